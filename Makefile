@@ -1,0 +1,25 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: setup demo test bench
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: setup
+	$(BIN)/starnet run scenarios/walk.toml -o outputs/walk.h5 --force
+	$(BIN)/starnet summary outputs/walk.h5
+	$(BIN)/starnet report outputs/walk.h5 -o outputs/walk.html --force
+
+test: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+bench: setup
+	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,0 +1,47 @@
+"""Field types that scenario keys share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from starnet.base.limits import MAX_COORDINATE_M
+
+_folder: ContextVar[Path] = ContextVar("folder")
+
+
+@contextmanager
+def paths_relative_to(folder: Path) -> Iterator[None]:
+    """Resolve each `InputFile` validated inside the block against `folder`, not the working directory."""
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def _existing_file(value: Any) -> Path:
+    if not isinstance(value, str | Path):
+        raise ValueError(f"must be a file's path in quotes, not {value!r}")
+    path = (_folder.get(Path()) / Path(value).expanduser()).resolve()
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}; a relative path starts from the scenario file's folder")
+    return path
+
+
+def _three_numbers(value: Any) -> Any:
+    if isinstance(value, tuple) and len(value) != 3:
+        raise ValueError(f"must be three numbers [x, y, z], not {list(value)}")
+    return value
+
+
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+NonNegative = Annotated[float, Field(ge=0, le=1e12)]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Loss = Annotated[float, Field(ge=0, allow_inf_nan=True)]
+Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
+Vector = Annotated[tuple[Coordinate, Coordinate, Coordinate], BeforeValidator(_three_numbers)]
+InputFile = Annotated[Path, BeforeValidator(_existing_file)]

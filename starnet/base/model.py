@@ -1,0 +1,122 @@
+"""The frozen, validated value that every table of a scenario is."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from starnet.base.errors import InputError, suggestion
+
+Location = tuple[str | int, ...]
+
+_MOST_FAULTS_SHOWN = 5
+_EXPECTED = {
+    "float_type": "must be a number",
+    "int_type": "must be a whole number",
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false",
+    "tuple_type": "must be a list",
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+    "finite_number": "must be a finite number",
+}
+
+
+class KeyFaults(InputError):
+    """Faults in the keys of a model. Each enclosing table adds its own key in front."""
+
+    def __init__(self, faults: list[tuple[Location, str]]) -> None:
+        super().__init__(faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        lines = [f"{_dotted(key)}: {message}" if key else message for key, message in self.faults]
+        hidden = len(lines) - _MOST_FAULTS_SHOWN
+        return "\n".join(lines[:_MOST_FAULTS_SHOWN] + ([f"and {hidden} more"] if hidden > 0 else []))
+
+
+def key_fault(key: str, message: str) -> KeyFaults:
+    """The error for a validator to raise about one of its model's keys."""
+    return KeyFaults([((key,), message)])
+
+
+class Model(BaseModel):
+    """Frozen parameters. Unknown keys, wrong types and NaN raise `InputError`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+    )
+
+    def __init__(self, /, **keys: Any) -> None:
+        fields = type(self).model_fields
+        wants_raw = {name for name, field in fields.items() if _is_list_or_array(field.annotation)}
+        try:
+            super().__init__(**{key: value if key in wants_raw else _plain(value) for key, value in keys.items()})
+        except ValidationError as error:
+            raise KeyFaults(_faults(type(self), error.errors())) from None
+
+    def input_files(self) -> list[Path]:
+        """The files that this model and those inside it read."""
+        return list(dict.fromkeys(_paths(self)))
+
+
+def _is_list_or_array(annotation: Any) -> bool:
+    return getattr(annotation, "__origin__", annotation) in (list, np.ndarray)
+
+
+def _plain(value: Any) -> Any:
+    """Lists and NumPy values as the tuples and Python numbers that strict validation accepts."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple | range) else value
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel):
+        yield from _paths([item for _, item in value])
+    elif isinstance(value, Mapping):
+        yield from _paths(list(value.values()))
+    elif isinstance(value, tuple | list):
+        for item in value:
+            yield from _paths(item)
+
+
+def _dotted(location: Location) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in location).removeprefix(".")
+
+
+def _faults(model: type[BaseModel], errors: list[ErrorDetails]) -> list[tuple[Location, str]]:
+    # A misspelt key explains a missing one, so it comes first.
+    errors = sorted(errors, key=lambda error: error["type"] != "extra_forbidden")
+    with_bad_items = {error["loc"][:-1] for error in errors}
+    faults: list[tuple[Location, str]] = []
+    for error in errors:
+        cause = error.get("ctx", {}).get("error")
+        if isinstance(cause, KeyFaults):
+            faults += [(error["loc"] + key, message) for key, message in cause.faults]
+        elif not (error["type"] == "too_short" and error["loc"] in with_bad_items):
+            faults.append((error["loc"], str(cause) if cause else _message(model, error)))
+    return faults
+
+
+def _message(model: type[BaseModel], error: ErrorDetails) -> str:
+    kind, context = error["type"], error.get("ctx", {})
+    if kind == "extra_forbidden":
+        return f"unknown key; {suggestion(error['loc'][-1], model.model_fields)}"
+    if kind == "missing":
+        return "is required; add it"
+    if kind == "too_short":
+        return f"must list at least {context['min_length']}, not {context['actual_length']}"
+    if kind == "too_long":
+        return f"must list at most {context['max_length']}, not {context['actual_length'] or len(error['input'])}"
+    given = error["input"]
+    shown = repr(list(given) if isinstance(given, tuple) else given)
+    if isinstance(given, float) and not np.isfinite(given):
+        kind = "finite_number"
+    expected = _EXPECTED.get(kind, error["msg"].replace("Input should", "must"))
+    return f"{expected}, not {shown if len(shown) <= 60 else shown[:57] + '...'}"

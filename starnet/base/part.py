@@ -1,0 +1,104 @@
+"""Exchangeable parts, chosen by `kind`."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.metadata import entry_points
+from typing import Any, ClassVar, Self
+
+from pydantic import GetCoreSchemaHandler
+from pydantic_core import core_schema
+
+from starnet.base.errors import InputError, RunError, suggestion
+from starnet.base.model import Model, key_fault
+
+_kinds: dict[str, dict[str, Any]] = defaultdict(dict)
+
+
+class Part(Model):
+    """A model that belongs to a family, such as mobility, and is one kind of it.
+
+    Defining a subclass that sets `kind` registers it. An installed package announces its own under the entry-point
+    group `starnet.<family>`.
+    """
+
+    family: ClassVar[str]
+    default_kind: ClassVar[str | None] = None
+    kind: ClassVar[str]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if "family" in vars(cls) or cls.__name__.startswith("_"):
+            return
+        if "kind" in cls.model_fields:
+            raise InputError(f'{cls.__name__}: write kind = "name" without a type annotation')
+        if "kind" not in vars(cls):
+            cls.kind = cls.__name__
+        taken = _kinds[cls.family].get(cls.kind)
+        if taken and taken.is_built_in():
+            raise InputError(f"{cls.__name__}: the {cls.family} kind {cls.kind!r} is built in; choose another name")
+        _kinds[cls.family][cls.kind] = cls
+
+    @classmethod
+    def is_built_in(cls) -> bool:
+        return cls.__module__.startswith("starnet.")
+
+    @classmethod
+    def of_kind(cls, kind: object) -> type[Self]:
+        """The class of this family that has the given kind."""
+        known = _kinds[cls.family]
+        if isinstance(kind, str) and kind in known:
+            return known[kind]
+        installed = {entry.name: entry for entry in entry_points(group=f"starnet.{cls.family}")}
+        if not isinstance(kind, str) or kind not in installed:
+            remedy = suggestion(kind, sorted({*known, *installed}))
+            raise InputError(f"unknown {cls.family} {kind!r}; {remedy}")
+        source = f"the {cls.family} plug-in {kind!r} ({installed[kind].value})"
+        try:
+            loaded = installed[kind].load()
+        except Exception as error:
+            raise InputError(f"{source} cannot be imported: {error!r}; reinstall its package") from error
+        if not (isinstance(loaded, type) and issubclass(loaded, cls) and loaded.kind == kind):
+            raise InputError(f'{source} must be a subclass of {cls.__name__} with kind = "{kind}"')
+        return loaded
+
+    @classmethod
+    def from_keys(cls, value: object) -> Self:
+        """The part that a table describes. A part passes through."""
+        if isinstance(value, cls):
+            return value
+        if not isinstance(value, Mapping):
+            raise InputError(f"must be a table with a kind, or an instance of {cls.__name__}, not {value!r}")
+        keys = {str(key): item for key, item in value.items()}
+        kind = keys.pop("kind", cls.default_kind)
+        if kind is None:
+            raise key_fault("kind", f"is required; choose from {', '.join(sorted(_kinds[cls.family]))}")
+        try:
+            chosen = cls.of_kind(kind)
+        except InputError as error:
+            raise key_fault("kind", str(error)) from None
+        return chosen(**keys)
+
+    def fault(self, message: str) -> InputError:
+        """The error for something impossible that this part returned."""
+        return InputError(f"the {self.family} {self.kind!r} {message}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name this part in any error that a plug-in's code raises inside the block."""
+        try:
+            yield
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            if self.is_built_in():
+                raise
+            raise RunError(f"the {self.family} {self.kind!r} raised {error!r}") from error
+
+
+class ByKind:
+    """Marks a field whose table is read as the part of its `kind`: `Annotated[Mobility, ByKind]`."""
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, family: type[Part], handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(family.from_keys)

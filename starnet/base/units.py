@@ -1,0 +1,36 @@
+"""Conversions between decibels, watts, seconds and slots."""
+
+import math
+
+from starnet.base.errors import InputError
+
+# Times such as 0.07 / 0.01 miss a whole number by rounding alone.
+SLOT_TOLERANCE = 1e-6
+
+
+def power_ratio(decibels: float) -> float:
+    return 10.0 ** (decibels / 10)
+
+
+def amplitude_ratio(decibels: float) -> float:
+    return 10.0 ** (decibels / 20)
+
+
+def watts(dbm: float) -> float:
+    return power_ratio(dbm - 30)
+
+
+def slots_covering(time_s: float, slot_s: float) -> int:
+    """The number of slots that start before `time_s`, which is also the first slot to start at or after it."""
+    return math.ceil(time_s / slot_s - SLOT_TOLERANCE)
+
+
+def whole_slots(key: str, time_s: float, slot_s: float) -> int:
+    """The length in slots of a period, which must be one or more whole slots."""
+    slots = max(slots_covering(time_s, slot_s), 1)
+    if abs(time_s / slot_s - slots) > SLOT_TOLERANCE:
+        raise InputError(
+            f"{key}: {time_s:.10g} s is not a whole number of slots of {slot_s:.10g} s; "
+            f"use {slots * slot_s:.10g}, or change slot_s"
+        )
+    return slots

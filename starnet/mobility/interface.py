@@ -1,0 +1,29 @@
+"""What a mobility model provides."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from starnet.base.part import Part
+from starnet.base.types import Reals
+
+Trajectory = Callable[[Reals], Reals]
+"""Rising times (T,) in seconds to positions (T, 3) in metres. A position depends on its own time alone."""
+
+
+class Mobility(Part):
+    """How one user moves."""
+
+    family: ClassVar[str] = "mobility"
+
+    @abstractmethod
+    def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
+        """The user's path from time 0 to `duration_s`, the start of the last slot. `rng` is the user's own stream."""
+
+
+def through(times: Reals, points: Reals) -> Trajectory:
+    """The path that is at `points` (P, 3) at `times` (P,), linear between them and still beyond them."""
+    columns = np.ascontiguousarray(points.T)
+    return lambda when: np.stack([np.interp(when, times, column) for column in columns], axis=-1)

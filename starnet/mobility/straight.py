@@ -1,0 +1,27 @@
+"""Users who stand, or move in a straight line."""
+
+import numpy as np
+
+from starnet.base.fields import Vector
+from starnet.mobility.interface import Mobility, Trajectory
+
+
+class Static(Mobility):
+    """`p(t) = position`."""
+
+    kind = "static"
+    position_m: Vector
+
+    def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
+        return lambda times: np.tile(self.position_m, (len(times), 1))
+
+
+class Linear(Mobility):
+    """`p(t) = position + velocity · t`."""
+
+    kind = "linear"
+    position_m: Vector
+    velocity_mps: Vector
+
+    def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
+        return lambda times: np.add(self.position_m, np.outer(times, self.velocity_mps))
