@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from starnet.base.limits import MAX_COORDINATE_M
+from starnet.base.limits import MAX_COORDINATE_M, MAX_RATE_BPS_HZ
 
 _folder: ContextVar[Path] = ContextVar("folder")
 
@@ -42,6 +42,8 @@ Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 Loss = Annotated[float, Field(ge=0, allow_inf_nan=True)]
+Rate = Annotated[float, Field(ge=0, le=MAX_RATE_BPS_HZ)]
+Residual = Annotated[float, Field(ge=0, lt=1)]
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Vector = Annotated[tuple[Coordinate, Coordinate, Coordinate], BeforeValidator(_three_numbers)]
 InputFile = Annotated[Path, BeforeValidator(_existing_file)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -58,6 +58,14 @@ class Model(BaseModel):
         except ValidationError as error:
             raise KeyFaults(_faults(type(self), error.errors())) from None
 
+    def key_values(self) -> dict[str, Any]:
+        """Each key with its value."""
+        return {name: getattr(self, name) for name in type(self).model_fields}
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """As Pydantic's, but validated, and without values derived from the old keys."""
+        return type(self)(**{**self.key_values(), **(update or {})})
+
     def input_files(self) -> list[Path]:
         """The files that this model and those inside it read."""
         return list(dict.fromkeys(_paths(self)))
@@ -77,8 +85,8 @@ def _plain(value: Any) -> Any:
 def _paths(value: Any) -> Iterator[Path]:
     if isinstance(value, Path):
         yield value
-    elif isinstance(value, BaseModel):
-        yield from _paths([item for _, item in value])
+    elif isinstance(value, Model):
+        yield from _paths(value.key_values())
     elif isinstance(value, Mapping):
         yield from _paths(list(value.values()))
     elif isinstance(value, tuple | list):

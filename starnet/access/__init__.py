@@ -1,0 +1,1 @@
+"""NOMA and OMA: powers, SINR and receivers."""

@@ -1,0 +1,189 @@
+"""The paper's Algorithm 1, with each element's subproblems solved directly.
+
+With the other elements fixed, both subproblems choose a point `p` on the unit circle, and have
+`c_k = rest_k + u_k Re p + v_k Im p`. For the phase, `p = q`; for the amplitudes, `p = y + jx`.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from starnet.base.jit import inline_kernel, kernel
+from starnet.base.phasors import dot, scaled, squared, unit
+from starnet.base.types import Complexes, Flags, Reals
+from starnet.optimizers.alternating import State, _Alternating
+
+_REST, _U, _V = range(3)
+_NEWTON_STEPS = 30
+_PRECISION = 1e-9
+# Keeps a gain that cancels to exactly 0 from turning the slope into NaN.
+_FLOOR = 1e-60
+_SCAN = np.exp(2j * np.pi * (np.arange(12) + 0.25) / 12)
+
+
+class AlternatingOptimizer(_Alternating):
+    """Element-wise alternating optimisation, compiled, for one to eight users. A sweep costs O(KN)."""
+
+    kind = "ao"
+    starts: Annotated[int, Field(ge=1, le=10_000)] | None = None
+
+    def random_starts(self, users: int, elements: int) -> int:
+        # Poor local optima are common where each user has few elements, and there a start is cheap.
+        return self.starts or min(max(8 * (users - 1) ** 2 // elements, 1), 8)
+
+    def descend(self, d: Complexes, a: Complexes, behind: Flags, weights: Reals, state: State, sweeps: int) -> Reals:
+        return _descend(d, a, behind, weights, state.phase, state.split, self.tolerance, sweeps)
+
+
+@kernel
+def _descend(
+    d: Complexes,
+    a: Complexes,
+    behind: Flags,
+    weights: Reals,
+    phase: Complexes,
+    split: Complexes,
+    tolerance: float,
+    sweeps: int,
+) -> Reals:
+    users, elements = a.shape
+    c, circle = d.copy(), np.empty((users, 3), np.complex128)
+    for k in range(users):
+        for n in range(elements):
+            c[k] += a[k, n] * phase[n] * _amplitude(split[n], behind[k])
+    history = [_power(c, weights)]
+    for _ in range(sweeps):
+        power = history[-1]
+        for n in range(elements):
+            power = _phase_step(c, a, behind, weights, phase, split, n, circle, power)
+        for n in range(elements):
+            power = _amplitude_step(c, a, behind, weights, phase, split, n, circle, power)
+        history.append(power)
+        if not power < history[-2] * (1 - tolerance):
+            break
+    return np.array(history)
+
+
+@inline_kernel
+def _amplitude(split: complex, behind: bool) -> complex:
+    return complex(0, split.imag) if behind else complex(split.real, 0)
+
+
+@inline_kernel
+def _power(c: Complexes, weights: Reals) -> float:
+    total = 0.0
+    for k in range(len(c)):
+        total += weights[k] / (squared(c[k]) + _FLOOR)
+    return total
+
+
+@inline_kernel
+def _phase_step(
+    c: Complexes,
+    a: Complexes,
+    behind: Flags,
+    weights: Reals,
+    phase: Complexes,
+    split: Complexes,
+    n: int,
+    circle: Complexes,
+    power: float,
+) -> float:
+    """The best phase of element `n`, with `T` a quarter turn either way from `R`."""
+    pull_t, pull_r, is_large = 0j, 0j, False
+    for k in range(len(c)):
+        path = a[k, n] * _amplitude(split[n], behind[k])
+        circle[k, _REST] = c[k] - path * phase[n]
+        is_large |= 16 * squared(path) > squared(circle[k, _REST])
+        pull = scaled(circle[k, _REST] * path.conjugate(), weights[k] / (squared(c[k]) + _FLOOR) ** 2)
+        pull_t, pull_r = (pull_t + pull, pull_r) if behind[k] else (pull_t, pull_r + pull)
+    kept, before = split[n], phase[n]
+    for turned in (False, True):
+        trial, pull = (kept.conjugate(), pull_r - pull_t) if turned else (kept, pull_r + pull_t)
+        # The power is convex in each gain, so it falls by no more than its tangent says.
+        if math.sqrt(squared(pull)) - dot(pull_r + pull_t, before) <= _PRECISION * power:
+            continue
+        for k in range(len(c)):
+            path = a[k, n] * _amplitude(trial, behind[k])
+            circle[k, _U], circle[k, _V] = path, complex(-path.imag, path.real)
+        point, lowest = _least_on_circle(circle, weights, unit(pull), is_large)
+        if lowest < power:
+            phase[n], split[n], power = point, trial, lowest
+            _move(c, circle, point)
+    return power
+
+
+@inline_kernel
+def _amplitude_step(
+    c: Complexes,
+    a: Complexes,
+    behind: Flags,
+    weights: Reals,
+    phase: Complexes,
+    split: Complexes,
+    n: int,
+    circle: Complexes,
+    power: float,
+) -> float:
+    """The best power split of element `n`. A negative amplitude is a half turn of phase, which the coupling allows."""
+    is_large = False
+    for k in range(len(c)):
+        path = a[k, n] * phase[n]
+        circle[k, _REST] = c[k] - path * _amplitude(split[n], behind[k])
+        circle[k, _U], circle[k, _V] = (0j, complex(-path.imag, path.real)) if behind[k] else (path, 0j)
+        is_large |= 16 * squared(path) > squared(circle[k, _REST])
+    point, lowest = _least_on_circle(circle, weights, split[n], is_large)
+    if lowest < power:
+        split[n] = point
+        _move(c, circle, point)
+        return lowest
+    return power
+
+
+@inline_kernel
+def _move(c: Complexes, circle: Complexes, point: complex) -> None:
+    for k in range(len(c)):
+        c[k] = circle[k, _REST] + scaled(circle[k, _U], point.real) + scaled(circle[k, _V], point.imag)
+
+
+@inline_kernel
+def _on_circle(circle: Complexes, weights: Reals, point: complex) -> tuple[float, float, float]:
+    """The power at `point`, and its first two derivatives along the circle."""
+    power = slope = curvature = 0.0
+    for k in range(len(weights)):
+        own = scaled(circle[k, _U], point.real) + scaled(circle[k, _V], point.imag)
+        tangent = scaled(circle[k, _V], point.real) - scaled(circle[k, _U], point.imag)
+        c = circle[k, _REST] + own
+        loss = 1 / (squared(c) + _FLOOR)
+        share, rise = weights[k] * loss, 2 * dot(c, tangent) * loss
+        power += share
+        slope -= share * rise
+        curvature += 2 * share * (rise * rise + (dot(c, own) - squared(tangent)) * loss)
+    return power, slope, curvature
+
+
+@inline_kernel
+def _least_on_circle(circle: Complexes, weights: Reals, point: complex, scan: bool) -> tuple[complex, float]:
+    """Newton's method on the angle, with steps halved until the power falls.
+
+    An element that is large beside the rest of a channel can give several minima, so `scan` picks the start.
+    """
+    power, slope, curvature = _on_circle(circle, weights, point)
+    for candidate in _SCAN[: len(_SCAN) if scan else 0]:
+        values = _on_circle(circle, weights, candidate)
+        if values[0] < power:
+            point, (power, slope, curvature) = candidate, values
+    damping = 1.0
+    for _ in range(_NEWTON_STEPS):
+        step = -damping * slope / max(curvature, 0.5 * abs(slope), 1e-300)
+        if -step * slope <= _PRECISION * power:
+            break
+        candidate = unit(point * complex(1, step))
+        values = _on_circle(circle, weights, candidate)
+        if values[0] < power:
+            point, (power, slope, curvature), damping = candidate, values, 1.0
+        else:
+            damping /= 2
+    return point, power

@@ -1,0 +1,64 @@
+"""Where a surface and its elements are."""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from starnet.base.fields import Positive, Vector
+from starnet.base.limits import MAX_ELEMENTS
+from starnet.base.model import key_fault
+from starnet.base.types import Reals
+from starnet.surface.hardware import Hardware
+
+
+def _count_or_grid(value: Any) -> int | tuple[int, int]:
+    counts = value if isinstance(value, tuple) and len(value) == 2 else (value,)
+    if not all(type(count) is int and count >= 1 for count in counts):
+        raise ValueError(f"must be a whole number from 1, or [rows, columns], not {value!r}")
+    if math.prod(counts) > MAX_ELEMENTS:
+        raise ValueError(f"{math.prod(counts):,} is past the limit of {MAX_ELEMENTS:,} elements; use fewer")
+    return value
+
+
+class Surface(Hardware):
+    """A horizontal line or a rectangle of elements, centred on `position_m`."""
+
+    position_m: Vector = (0.0, 50.0, 0.0)
+    normal: Vector | None = None
+    elements: Annotated[int | tuple[int, int], PlainValidator(_count_or_grid)] = 50
+    spacing_wavelengths: Positive = 0.5
+
+    @model_validator(mode="after")
+    def _check_normal(self) -> Self:
+        if self.normal is not None and math.hypot(*self.normal) < 1e-100:
+            raise key_fault("normal", "must not be zero; give the direction that the surface faces")
+        return self
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return (1, self.elements) if isinstance(self.elements, int) else self.elements
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    def facing(self, ap_position_m: Vector) -> Reals:
+        """The unit normal on the AP's side."""
+        to_ap = np.subtract(ap_position_m, self.position_m)
+        normal = to_ap if self.normal is None else np.array(self.normal)
+        return normal / math.copysign(math.hypot(*normal) or 1.0, normal @ to_ap)
+
+    def offsets(self, normal: Reals, wavelength_m: float) -> Reals:
+        """Each element's position (N, 3) from the centre, in metres.
+
+        Seen from the AP, elements count from left to right, row by row from the bottom.
+        """
+        across = np.cross([0.0, 0.0, 1.0], normal)
+        length = np.linalg.norm(across)
+        across = across / length if length > 1e-12 else np.array([1.0, 0.0, 0.0])
+        row, column = (index.ravel() - index.mean() for index in np.indices(self.shape))
+        steps = np.outer(column, across) + np.outer(row, np.cross(normal, across))
+        return steps * (self.spacing_wavelengths * wavelength_m)

@@ -1,0 +1,80 @@
+import numpy as np
+import plain
+import pytest
+from plain import db
+
+import starnet
+from starnet import optimize
+
+CASES = plain.reference_cases()
+
+
+def solve(case, **options):
+    return optimize(case["d"], case["g"], case["v"], case["rates"], access=case["access"], **options)
+
+
+@pytest.mark.parametrize(("method", "seed"), [("ao-cvxpy", 0), *(("ao", seed) for seed in range(10))])
+def test_ao_is_feasible_monotone_and_near_the_reference_optimum(method, seed):
+    excess = []
+    for case in CASES:
+        solution = solve(case, method=method, seed=seed)
+        plain.assert_coupled(solution)
+        c = plain.channels(case["d"], case["g"], case["v"], "tr", solution.transmission, solution.reflection)
+        assert solution.total_power == pytest.approx(plain.least_power(c, case["rates"], case["access"]), rel=1e-10)
+        assert (np.diff(solution.history) <= 1e-12 * solution.total_power).all()
+        assert solution.history[-1] == pytest.approx(solution.total_power, rel=1e-9)
+        assert len(solution.history) == solution.iterations + 1
+        assert solution.lower_bound is None
+        excess.append(db(solution.total_power / case["total_power_w"]["coupled"]))
+    assert min(excess) > -1e-7
+    assert np.mean(excess) < 0.05
+
+
+@pytest.mark.parametrize("method", ["ao", "ao-cvxpy", "global"])
+@pytest.mark.parametrize(("access", "powers"), [("noma", [3e-3, 16.5e-3]), ("oma", [7.5e-3, 18.75e-3])])
+def test_worked_example(method, access, powers):
+    solution = optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], [2, 2], access=access, method=method)
+    np.testing.assert_allclose(solution.powers, powers)
+    assert list(solution.order) == ([1, 0] if access == "noma" else [0, 0])
+
+
+@pytest.mark.parametrize("method", ["ao", "ao-cvxpy"])
+def test_iteration_limit_tolerance_and_warm_start(method):
+    case = CASES[8]
+    assert solve(case, method=method, max_iterations=1).iterations == 1
+    loose, tight = solve(case, method=method, tolerance=0.5), solve(case, method=method, tolerance=1e-5)
+    assert loose.iterations < tight.iterations
+    optimum = solve(case, method="global", tolerance=1e-9)
+    warm = solve(case, method=method, start=optimum, max_iterations=1)
+    assert warm.history[0] == pytest.approx(optimum.total_power, rel=1e-9)
+    assert warm.total_power <= optimum.total_power * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("sides", plain.SIDE_PAIRS)
+@pytest.mark.parametrize(("method", "drops"), [("ao", 40), ("ao-cvxpy", 2)])
+def test_users_may_be_on_any_sides(sides, method, drops):
+    rng, excess = np.random.default_rng(1), []
+    for _ in range(drops):
+        channel = plain.drop(rng, 8)
+        solution = optimize(*channel, [2, 1], sides=sides, method=method)
+        plain.assert_coupled(solution)
+        excess.append(db(solution.total_power / optimize(*channel, [2, 1], sides=sides, method="global").lower_bound))
+    assert min(excess) >= 0
+    assert np.mean(excess) < 0.05
+
+
+@pytest.mark.parametrize("elements", [1000, 10_000])
+def test_ao_stays_near_the_optimum_on_large_surfaces(elements):
+    channel = plain.drop(np.random.default_rng(2), elements)
+    assert db(optimize(*channel, [2, 2]).total_power / optimize(*channel, [2, 2], method="global").lower_bound) < 0.05
+
+
+def test_a_failed_conic_solve_is_an_error(monkeypatch):
+    import cvxpy
+
+    def fail(*args, **options):
+        raise cvxpy.SolverError("numerical trouble")
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", fail)
+    with pytest.raises(starnet.RunError, match="ao-cvxpy"):
+        solve(CASES[0], method="ao-cvxpy")
