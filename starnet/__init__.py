@@ -4,18 +4,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from starnet.access import Outcome
+    from starnet.analysis import compare, export, plots, report, summarize
     from starnet.base.errors import InputError, RunError
+    from starnet.batch import Sweep, collect, load_sweep, run_batch
     from starnet.optimizers import Solution, optimize
+    from starnet.scenario import Scenario, load_scenario
+    from starnet.simulation import Link, sample_channels, simulate
+    from starnet.storage.reader import open_results
     from starnet.surface import from_impedances, to_impedances
 
 __version__ = "0.1.0"
 
 __all__ = [
     "InputError",
+    "Link",
+    "Outcome",
     "RunError",
+    "Scenario",
     "Solution",
+    "Sweep",
+    "collect",
+    "compare",
+    "export",
     "from_impedances",
+    "load_scenario",
+    "load_sweep",
+    "open_results",
     "optimize",
+    "plots",
+    "report",
+    "run_batch",
+    "sample_channels",
+    "simulate",
+    "summarize",
     "to_impedances",
 ]
 
@@ -24,6 +46,12 @@ _HOMES = {
     "base.errors": ("InputError", "RunError"),
     "surface": ("from_impedances", "to_impedances"),
     "optimizers": ("Solution", "optimize"),
+    "access": ("Outcome",),
+    "scenario": ("Scenario", "load_scenario"),
+    "storage.reader": ("open_results",),
+    "simulation": ("Link", "sample_channels", "simulate"),
+    "analysis": ("compare", "export", "plots", "report", "summarize"),
+    "batch": ("Sweep", "collect", "load_sweep", "run_batch"),
 }
 
 

@@ -1,12 +1,13 @@
 """Field types that scenario keys share."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from starnet.base.limits import MAX_COORDINATE_M, MAX_RATE_BPS_HZ
 
@@ -38,10 +39,18 @@ def _three_numbers(value: Any) -> Any:
     return value
 
 
+def _decibels_or_infinite(value: float) -> float:
+    if not (math.isinf(value) or abs(value) <= 300):
+        raise ValueError(f"must be a number from -300 to 300, inf or -inf, not {value}")
+    return value
+
+
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, Field(ge=0, le=1e12)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]
+OpenDecibels = Annotated[float, Field(allow_inf_nan=True), AfterValidator(_decibels_or_infinite)]
 Loss = Annotated[float, Field(ge=0, allow_inf_nan=True)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Rate = Annotated[float, Field(ge=0, le=MAX_RATE_BPS_HZ)]
 Residual = Annotated[float, Field(ge=0, lt=1)]
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]

@@ -124,7 +124,7 @@ def _message(model: type[BaseModel], error: ErrorDetails) -> str:
         return f"must list at most {context['max_length']}, not {context['actual_length'] or len(error['input'])}"
     given = error["input"]
     shown = repr(list(given) if isinstance(given, tuple) else given)
-    if isinstance(given, float) and not np.isfinite(given):
+    if isinstance(given, float) and np.isnan(given):
         kind = "finite_number"
     expected = _EXPECTED.get(kind, error["msg"].replace("Input should", "must"))
     return f"{expected}, not {shown if len(shown) <= 60 else shown[:57] + '...'}"

@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from importlib.metadata import entry_points
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import core_schema
 
 from starnet.base.errors import InputError, RunError, suggestion
 from starnet.base.model import Model, key_fault
+from starnet.base.types import Array
 
 _kinds: dict[str, dict[str, Any]] = defaultdict(dict)
 
@@ -82,6 +84,18 @@ class Part(Model):
     def fault(self, message: str) -> InputError:
         """The error for something impossible that this part returned."""
         return InputError(f"the {self.family} {self.kind!r} {message}")
+
+    def checked(self, name: str, values: Any, shape: tuple[int, ...], dtype: type) -> Array:
+        """What this part returned, as a contiguous array, if it is finite numbers of the right kind and shape."""
+        try:
+            array: Array = np.ascontiguousarray(np.asarray(values).astype(dtype, casting="same_kind", copy=False))
+        except (TypeError, ValueError):
+            raise self.fault(f"must return {name} as an array of {np.dtype(dtype).name}, of shape {shape}") from None
+        if np.shape(values) != shape:
+            raise self.fault(f"returned {name} of shape {np.shape(values)}; it must be {shape}")
+        if not np.isfinite(array).all():
+            raise self.fault(f"returned NaN or infinity in {name}; it must be finite")
+        return array if array.flags.writeable else array.copy()
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -1,6 +1,8 @@
 """Text files as people save them."""
 
 import codecs
+import gzip
+import zlib
 from pathlib import Path
 
 from starnet.base.errors import InputError
@@ -17,10 +19,14 @@ _MARKS = (
 def read_text(path: Path, code_page: str | None = None) -> str:
     """A file's text with plain line ends, whether it is UTF-8, UTF-16 or UTF-32, with a byte-order mark or without.
 
-    Any other file is read in `code_page`, or refused if there is none.
+    A gzip file is unpacked. Any other encoding is read in `code_page`, or refused if there is none.
     """
     try:
         raw = path.read_bytes()
+        if raw.startswith(b"\x1f\x8b"):
+            raw = gzip.decompress(raw)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: is a truncated or damaged gzip file; copy it again") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     encoding = _encoding(raw)

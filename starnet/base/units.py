@@ -6,6 +6,22 @@ from starnet.base.errors import InputError
 
 # Times such as 0.07 / 0.01 miss a whole number by rounding alone.
 SLOT_TOLERANCE = 1e-6
+_UNITS = {
+    "_bps_hz": "bit/s/Hz",
+    "_mps": "m/s",
+    "_dbm": "dBm",
+    "_db": "dB",
+    "_hz": "Hz",
+    "_deg": "degrees",
+    "_s": "s",
+    "_m": "m",
+}
+
+
+def unit_of_key(key: str) -> tuple[str, str]:
+    """A scenario key without the unit that it ends in, and that unit's symbol."""
+    suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
+    return key.removesuffix(suffix), _UNITS.get(suffix, "")
 
 
 def power_ratio(decibels: float) -> float:

@@ -2,7 +2,9 @@
 
 from starnet.mobility.arc import Arc
 from starnet.mobility.interface import Mobility, Trajectory
+from starnet.mobility.roaming import GaussMarkov, RandomWaypoint
 from starnet.mobility.straight import Linear, Static
+from starnet.mobility.traces import Trace
 from starnet.mobility.waypoints import Waypoints
 
-__all__ = ["Arc", "Linear", "Mobility", "Static", "Trajectory", "Waypoints"]
+__all__ = ["Arc", "GaussMarkov", "Linear", "Mobility", "RandomWaypoint", "Static", "Trace", "Trajectory", "Waypoints"]

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from starnet.access.power import Access, Demand, band_share, demand_of, shannon_sinr
 from starnet.base.errors import InputError
-from starnet.base.fields import Rate, Residual
+from starnet.base.fields import Rate, Residual, Seed
 from starnet.base.jit import kernel
 from starnet.base.limits import MAX_ELEMENTS, MAX_USERS
 from starnet.base.model import KeyFaults, Model
@@ -88,7 +88,7 @@ def optimize(
 
 
 class _Seed(Model):
-    seed: Annotated[int, Field(ge=0)]
+    seed: Seed
 
 
 class _Arguments(Model):

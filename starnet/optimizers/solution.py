@@ -1,5 +1,6 @@
 """From an optimiser's coefficients to a checked solution."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -99,9 +100,8 @@ def _plan(
 
 
 def _checked_answer(optimizer: Optimizer, problem: Problem) -> Coefficients:
-    own_copy = problem._replace(direct=problem.direct.copy(), cascade=problem.cascade.copy())
     with optimizer.blamed():
-        returned = optimizer.solve(own_copy)
+        returned = optimizer.solve(copy.deepcopy(problem))
     try:
         transmission, reflection, bound, iterations, history = Coefficients(*returned)
         answer = Coefficients(

@@ -69,9 +69,9 @@ def test_bound_is_tight_and_never_beaten(kind, surface, trials=150):
             t, r = (electric - magnetic) / 2, (electric + magnetic) / 2
         else:
             np.testing.assert_allclose(abs(t) ** 2 + abs(r) ** 2, 1)
-            angle = np.arctan2(abs(t), abs(r)) + noise[2] * (surface == "independent")
-            t = np.sin(angle) * np.exp(1j * (np.angle(t) + noise[0]))
-            r = np.cos(angle) * np.exp(1j * (np.angle(r) + noise[1]))
+            split = (abs(r) + 1j * abs(t)) * np.exp(1j * noise[2] * (surface == "independent"))
+            t = split.imag * np.exp(1j * (np.angle(t) + noise[0]))
+            r = split.real * np.exp(1j * (np.angle(r) + noise[1]))
         assert plain.least_power(plain.channels(d, g, v, sides, t, r), rates, access).min() >= solution.lower_bound
 
 

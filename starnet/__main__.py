@@ -1,0 +1,6 @@
+"""`python -m starnet`."""
+
+from starnet.cli import main
+
+if __name__ == "__main__":
+    main()

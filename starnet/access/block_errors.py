@@ -1,0 +1,155 @@
+"""Receivers that lose each block with a probability that depends on its SINR."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from starnet.access.receiver import Decoded, Receiver, Reception, Service, outcomes
+from starnet.base.errors import InputError, suggestion
+from starnet.base.fields import Decibels, InputFile
+from starnet.base.model import Model
+from starnet.base.table import read_table
+from starnet.base.types import Reals
+
+Probability = Annotated[float, Field(ge=0, le=1)]
+
+
+class _BlockErrors(Receiver):
+    """Each message is one block in each slot, and each stage of SIC fails independently."""
+
+    @abstractmethod
+    def error_rate(self, sinr: Reals, message: int, service: Service) -> Reals:
+        """The chance that a message is lost at each linear `sinr`."""
+
+    @abstractmethod
+    def target(self, message: int, service: Service) -> float:
+        """The linear SINR at which that chance is the planned one."""
+
+    def targets(self, service: Service) -> Reals:
+        return np.array([self.target(m, service) if rate else 0.0 for m, rate in enumerate(service.rates)])
+
+    def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
+        stages, own = reception.sic_sinr.copy(), np.arange(len(reception.targets))
+        stages[:, own, own] = reception.sinr
+        draws, failed = rng.random(stages.shape), np.zeros(stages.shape, bool)
+        for m in map(int, np.flatnonzero(reception.targets)):
+            attempted = ~np.isnan(stages[..., m])
+            chance = self.error_rate(stages[attempted, m], m, reception.service)
+            failed[attempted, m] = draws[attempted, m] < chance
+        own_failed = failed[:, own, own]
+        failed[:, own, own] = False
+        return Decoded(outcomes(failed, own_failed))
+
+
+class FiniteBlocklength(_BlockErrors):
+    """The normal approximation `Q((log2(1 + γ) − R) / √(V/n))`, with `V = (1 − (1 + γ)^−2) log2²e`.
+
+    Under OMA each user has `n = blocklength / K` channel uses, at `K` times its rate.
+    """
+
+    kind = "finite-blocklength"
+    blocklength: Annotated[int, Field(ge=1, le=10**12)] = 256
+    target_bler: Annotated[float, Field(ge=1e-15, le=0.5)] = 1e-3
+
+    def error_rate(self, sinr: Reals, message: int, service: Service) -> Reals:
+        from scipy.special import ndtr
+
+        capacity, rate = np.log1p(sinr), service.rates[message] / service.share * np.log(2)
+        with np.errstate(divide="ignore"):
+            return ndtr((rate - capacity) * np.sqrt(self.blocklength * service.share / abs(np.expm1(-2 * capacity))))
+
+    def target(self, message: int, service: Service) -> float:
+        from scipy.optimize import brentq
+
+        def excess(log_sinr: float) -> float:
+            return float(self.error_rate(np.exp(log_sinr), message, service)) - self.target_bler
+
+        return float(np.exp(brentq(excess, -740, 700, xtol=1e-14, maxiter=500)))
+
+
+class Curve(Model):
+    """Block error rate against SINR, as two lists or as a table file with the columns `sinr` (in dB) and `bler`."""
+
+    sinr_db: tuple[Decibels, ...] | None = None
+    bler: tuple[Probability, ...] | None = None
+    path: InputFile | None = None
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        if self.path is not None or self.sinr_db is not None or self.bler is not None:
+            self.points  # noqa: B018
+        return self
+
+    @cached_property
+    def points(self) -> tuple[Reals, Reals]:
+        if (self.path is None) == (self.sinr_db is None) or (self.sinr_db is None) != (self.bler is None):
+            raise InputError("give the curve either as sinr_db and bler, or as path")
+        if self.path is None:
+            sinr_db, bler = np.array(self.sinr_db), np.array(self.bler)
+            places = [f"point {n}" for n in range(len(bler))]
+        else:
+            table = read_table(self.path, {"sinr": ("sinr", "snr"), "bler": ("bler",)}, ("sinr", "bler"))
+            sinr_db, bler = table.numbers("sinr", {"db": 1.0}), table.numbers("bler", {"%": 0.01, "-": 1.0})
+            places = [f"{self.path}, line {line}" for line in table.lines]
+        if len(sinr_db) != len(bler) or len(bler) < 2:
+            raise InputError(f"the curve has {len(sinr_db)} SINRs and {len(bler)} error rates; give two or more pairs")
+        for wrong, rule in (
+            ((bler < 0) | (bler > 1), "bler must lie between 0 and 1"),
+            (np.diff(sinr_db, prepend=-np.inf) <= 0, "SINR must rise from point to point; sort the curve"),
+            (np.diff(bler, prepend=1) > 0, "bler must not rise with SINR; smooth the curve"),
+        ):
+            if wrong.any():
+                raise InputError(f"{places[wrong.argmax()]}: {rule}")
+        return sinr_db, bler
+
+    def at(self, level_db: Reals) -> Reals:
+        """Linear in log BLER between points, or in BLER towards a 0. It is 1 below the curve, and level above it."""
+        sinr_db, bler = self.points
+        positive = int(np.count_nonzero(bler))
+        chance = np.interp(level_db, sinr_db, bler)
+        if positive:
+            logarithmic = np.exp(np.interp(level_db, sinr_db[:positive], np.log(bler[:positive])))
+            chance = np.where(level_db <= sinr_db[positive - 1], logarithmic, chance)
+        return np.where(level_db < sinr_db[0] - 1e-8, 1.0, chance)
+
+    def level_for(self, target: float) -> float:
+        """The least SINR in dB at which the curve is down to `target`."""
+        sinr_db, bler = self.points
+        if not bler[-1] <= target <= bler[0]:
+            raise InputError(
+                f"receiver.target_bler: {target:g} is outside the curve, which runs from {bler[0]:g} to {bler[-1]:g}; "
+                "choose a value within it"
+            )
+        end = int(np.argmax(bler <= target))
+        pair = [end, max(end - 1, 0)]
+        scale = np.log if bler[end] > 0 else np.asarray
+        return float(np.interp(scale(target), scale(bler[pair]), sinr_db[pair]))
+
+
+class BlerTable(_BlockErrors, Curve):
+    """Block errors from a measured curve: one for all users, or one in `per_user` for each user's message."""
+
+    kind = "bler-table"
+    target_bler: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    per_user: dict[str, Curve] = Field(default_factory=dict)
+
+    def targets(self, service: Service) -> Reals:
+        for name in self.per_user.keys() - service.users:
+            raise InputError(f"receiver.per_user: unknown user {name!r}; {suggestion(name, service.users)}")
+        return super().targets(service)
+
+    def error_rate(self, sinr: Reals, message: int, service: Service) -> Reals:
+        with np.errstate(divide="ignore"):
+            return self._curve(service.users[message]).at(10 * np.log10(sinr))
+
+    def target(self, message: int, service: Service) -> float:
+        return 10 ** (self._curve(service.users[message]).level_for(self.target_bler) / 10)
+
+    def _curve(self, user: str) -> Curve:
+        curve = self.per_user.get(user, self)
+        if curve.path is None and curve.bler is None:
+            raise InputError(f"receiver: has no curve for user {user!r}; give sinr_db and bler, or path")
+        return curve

@@ -1,0 +1,143 @@
+"""Results as CSV and as MATLAB files."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from starnet.analysis.metrics import METRICS
+from starnet.analysis.source import Source, content_of, open_run
+from starnet.analysis.summary import batch_runs, summarize
+from starnet.base.errors import InputError, suggestion
+from starnet.base.types import Array
+from starnet.storage.labelled import read_all
+from starnet.storage.matlab import MAT_BYTES, save_mat
+from starnet.storage.output import writing
+from starnet.storage.reader import opened, result_path
+from starnet.storage.schema import GROWING
+
+_Columns = dict[str, Array]
+_CELLS_AT_ONCE = 10**6
+
+
+def export(
+    source: Source, output: Source, *, table: str | None = None, partial: bool = False, force: bool = False
+) -> Path:
+    """Write a result file or a batch as `.csv` or `.mat`, in linear SI units.
+
+    A `.mat` file takes everything. A CSV file takes one `table`: for a run "slots" (the default), "reconfigurations",
+    "blockages" or "metrics"; for a batch, the metrics of each run.
+    """
+    output, content = Path(output), content_of(source, partial)
+    if output.suffix.lower() not in (".csv", ".mat"):
+        raise InputError(f"{output}: must end in .csv or .mat")
+    if table and (output.suffix.lower() == ".mat" or (content != "run" and table != "metrics")):
+        raise InputError("table: chooses what a run's CSV file holds; leave it out here")
+    with writing(output, force) as temporary:
+        if output.suffix.lower() == ".mat":
+            _write_mat(source, temporary, partial)
+        elif content == "summary":
+            _write_csv(temporary, iter([_batch_columns(source)]))
+        elif table == "metrics" or content == "metrics":
+            _write_csv(temporary, iter([_metric_columns(summarize(source, partial=partial), [])]))
+        else:
+            _write_csv(temporary, _run_columns(source, table or "slots", partial))
+    return output
+
+
+def _widened(name: str, values: Array, labels: list[list[Any]]) -> _Columns:
+    """One column for each entry of a row, as `sinr[alice]`. Inside a heading a name can never become a formula."""
+    columns: _Columns = {}
+    flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
+    for column, label in zip(flat.T, product(*labels), strict=True):
+        place = "".join(f"[{part}]" for part in label)
+        parts = {"_re": column.real, "_im": column.imag} if np.iscomplexobj(column) else {"": column}
+        columns |= {f"{name}{part}{place}": cells for part, cells in parts.items()}
+    return columns
+
+
+def _run_columns(source: Source, table: str, partial: bool) -> Iterator[_Columns]:
+    with open_run(source, partial) as run:
+        choices = [name for name in GROWING if name in run.file]
+        if table not in choices:
+            raise InputError(f"table: this run has no {table!r}; {suggestion(table, [*choices, 'metrics'])}")
+        group, scale = run.file[table], GROWING[table]
+        datasets = {scale: group[scale]} | {
+            name: dataset
+            for name, dataset in group.items()
+            if not dataset.is_scale and dataset.dims[0][0] == group[scale]
+        }
+        labels = {
+            name: [read_all(dim[0]).tolist() for dim in list(dataset.dims)[1:]] for name, dataset in datasets.items()
+        }
+        step = max(_CELLS_AT_ONCE // sum(int(np.prod(dataset.shape[1:])) for dataset in datasets.values()), 1)
+        for start in range(0, max(len(group[scale]), 1), step):
+            columns: _Columns = {}
+            for name, dataset in datasets.items():
+                columns |= _widened(name, dataset[start : start + step], labels[name])
+            yield columns
+
+
+def _metric_columns(dataset: Any, row_dims: list[str]) -> _Columns:
+    columns: _Columns = {}
+    for name, variable in METRICS.items():
+        values = dataset[name].transpose(*row_dims, *variable.dims).values
+        labels = [[f"{x:g}" if dim != "user" else x for x in dataset[dim].values.tolist()] for dim in variable.dims]
+        columns |= _widened(name, values.reshape(-1, *values.shape[len(row_dims) :]), labels)
+    return columns
+
+
+def _batch_columns(source: Source) -> _Columns:
+    runs = batch_runs(source)
+    status = runs["status"]
+    columns = {
+        str(name): values.broadcast_like(status).transpose(*status.dims).values.ravel()
+        for name, values in status.coords.items()
+    }
+    columns["status"] = np.array(status.flag_meanings.split())[status.values.ravel()]
+    columns["file"] = runs["file"].values.ravel()
+    return columns | _metric_columns(runs, list(map(str, status.dims)))
+
+
+def _as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from reading text as a formula, a number or a date."""
+    return f"'{cell}" if re.match(r"\s*[-+=@.\d]", cell) else cell
+
+
+def _write_csv(path: Path, blocks: Iterator[_Columns]) -> None:
+    # The byte-order mark tells Excel that the file is UTF-8.
+    with path.open("w", newline="", encoding="utf-8-sig") as file:
+        writer = csv.writer(file)
+        for number, columns in enumerate(blocks):
+            if number == 0:
+                writer.writerow(columns)
+            cells = [
+                map(_as_text, values.tolist()) if values.dtype.kind in "OU" else values.tolist()
+                for values in columns.values()
+            ]
+            writer.writerows(zip(*cells, strict=True))
+
+
+def _write_mat(source: Source, path: Path, partial: bool) -> None:
+    with opened(result_path(source), partial) as file:
+        sizes: list[int] = []
+        file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+        if sum(sizes) > MAT_BYTES:
+            raise InputError(f"{source}: is past the 2 GB that a .mat file holds; read it in MATLAB with h5read")
+        variables = _struct(file) | {"attributes": dict(file.attrs)}
+    save_mat(path, variables)
+
+
+def _struct(group: h5py.Group) -> dict[str, Any]:
+    """A group's contents, with `dims` to name the axes of each array."""
+    fields, dims = {}, {}
+    for name, item in group.items():
+        fields[name] = _struct(item) if isinstance(item, h5py.Group) else read_all(item)
+        if isinstance(item, h5py.Dataset) and not item.is_scale and item.ndim:
+            dims[name] = np.array([dim[0].name.rsplit("/", 1)[1] for dim in item.dims], dtype=object)
+    return fields | ({"dims": dims} if dims else {})

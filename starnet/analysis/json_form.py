@@ -1,0 +1,58 @@
+"""A summary as plain data for JSON."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from starnet.analysis.display import decibels, observed_bound, points_of
+from starnet.analysis.metrics import FAILURE_RATES
+from starnet.analysis.summary import swept_keys
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def as_json(summary: "xarray.Dataset") -> dict[str, Any]:
+    """Linear SI values, with null for NaN and infinity, and each power also in dBm."""
+    if "statistic" not in summary.dims:
+        bounds = {
+            f"{metric}_below": observed_bound(summary, metric).where(summary[metric] == 0) for metric in FAILURE_RATES
+        }
+        return {**summary.attrs, **_json_point(summary.assign(bounds), {}, _arrays(summary.assign(bounds)))}
+    arrays = _arrays(summary)
+    points = [
+        {"keys": values, **_json_point(summary, indices, arrays)}
+        for indices, values in points_of(summary, swept_keys(summary))
+    ]
+    return {**summary.attrs, "statistics": summary["statistic"].values.tolist(), "points": points}
+
+
+def with_nulls(values: Any) -> Any:
+    """An array as nested lists, with None for what JSON cannot hold."""
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+
+def _arrays(summary: "xarray.Dataset") -> dict[str, tuple[tuple[Any, ...], Any]]:
+    arrays = {str(name): (values.dims, values.values) for name, values in summary.items()}
+    for name in ("mean_power", "peak_power") if "compared" not in summary.attrs else ():
+        dims, watts = arrays[name]
+        dbm = decibels(watts) + 30
+        if "statistic" in dims:
+            dbm[..., -1] = watts[..., -1]
+        arrays[f"{name}_dbm"] = dims, dbm
+    return arrays
+
+
+def _json_point(
+    summary: "xarray.Dataset", indices: dict[str, int], arrays: dict[str, tuple[tuple[Any, ...], Any]]
+) -> dict[str, Any]:
+    def pick(per_user: bool, chosen: dict[str, int]) -> dict[str, Any]:
+        picked = {
+            name: array[tuple(chosen.get(dim, slice(None)) for dim in dims)]
+            for name, (dims, array) in arrays.items()
+            if ("user" in dims) == per_user
+        }
+        return {name: with_nulls(values) for name, values in picked.items()}
+
+    users = {name: pick(True, indices | {"user": k}) for k, name in enumerate(summary["user"].values.tolist())}
+    return {**pick(False, indices), "percentiles": summary["percentile"].values.tolist(), "users": users}

@@ -1,0 +1,147 @@
+"""Columns of text turned into numbers and times, with the file and line of any that cannot be."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from starnet.base.errors import InputError
+from starnet.base.types import Array, Indices, Reals
+
+SECONDS = {
+    "s": 1.0,
+    "sec": 1.0,
+    "seconds": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "µs": 1e-6,
+    "ns": 1e-9,
+    "min": 60.0,
+    "h": 3600.0,
+}
+_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_CLOCK = re.compile(r"(.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)|(\d+):(\d\d[.,]\d+)")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Named columns of text, with the line of the file that each row came from."""
+
+    path: Path
+    lines: Indices
+    columns: dict[str, Array]
+    units: dict[str, str]
+    decimal: str | None = "."
+    prefers_comma: bool = False
+
+    def rows(self, chosen: Array) -> "Cells":
+        columns = {name: column[chosen] for name, column in self.columns.items()}
+        return replace(self, lines=self.lines[chosen], columns=columns, decimal=self._decimal_mark)
+
+    def fault(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def numbers(self, name: str, units: Mapping[str, float]) -> Reals:
+        """A column as finite numbers, converted from the unit in its heading by the factors in `units`."""
+        unit = self.units.get(name)
+        if unit is not None and unit not in units:
+            raise InputError(f"{self.path}: the header gives {name} in {unit!r}; convert it to {', '.join(units)}")
+        cells = self.columns[name]
+        try:
+            values = self._with_points(cells).astype(float)
+        except ValueError:
+            values = np.array([self._number(cell) for cell in cells])
+        if not np.isfinite(values).all():
+            row = int(np.isfinite(values).argmin())
+            found = f"is {cells[row]!r}, not a number" if cells[row] else "is missing"
+            raise self.fault(row, f"{name} {found}; correct the value or remove the row")
+        return values * units[unit] if unit else values
+
+    def seconds(self, name: str) -> Reals:
+        """A column of numbers or timestamps, as seconds since its first row."""
+        if not re.search(r":|\d[-/.]\d+[-/.]\d", self.columns[name][0]):
+            values = self.numbers(name, SECONDS)
+            return values - values[0]
+        # Only the part down to the minute goes to the slow general parser, once for each different value.
+        minutes: dict[str, int] = {}
+        minute_of_row, seconds = np.empty(len(self.lines), np.int64), np.zeros(len(self.lines))
+        for row, cell in enumerate(self.columns[name].tolist()):
+            if clock := _CLOCK.fullmatch(cell):
+                cell = clock[1] + clock[3] if clock[1] else f"0:{clock[4]}"
+                seconds[row] = float((clock[2] or clock[5]).replace(",", "."))
+            elif re.fullmatch(r"\d+:\d\d", cell):
+                raise self.fault(row, f"{cell!r} may be hours or minutes; write it as hh:mm:ss")
+            minute_of_row[row] = minutes.setdefault(cell, len(minutes))
+        first_rows = np.unique(minute_of_row, return_index=True)[1].tolist()
+        month_first, day_first = (
+            np.array([self._instant(name, *stamp, order) for stamp in zip(minutes, first_rows, strict=True)])
+            for order in (False, True)
+        )
+        differing = month_first - month_first[0] != day_first - day_first[0]
+        if differing.any():
+            row = first_rows[differing.argmax()]
+            raise self.fault(row, f"{self.columns[name][row]!r} may be day or month first; write dates as 2026-01-31")
+        return (day_first - day_first[0])[minute_of_row] + (seconds - seconds[0])
+
+    def _instant(self, name: str, stamp: str, row: int, day_first: bool) -> float:
+        from dateutil import parser
+
+        if clock := re.fullmatch(r"(\d+):(\d+)", stamp):
+            return 3600.0 * int(clock[1]) + 60 * int(clock[2])
+        day_first = not re.match(r"\d{4}", stamp) and (day_first or bool(re.match(r"\d+\.\d+\.", stamp)))
+        try:
+            if not re.search(r":|\d[-/.]\d+[-/.]\d", stamp):
+                raise ValueError(stamp)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # An unknown zone's name drops out of a difference of times.
+                moment = parser.parse(stamp, dayfirst=day_first, default=datetime(2000, 1, 1))
+        except (ValueError, OverflowError):
+            cell = self.columns[name][row]
+            found = f"is {cell!r}, not a timestamp" if cell else "is missing"
+            raise self.fault(row, f"{name} {found}; write it as 2026-01-31 12:00:00.5") from None
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        """A point, unless some number has a comma that cannot separate thousands."""
+        if self.decimal is not None:
+            return self.decimal
+        doubtful, has_points = None, False
+        for name, column in self.columns.items():
+            if name == "id" or ":" in column[0]:
+                continue
+            has_points |= bool((np.strings.find(column, ".") >= 0).any())
+            for row in np.flatnonzero(np.strings.find(column, ",") >= 0).tolist():
+                cell = column[row]
+                if "." in cell:
+                    return "," if cell.rfind(",") > cell.rfind(".") else "."
+                if not _MAY_BE_THOUSANDS.fullmatch(cell):
+                    return ","
+                doubtful = doubtful or (row, cell)
+        if doubtful and (has_points or not self.prefers_comma):
+            row, cell = doubtful
+            raise self.fault(row, f'the comma in {cell!r} may mark decimals or thousands; set decimal = "," or "."')
+        return "," if doubtful else "."
+
+    def _with_points(self, cells: Array) -> Array:
+        if self._decimal_mark == ".":
+            return cells
+        if (np.strings.find(cells, ".") >= 0).any():
+            raise ValueError("points among decimal commas are read one by one")
+        return np.strings.replace(cells, ",", ".")
+
+    def _number(self, cell: str) -> float:
+        """One cell, which may have its thousands grouped. NaN where it is no number."""
+        mark = self._decimal_mark
+        group = "," if mark == "." else "."
+        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{group}' \u202f]\d{{3}})+([{mark}]\d*)?", cell):
+            cell = re.sub(rf"[{group}' \u202f]", "", cell)
+        try:
+            return np.nan if group in cell else float(cell.replace(mark, "."))
+        except ValueError:
+            return np.nan

@@ -1,0 +1,124 @@
+"""`summary.h5`: every run's metrics, with the swept keys as dimensions."""
+
+import json
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from starnet.analysis.metrics import AGE_BINS, METRIC_SCALES, METRICS, PERCENTILES
+from starnet.base.errors import InputError
+from starnet.base.units import unit_of_key
+from starnet.batch.manifest import Manifest, RunFile, read_manifest
+from starnet.batch.sweep import POINT
+from starnet.storage.guarded import new_hdf5
+from starnet.storage.labelled import read_all, write_labelled
+from starnet.storage.output import writing
+from starnet.storage.provenance import root_attributes
+from starnet.storage.reader import SUMMARY_NAME, opened
+from starnet.storage.schema import TEXT, Variable
+
+STATUSES = ("done", "missing", "failed")
+DONE, MISSING, FAILED = range(3)
+
+
+def collect(folder: str | PathLike[str]) -> Path:
+    """Write a batch folder's `summary.h5` from the runs that are whole so far, and return its path."""
+    return write_summary(Path(folder), read_manifest(Path(folder)))
+
+
+def is_collected(folder: Path, manifest: Manifest) -> bool:
+    """Whether the summary is of this sweep, with no run missing."""
+    try:
+        with opened(folder / SUMMARY_NAME) as file:
+            return bool(file.attrs.get("sweep") == manifest.digest and (file["status"][()] == DONE).all())
+    except InputError:
+        return False
+
+
+def write_summary(folder: Path, manifest: Manifest) -> Path:
+    """Runs are read one at a time, and only their metrics are kept."""
+    runs = list(manifest.runs())
+    sizes = {"user": len(manifest.users), "percentile": len(PERCENTILES), "age": 1}
+    values = {
+        name: np.full((len(runs), *(sizes[dim] for dim in variable.dims)), np.nan) for name, variable in METRICS.items()
+    }
+    status, versions = np.full(len(runs), MISSING), set()
+    for row, run in enumerate(runs):
+        if found := _metrics_of(folder, run):
+            status[row] = DONE
+            versions.add(found["starnet_version"])
+            _store(values, row, found, [manifest.users.index(name) for name in found["user"]])
+        elif (folder / run.failure_name).exists():
+            status[row] = FAILED
+    if len(versions) > 1:
+        warnings.warn(f"{folder} mixes runs from starnet {' and '.join(sorted(versions))}", stacklevel=3)
+
+    variables, arrays = _coordinates(manifest)
+    dims = (*(_dataset_name(key) for key in manifest.axes), "seed")
+    shape = tuple(len(arrays[dim]) for dim in dims)
+    arrays |= {"user": manifest.users, "percentile": PERCENTILES, "age": AGE_BINS[: values["mean_age"].shape[1]]}
+    values |= {"status": status, "file": np.array([run.name for run in runs], dtype=object)}
+    arrays |= {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
+    per_run = METRICS | {
+        "status": Variable((), "i1", "1", "whether the run is whole", STATUSES),
+        "file": Variable((), TEXT, "1", "path of the run within the batch folder"),
+    }
+    variables |= METRIC_SCALES | {
+        name: variable._replace(dims=dims + variable.dims) for name, variable in per_run.items()
+    }
+    with writing(folder / SUMMARY_NAME, force=True) as temporary, new_hdf5(temporary) as file:
+        file.attrs.update(root_attributes("summary", complete=True), sweep=manifest.digest, scenario=manifest.scenario)
+        file.attrs.update(inputs=json.dumps(manifest.inputs), run_versions=" ".join(sorted(versions)))
+        write_labelled(file, variables, arrays)
+        if manifest.point_values:
+            file["status"].attrs["coordinates"] = " ".join(map(_dataset_name, manifest.point_values))
+    return folder / SUMMARY_NAME
+
+
+def _metrics_of(folder: Path, run: RunFile) -> dict[str, Any] | None:
+    if not run.is_whole(folder, metrics_suffice=True):
+        return None
+    try:
+        with opened(folder / run.name) as file:
+            group = file["metrics"]
+            found = {name: _read_numbers(group, name) for name in METRICS}
+            return found | {"user": read_all(group["user"]), "starnet_version": file.attrs["starnet_version"]}
+    except InputError:
+        return None
+
+
+def _read_numbers(group: h5py.Group, name: str) -> Any:
+    """Several times as fast as `group[name][()]`, which is most of the cost of collecting."""
+    dataset = h5py.h5d.open(group.id, name.encode())
+    values = np.empty(dataset.shape)
+    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values, h5py.h5t.NATIVE_DOUBLE)
+    return values
+
+
+def _store(values: dict[str, Any], row: int, found: dict[str, Any], users: list[int]) -> None:
+    ages = len(found["mean_age"])
+    for name, variable in METRICS.items():
+        if "age" in variable.dims and (more := ages - values[name].shape[-1]) > 0:
+            values[name] = np.pad(values[name], [(0, 0)] * len(variable.dims) + [(0, more)], constant_values=np.nan)
+        place = [{"user": users, "age": slice(ages)}.get(dim, slice(None)) for dim in variable.dims]
+        values[name][row, *place] = found[name]
+
+
+def _dataset_name(key: str) -> str:
+    """A user's name in a key may hold what a name in HDF5, or in a list of coordinates, cannot."""
+    return key.replace("/", "_").replace(" ", "_")
+
+
+def _coordinates(manifest: Manifest) -> tuple[dict[str, Variable], dict[str, Any]]:
+    variables = {"seed": Variable(("seed",), "i8", "1", "seed")}
+    arrays: dict[str, Any] = {"seed": manifest.seeds}
+    for key, labels in (manifest.axes | manifest.point_values).items():
+        name, kinds = _dataset_name(key), {type(label) for label in labels}
+        dtype = TEXT if str in kinds else "i8" if kinds == {int} else "f8"
+        variables[name] = Variable((name if key in manifest.axes else POINT,), dtype, unit_of_key(key)[1] or "1", key)
+        arrays[name] = ["" if label is None else str(label) for label in labels] if dtype is TEXT else labels
+    return variables, arrays

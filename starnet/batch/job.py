@@ -1,0 +1,102 @@
+"""One run of a batch, wherever it is done."""
+
+import secrets
+import traceback
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from threadpoolctl import ThreadpoolController
+
+from starnet.analysis.metrics import METRIC_SCALES, METRICS, run_metrics
+from starnet.analysis.source import open_run
+from starnet.base.checksum import sha256
+from starnet.base.errors import InputError, RunError
+from starnet.batch.manifest import RunFile
+from starnet.scenario import Scenario
+from starnet.simulation import simulate
+from starnet.storage.guarded import new_hdf5
+from starnet.storage.labelled import write_labelled
+from starnet.storage.output import publish, writing
+from starnet.storage.seal import seal
+from starnet.storage.writer import HEADER_BYTES
+
+
+class Job(NamedTuple):
+    run: RunFile
+    scenario: Scenario
+    folder: Path
+    inputs: dict[str, str]  # The checksum of each input file when the batch began.
+    metrics_only: bool
+    description: str
+
+    def __call__(self) -> str | None:
+        """Do the run, unless another batch has. Returns its error, if it raises one."""
+        try:
+            if not self._is_whole():
+                with _thread_pools().limit(limits=1):
+                    self._simulate()
+        except Exception as error:
+            # An overlapping batch that finishes this run first clears away our temporary file.
+            if not self._is_whole():
+                expected = isinstance(error, InputError | RunError)
+                return self.record_failure(str(error) if expected else repr(error), traceback.format_exc())
+        with suppress(OSError):
+            (self.folder / self.run.failure_name).unlink(missing_ok=True)
+            self._clear_temporaries(f"{self._stem}.*")
+        return None
+
+    def record_failure(self, message: str, details: str = "") -> str:
+        with suppress(InputError, RunError), writing(self.folder / self.run.failure_name, force=True) as temporary:
+            temporary.write_text(f"{message}\n\nin the run with {self.description}\n\n{details}", encoding="utf-8")
+        return message
+
+    @property
+    def _stem(self) -> str:
+        return f"{self.run.identity}-{'metrics' if self.metrics_only else 'run'}"
+
+    def _is_whole(self) -> bool:
+        return self.run.is_whole(self.folder, self.metrics_only)
+
+    def _clear_temporaries(self, pattern: str) -> None:
+        for leftover in (self.folder / self.run.name).parent.glob(pattern):
+            leftover.unlink(missing_ok=True)
+
+    def _simulate(self) -> None:
+        target = self.folder / self.run.name
+        temporary = target.with_name(f"{self._stem}.{secrets.token_hex(6)}.tmp")
+        try:
+            self._check_inputs()
+            simulate(self.scenario, temporary)
+            self._check_inputs()
+            with open_run(temporary) as run:
+                metrics, attributes = run_metrics(run), dict(run.file.attrs)
+            if self.metrics_only:
+                temporary.write_bytes(b"")
+            options = {"mode": "w", "userblock_size": HEADER_BYTES} if self.metrics_only else {"mode": "r+"}
+            with new_hdf5(temporary, **options) as file:  # type: ignore[arg-type]
+                if self.metrics_only:
+                    file.attrs.update(attributes | {"content": "metrics"})
+                write_labelled(file.create_group("metrics"), METRIC_SCALES | METRICS, metrics)
+            seal(temporary, self.run.label(self.metrics_only))
+            if not self._is_whole():
+                publish(temporary, target, force=True)
+        finally:
+            self._clear_temporaries(f"{temporary.name}*")
+
+    def _check_inputs(self) -> None:
+        for name, expected in self.inputs.items():
+            status = Path(name).stat()
+            if _checksum(name, status.st_size, status.st_ctime_ns) != expected:
+                raise InputError(f"{name}: has changed since the batch began; run the batch again")
+
+
+@lru_cache(maxsize=64)
+def _checksum(name: str, *version: int) -> str:
+    return sha256(Path(name))
+
+
+@lru_cache(maxsize=1)
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

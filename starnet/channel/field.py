@@ -1,0 +1,63 @@
+"""Random fields over the horizontal plane, as sums of standing waves.
+
+A set of fields is an array (fields, waves, 5). Each wave is `weight · cos 2π(k_x x + k_y y + phase)`, stored as
+`k_x`, `k_y`, `phase` and the two parts of `weight`. One standing wave is two plane waves for the price of one cosine.
+"""
+
+import numpy as np
+
+from starnet.base.jit import kernel
+from starnet.base.types import Complexes, Reals
+from starnet.channel.sinusoid import cos_turns
+
+_TILE = 256
+_LANES = 32
+
+
+def scattering(rng: np.random.Generator, fields: int, waves: int, wavelength_m: float) -> Reals:
+    """Independent complex fields of unit power, with correlation `J0(2π · distance / wavelength)`.
+
+    A field's directions are evenly spread and turned by a random angle, so one long path has the statistics of many.
+    """
+    uniform = rng.random((fields, 2 * waves + 1))
+    direction: Complexes = np.exp(1j * np.pi * (np.arange(waves) + uniform[:, :1]) / waves)
+    weight = np.sqrt(2 / waves) * np.exp(2j * np.pi * uniform[:, 1 : waves + 1])
+    return _packed(direction / wavelength_m, uniform[:, waves + 1 :], weight)
+
+
+def shadowing(rng: np.random.Generator, distance_m: float, waves: int = 512) -> Reals:
+    """One real field of unit variance, with Gudmundson's correlation `exp(−distance / distance_m)`."""
+    quantile, direction, phase = rng.random((3, 1, waves))
+    # That correlation's spectrum in the plane has the radial distribution 1 − (1 + (k · distance_m)²)^(−1/2).
+    tail = 1 - (np.arange(waves) + quantile) / waves
+    wavenumber = np.sqrt(tail**-2 - 1) / (2 * np.pi * distance_m) * np.exp(2j * np.pi * direction)
+    return _packed(wavenumber, phase, np.full((1, waves), np.sqrt(2 / waves), dtype=complex))
+
+
+def _packed(wavenumber: Complexes, phase: Reals, weight: Complexes) -> Reals:
+    return np.stack([wavenumber.real, wavenumber.imag, phase, weight.real, weight.imag], axis=-1)
+
+
+@kernel
+def sample(fields: Reals, positions: Reals) -> Complexes:
+    """The value (T, fields) of each field at `positions` (T, 3)."""
+    values = np.empty((len(positions), len(fields)), np.complex128)
+    x, y, re, im = np.zeros(_TILE), np.zeros(_TILE), np.empty(_TILE), np.empty(_TILE)
+    for first in range(0, len(positions), _TILE):
+        count = min(_TILE, len(positions) - first)
+        # Whole vector registers only: every position then takes the same instructions, whatever its place in a block.
+        padded = (count + _LANES - 1) // _LANES * _LANES
+        for t in range(count):
+            x[t], y[t] = positions[first + t, 0], positions[first + t, 1]
+        for field in range(len(fields)):
+            for t in range(padded):
+                re[t] = im[t] = 0.0
+            for wave in fields[field]:
+                k_x, k_y, phase, weight_re, weight_im = wave[0], wave[1], wave[2], wave[3], wave[4]
+                for t in range(padded):
+                    level = cos_turns(k_x * x[t] + (k_y * y[t] + phase))
+                    re[t] += weight_re * level
+                    im[t] += weight_im * level
+            for t in range(count):
+                values[first + t, field] = complex(re[t], im[t])
+    return values

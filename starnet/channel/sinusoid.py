@@ -1,0 +1,17 @@
+"""A cosine that vectorises, where the C library's does not."""
+
+import numpy as np
+
+from starnet.base.jit import inline_kernel
+
+# sin(2πx) / x as a polynomial in x² on |x| ≤ 1/4, from the highest power down. The sine is right to 1e-13.
+_C6, _C5, _C4, _C3 = 3.66579728967305, -15.08147226530064, 42.05813411946565, -76.705847521398
+_C2, _C1, _C0 = 81.60524914874838, -41.34170223990255, 6.283185307179272
+
+
+@inline_kernel
+def cos_turns(turns: float) -> float:
+    """`cos(2π · turns)`."""
+    x = 0.25 - abs(turns - np.rint(turns))
+    u = x * x
+    return x * ((((((_C6 * u + _C5) * u + _C4) * u + _C3) * u + _C2) * u + _C1) * u + _C0)

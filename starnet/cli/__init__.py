@@ -1,0 +1,42 @@
+"""The `starnet` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
+
+from typing import Annotated
+
+import typer
+
+import starnet
+from starnet.cli import batching, results, running, solving
+from starnet.cli.errors import with_short_errors
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"starnet {starnet.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _describe(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Simulate STAR-RIS links with moving users."""
+
+
+for command in (
+    running.init,
+    running.run,
+    results.summary,
+    results.plot,
+    results.report,
+    results.export,
+    solving.optimize,
+    batching.batch,
+    batching.collect,
+):
+    app.command()(with_short_errors(command))
+
+
+def main() -> None:
+    app()

@@ -1,0 +1,43 @@
+"""`starnet init` and `starnet run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import starnet
+from starnet.base.errors import InputError
+from starnet.cli.options import Force, Settings, assignments
+from starnet.cli.terminal import progress_display
+
+
+def init(
+    name: Annotated[Path, typer.Argument(help="The file to write.")] = Path("walk.toml"), force: Force = False
+) -> None:
+    """Write a commented example scenario."""
+    from starnet.storage.output import writing
+
+    path = name if name.suffix == ".toml" or name.is_dir() else name.with_name(f"{name.name}.toml")
+    with writing(path, force) as temporary:
+        temporary.write_bytes(Path(__file__).with_name("example.toml").read_bytes())
+    print(f"Wrote {path}. Run it with: starnet run {path}")
+
+
+def run(
+    scenario: Annotated[Path, typer.Argument(help="A TOML scenario.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The result file. By default outputs/NAME.h5.")
+    ] = None,
+    settings: Settings = None,
+    force: Force = False,
+) -> None:
+    """Simulate a scenario, and write its result as HDF5."""
+    loaded = starnet.load_scenario(scenario, assignments("--set", settings))
+    output = output or Path("outputs", f"{scenario.stem}.h5")
+    if output.resolve() in (scenario.resolve(), *loaded.input_files()):
+        raise InputError(f"{output}: is an input of this run; choose another name")
+    with progress_display() as show:
+        starnet.simulate(
+            loaded, output, force=force, progress=lambda done, total: show(done, total, f"{done:,} of {total:,} slots")
+        )
+    print(f"Wrote {output}")

@@ -1,0 +1,95 @@
+"""When to reconfigure the surface."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from starnet.access.receiver import AT_TARGET
+from starnet.base.fields import Decibels, NonNegative, Positive
+from starnet.base.part import Part
+from starnet.base.types import Flags, Reals
+from starnet.base.units import power_ratio, slots_covering, whole_slots
+
+
+class Observation(NamedTuple):
+    """What the controller knows at the start of each of T consecutive slots, if it does not reconfigure before."""
+
+    time_s: Reals  # (T,)
+    position_m: Reals  # (T, K, 3)
+    headroom: Reals  # (T, K) in the slot before: the least SINR / target of any stage; inf if nothing was sent
+    requested_at_s: float  # of the last reconfiguration
+    requested_position_m: Reals  # (K, 3) at that time
+
+
+class Policy(Part):
+    """A request comes at the first slot from `earliest` on that is `triggered`."""
+
+    family: ClassVar[str] = "policy"
+    default_kind: ClassVar[str | None] = "periodic"
+
+    delay_s: NonNegative = 0.0
+    switching_s: NonNegative = 0.0
+
+    def earliest(self, requested: int, applied: int, slot_s: float) -> int | None:
+        """The first slot for another request, given the slots of the last one, or None for never.
+
+        By default a policy waits until the last reconfiguration has been in force for one slot.
+        """
+        return applied + 1
+
+    def triggered(self, seen: Observation) -> Flags:
+        """(T,) whether to request in each slot. Row `i` may depend on rows up to `i` alone."""
+        return np.ones(len(seen.time_s), bool)
+
+    @property
+    def observes(self) -> bool:
+        return type(self).triggered is not Policy.triggered
+
+
+class Once(Policy):
+    """Keeps the first configuration."""
+
+    kind = "once"
+
+    def earliest(self, requested: int, applied: int, slot_s: float) -> None:
+        return None
+
+
+class Periodic(Policy):
+    """Requests at every multiple of the period, also while an earlier request is pending."""
+
+    kind = "periodic"
+    period_s: Positive = 0.01
+
+    def earliest(self, requested: int, applied: int, slot_s: float) -> int:
+        period = whole_slots("reconfiguration.period_s", self.period_s, slot_s)
+        return (requested // period + 1) * period
+
+
+class _HeldOff(Policy):
+    hold_off_s: NonNegative = 0.0
+
+    def earliest(self, requested: int, applied: int, slot_s: float) -> int:
+        return max(applied + 1, requested + slots_covering(self.hold_off_s, slot_s))
+
+
+class Distance(_HeldOff):
+    """Requests when any user is `distance_m` from where it was at the last request."""
+
+    kind = "distance"
+    distance_m: Positive = 0.01
+
+    def triggered(self, seen: Observation) -> Flags:
+        moved = ((seen.position_m - seen.requested_position_m) ** 2).sum(axis=2)
+        return (moved >= self.distance_m**2 * (1 - 1e-6)).any(axis=1)
+
+
+class Outage(_HeldOff):
+    """Requests after a slot in which any SINR, of any stage of SIC, was less than `guard_db` above its target."""
+
+    kind = "outage"
+    guard_db: Decibels = 0.0
+    hold_off_s: NonNegative = 0.005
+
+    def triggered(self, seen: Observation) -> Flags:
+        return np.asarray((seen.headroom < power_ratio(self.guard_db) * AT_TARGET).any(axis=1))

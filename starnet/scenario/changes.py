@@ -1,0 +1,80 @@
+"""Changing a scenario's keys by their dotted names, before validation."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from starnet.access import Receiver
+from starnet.base.errors import InputError, suggestion
+from starnet.base.model import Model
+from starnet.base.part import Part
+from starnet.channel import Blockage, Channel
+from starnet.control import Policy
+from starnet.mobility import Mobility
+from starnet.optimizers import Optimizer
+
+_FAMILIES: dict[str, type[Part]] = {
+    "mobility": Mobility,
+    "channel": Channel,
+    "blockages": Blockage,
+    "optimizer": Optimizer,
+    "reconfiguration": Policy,
+    "receiver": Receiver,
+}
+
+
+def changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `keys` with each change made.
+
+    An item of a list is chosen as `users.alice`, `users[0]`, `users.0` or, for all of them, `users.*`.
+    """
+    result = dict(keys)
+    # Whole tables go first and kinds next, so that the order in which changes are written does not matter.
+    for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".kind"))):
+        result = _with_value(result, f".{key}", changes[key], key, "")
+    return result
+
+
+def _with_value(container: Any, rest: str, value: Any, key: str, table: str) -> Any:
+    """`rest` is what is left of `key`, from its next dot or bracket; `table` is the last name before it."""
+    if not rest:
+        return value
+    if isinstance(container, list | tuple):
+        places, rest = _chosen_items(container, rest, key)
+        return [_with_value(item, rest, value, key, table) if n in places else item for n, item in enumerate(container)]
+    if isinstance(container, Model):
+        kind = {"kind": container.kind} if isinstance(container, Part) else {}
+        container = kind | {name: getattr(container, name) for name in container.model_fields_set}
+    step = re.fullmatch(r"\.([^.\[]+)(.*)", rest)
+    if not step or not isinstance(container, Mapping | None):
+        reached = key[: max(len(key) - len(rest), 0)]
+        raise InputError(
+            f"{key}: {reached or 'the scenario'} has no {rest.removeprefix('.')!r} inside it; check the key"
+        )
+    name, rest = step.groups()
+    keys = dict(container or {})
+    if name == "kind" and table in _FAMILIES:
+        keys = _keys_for_kind(keys, _FAMILIES[table], value)
+    return keys | {name: _with_value(keys.get(name), rest, value, key, name)}
+
+
+def _chosen_items(items: list[Any] | tuple[Any, ...], rest: str, key: str) -> tuple[range | list[int], str]:
+    names = [item.get("name") if isinstance(item, Mapping) else getattr(item, "name", None) for item in items]
+    named = {f".{name}": [n] for n, name in enumerate(names) if isinstance(name, str)}
+    numbered = {form: [n] for n in range(len(items)) for form in (f"[{n}]", f".{n}")}
+    choices: dict[str, range | list[int]] = {".*": range(len(items)), **numbered, **named}
+    for choice in sorted(choices, key=len, reverse=True):
+        if rest.startswith(choice) and rest[len(choice) :][:1] in ("", ".", "["):
+            return choices[choice], rest[len(choice) :]
+    wanted = rest.removeprefix(".").split(".")[0]
+    remedy = suggestion(wanted, [name[1:] for name in named] or map(str, range(len(items))))
+    raise InputError(f"{key}: the list has no item {wanted!r}; {remedy if items else 'it is empty'}")
+
+
+def _keys_for_kind(keys: dict[str, Any], family: type[Part], kind: Any) -> dict[str, Any]:
+    """A new kind keeps the keys that it shares with the old one, and drops those that only the old one had."""
+    try:
+        old, new = family.of_kind(keys.get("kind", family.default_kind)), family.of_kind(kind)
+    except InputError:
+        return keys  # Validation reports it, with its place.
+    return {name: value for name, value in keys.items() if name in new.model_fields or name not in old.model_fields}

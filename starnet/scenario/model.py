@@ -1,0 +1,141 @@
+"""The scenario and its tables."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from starnet.access import Receiver, Service, Threshold
+from starnet.access.power import Access, Demand, band_share, demand_of
+from starnet.access.receiver import Modulation
+from starnet.base.errors import InputError, suggestion
+from starnet.base.fields import Decibels, Positive, Rate, Seed, Vector
+from starnet.base.limits import MAX_SLOTS, MAX_USERS
+from starnet.base.model import Model
+from starnet.base.part import ByKind
+from starnet.base.units import slots_covering, watts
+from starnet.channel import Channel, Rician, Site
+from starnet.channel.interface import PLANE_TOLERANCE_M
+from starnet.control import Estimation, Periodic, Policy, PowerControl
+from starnet.mobility import Mobility
+from starnet.optimizers import AlternatingOptimizer, Optimizer
+from starnet.scenario.changes import changed
+from starnet.surface import Surface
+
+LIGHT_MPS = 299_792_458.0
+
+
+class Radio(Model):
+    carrier_hz: Annotated[float, Field(ge=1e6, le=1e15)] = 3.5e9
+    noise_dbm: Decibels = -80.0
+    access: Access = "noma"
+    bandwidth_hz: Positive = 1e6
+
+
+class AccessPoint(Model):
+    position_m: Vector = (0.0, 0.0, 0.0)
+    margin_db: Decibels = 0.0
+    max_power_dbm: Decibels | None = None
+
+
+class Log(Model):
+    channels: bool = False
+
+
+def _printable(name: str) -> str:
+    if not name.strip() or len(name) > 200 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError(f"must be 1 to 200 printable characters, not {name[:60]!r}")
+    return name
+
+
+class User(Model):
+    name: Annotated[str, AfterValidator(_printable)]
+    rate_bps_hz: Rate = 2.0
+    modulation: Modulation = "qpsk"
+    mobility: Annotated[Mobility, ByKind]
+
+
+class Scenario(Model):
+    """Everything that decides a run's numbers. Each table may be given as a dictionary.
+
+    >>> user = {"name": "a", "mobility": {"kind": "static", "position_m": [0, 53, 0]}}
+    >>> Scenario(duration_s=2, users=[user]).updated({"surface.elements": [4, 8]}).surface.count
+    32
+    """
+
+    duration_s: Positive
+    slot_s: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.001
+    seed: Seed = 0
+    radio: Radio = Radio()
+    ap: AccessPoint = AccessPoint()
+    surface: Surface = Surface()
+    channel: Annotated[Channel, ByKind] = Rician()
+    optimizer: Annotated[Optimizer, ByKind] = AlternatingOptimizer()
+    reconfiguration: Annotated[Policy, ByKind] = Periodic()
+    estimation: Estimation = Estimation()
+    power_control: PowerControl | None = None
+    receiver: Annotated[Receiver, ByKind] = Threshold()
+    log: Log = Log()
+    users: Annotated[tuple[User, ...], Field(min_length=1, max_length=MAX_USERS)]
+
+    def updated(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with new values at dotted keys, such as `{"reconfiguration.period_s": 0.02}`."""
+        return Scenario(**changed(self.key_values(), changes))
+
+    @property
+    def slots(self) -> int:
+        return max(slots_covering(self.duration_s, self.slot_s), 1)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(user.name for user in self.users)
+
+    @property
+    def noise_power(self) -> float:
+        return watts(self.radio.noise_dbm)
+
+    def site(self) -> Site:
+        wavelength_m, normal = LIGHT_MPS / self.radio.carrier_hz, self.surface.facing(self.ap.position_m)
+        ap, centre = np.array(self.ap.position_m), np.array(self.surface.position_m)
+        offsets = self.surface.offsets(normal, wavelength_m)
+        return Site(ap, centre, normal, offsets, wavelength_m, self.names, self.slot_s, self.slots)
+
+    def service(self) -> Service:
+        share = band_share(self.radio.access, len(self.users))
+        rates, modulations = zip(*((user.rate_bps_hz, user.modulation) for user in self.users), strict=True)
+        return Service(self.names, np.array(rates), modulations, share, self.noise_power * share)
+
+    def demand(self) -> Demand:
+        receiver = self.receiver
+        with receiver.blamed():
+            targets = receiver.checked("targets", receiver.targets(self.service()), (len(self.users),), float)
+        if (targets < 0).any():
+            raise receiver.fault("returned a negative SINR target; give linear ratios, not dB")
+        return demand_of(targets, self.noise_power, self.radio.access, receiver.residual_interference)
+
+    @model_validator(mode="after")
+    def _check_tables_together(self) -> Self:
+        if self.slots > MAX_SLOTS:
+            raise InputError(
+                f"duration_s: {self.slots:,} slots is past the limit of {MAX_SLOTS:,}; raise slot_s or split the run"
+            )
+        for number, name in enumerate(self.names):
+            if name in self.names[:number]:
+                raise InputError(f"users[{number}].name: {name!r} is used twice; give each user its own name")
+        for number, blockage in enumerate(self.channel.blockages):
+            if blockage.user is not None and blockage.user not in self.names:
+                remedy = suggestion(blockage.user, self.names)
+                raise InputError(f"channel.blockages[{number}].user: unknown user {blockage.user!r}; {remedy}")
+        to_ap = np.subtract(self.ap.position_m, self.surface.position_m)
+        if self.surface.facing(self.ap.position_m) @ to_ap <= PLANE_TOLERANCE_M:
+            raise InputError("ap.position_m: is in the surface's plane; move the AP or change surface.normal")
+        with self.reconfiguration.blamed():
+            self.reconfiguration.earliest(0, 0, self.slot_s)
+        if self.power_control is not None:
+            self.power_control.in_slots(self.slot_s)
+        with self.optimizer.blamed():
+            self.optimizer.check(len(self.users), self.surface)
+        self.demand()
+        return self

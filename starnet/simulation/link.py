@@ -1,0 +1,200 @@
+"""`starnet.Link`: a link inside the caller's own SimPy model."""
+
+import copy
+import math
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import simpy
+
+from starnet.base.errors import InputError
+from starnet.base.types import Array, Codes, Reals
+from starnet.base.units import SLOT_TOLERANCE
+from starnet.channel.blockage import Spells
+from starnet.optimizers import Solution
+from starnet.scenario import Scenario
+from starnet.simulation.controller import Plan
+from starnet.simulation.timeline import Timeline
+
+
+class Reconfiguration(NamedTuple):
+    """Times are on the caller's clock."""
+
+    number: int
+    reason: str
+    requested_at: float
+    applied_at: float
+    solution: Solution
+
+
+class BlockageChange(NamedTuple):
+    link: str
+    user: str | None
+    blocked: bool
+
+
+class Link:
+    """Runs a scenario from `env.now` for its `duration_s`, in an environment whose unit of time is the second.
+
+    The link's processes count whole slots, and are brought up to the caller's time before every read or request. So
+    neither rounding in the caller's clock nor the order of its processes changes what it sees.
+
+    Attributes:
+        finished: fires when the run ends, with the path of the result, or None if there is no `output`.
+    """
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        scenario: Scenario,
+        output: str | PathLike[str] | None = None,
+        *,
+        force: bool = False,
+        block_slots: int | None = None,
+    ) -> None:
+        if not isinstance(env, simpy.Environment):
+            raise InputError(f"env: must be a simpy.Environment, not {type(env).__name__}")
+        self._timeline = (
+            Timeline(scenario, block_slots)
+            if output is None
+            else Timeline.recording(scenario, Path(output), force, block_slots)
+        )
+        self._timeline.on_applied, self._timeline.on_blockage = self._announce_plan, self._note_blockage
+        self.env, self.scenario, self.finished = env, scenario, env.event()
+        self._origin, self._slot_s, self._slots = env.now, scenario.slot_s, scenario.slots
+        self._next_plan: simpy.Event | None = None
+        self._next_blockage: simpy.Event | None = None
+        self._changes: list[BlockageChange] = []
+        self._alarm, self._is_running = math.inf, True
+        self._last_read: tuple[int, dict[str, Array]] | None = None
+        # The file closes during the last slot, because `env.run(until=t)` stops short of the events at `t`.
+        self._at((self._slots - 1 + scenario.duration_s / self._slot_s) / 2).callbacks.append(self._finish)
+        self._set_alarm()
+
+    @property
+    def sinr(self) -> Reals:
+        """(K,) each user's linear SINR in the current slot."""
+        return self._read()["sinr"].copy()
+
+    @property
+    def outcome(self) -> Codes:
+        """(K,) each user's `Outcome` in the current slot."""
+        return self._read()["outcome"].copy()
+
+    @property
+    def ap_power(self) -> float:
+        """Watts, in the current slot."""
+        return float(self._read()["ap_power"])
+
+    def request_reconfiguration(self) -> simpy.Event:
+        """Reconfigure at this slot's start, or else the next. The event fires when that is in force."""
+        self._catch_up()
+        slot, done = math.ceil(self._elapsed() - self._tolerance()), self.env.event()
+        if self._is_running and slot < self._slots:
+            self._timeline.request(slot, lambda plan: done.succeed(self._describe(plan)))
+            self._last_read = None
+            self._catch_up()
+        return done
+
+    def next_reconfiguration(self) -> simpy.Event:
+        """Fires with a `Reconfiguration` when the next one comes into force."""
+        self._catch_up()
+        self._next_plan = self._next_plan or self.env.event()
+        return self._next_plan
+
+    def next_blockage(self) -> simpy.Event:
+        """Fires with a list of `BlockageChange` in the next slot in which a blockage starts or ends."""
+        if self._elapsed() > 0:  # A process that starts with the link still hears of a blockage at time 0.
+            self._catch_up()
+        self._next_blockage = self._next_blockage or self.env.event()
+        return self._next_blockage
+
+    def close(self) -> None:
+        """Stop early, leaving the slots so far in the `.partial` file. Does nothing after the run's end."""
+        if self._is_running:
+            try:
+                self._timeline.downlink.advance(self._catch_up())
+                self._timeline.downlink.deliver()
+            finally:
+                self._stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        # After an error the block in progress may be half computed, so only whole blocks are kept.
+        self._stop() if kind else self.close()
+
+    def _stop(self) -> None:
+        self._is_running = False
+        self._timeline.abandon()
+
+    def _elapsed(self) -> float:
+        return (self.env.now - self._origin) / self._slot_s
+
+    def _tolerance(self) -> float:
+        return max(SLOT_TOLERANCE, min(64 * math.ulp(self.env.now) / self._slot_s, 0.1))
+
+    def _at(self, slot: float, value: object = None) -> simpy.Event:
+        return self.env.timeout(max(self._origin + slot * self._slot_s - self.env.now, 0), value)
+
+    def _catch_up(self, slot: int = 0) -> int:
+        """Process the link's events up to the current slot, and return that slot."""
+        slot = min(max(slot, math.floor(self._elapsed() + self._tolerance())), self._slots - 1)
+        if self._is_running:
+            try:
+                self._timeline.run_through(slot)
+            except BaseException:
+                self._stop()
+                raise
+            self._announce_blockages()
+            self._set_alarm()
+        return slot
+
+    def _set_alarm(self) -> None:
+        slot = self._timeline.env.peek()
+        if slot < min(self._alarm, self._slots):
+            self._alarm = slot
+            self._at(slot).callbacks.append(lambda _: self._wake(int(slot)))
+
+    def _wake(self, slot: int) -> None:
+        if slot == self._alarm:
+            self._alarm = math.inf
+            self._catch_up(slot)
+
+    def _read(self) -> dict[str, Array]:
+        slot = self._catch_up()
+        if self._is_running and (self._last_read is None or self._last_read[0] != slot):
+            self._timeline.downlink.advance(slot)
+            self._last_read = slot, self._timeline.downlink.peek(slot)
+        if self._last_read is None or self._last_read[0] != slot or self._elapsed() > self._slots + self._tolerance():
+            raise InputError(f"the link has ended by {self.env.now:g} s; raise duration_s, or stop at link.finished")
+        return self._last_read[1]
+
+    def _finish(self, _: simpy.Event) -> None:
+        if self._is_running:
+            self._read()
+            try:
+                path = self._timeline.finish()
+            finally:
+                self._stop()
+            self._at(self._slots, path).callbacks.append(self.finished.trigger)
+
+    def _describe(self, plan: Plan) -> Reconfiguration:
+        requested_at, applied_at = (self._origin + slot * self._slot_s for slot in (plan.requested, plan.applied))
+        return Reconfiguration(plan.number, plan.reason, requested_at, applied_at, copy.deepcopy(plan.solution))
+
+    def _announce_plan(self, plan: Plan) -> None:
+        if self._next_plan:
+            self._next_plan.succeed(self._describe(plan))
+            self._next_plan = None
+
+    def _note_blockage(self, spells: Spells, blocked: bool) -> None:
+        self._changes.append(BlockageChange(spells.link, spells.user, blocked))
+
+    def _announce_blockages(self) -> None:
+        changes, self._changes = self._changes, []
+        if changes and self._next_blockage:
+            self._next_blockage.succeed(changes)
+            self._next_blockage = None

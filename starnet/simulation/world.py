@@ -1,0 +1,79 @@
+"""Where users are and what the channels are, at any slot. Nothing that the AP does changes either."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from starnet.base.errors import InputError
+from starnet.base.streams import Streams
+from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.base.units import amplitude_ratio
+from starnet.channel import Channels
+from starnet.channel.blockage import draw_spells
+from starnet.mobility import Trajectory
+from starnet.scenario import Scenario, User
+
+
+class Snapshots(NamedTuple):
+    """The world in T slots."""
+
+    time: Reals  # (T,) seconds
+    position: Reals  # (T, K, 3) metres
+    behind: Flags  # (T, K)
+    d: Complexes  # (T, K)
+    g: Complexes  # (T, N), or (1, N) where it is still
+    v: Complexes  # (T, K, N)
+
+
+class World:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self.site = scenario, scenario.site()
+        streams = Streams(scenario.seed)
+        self._trajectories = [self._trajectory(user, streams) for user in scenario.users]
+        with scenario.channel.blamed():
+            self._sampler = scenario.channel.sampler(self.site, streams)
+        self.spells = draw_spells(scenario.channel.blockages, scenario.slots, scenario.slot_s, streams)
+
+    def at(self, slots: Indices) -> Snapshots:
+        times = slots * self._scenario.slot_s
+        positions = np.empty((len(slots), len(self._trajectories), 3))
+        for k, (user, trajectory) in enumerate(zip(self._scenario.users, self._trajectories, strict=True)):
+            with user.mobility.blamed():
+                positions[:, k] = user.mobility.checked("positions", trajectory(times.copy()), (len(slots), 3), float)
+        d, g, v = self._blocked(self._channels(times, positions), slots)
+        return Snapshots(times, positions, self.site.behind(positions), d, g, v)
+
+    def _trajectory(self, user: User, streams: Streams) -> Trajectory:
+        last_s = (self._scenario.slots - 1) * self._scenario.slot_s
+        try:
+            with user.mobility.blamed():
+                return user.mobility.trajectory(last_s, streams("mobility", user.name))
+        except InputError as error:
+            raise InputError(f"users.{user.name}.mobility: {error}") from None
+
+    def _channels(self, times: Reals, positions: Reals) -> Channels:
+        channel, (slots, users, _), elements = self._scenario.channel, positions.shape, len(self.site.offsets)
+        with channel.blamed():
+            d, g, v = self._sampler(times.copy(), positions.copy())
+        if not channel.is_built_in():  # The copies let a plug-in reuse its arrays while ours wait to be written.
+            d = channel.checked("d", d, (slots, users), complex).copy()
+            g = channel.checked("g", g, (elements,) if np.ndim(g) == 1 else (slots, elements), complex).copy()
+            v = channel.checked("v", v, (slots, users, elements), complex).copy()
+        return Channels(d, g.reshape(-1, elements), v)
+
+    def _blocked(self, channels: Channels, slots: Indices) -> Channels:
+        d, g, v = channels
+        for spells in self.spells:
+            blocked, factor = spells.covers(slots), amplitude_ratio(-spells.loss_db)
+            users = slice(None) if spells.user is None else self.site.users.index(spells.user)
+            if spells.link == "ap-surface":
+                g = g * np.where(blocked, factor, 1.0)[:, None] if blocked.any() else g
+            else:
+                (d if spells.link == "ap-user" else v)[blocked, users] *= factor
+        return Channels(d, g, v)
+
+
+def sample_channels(scenario: Scenario) -> Channels:
+    """A scenario's `d` (T, K), `g` (T, N) and `v` (T, K, N) in each of its T slots, in memory, without simulating."""
+    world = World(scenario).at(np.arange(scenario.slots))
+    return Channels(world.d, np.broadcast_to(world.g, world.v[:, 0].shape), world.v)

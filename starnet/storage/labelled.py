@@ -1,0 +1,21 @@
+"""Small sets of named arrays, written whole."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+from starnet.storage.schema import TEXT, Variable, describe
+
+
+def write_labelled(group: h5py.Group, variables: Mapping[str, Variable], values: Mapping[str, Any]) -> None:
+    """Write those of `variables` that have a value. Scales come first in `variables`."""
+    for name, variable in variables.items():
+        if name in values:
+            describe(group.create_dataset(name, data=np.asarray(values[name], variable.dtype)), variable)
+
+
+def read_all(dataset: h5py.Dataset) -> Any:
+    """A dataset's values, with text as `str`."""
+    return dataset.asstr()[()] if dataset.dtype == TEXT else dataset[()]

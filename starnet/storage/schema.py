@@ -1,0 +1,106 @@
+"""Every dataset of a result file."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from starnet.access import Outcome
+
+FORMAT_VERSION = 1
+TEXT = h5py.string_dtype()
+REASONS = ("initial", "periodic", "distance", "outage", "external")
+LINKS = ("ap-user", "ap-surface", "surface-user")
+# The dimension along which each group's datasets grow during a run.
+GROWING = {"slots": "time", "reconfigurations": "event", "blockages": "spell"}
+
+
+class Variable(NamedTuple):
+    """A dataset. One that is named for its only dimension is that dimension's scale."""
+
+    dims: tuple[str, ...]
+    dtype: Any
+    units: str
+    long_name: str
+    flags: tuple[str, ...] = ()
+
+    def row_bytes(self, sizes: Mapping[str, int]) -> int:
+        """The size of one step along the first dimension."""
+        return np.dtype(self.dtype).itemsize * math.prod(sizes[dim] for dim in self.dims[1:])
+
+
+_PER_USER, _PER_ELEMENT = ("time", "user"), ("event", "element")
+SCALES = {
+    "time": Variable(("time",), "f8", "s", "start of the slot"),
+    "event": Variable(("event",), "i8", "1", "number of the reconfiguration"),
+    "spell": Variable(("spell",), "i8", "1", "number of the spell of blockage"),
+    "user": Variable(("user",), TEXT, "1", "name of the user"),
+    "message": Variable(("message",), TEXT, "1", "name of the user whose message it is"),
+    "axis": Variable(("axis",), TEXT, "1", "Cartesian axis"),
+    "element": Variable(("element",), "i4", "1", "number of the element"),
+}
+ALWAYS = {
+    "slots/rate": Variable(("user",), "f8", "bit/s/Hz", "rate of the user's message"),
+    "slots/target_sinr": Variable(("user",), "f8", "1", "SINR for which the message's power is planned"),
+    "slots/position": Variable((*_PER_USER, "axis"), "f8", "m", "position of the user"),
+    "slots/side": Variable(_PER_USER, "i1", "1", "side of the surface", ("transmission", "reflection")),
+    "slots/channel": Variable(_PER_USER, "c16", "1", "effective channel under the coefficients in force"),
+    "slots/power": Variable(_PER_USER, "f8", "W", "power of the user's message"),
+    "slots/ap_power": Variable(("time",), "f8", "W", "total power of the AP"),
+    "slots/order": Variable(_PER_USER, "i1", "1", "place of the message in the decoding order, 0 first"),
+    "slots/sinr": Variable(_PER_USER, "f8", "1", "SINR of the user's own message, given that SIC succeeded"),
+    "slots/sic_sinr": Variable((*_PER_USER, "message"), "f8", "1", "SINR of a message that the user must remove first"),
+    "slots/outcome": Variable(_PER_USER, "i1", "1", "outcome", tuple(outcome.name.lower() for outcome in Outcome)),
+    "slots/reconfiguration": Variable(("time",), "i8", "1", "number of the reconfiguration in force"),
+    "reconfigurations/requested_at": Variable(("event",), "f8", "s", "time of the request and of its measurement"),
+    "reconfigurations/applied_at": Variable(("event",), "f8", "s", "start of the first slot that it governs"),
+    "reconfigurations/reason": Variable(("event",), "i1", "1", "reason for the request", REASONS),
+    "reconfigurations/iterations": Variable(("event",), "i4", "1", "iterations of the optimiser"),
+    "reconfigurations/transmission": Variable(_PER_ELEMENT, "c16", "1", "transmission coefficient, with loss"),
+    "reconfigurations/reflection": Variable(_PER_ELEMENT, "c16", "1", "reflection coefficient, with loss"),
+    "reconfigurations/planned_power": Variable(("event",), "f8", "W", "total power before margin and cap"),
+    "reconfigurations/lower_bound": Variable(("event",), "f8", "W", "proven lower bound on the planned power"),
+    "site/ap_position": Variable(("axis",), "f8", "m", "position of the AP"),
+    "site/normal": Variable(("axis",), "f8", "1", "unit normal of the surface, towards the AP's side"),
+    "site/element_position": Variable(("element", "axis"), "f8", "m", "position of the element"),
+    "site/g": Variable(("element",), "c16", "1", "channel from the AP to the element at time 0"),
+}
+CHANNELS = {
+    "slots/d": Variable(_PER_USER, "c16", "1", "channel from the AP to the user"),
+    "slots/g": Variable(("time", "element"), "c16", "1", "channel from the AP to the element"),
+    "slots/v": Variable((*_PER_USER, "element"), "c16", "1", "conjugate of the channel from the element to the user"),
+}
+BITS = {
+    "slots/bits": Variable(_PER_USER, "i4", "bit", "bits sent to the user"),
+    "slots/bit_errors": Variable(_PER_USER, "i4", "bit", "bits that the user decided wrongly"),
+}
+BLOCKAGES = {
+    "blockages/link": Variable(("spell",), "i1", "1", "blocked link", LINKS),
+    "blockages/user_index": Variable(("spell",), "i1", "1", "place of the blocked user in slots/user; -1 for all"),
+    "blockages/started_at": Variable(("spell",), "f8", "s", "start of the first blocked slot"),
+    "blockages/ended_at": Variable(("spell",), "f8", "s", "end of the last blocked slot"),
+    "blockages/gain": Variable(("spell",), "f8", "1", "factor on the power gain of the link"),
+}
+
+
+def with_scales(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """The variables, after the scale of each dimension that their groups use."""
+    scales = {
+        f"{path.split('/')[0]}/{dim}": SCALES[dim] for path, variable in variables.items() for dim in variable.dims
+    }
+    return scales | dict(variables)
+
+
+def describe(dataset: h5py.Dataset, variable: Variable) -> None:
+    """Give a dataset its attributes, and make it a scale or attach it to the scales beside it."""
+    dataset.attrs.update(units=variable.units, long_name=variable.long_name)
+    if variable.flags:
+        dataset.attrs["flag_values"] = np.arange(len(variable.flags), dtype=variable.dtype)
+        dataset.attrs["flag_meanings"] = " ".join(variable.flags)
+    if variable.dims == (dataset.name.rsplit("/", 1)[1],):
+        dataset.make_scale(variable.dims[0])
+        return
+    for axis, dim in enumerate(variable.dims):
+        dataset.dims[axis].attach_scale(dataset.parent[dim])

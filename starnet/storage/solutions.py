@@ -1,0 +1,62 @@
+"""Files of solutions for a stack of still channels."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from starnet.base.errors import InputError
+from starnet.base.types import Array
+from starnet.optimizers import Solution
+from starnet.storage.guarded import new_hdf5
+from starnet.storage.labelled import write_labelled
+from starnet.storage.matlab import save_mat
+from starnet.storage.output import check_output, writing
+from starnet.storage.provenance import root_attributes
+from starnet.storage.schema import SCALES, Variable
+
+_SCALES = {
+    "realization": Variable(("realization",), "i8", "1", "number of the realisation"),
+    "user": Variable(("user",), "i8", "1", "number of the user"),
+    "element": SCALES["element"],
+}
+SOLUTIONS = {
+    "transmission": Variable(("realization", "element"), "c16", "1", "transmission coefficient, with loss"),
+    "reflection": Variable(("realization", "element"), "c16", "1", "reflection coefficient, with loss"),
+    "powers": Variable(("realization", "user"), "f8", "W", "power of the user's message"),
+    "order": Variable(("realization", "user"), "i1", "1", "place of the message in the decoding order, 0 first"),
+    "total_power": Variable(("realization",), "f8", "W", "total power of the AP"),
+    "lower_bound": Variable(("realization",), "f8", "W", "proven lower bound on the total power"),
+    "iterations": Variable(("realization",), "i4", "1", "iterations of the optimiser"),
+}
+
+
+def stacked(solutions: Sequence[Solution]) -> dict[str, Array]:
+    """A lower bound of None becomes NaN."""
+    return {name: np.array([getattr(one, name) for one in solutions], kind.dtype) for name, kind in SOLUTIONS.items()}
+
+
+def check_destination(path: Path, source: Path, force: bool) -> None:
+    if path.suffix.lower() not in (".h5", ".hdf5", ".mat", ".npz"):
+        raise InputError(f"{path}: must end in .h5, .mat or .npz")
+    if path.resolve() == source.resolve():
+        raise InputError(f"{path}: holds the channels; choose another name")
+    check_output(path, force)
+
+
+def save_solutions(path: Path, arrays: dict[str, Any], options: Mapping[str, Any], force: bool) -> None:
+    """In the format that the path's ending names, with the options that gave them."""
+    with writing(path, force) as temporary:
+        if path.suffix.lower() == ".mat":
+            save_mat(temporary, {**arrays, "options": options})
+        elif path.suffix.lower() == ".npz":
+            with temporary.open("wb") as raw:
+                np.savez(raw, **arrays, **options)
+        else:
+            sizes = (*arrays["powers"].shape, arrays["transmission"].shape[1])
+            with new_hdf5(temporary) as file:
+                file.attrs.update(root_attributes("solutions", complete=True), **options)
+                write_labelled(
+                    file, _SCALES | SOLUTIONS, dict(zip(_SCALES, map(np.arange, sizes), strict=True)) | arrays
+                )

@@ -1,0 +1,150 @@
+"""Streaming a run to its file."""
+
+import atexit
+import errno
+import os
+import shutil
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from starnet.base.errors import InputError
+from starnet.base.limits import MAX_FILE_BYTES
+from starnet.base.types import Array
+from starnet.storage.guarded import GuardedFile, create_hdf5, signals_deferred
+from starnet.storage.output import check_output, claim_partial, publish, write_failure
+from starnet.storage.provenance import root_attributes
+from starnet.storage.schema import GROWING, Variable, describe
+
+HEADER_BYTES = 512  # Left free at the start of a file, where HDF5 readers do not look, for `storage.seal`.
+_BUFFER_BYTES = 8 * 2**20
+_CHUNK_BYTES = 2**18
+_OVERHEAD_BYTES = 90_000
+_SPARE_BYTES = 2**20
+
+
+class Layout(NamedTuple):
+    """What a file will hold."""
+
+    variables: dict[str, Variable]
+    sizes: dict[str, int]  # Of each dimension; for one that grows, the expected size.
+    attributes: dict[str, Any]
+
+    def expected_bytes(self) -> int:
+        rows = (self.sizes[variable.dims[0]] * variable.row_bytes(self.sizes) for variable in self.variables.values())
+        return _OVERHEAD_BYTES + sum(rows)
+
+    def check_size(self) -> None:
+        if self.expected_bytes() > MAX_FILE_BYTES:
+            raise InputError(
+                f"the result would take {self.expected_bytes() / 1e12:,.1f} TB, past the limit of "
+                f"{MAX_FILE_BYTES / 1e12:g} TB; lower duration_s, reconfigure less often, or turn off log.channels"
+            )
+
+
+class Writer:
+    """Writes to `NAME.partial`, which is readable after each flush, and renames it when the run is whole."""
+
+    def __init__(self, path: Path, layout: Layout, fixed: Mapping[str, Any], force: bool) -> None:
+        check_output(path, force)
+        self.path, self._force, self._is_open = path, force, False
+        self._buffer: dict[str, list[Array]] = defaultdict(list)
+        self._buffered, self.is_abandoned = 0, False
+        with signals_deferred():
+            self.partial = claim_partial(path).absolute()
+            self._target = path.absolute()  # The caller may change the working directory during the run.
+            self._raw = GuardedFile(self.partial, "r+")
+            # Chunks are written once and never read, so a cache for them would only hold memory.
+            self._file = create_hdf5(self._raw, userblock_size=HEADER_BYTES, rdcc_nbytes=0)
+            self._is_open = True
+            atexit.register(self.abandon)
+            with self._guard():
+                self._file.attrs.update(root_attributes("run", complete=False) | layout.attributes)
+                self._datasets = {name: self._create(name, layout, fixed) for name in layout.variables}
+                self._file.flush()
+
+    def append(self, rows: Mapping[str, Array]) -> None:
+        """Add rows to datasets, by path. The arrays must not change afterwards."""
+        with signals_deferred():
+            for name, values in rows.items():
+                self._buffer[name].append(values)
+                self._buffered += values.nbytes + 200
+            if self._buffered >= _BUFFER_BYTES:
+                self._flush()
+
+    def finish(self) -> Path:
+        with signals_deferred():
+            self._flush()
+            with self._guard():
+                self._file.attrs.modify("complete", 1)
+                self._close()
+            publish(self.partial, self._target, self._force)
+        return self.path
+
+    def abandon(self) -> None:
+        """Close an unfinished file, with all that it was given. Does nothing to a finished one."""
+        with signals_deferred():
+            if self._is_open:
+                self._flush()
+                with self._guard():
+                    self._close()
+                self.is_abandoned = True
+
+    def _create(self, name: str, layout: Layout, fixed: Mapping[str, Any]) -> h5py.Dataset:
+        variable = layout.variables[name]
+        if variable.dims[0] in GROWING.values():
+            row = tuple(layout.sizes[dim] for dim in variable.dims[1:])
+            expected = max(layout.sizes[variable.dims[0]], 1)
+            chunks = -(-expected * variable.row_bytes(layout.sizes) // _CHUNK_BYTES)
+            options = {"maxshape": (None, *row), "chunks": (-(-expected // chunks), *row), "fletcher32": True}
+            dataset = self._file.create_dataset(name, (0, *row), variable.dtype, **options)
+        else:
+            dataset = self._file.create_dataset(name, data=np.asarray(fixed[name], variable.dtype))
+        describe(dataset, variable)
+        return dataset
+
+    def _flush(self) -> None:
+        buffer, needed = self._buffer, self._buffered + _SPARE_BYTES
+        self._buffer, self._buffered = defaultdict(list), 0
+        if self._free_bytes() < needed:  # Stopping before the disk does keeps the file readable.
+            with self._guard():
+                self._close()
+            self.is_abandoned = True
+            raise write_failure(self.path, OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)))
+        with self._guard():
+            for name, blocks in buffer.items():
+                dataset, values = self._datasets[name], np.concatenate(blocks)
+                start = len(dataset)
+                dataset.id.set_extent((start + len(values), *values.shape[1:]))
+                dataset[start:] = values
+            self._file.flush()
+
+    def _free_bytes(self) -> float:
+        with suppress(OSError):
+            if (usage := shutil.disk_usage(self.partial.parent)).total:
+                return usage.free
+        return np.inf  # Some network file systems do not say.
+
+    def _close(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            atexit.unregister(self.abandon)
+            with self._raw:
+                self._file.close()
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        """After a failed write the file is beyond reading, so it is removed."""
+        try:
+            yield
+        finally:
+            if self._raw.error:
+                with suppress(Exception):
+                    self._close()
+                self.partial.unlink(missing_ok=True)
+                raise write_failure(self.path, self._raw.error) from None
