@@ -58,7 +58,7 @@ class FiniteBlocklength(_BlockErrors):
         from scipy.special import ndtr
 
         capacity, rate = np.log1p(sinr), service.rates[message] / service.share * np.log(2)
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             return ndtr((rate - capacity) * np.sqrt(self.blocklength * service.share / abs(np.expm1(-2 * capacity))))
 
     def target(self, message: int, service: Service) -> float:

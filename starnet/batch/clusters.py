@@ -125,9 +125,17 @@ def _queue_cluster(queue: str) -> Any:
 
 def _submit_jobs(cluster: Any, workers: int) -> None:
     """Ask for jobs until there are enough. A job that ended, as at its time limit, is replaced."""
-    try:
+    from distributed import Status
+
+    async def submit() -> None:
+        # In one step on the cluster's own loop, or else a refused job would only be logged.
         cluster.scale(workers)
-        cluster.sync(cluster._correct_state)  # Without waiting here, a refused job would only be logged.
+        await cluster
+
+    try:
+        cluster.sync(submit)
     except RuntimeError as error:
+        for job in cluster.workers.values():  # Dask cannot close a cluster that has a job still waiting to start.
+            job.status = Status.failed if job.status == Status.created else job.status
         reason = str(error).split("stderr:")[-1].strip()
         raise RunError(f"the queue refused a worker's job: {reason}; check dask-jobqueue's configuration") from None

@@ -20,7 +20,7 @@ from starnet.batch.sweep import Changes, Sweep, describe
 from starnet.simulation.checks import checked_world
 from starnet.simulation.recorder import layout_of
 
-_METRICS_BYTES = 24_000
+_METRICS_BYTES = 19_000
 
 
 @dataclass

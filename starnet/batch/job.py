@@ -20,7 +20,6 @@ from starnet.storage.guarded import new_hdf5
 from starnet.storage.labelled import write_labelled
 from starnet.storage.output import publish, writing
 from starnet.storage.seal import seal
-from starnet.storage.writer import HEADER_BYTES
 
 
 class Job(NamedTuple):
@@ -72,10 +71,7 @@ class Job(NamedTuple):
             self._check_inputs()
             with open_run(temporary) as run:
                 metrics, attributes = run_metrics(run), dict(run.file.attrs)
-            if self.metrics_only:
-                temporary.write_bytes(b"")
-            options = {"mode": "w", "userblock_size": HEADER_BYTES} if self.metrics_only else {"mode": "r+"}
-            with new_hdf5(temporary, **options) as file:  # type: ignore[arg-type]
+            with new_hdf5(temporary, "w" if self.metrics_only else "r+") as file:
                 if self.metrics_only:
                     file.attrs.update(attributes | {"content": "metrics"})
                 write_labelled(file.create_group("metrics"), METRIC_SCALES | METRICS, metrics)

@@ -62,7 +62,9 @@ def plot(
     end_s: Annotated[float | None, typer.Option(help="timeline: up to this time.")] = None,
     time_s: Annotated[float | None, typer.Option(help="surface, field: the configuration at this time.")] = None,
     metric: Annotated[str | None, typer.Option(help="sweep: the metric. By default mean_power.")] = None,
-    x: Annotated[str | None, typer.Option(help="sweep: the key on the x axis. By default the first.")] = None,
+    x: Annotated[
+        str | None, typer.Option(help="sweep: the key on the x axis. By default the first numeric one.")
+    ] = None,
     where: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="sweep: fix a key or the user.")] = None,
     partial: Partial = False,
     force: Force = False,

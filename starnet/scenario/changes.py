@@ -42,9 +42,12 @@ def _with_value(container: Any, rest: str, value: Any, key: str, table: str) -> 
     if isinstance(container, list | tuple):
         places, rest = _chosen_items(container, rest, key)
         return [_with_value(item, rest, value, key, table) if n in places else item for n, item in enumerate(container)]
+    defaults = container.key_values() if isinstance(container, Model) else {}
     if isinstance(container, Model):
         kind = {"kind": container.kind} if isinstance(container, Part) else {}
-        container = kind | {name: getattr(container, name) for name in container.model_fields_set}
+        container = kind | {name: defaults[name] for name in container.model_fields_set}
+    if container is None and re.match(r"\[|\.\d", rest):
+        raise InputError(f"{key}: the scenario does not set {key.removesuffix(rest)}; give that whole list")
     step = re.fullmatch(r"\.([^.\[]+)(.*)", rest)
     if not step or not isinstance(container, Mapping | None):
         reached = key[: max(len(key) - len(rest), 0)]
@@ -55,7 +58,7 @@ def _with_value(container: Any, rest: str, value: Any, key: str, table: str) -> 
     keys = dict(container or {})
     if name == "kind" and table in _FAMILIES:
         keys = _keys_for_kind(keys, _FAMILIES[table], value)
-    return keys | {name: _with_value(keys.get(name), rest, value, key, name)}
+    return keys | {name: _with_value(keys.get(name, defaults.get(name)), rest, value, key, name)}
 
 
 def _chosen_items(items: list[Any] | tuple[Any, ...], rest: str, key: str) -> tuple[range | list[int], str]:

@@ -1,7 +1,11 @@
 """`starnet.Link`: a link inside the caller's own SimPy model."""
 
+import atexit
 import copy
 import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -71,6 +75,8 @@ class Link:
         # The file closes during the last slot, because `env.run(until=t)` stops short of the events at `t`.
         self._at((self._slots - 1 + scenario.duration_s / self._slot_s) / 2).callbacks.append(self._finish)
         self._set_alarm()
+        if output is not None:
+            atexit.register(self._close_at_exit)
 
     @property
     def sinr(self) -> Reals:
@@ -105,30 +111,41 @@ class Link:
 
     def next_blockage(self) -> simpy.Event:
         """Fires with a list of `BlockageChange` in the next slot in which a blockage starts or ends."""
-        if self._elapsed() > 0:  # A process that starts with the link still hears of a blockage at time 0.
-            self._catch_up()
         self._next_blockage = self._next_blockage or self.env.event()
         return self._next_blockage
 
     def close(self) -> None:
         """Stop early, leaving the slots so far in the `.partial` file. Does nothing after the run's end."""
         if self._is_running:
-            try:
+            with self._stopping_on_error():
                 self._timeline.downlink.advance(self._catch_up())
                 self._timeline.downlink.deliver()
-            finally:
-                self._stop()
+            self._stop()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        # After an error the block in progress may be half computed, so only whole blocks are kept.
-        self._stop() if kind else self.close()
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def _close_at_exit(self) -> None:
+        self.close()
+        if recorder := self._timeline.recorder:
+            print(f"starnet: a link did not reach its end; see {recorder.writer.partial}", file=sys.stderr)
 
     def _stop(self) -> None:
         self._is_running = False
+        atexit.unregister(self._close_at_exit)
         self._timeline.abandon()
+
+    @contextmanager
+    def _stopping_on_error(self) -> Iterator[None]:
+        """After an error the block in progress may be half computed, so only whole blocks are kept."""
+        try:
+            yield
+        except BaseException:
+            self._stop()
+            raise
 
     def _elapsed(self) -> float:
         return (self.env.now - self._origin) / self._slot_s
@@ -143,12 +160,8 @@ class Link:
         """Process the link's events up to the current slot, and return that slot."""
         slot = min(max(slot, math.floor(self._elapsed() + self._tolerance())), self._slots - 1)
         if self._is_running:
-            try:
+            with self._stopping_on_error():
                 self._timeline.run_through(slot)
-            except BaseException:
-                self._stop()
-                raise
-            self._announce_blockages()
             self._set_alarm()
         return slot
 
@@ -162,12 +175,14 @@ class Link:
         if slot == self._alarm:
             self._alarm = math.inf
             self._catch_up(slot)
+            self._announce_blockages()
 
     def _read(self) -> dict[str, Array]:
         slot = self._catch_up()
         if self._is_running and (self._last_read is None or self._last_read[0] != slot):
-            self._timeline.downlink.advance(slot)
-            self._last_read = slot, self._timeline.downlink.peek(slot)
+            with self._stopping_on_error():
+                self._timeline.downlink.advance(slot)
+                self._last_read = slot, self._timeline.downlink.peek(slot)
         if self._last_read is None or self._last_read[0] != slot or self._elapsed() > self._slots + self._tolerance():
             raise InputError(f"the link has ended by {self.env.now:g} s; raise duration_s, or stop at link.finished")
         return self._last_read[1]

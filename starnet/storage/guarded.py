@@ -42,16 +42,16 @@ class GuardedFile(io.FileIO):
             return size or 0
 
 
-def create_hdf5(file: GuardedFile, **options: Any) -> h5py.File:
-    return h5py.File(file, "w", libver=_LIBRARY_VERSIONS, **options)
+def hdf5_in(file: GuardedFile, mode: str = "w", **options: Any) -> h5py.File:
+    return h5py.File(file, mode, libver=_LIBRARY_VERSIONS, **options)
 
 
 @contextmanager
-def new_hdf5(path: Path, mode: str = "w", **options: Any) -> Iterator[h5py.File]:
+def new_hdf5(path: Path, mode: str = "w") -> Iterator[h5py.File]:
     """Write a small HDF5 file in one go or, with the mode "r+", add to one. Raises `OSError` if the disk fails."""
-    with signals_deferred(), GuardedFile(path, "r+") as raw:
+    with signals_deferred(), GuardedFile(path, mode.replace("w", "w+")) as raw:
         try:
-            with create_hdf5(raw, **options) if mode == "w" else h5py.File(raw, mode, libver=_LIBRARY_VERSIONS) as file:
+            with hdf5_in(raw, mode) as file:
                 yield file
         finally:
             if raw.error:

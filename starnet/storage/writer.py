@@ -1,6 +1,5 @@
 """Streaming a run to its file."""
 
-import atexit
 import errno
 import os
 import shutil
@@ -16,12 +15,11 @@ import numpy as np
 from starnet.base.errors import InputError
 from starnet.base.limits import MAX_FILE_BYTES
 from starnet.base.types import Array
-from starnet.storage.guarded import GuardedFile, create_hdf5, signals_deferred
+from starnet.storage.guarded import GuardedFile, hdf5_in, signals_deferred
 from starnet.storage.output import check_output, claim_partial, publish, write_failure
 from starnet.storage.provenance import root_attributes
 from starnet.storage.schema import GROWING, Variable, describe
 
-HEADER_BYTES = 512  # Left free at the start of a file, where HDF5 readers do not look, for `storage.seal`.
 _BUFFER_BYTES = 8 * 2**20
 _CHUNK_BYTES = 2**18
 _OVERHEAD_BYTES = 90_000
@@ -60,9 +58,8 @@ class Writer:
             self._target = path.absolute()  # The caller may change the working directory during the run.
             self._raw = GuardedFile(self.partial, "r+")
             # Chunks are written once and never read, so a cache for them would only hold memory.
-            self._file = create_hdf5(self._raw, userblock_size=HEADER_BYTES, rdcc_nbytes=0)
+            self._file = hdf5_in(self._raw, rdcc_nbytes=0)
             self._is_open = True
-            atexit.register(self.abandon)
             with self._guard():
                 self._file.attrs.update(root_attributes("run", complete=False) | layout.attributes)
                 self._datasets = {name: self._create(name, layout, fixed) for name in layout.variables}
@@ -133,7 +130,6 @@ class Writer:
     def _close(self) -> None:
         if self._is_open:
             self._is_open = False
-            atexit.unregister(self.abandon)
             with self._raw:
                 self._file.close()
 

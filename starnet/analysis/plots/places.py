@@ -48,8 +48,8 @@ def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool =
     shares = counts / np.diff(edges)[:, None, None]
     for code, (label, marker, colour) in _LOSSES.items():
         if (seen := shares[..., code] > 0).any():
-            sizes = 1.5 + 25 * shares[seen, code]
-            ax.scatter(*middles[seen, :2].T, sizes, colour, marker=marker, linewidths=0.5, label=label, zorder=2)
+            (x, y, _), sizes = middles[seen].T, 1.5 + 25 * shares[seen, code]
+            ax.scatter(x, y, sizes, colour, marker=marker, linewidths=0.5, label=label, zorder=2)
     _draw_surface(ax, elements, "black")
     ax.plot(*ap[:2], "^", color="black", markerfacecolor="white", markersize=6, label="AP")
     if close_up:

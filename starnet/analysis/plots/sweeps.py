@@ -32,7 +32,7 @@ def sweep(
     where: Mapping[str, Any] | None = None,
     trim: bool = False,
 ) -> "Axes":
-    """A batch's metric against the swept key `x`, by default the first, with 95% intervals over seeds.
+    """A batch's metric against the swept key `x`, by default the first numeric one, with 95% intervals.
 
     Each value of the other keys, and each user, is a line; `where` fixes some of them. Where no failure was seen,
     a triangle marks the upper bound. More than 12 lines are refused or, with `trim`, left out.
@@ -42,7 +42,8 @@ def sweep(
     if metric not in METRICS:
         raise InputError(f"metric: unknown {metric!r}; {suggestion(metric, METRICS)}")
     summary = summarize(source)
-    x = x or next((key for key in swept_keys(summary) if key not in (where or {})), "")
+    free = [key for key in swept_keys(summary) if key not in (where or {})]
+    x = x or next((key for key in free if summary[key].dtype.kind in "if"), free[0] if free else "")
     check_swept_key(summary, x)
     values = _narrowed(summary[metric], x, where or {})
     others = [str(dim) for dim in values.dims if dim not in (x, "statistic")]
@@ -114,12 +115,10 @@ def _line_label(fixed: Mapping[str, Any]) -> str | None:
     for key, value in fixed.items():
         name, unit = _name_and_unit(key.rsplit(".", 1)[-1])
         shown = style.text(label_of(value))
-        parts.append(
-            shown
-            if isinstance(value, str) and key != "user" and value[:1].isalpha() and value not in ("true", "false")
-            else f"{name} {shown} {unit}".strip()
-        )
-    return ", ".join(parts) or None
+        is_word = isinstance(value, str) and value[:1].isalpha() and value not in ("true", "false")
+        parts.append(shown if key == "point" or (is_word and key != "user") else f"{name} {shown} {unit}".strip())
+    label = ", ".join(parts)
+    return f" {label}" if label.startswith("_") else label or None  # Matplotlib hides a label that starts with "_".
 
 
 def _name_and_unit(key: str) -> tuple[str, str]:

@@ -42,7 +42,7 @@ def sinr(
             label=style.user_label(run.users[k]),
         )
         if targets[k] > 0:
-            ax.axhline(decibels(targets[k]), color="black", linestyle="--", linewidth=0.7, zorder=3)
+            ax.axhline(decibels(targets[k]), color="black", gapcolor="white", linestyle="--", linewidth=0.7, zorder=3)
     ax.set_ylabel("SINR (dB)")
     style.legend_above(ax, style.key("target", color="black", linestyle="--", linewidth=0.7))
     return ax

@@ -1,0 +1,51 @@
+"""One solve through `starnet.optimize`."""
+
+from functools import cache
+from statistics import mean
+
+import starnet
+from benchmarks.measure import Figure, seconds, walk
+
+TOLERANCE = 1e-4
+
+
+def channels(elements, count):
+    """At instants spread evenly over the walk."""
+    step_s = 10 / count
+    changes = {"surface.elements": elements, "slot_s": step_s, "reconfiguration.period_s": step_s}
+    return [tuple(channel) for channel in zip(*starnet.sample_channels(walk(changes)), strict=True)]
+
+
+def solve_all(drops, method):
+    return [starnet.optimize(*drop, (2, 2), method=method, tolerance=TOLERANCE) for drop in drops]
+
+
+def each_solve(drops, method, repeats):
+    solve_all(channels(2, 1), method)  # Imports, compilation and building CVXPY's problems are not timed.
+    return seconds(lambda: solve_all(drops, method), repeats) / len(drops)
+
+
+@cache
+def baseline_s():
+    return each_solve(channels(50, 10), "ao-cvxpy", 1)
+
+
+def against_cvxpy(folder):
+    yield Figure("ao-cvxpy, one solve from a cold start", baseline_s(), "s")
+    for method, target in (("ao", 8_000), ("global", 50_000)):
+        solve_s = each_solve(channels(50, 10), method, 301)
+        yield Figure(f"{method}, one solve", 1e6 * solve_s, "µs")
+        yield Figure(f"{method}, against ao-cvxpy", baseline_s() / solve_s, "times", least=target)
+
+
+def scaling(folder):
+    """A step past fifteen times is not a miss in itself; the iterations beside it explain it."""
+    for method in ("ao", "global"):
+        before = None
+        for elements in (10, 100, 1_000, 10_000):
+            drops = channels(elements, 20)
+            solve_s = each_solve(drops, method, max(10_000 // elements, 3))
+            iterations = mean(solution.iterations for solution in solve_all(drops, method))
+            step = f", {solve_s / before:.1f} times the last" if before else ""
+            yield Figure(f"{method}, N = {elements:,}: {iterations:.0f} iterations{step}", 1e6 * solve_s, "µs")
+            before = solve_s

@@ -1,0 +1,118 @@
+import json
+
+import h5py
+import numpy as np
+import pytest
+from support import cli, contents, standing, walking
+
+import starnet
+from starnet.analysis import source
+
+
+@pytest.fixture
+def made_up(tmp_path):
+    """Ten slots of 2 ms. Slot 4 sends no data; the second configuration is measured in slot 4 and applies from 6."""
+    scenario = standing({"users.r.rate_bps_hz": 1, "receiver.kind": "symbols"}, duration_s=0.02, slot_s=0.002)
+    path = starnet.simulate(scenario, tmp_path / "made-up.h5")
+    with h5py.File(path, "r+") as file:
+        file["slots/outcome"][:] = np.transpose([[2, 0, 1, 2, 3, 2, 0, 0, 1, 1], [0, 0, 0, 0, 3, 0, 0, 0, 0, 0]])
+        file["slots/sinr"][:] = np.transpose([[1, 9, 2, 3, 0, 4, 8, 7, 5, 6], [10, 10, 10, 10, 0, 10, 10, 10, 10, 100]])
+        file["slots/ap_power"][:] = [1e-3] * 4 + [0] + [1e-2] * 4 + [0.1]
+        file["slots/reconfiguration"][:] = [0] * 6 + [1] * 4
+        file["reconfigurations/requested_at"][:] = [0, 0.008]
+        file["slots/bits"][:] = 100
+        file["slots/bit_errors"][:] = [3, 0]
+    return path
+
+
+@pytest.mark.parametrize("rows", [1, 3, 100])
+def test_each_metric_equals_its_value_by_hand(made_up, monkeypatch, rows):
+    monkeypatch.setattr(source, "_ROWS", rows)
+    expected = {
+        "duration": 0.02,
+        "mean_power": 0.0144,
+        "peak_power": 0.1,
+        "energy_per_bit": 0.0144 / 1.5e6,
+        "reconfiguration_rate": 100,
+        "overhead": 0.1,
+        "data_slots": 9,
+        "outage": [6 / 9, 0],
+        "sic_failure_rate": [3 / 9, 0],
+        "own_failure_rate": [3 / 9, 0],
+        "outage_count": [3, 0],
+        "mean_outage_length": [0.004, np.nan],
+        "longest_outage": [0.006, 0],
+        "goodput": [0.6, 0.9],
+        "bit_error_rate": [0.03, 0],
+        "bits": [1000, 1000],
+        "mean_sinr": [5, 20],
+        "sinr_percentile": [[1.08, 1.4, 1.8, 5, 8.2, 8.6, 8.92], [10, 10, 10, 10, 28, 64, 92.8]],
+        "mean_age": [0, 0.002, 0.004, 0.006, 0.008, 0.01],
+        "sinr_by_age": [[1, 9, 5, 5, 5, 5], [10, 10, 10, 10, 10, 55]],
+        "outage_by_age": [[1, 0, 0.5, 0.5, 1, 1], [0] * 6],
+    }
+    metrics = starnet.summarize(made_up)
+    assert set(metrics.data_vars) == set(expected)
+    for name, values in expected.items():
+        np.testing.assert_allclose(metrics[name], values, err_msg=name)
+
+
+def test_summary_averages_watts_and_shows_no_outage_as_a_bound(made_up):
+    rows = {" ".join(line.split()) for line in cli("summary", made_up).splitlines()}
+    assert {"Mean AP power (dBm) 11.58", "Peak AP power (dBm) 20.00", "Outage (%) 66.67 < 11"} <= rows
+    assert "Mean SINR by age (dB), from 5 slots 6.99 17.40" in " ".join(
+        cli("summary", made_up, "--metric", "sinr_by_age").split()
+    )
+    data = json.loads(cli("summary", made_up, "--json"))
+    assert data["mean_power_dbm"] == pytest.approx(11.5836, abs=1e-4)
+    assert data["users"]["r"]["outage_below"] == pytest.approx(1 / 9)
+    assert data["users"]["t"]["outage_below"] is data["users"]["r"]["mean_outage_length"] is None
+
+
+def test_percentiles_across_blocks_are_numpys(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "_ROWS", 700)
+    path = starnet.simulate(walking({"reconfiguration.kind": "once"}, duration_s=5), tmp_path / "a.h5")
+    metrics = starnet.summarize(path)
+    np.testing.assert_allclose(
+        metrics["sinr_percentile"].T, np.percentile(contents(path)["sinr"], metrics["percentile"], axis=0), rtol=1e-12
+    )
+
+
+def test_a_run_that_never_sends_has_no_outage_figure(tmp_path):
+    path = starnet.simulate(walking({"estimation.pilot_s": 0.01}), tmp_path / "a.h5")
+    metrics = starnet.summarize(path)
+    assert metrics["overhead"] == 1 and not metrics["goodput"].any() and metrics["outage"].isnull().all()
+    assert "n/a" in starnet.report(path, tmp_path / "a.html").read_text()
+
+
+T_975_2 = 4.302653  # Student's t at 97.5% with two degrees of freedom.
+
+
+@pytest.fixture
+def made_up_batch(tmp_path):
+    starnet.run_batch(
+        starnet.Sweep(standing(duration_s=0.01), {"ap.margin_db": [0, 3]}, seeds=3), tmp_path, shard=(0, 1)
+    )
+    with h5py.File(tmp_path / "summary.h5", "r+") as file:
+        file["mean_power"][:] = [[10, 11, 15], [11, 13, 18]]
+    return tmp_path
+
+
+def test_intervals_come_from_seeds(made_up_batch):
+    summary = starnet.summarize(made_up_batch).sel({"ap.margin_db": 0})
+    half = T_975_2 * np.sqrt(7 / 3)
+    np.testing.assert_allclose(summary["mean_power"], [12, 12 - half, 12 + half, 3], rtol=1e-6)
+    np.testing.assert_allclose(summary["outage"].sel(user="t"), [0, 0, 1 - 0.05 ** (1 / 3), 3])
+    assert "none seen, < 63.16" in cli("summary", made_up_batch)
+    point = json.loads(cli("summary", made_up_batch, "--json"))["points"][1]
+    assert point["keys"] == {"ap.margin_db": 3} and point["mean_power"][0] == 14
+
+
+def test_comparisons_are_paired_by_seed(made_up_batch):
+    half = T_975_2 / np.sqrt(3)
+    np.testing.assert_allclose(
+        starnet.compare(made_up_batch, "ap.margin_db")["mean_power"], [[2, 2 - half, 2 + half, 3]], rtol=1e-6
+    )
+    assert "-2000 [-4484, 484.1]" in cli("summary", made_up_batch, "--compare", "ap.margin_db=3")
+    assert "did you mean 'ap.margin_db'" in cli("summary", made_up_batch, "--compare", "ap.margin", status=2)
+    assert "choose from 0, 3" in cli("summary", made_up_batch, "--compare", "ap.margin_db=1", status=2)
