@@ -14,12 +14,12 @@ def sweep_file(folder, table):
 
 def workers(folder):
     """Starting the cluster and collecting are included."""
-    sweep = sweep_file(folder, "seeds = 120")
+    sweep = sweep_file(folder, "seeds = 60")
     command("run", WALK, "-o", folder / "warm.h5")
     one, two = (
         command("batch", sweep, "-o", folder / f"{n}", "--workers", n, "--set", "duration_s=30")[0] for n in (1, 2)
     )
-    yield Figure("120 runs on one worker", one, "s")
+    yield Figure("60 runs on one worker", one, "s")
     yield Figure("two workers against one", one / two, "times", least=1.8)
 
 

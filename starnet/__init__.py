@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from starnet.access import Outcome
     from starnet.analysis import compare, export, plots, report, summarize
     from starnet.base.errors import InputError, RunError
+    from starnet.base.fields import InputFile
     from starnet.batch import Sweep, collect, load_sweep, run_batch
     from starnet.optimizers import Solution, optimize
     from starnet.scenario import Scenario, load_scenario
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "InputError",
+    "InputFile",
     "Link",
     "Outcome",
     "RunError",
@@ -44,6 +46,7 @@ __all__ = [
 # Each name is imported on first use, so that the command line starts without NumPy.
 _HOMES = {
     "base.errors": ("InputError", "RunError"),
+    "base.fields": ("InputFile",),
     "surface": ("from_impedances", "to_impedances"),
     "optimizers": ("Solution", "optimize"),
     "access": ("Outcome",),

@@ -1,3 +1,4 @@
+import fcntl
 import shutil
 import signal
 import subprocess
@@ -141,6 +142,15 @@ def test_a_run_stops_before_the_disk_is_full_and_keeps_its_slots(tmp_path, monke
     with pytest.raises(starnet.RunError, match="the disk is full"):
         starnet.simulate(walking(), tmp_path / "a.h5", block_slots=50)
     assert starnet.open_results(tmp_path / "a.h5.partial", partial=True)["slots/sinr"].shape == (100, 2)
+
+
+def test_a_result_opens_where_its_lock_is_refused(tmp_path):
+    path = starnet.simulate(walking(), tmp_path / "a.h5")
+    with path.open("r+b") as holder:
+        fcntl.flock(holder, fcntl.LOCK_EX)
+        assert starnet.open_results(path)["slots/ap_power"].mean() == pytest.approx(
+            starnet.summarize(path)["mean_power"]
+        )
 
 
 def set_attribute(path, name, value):

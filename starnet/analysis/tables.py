@@ -12,7 +12,7 @@ from starnet.analysis.summary import swept_keys
 if TYPE_CHECKING:
     import xarray
 
-HEADLINE = ("mean_power", "peak_power", "outage", "sic_failure_rate", "goodput")
+HEADLINE = ("mean_power", "peak_power", "outage", "sic_failure_rate", "goodput", "bit_error_rate")
 TABULATED = tuple(name for name, variable in METRICS.items() if "age" not in variable.dims)
 
 
@@ -32,7 +32,13 @@ def number(value: float, symbol: str = "") -> str:
 
 
 def tables(summary: "xarray.Dataset", metrics: tuple[str, ...] | None = None) -> list[Table]:
-    return _batch_tables(summary, metrics or HEADLINE) if "statistic" in summary.dims else _run_tables(summary, metrics)
+    """The chosen metrics or, by default, the main ones of a batch and all but those by age of a run."""
+    is_batch = "statistic" in summary.dims
+    counts_bits = (summary["bits"].sel(statistic="mean") if is_batch else summary["bits"]).notnull().any()
+    usual = [
+        name for name in (HEADLINE if is_batch else TABULATED) if counts_bits or name not in ("bits", "bit_error_rate")
+    ]
+    return (_batch_tables if is_batch else _run_tables)(summary, metrics or tuple(usual))
 
 
 def _captions(summary: "xarray.Dataset", metric: str) -> list[str]:
@@ -43,13 +49,11 @@ def _captions(summary: "xarray.Dataset", metric: str) -> list[str]:
     return [f"{name}, from {age} slots" for age in summary["age"].values] if "age" in dims else [name]
 
 
-def _run_tables(summary: "xarray.Dataset", metrics: tuple[str, ...] | None) -> list[Table]:
+def _run_tables(summary: "xarray.Dataset", metrics: tuple[str, ...]) -> list[Table]:
     link: list[list[str]] = []
     per_user: list[list[str]] = []
-    for metric in metrics or TABULATED:
+    for metric in metrics:
         values, (symbol, convert) = summary[metric], unit_of(metric)
-        if metric in ("bit_error_rate", "bits") and not metrics and values.isnull().all():
-            continue
         if "percentile" in values.dims or "age" in values.dims:
             for name, column in zip(_captions(summary, metric), np.transpose(convert(values.values)), strict=True):
                 (per_user if "user" in values.dims else link).append(

@@ -1,8 +1,9 @@
 """The frozen, validated value that every table of a scenario is."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -51,8 +52,7 @@ class Model(BaseModel):
     )
 
     def __init__(self, /, **keys: Any) -> None:
-        fields = type(self).model_fields
-        wants_raw = {name for name, field in fields.items() if _is_list_or_array(field.annotation)}
+        wants_raw = _list_and_array_fields(type(self))
         try:
             super().__init__(**{key: value if key in wants_raw else _plain(value) for key, value in keys.items()})
         except ValidationError as error:
@@ -71,8 +71,11 @@ class Model(BaseModel):
         return list(dict.fromkeys(_paths(self)))
 
 
-def _is_list_or_array(annotation: Any) -> bool:
-    return getattr(annotation, "__origin__", annotation) in (list, np.ndarray)
+@cache
+def _list_and_array_fields(model: type[BaseModel]) -> set[str]:
+    """Those that a plug-in declares so, and whose values must therefore not become tuples."""
+    kinds = {name: get_origin(field.annotation) or field.annotation for name, field in model.model_fields.items()}
+    return {name for name, kind in kinds.items() if kind in (list, np.ndarray)}
 
 
 def _plain(value: Any) -> Any:

@@ -17,9 +17,12 @@ Aliases = Mapping[str, Sequence[str]]
 _DELIMITERS = "\t;|, "
 _BLANK = " \t;|,\"'"
 _LINES_ABOVE_DATA = 200
-_ROWS_AT_ONCE = 20_000
+# Few enough that the rows are freed before the garbage collector would run, which it does every 700 new lists.
+_ROWS_AT_ONCE = 300
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>[^)\]]*)[)\]]|(?:/|_|\s+in\s+|\s)\s*(?P<suffix>\w+|%))?")
 _UNIT_SUFFIXES = {"s", "sec", "seconds", "ms", "us", "µs", "ns", "min", "h", "m", "cm", "mm", "km", "ft", "db", "%"}
+# A spreadsheet's error, such as #N/A, starts as a comment does, but stands for a value.
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]{3,}[!?]|#{2,}(?=[,;\t|]))")
 _NUMBER_START = re.compile(r"[-+]?[.,]?\d")
 
 
@@ -46,7 +49,7 @@ def read_table(
         if count > 1 or (name in required and not count):
             raise InputError(f"{where}: has {count} columns for {name}; give exactly one that name")
 
-    numbers = [n for n in range(start, len(lines)) if (kept := lines[n].lstrip(_BLANK)) and kept[0] != "#"]
+    numbers = [n for n in range(start, len(lines)) if (kept := lines[n].lstrip(_BLANK)) and not _is_comment(kept)]
     if not numbers:
         raise InputError(f"{path}: has no rows of data; add them below the header")
     if columns is None and delimiter not in lines[numbers[0]]:
@@ -57,10 +60,14 @@ def read_table(
         expected = numbers[first : first + _ROWS_AT_ONCE]
         batch = _even_rows(path, rows, expected, len(headings), delimiter)
         for name, (index, _) in wanted.items():
-            pieces[name].append(np.strings.strip(np.array([row[index] for row in batch], dtype="T")))
+            pieces[name].append(np.array([row[index].strip() for row in batch], dtype="T"))
     cells = {name: np.concatenate(parts) for name, parts in pieces.items()}
     units = {name: unit for name, (_, unit) in wanted.items() if unit}
     return Cells(path, np.array(numbers) + 1, cells, units, decimal, prefers_comma=delimiter == ";")
+
+
+def _is_comment(line: str) -> bool:
+    return line[:1] == "#" and not SPREADSHEET_ERROR.match(line)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -101,7 +108,7 @@ def _find_header(path: Path, lines: list[str], aliases: Aliases, required: Seque
     """The number of the last line above the data that names every required column, its headings and its delimiter."""
     found = None
     for number, line in enumerate(lines[:_LINES_ABOVE_DATA], start=1):
-        if found and not line.lstrip().startswith("#") and _is_data(line):
+        if found and not _is_comment(line.lstrip()) and _is_data(line):
             break
         line = re.sub(r'^\s*("?)[#%]+ *', r"\1", line)
         for delimiter in _DELIMITERS:
@@ -140,7 +147,7 @@ def _has_delimiter(line: str) -> bool:
 def _find_data(path: Path, lines: list[str]) -> tuple[int, str]:
     """The index of the first line that is mostly numbers, and its delimiter."""
     for index, line in enumerate(lines[:_LINES_ABOVE_DATA]):
-        if not line.lstrip().startswith("#") and _is_data(line):
+        if not _is_comment(line.lstrip()) and _is_data(line):
             return index, _delimiter_of(line)
     raise InputError(f"{path}: found no rows of numbers; save it as a text table, such as CSV")
 
@@ -154,7 +161,9 @@ def _even_rows(
     except csv.Error:
         batch = []
     if len(batch) != len(numbers):
-        raise InputError(f"{path}, after line {numbers[0]}: a quotation mark is never closed; close or remove it")
+        raise InputError(
+            f"{path}, line {numbers[0] + 1} or later: a quoted value does not end on its line; close its quotes"
+        )
     for number, row in zip(numbers, batch, strict=True):
         if len(row) != width:
             if delimiter == "\t":

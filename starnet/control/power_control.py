@@ -2,6 +2,7 @@
 
 from starnet.base.errors import InputError
 from starnet.base.fields import NonNegative, Positive
+from starnet.base.limits import MAX_SLOTS
 from starnet.base.model import Model
 from starnet.base.units import slots_covering, whole_slots
 
@@ -23,4 +24,4 @@ class PowerControl(Model):
         delay = slots_covering(self.delay_s, slot_s)
         if delay > _LONGEST_DELAY_PERIODS * period:
             raise InputError(f"power_control.delay_s: is over {_LONGEST_DELAY_PERIODS:,} periods; shorten it")
-        return period, delay
+        return min(period, MAX_SLOTS), min(delay, MAX_SLOTS)

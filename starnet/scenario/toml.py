@@ -65,6 +65,8 @@ def _remedy(line: str) -> str:
 
 def scenario_keys(value: Any, file_as: Callable[[Path], str] = str) -> Any:
     """A model as plain tables, with every default filled in and each input file written by `file_as`."""
+    if type(value) in (bool, int, float, str):
+        return value
     if isinstance(value, Model):
         value = ({"kind": value.kind} if isinstance(value, Part) else {}) | value.key_values()
     if isinstance(value, np.ndarray | np.generic):

@@ -16,7 +16,7 @@ def checked_world(scenario: Scenario, logged: bool = True) -> World:
     if logged:
         layout_of(scenario).check_size()
     world = World(scenario)
-    first = world.at(np.arange(1))
+    first = world.at(np.arange(1), with_blockage=False)  # A blockage passes, and some seeds start in one.
     for user, behind, d, v in zip(scenario.users, first.behind[0], first.d[0], first.v[0], strict=True):
         if user.rate_bps_hz and not (d or (v * first.g[0])[scenario.surface.serving(behind, len(v))].any()):
             raise unreached(user.name)

@@ -55,7 +55,7 @@ class Controller:
             try:
                 return solve(self._scenario.optimizer, problem)
             except Unreachable as error:
-                if slot == 0 and self._scenario.optimizer.is_built_in():
+                if slot == 0 and self._scenario.optimizer.is_built_in() and not self._scenario.channel.blockages:
                     raise unreached(self._scenario.names[error.user]) from None
                 problem = problem._replace(demand=problem.demand.without(error.user))
 
@@ -63,5 +63,5 @@ class Controller:
 def unreached(user: str) -> InputError:
     return InputError(
         f"no signal reaches user {user!r} at time 0, directly or through the surface; "
-        "check its position, surface.model, and the channel's losses and blockages"
+        "check its position, surface.model, and the channel's losses"
     )

@@ -34,13 +34,14 @@ class World:
             self._sampler = scenario.channel.sampler(self.site, streams)
         self.spells = draw_spells(scenario.channel.blockages, scenario.slots, scenario.slot_s, streams)
 
-    def at(self, slots: Indices) -> Snapshots:
+    def at(self, slots: Indices, with_blockage: bool = True) -> Snapshots:
         times = slots * self._scenario.slot_s
         positions = np.empty((len(slots), len(self._trajectories), 3))
         for k, (user, trajectory) in enumerate(zip(self._scenario.users, self._trajectories, strict=True)):
             with user.mobility.blamed():
                 positions[:, k] = user.mobility.checked("positions", trajectory(times.copy()), (len(slots), 3), float)
-        d, g, v = self._blocked(self._channels(times, positions), slots)
+        channels = self._channels(times, positions)
+        d, g, v = self._blocked(channels, slots) if with_blockage else channels
         return Snapshots(times, positions, self.site.behind(positions), d, g, v)
 
     def _trajectory(self, user: User, streams: Streams) -> Trajectory:

@@ -26,8 +26,10 @@ def open_results(path: str | PathLike[str], *, partial: bool = False) -> "xarray
     import xarray
 
     path = result_path(path)
-    with opened(path, partial):
-        return xarray.open_datatree(path, engine="h5netcdf", decode_timedelta=False)
+    with opened(path, partial) as file:
+        could_lock = file.id.get_access_plist().get_file_locking()[0]
+        options = {} if could_lock else {"locking": False}
+        return xarray.open_datatree(path, engine="h5netcdf", decode_timedelta=False, driver_kwds=options)
 
 
 def result_path(source: str | PathLike[str]) -> Path:

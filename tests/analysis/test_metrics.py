@@ -108,6 +108,14 @@ def test_intervals_come_from_seeds(made_up_batch):
     assert point["keys"] == {"ap.margin_db": 3} and point["mean_power"][0] == 14
 
 
+def test_a_sweep_over_receivers_shows_bit_errors_where_there_are_any(tmp_path):
+    starnet.run_batch(
+        starnet.Sweep(standing(duration_s=0.01), {"receiver.kind": ["threshold", "symbols"]}), tmp_path, shard=(0, 1)
+    )
+    assert starnet.summarize(tmp_path)["bit_error_rate"].sel(statistic="seeds").values.tolist() == [[0, 0], [1, 1]]
+    assert "Bit error rate" in cli("summary", tmp_path)
+
+
 def test_comparisons_are_paired_by_seed(made_up_batch):
     half = T_975_2 / np.sqrt(3)
     np.testing.assert_allclose(

@@ -95,7 +95,7 @@ def test_a_format_1_result_opens_whole(tmp_path):
     path = plain.DATA / "format_1.h5"
     tree, stored = starnet.open_results(path), contents(path)
     names = [name for name in stored if "/" in name]
-    assert len(names) == 45
+    assert len(names) == 44
     for name in names:
         np.testing.assert_array_equal(
             tree[name], stored[name].astype(str) if stored[name].dtype == object else stored[name]

@@ -1,7 +1,9 @@
 import gzip
 import hashlib
 import json
+import os
 import re
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -12,7 +14,7 @@ import support
 import starnet
 from starnet.mobility import Trace
 
-PEDESTRIANS = support.ROOT.parent / "shared" / "reference" / "biwi_eth.txt"
+PEDESTRIANS = Path(os.environ.get("STARNET_ETH_PEDESTRIANS", "biwi_eth.txt"))
 CLEAN = "time,x,y\n10,1.5,50\n10.5,2.5,-51.25\n12,5.5,53\n"
 EXPECTED = [[1.5, 50, 0], [2, -0.625, 0], [2.5, -51.25, 0], [5.5, 53, 0]]
 ROWS = CLEAN.split("\n", 1)[1]
@@ -165,6 +167,11 @@ IDS = "t,id,x,y\n0,ann,0,0\n0,bob,0,0\n2,ann,1,1\n"
             "line 3: '02/02/2026 00:00:00' may be day or month",
         ),
         (stamped("10:00:00", "", "10:00:02"), {}, "line 3: time is missing"),
+        (CLEAN.replace("10.5", "#DIV/0!"), {}, "line 3: time is '#DIV/0!'"),
+        (CLEAN.replace("10.5", "#####"), {}, "line 3: time is '#####'"),
+        (stamped(46095.41667, 46095.41668, 46095.4167), {"hold_last": True}, "set time_scale, to 86400"),
+        (IDS + "3,Ann.,1,1\n", {"id": "ann"}, "line 5: id 'Ann.' is nearly 'ann'"),
+        (IDS + "3,NaN,1,1\n", {"id": "ann"}, "line 5: id is missing"),
         (IDS, {}, "holds several ids; set id to one of ann, bob"),
         (IDS, {"id": "cat"}, "has no id 'cat'; set id to one of ann, bob"),
         (IDS, {"id": "bob"}, "line 3: the trace ends at 0 s"),
@@ -195,7 +202,7 @@ def test_trace_is_found_beside_its_scenario_and_its_checksum_is_logged(tmp_path,
             assert file["slots/position"][0, 0, 0] == x
 
 
-@pytest.mark.skipif(not PEDESTRIANS.exists(), reason="the ETH pedestrian data is not part of the project")
+@pytest.mark.skipif(not PEDESTRIANS.exists(), reason="STARNET_ETH_PEDESTRIANS does not name the ETH data")
 def test_two_real_pedestrians_run_from_their_file(run):
     trace = {"kind": "trace", "path": PEDESTRIANS, "columns": ["t", "id", "x", "y"], "time_scale": 0.04}
     users = [{"name": str(n), "mobility": trace | {"id": n, "offset_m": [-6, 44, 0]}} for n in (2, 3)]

@@ -183,14 +183,15 @@ def test_a_user_in_the_plane_is_on_the_aps_side(run, normal):
     assert log["side"].tolist() == [[0, 1]]
 
 
-def test_a_user_cut_off_during_the_run_is_in_outage_and_costs_no_power(run):
+@pytest.mark.parametrize("start", [0, 100])
+def test_a_user_cut_off_by_blockage_is_in_outage_and_costs_no_power(run, start):
     blockages = [
-        {"kind": "scripted", "link": link, "user": "t", "start_s": 0.1, "duration_s": 0.1, "loss_db": np.inf}
+        {"kind": "scripted", "link": link, "user": "t", "start_s": start / 1000, "duration_s": 0.1, "loss_db": np.inf}
         for link in ("ap-user", "surface-user")
     ]
     log = run(standing({"channel.blockages": blockages}))
-    np.testing.assert_array_equal(log["outcome"], [[0, 0]] * 100 + [[2, 0]] * 100 + [[0, 0]] * 100)
-    assert not log["power"][100:200, 0].any() and np.isfinite(log["ap_power"]).all()
+    np.testing.assert_array_equal(log["outcome"], [[0, 0]] * start + [[2, 0]] * 100 + [[0, 0]] * (200 - start))
+    assert not log["power"][start : start + 100, 0].any() and np.isfinite(log["ap_power"]).all()
 
 
 def test_a_user_with_a_rate_of_0_takes_no_power_and_never_fails(run):

@@ -35,6 +35,11 @@ def text(label: object, longest: int = 32) -> str:
     return label.replace("$", r"\$")
 
 
+def short_names(names: list[str]) -> list[str]:
+    """For tight places: the names or, if any is long, each user's place in the scenario."""
+    return [text(name) if max(map(len, names)) <= 10 else f"#{k}" for k, name in enumerate(names)]
+
+
 def user_label(name: str) -> str:
     return f"user {text(name)}"
 

@@ -35,7 +35,7 @@ def sweep(
     """A batch's metric against the swept key `x`, by default the first numeric one, with 95% intervals.
 
     Each value of the other keys, and each user, is a line; `where` fixes some of them. Where no failure was seen,
-    a triangle marks the upper bound. More than 12 lines are refused or, with `trim`, left out.
+    a triangle sits on the axis, and the legend gives the bound. More than 12 lines are refused or, with `trim`, left out.
     """
     if content_of(source) != "summary":
         raise InputError(f"{source}: is one run; a sweep's figure needs a folder that starnet batch wrote")
@@ -54,12 +54,12 @@ def sweep(
     is_numeric = values[x].dtype.kind in "if"
     values = values.sortby(x) if is_numeric else values
     places = values[x].values if is_numeric else np.arange(values.sizes[x])
-    has_bounds = False
+    bounds: list[float] = []
     for number, (indices, fixed) in enumerate(islice(points_of(values.to_dataset(), others), _MOST_LINES)):
         look = style.line(number) | {"marker": style.MARKERS[number % len(style.MARKERS)], "label": _line_label(fixed)}
         shift = 0 if is_numeric else 0.5 * ((number + 0.5) / min(count, _MOST_LINES) - 0.5)
         look |= {} if is_numeric else {"linestyle": "none"}
-        has_bounds |= _draw(ax, places + shift, values.isel(indices).transpose(x, "statistic").values, metric, look)
+        bounds += _draw(ax, places + shift, values.isel(indices).transpose(x, "statistic").values, metric, look)
 
     _label_x(ax, x, values[x].values, is_numeric)
     ax.set_ylabel(caption(metric))
@@ -67,9 +67,12 @@ def sweep(
     means = values.sel(statistic="mean").values
     if metric in FAILURE_RATES and (means > 0).any() and np.nanmax(means) > 30 * means[means > 0].min():
         ax.set_yscale("log")
-    notes = [
-        style.key("none seen: 95% bound", marker="v", color="0.3", markerfacecolor="none", linestyle="none")
-    ] * has_bounds
+    notes = []
+    if bounds:
+        bound = f"none seen: below {max(bounds):.2g}{unit_of(metric).symbol}"
+        notes.append(style.key(bound, marker="v", color="0.3", markerfacecolor="none", linestyle="none"))
+    if bounds and not (means > 0).any():
+        ax.set_ylim(0, max(bounds))
     notes += [style.key(f"first {_MOST_LINES} of {count} lines", linestyle="none")] * (count > _MOST_LINES)
     if others or notes:
         style.legend_above(ax, *notes)
@@ -85,8 +88,8 @@ def _narrowed(values: "xarray.DataArray", x: str, where: Mapping[str, Any]) -> "
     return values.squeeze([dim for dim in free if values.sizes.get(dim) == 1], drop=True)
 
 
-def _draw(ax: "Axes", places: Array, statistics: Array, metric: str, look: dict[str, Any]) -> bool:
-    """One line. Returns whether any of its points is a bound."""
+def _draw(ax: "Axes", places: Array, statistics: Array, metric: str, look: dict[str, Any]) -> list[float]:
+    """One line. Returns the bounds of its points at which no failure was seen."""
     mean, low, high = unit_of(metric).convert(statistics[:, :3].T)
     unseen = (statistics[:, 0] == 0) & (metric in FAILURE_RATES)
     mean = np.where(unseen, np.nan, mean)
@@ -106,8 +109,9 @@ def _draw(ax: "Axes", places: Array, statistics: Array, metric: str, look: dict[
     ax.errorbar(
         places, mean, np.maximum([below, high - mean], 0), fmt="none", color=look["color"], elinewidth=0.6, capsize=1.5
     )
-    ax.plot(places[unseen], high[unseen], "v", color=look["color"], markerfacecolor="none", markersize=5)
-    return bool(unseen.any())
+    on_axis = {"transform": ax.get_xaxis_transform(), "markerfacecolor": "none", "markersize": 5}
+    ax.plot(places[unseen], np.full(unseen.sum(), 0.025), "v", color=look["color"], **on_axis)  # type: ignore[arg-type]
+    return high[unseen].tolist()
 
 
 def _line_label(fixed: Mapping[str, Any]) -> str | None:

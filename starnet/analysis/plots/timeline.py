@@ -76,8 +76,8 @@ def outcomes(
             [np.histogram(at / run.slot_s, edges - 0.5)[0] for at in run.event_blocks("applied_at")], axis=0
         )
     rows = [
-        (f"{style.text(name, 12)}: {cause}", counts[:, k, code], style.line(k)["color"])
-        for k, name in enumerate(run.users)
+        (f"{name}: {cause}", counts[:, k, code], style.line(k)["color"])
+        for k, name in enumerate(style.short_names(run.users))
         for code, cause in ((Outcome.SIC_FAILED, "SIC failed"), (Outcome.OWN_MESSAGE_FAILED, "own failed"))
     ]
     rows += [("no data sent", counts[:, 0, Outcome.NO_DATA_SENT], "0.45"), ("reconfigured", applied, "0.2")]

@@ -1,6 +1,7 @@
 """Traces in text tables."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from starnet.base.cells import Cells
-from starnet.base.table import read_table
+from starnet.base.table import SPREADSHEET_ERROR, read_table
 from starnet.base.types import Indices
 from starnet.mobility.traces.track import Track, Tracks, track_of
 
@@ -29,12 +30,24 @@ def table_tracks(path: Path, text: str, columns: Sequence[str] | None, decimal: 
     if "id" not in cells.columns:
         return {"": partial(track_of, cells)}
     written = cells.columns["id"].tolist()
-    if "" in written:
-        raise cells.fault(written.index(""), "id is missing; fill it in or remove the row")
     numbers: dict[str, int] = {}
     number_of = {name: numbers.setdefault(plain_id(name), len(numbers)) for name in dict.fromkeys(written)}
+    for name in number_of:
+        if name.lower() in ("", "nan", "na", "n/a", "null", "inf") or SPREADSHEET_ERROR.match(name):
+            raise cells.fault(written.index(name), "id is missing; fill it in or remove the row")
+    _check_spellings(cells, written, number_of)
     owners = np.array([number_of[name] for name in written])
     return {name: partial(_track_of_one, cells, owners, number) for name, number in numbers.items()}
+
+
+def _check_spellings(cells: Cells, written: list[str], number_of: dict[str, int]) -> None:
+    """A mistyped id would take its row out of a track without a sign."""
+    first_spelling: dict[str, str] = {}
+    for name in number_of:
+        folded = plain_id(unicodedata.normalize("NFKC", name).casefold().strip(" .,;:*\0"))
+        other = first_spelling.setdefault(folded, name)
+        if number_of[other] != number_of[name]:
+            raise cells.fault(written.index(name), f"id {name!r} is nearly {other!r}; spell them alike, or rename one")
 
 
 def _track_of_one(cells: Cells, owners: Indices, owner: int) -> Track:

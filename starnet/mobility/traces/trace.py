@@ -19,6 +19,7 @@ from starnet.mobility.traces.tables import plain_id, table_tracks
 from starnet.mobility.traces.track import Track, Tracks
 
 _MOST_IDS_SHOWN = 40
+_FASTEST_MPS = 10_000
 
 
 def _as_text(value: Any) -> Any:
@@ -46,6 +47,11 @@ class Trace(Mobility):
                 "remove time_scale, or name the columns with columns"
             )
         times = track.times * self.time_scale - self.skip_s
+        if np.linalg.norm(np.diff(track.points, axis=0), axis=1).sum() > _FASTEST_MPS * (times[-1] - times[0]):
+            raise InputError(
+                f"{self.path}: its mean speed is over {_FASTEST_MPS / 1000:g} km/s, so its times cannot be seconds; "
+                "set time_scale, to 86400 for a spreadsheet's dates"
+            )
         if times[-1] < duration_s - 1e-6 and not self.hold_last:
             raise InputError(
                 f"{self.path}, line {track.last_line}: the trace ends at {times[-1]:g} s, before the run does; "

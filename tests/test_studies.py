@@ -1,0 +1,93 @@
+"""Everything in `scenarios/` runs, and shows what it is meant to."""
+
+import csv
+import re
+import runpy
+import sys
+
+import numpy as np
+import plain
+import pytest
+import xarray
+from plain import db
+from support import ROOT, contents
+
+import starnet
+
+SCENARIOS = ROOT / "scenarios"
+
+
+@pytest.fixture
+def script(tmp_path, monkeypatch, capsys):
+    def printed(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(SCENARIOS / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return printed
+
+
+def summary_of(name, folder, changes):
+    starnet.run_batch(starnet.load_sweep(SCENARIOS / name, changes), folder, shard=(0, 1), metrics_only=True)
+    return starnet.summarize(folder).sel(statistic="mean")
+
+
+def test_the_papers_experiment_matches_the_reference(script, tmp_path):
+    script("paper_experiment.py")
+    power = xarray.load_dataset(tmp_path / "outputs/paper_experiment.h5")["power"]
+    assert power.sizes["drop"] == 1000 and (tmp_path / "outputs/paper_experiment.png").exists()
+    rows = list(csv.DictReader((plain.DATA / "paper_power.csv").read_text().splitlines()))
+    assert len(rows) == 60
+    for row in rows:
+        rates = f"{row['rate_t']}, {row['rate_r']}"
+        watts = power.sel(
+            rates=rates, access=row["access"], scheme=row["surface"], elements=int(row["elements"])
+        ).values
+        error_db = 10 / np.log(10) * watts.std(ddof=1) / watts.mean() / np.sqrt(len(watts))
+        assert abs(db(watts.mean()) + 30 - float(row["mean_power_dbm"])) < 4 * np.hypot(
+            error_db, float(row["standard_error_db"])
+        )
+    assert db(power.sel(scheme="coupled-ao") / power.sel(scheme="coupled")).mean("drop").max() < 0.05
+
+
+def test_most_of_the_walk_decodes_and_some_does_not(run):
+    log = run(starnet.load_scenario(SCENARIOS / "walk.toml"))
+    assert (log["side"] == [0, 1]).all() and log["reflection"].shape[1] == 50
+    assert all(0.005 < share < 0.2 for share in (log["outcome"] > 0).mean(axis=0)) and 1 in log["outcome"]
+
+
+def test_the_script_shows_outage_falling_with_margin(script):
+    outages = [float(share) for share in re.findall(r"([\d.]+)%", script("walk_script.py"))]
+    assert len(outages) == 3 and outages == sorted(outages, reverse=True)
+
+
+def test_the_embedded_link_serves_its_packets(script, tmp_path):
+    assert 500 < int(script("embedded.py").split()[0]) < 700
+    assert set(contents(tmp_path / "outputs/embedded.h5")["reason"]) == {0, 4}
+
+
+def test_outage_rises_with_speed_and_period(tmp_path):
+    changes = {"duration_s": 1, "sweep.seeds": 1, "sweep.users.*.mobility.speed_mps": [0.5, 2]}
+    outage = summary_of("speed_and_period.toml", tmp_path, changes)["outage"].mean("user")
+    held = outage.sel(point="held").values
+    assert (np.diff(held, axis=0) > 0).all() and (np.diff(held, axis=1) >= 0).all()
+    assert outage.sel(point="controlled").mean() < held.mean()
+
+
+def test_each_phase_bit_saves_power(tmp_path):
+    power = summary_of("phase_bits.toml", tmp_path, {"duration_s": 2, "sweep.seeds": 1})["mean_power"]
+    assert (power.diff("point") > 0).all()
+
+
+def test_triggered_and_periodic_policies_meet_at_equal_overhead(script):
+    printed = script("periodic_or_triggered.py", "--seeds", "3", "--duration-s", "5", "--serial")
+    overheads = np.array(re.findall(r"overhead ([\d.]+)% against ([\d.]+)%", printed), float)
+    assert len(overheads) == 2
+    np.testing.assert_allclose(*overheads.T, rtol=0.05)
+
+
+def test_the_doorway_walk_changes_side_and_is_blocked(run):
+    log = run(starnet.load_scenario(SCENARIOS / "doorway.toml"))
+    assert np.flatnonzero(np.diff(log["side"][:, 0])).tolist() == [3000]
+    assert set(log["link"]) == {0, 2} and 5.45 in log["started_at"].round(6)
