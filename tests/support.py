@@ -1,5 +1,6 @@
 """Scenarios and commands that tests share."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -79,6 +80,11 @@ def process(*command, status=0, **options):
     assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+def heed_ctrl_c():
+    """A shell's background job ignores SIGINT, and a child would inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def wait_until(condition, seconds=120):

@@ -7,7 +7,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from support import STARNET, cli, contents, process, walking
+from support import STARNET, cli, contents, heed_ctrl_c, process, walking
 
 import starnet
 from starnet.storage import writer
@@ -81,10 +81,7 @@ def test_an_impossible_output_is_named(scenario_file, tmp_path, name, message):
 def test_a_signal_leaves_a_readable_partial_file(scenario_file, tmp_path, run, number):
     path, partial = tmp_path / "a.h5", tmp_path / "a.h5.partial"
     command = [*STARNET, "run", scenario_file, "-o", path, "--set", "duration_s=5000"]
-    # A shell's background job ignores SIGINT, and the child would inherit that.
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    ) as child:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as child:
         assert "slots" in child.stderr.readline()
         child.send_signal(number)
         message = child.stderr.read()

@@ -11,10 +11,12 @@ from starnet.access.receiver import Decoded, Receiver, Reception, Service, outco
 from starnet.base.errors import InputError, suggestion
 from starnet.base.fields import Decibels, InputFile
 from starnet.base.model import Model
-from starnet.base.table import read_table
+from starnet.base.table import Wanted, read_table
+from starnet.base.text import read_text
 from starnet.base.types import Reals
 
 Probability = Annotated[float, Field(ge=0, le=1)]
+_CURVE_COLUMNS = Wanted({"sinr": ("sinr", "snr"), "bler": ("bler",)}, required=("sinr", "bler"))
 
 
 class _BlockErrors(Receiver):
@@ -91,7 +93,7 @@ class Curve(Model):
             sinr_db, bler = np.array(self.sinr_db), np.array(self.bler)
             places = [f"point {n}" for n in range(len(bler))]
         else:
-            table = read_table(self.path, {"sinr": ("sinr", "snr"), "bler": ("bler",)}, ("sinr", "bler"))
+            table = read_table(self.path, read_text(self.path, code_page="cp1252"), _CURVE_COLUMNS)
             sinr_db, bler = table.numbers("sinr", {"db": 1.0}), table.numbers("bler", {"%": 0.01, "-": 1.0})
             places = [f"{self.path}, line {line}" for line in table.lines]
         if len(sinr_db) != len(bler) or len(bler) < 2:

@@ -18,7 +18,7 @@ def as_json(summary: "xarray.Dataset") -> dict[str, Any]:
         bounds = {
             f"{metric}_below": observed_bound(summary, metric).where(summary[metric] == 0) for metric in FAILURE_RATES
         }
-        return {**summary.attrs, **_json_point(summary.assign(bounds), {}, _arrays(summary.assign(bounds)))}
+        return {**summary.attrs, **_json_point(summary, {}, _arrays(summary.assign(bounds)))}
     arrays = _arrays(summary)
     points = [
         {"keys": values, **_json_point(summary, indices, arrays)}

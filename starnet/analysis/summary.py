@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 
 CONFIDENCE = 0.95
 STATISTICS = ["mean", "low", "high", "seeds"]
-_SHARES = (*FAILURE_RATES, "overhead", "outage_by_age")
 
 
 def summarize(source: Source, *, partial: bool = False) -> "xarray.Dataset":
@@ -98,7 +97,7 @@ def _over_seeds(runs: "xarray.Dataset", metrics: "xarray.Dataset", paired: bool)
             low, high = mean - half, mean + half
             if not paired:
                 low = low.clip(min=0)
-            if name in _SHARES:
+            if name in FAILURE_RATES or name == "outage_by_age":
                 # With no failure, or no difference, in n runs, the chance that a run has one is below 1 − 0.05^(1/n).
                 unseen, bound = (abs(values).sum("seed") == 0) & (seeds > 0), 1 - (1 - CONFIDENCE) ** (1 / seeds)
                 low, high = (

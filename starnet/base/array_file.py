@@ -29,13 +29,13 @@ def list_arrays(path: Path) -> dict[str, StoredArray]:
     """Every array of a file. The name of one inside a group or a struct is `outer/inner`."""
     with _reading(path):
         with path.open("rb") as file:
-            head = file.read(10)
+            head = file.read(6)
         if h5py.is_hdf5(path):
-            return _hdf5_arrays(path, from_matlab=head == b"MATLAB 7.3")
+            return _hdf5_arrays(path, from_matlab=head == b"MATLAB")
         if head.startswith(b"PK"):
             with np.load(path) as archive:
                 return dict(_npz_arrays(archive))
-        if head.startswith(b"MATLAB"):
+        if head == b"MATLAB":
             from scipy.io import loadmat
 
             return dict(_mat_arrays({k: v for k, v in loadmat(path).items() if not k.startswith("__")}))

@@ -30,6 +30,8 @@ class Part(Model):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        # Pydantic keeps the locals of a function that defines a class, and they would travel to workers with it.
+        cls.__pydantic_parent_namespace__ = None
         if "family" in vars(cls) or cls.__name__.startswith("_"):
             return
         if "kind" in cls.model_fields:

@@ -72,8 +72,10 @@ def _quiet_dask() -> Iterator[None]:
 
 def _join(address: str) -> Any:
     from distributed import Client
+    from distributed.comm import resolve_address
 
     try:
+        resolve_address(address)  # A client with a malformed address would hang as it closes.
         return Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: cannot reach {address} ({error}); check the address, and that it runs") from None
@@ -93,6 +95,8 @@ def _local_cluster(workers: int) -> Any:
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
             memory_limit=0,
+            # Ctrl-C reaches the whole process group, and it is this process that closes the workers.
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
             silence_logs=logging.CRITICAL,
         )
 

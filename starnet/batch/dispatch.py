@@ -5,10 +5,11 @@ import queue
 import time
 from collections.abc import Callable, Generator, Iterator
 from itertools import islice
+from pickle import PicklingError
 from typing import Any
 
 import starnet
-from starnet.base.errors import RunError
+from starnet.base.errors import InputError, RunError
 from starnet.batch.clusters import Connection
 from starnet.batch.job import Job
 from starnet.batch.manifest import MANIFEST_NAME
@@ -19,8 +20,6 @@ _JOBS_AHEAD_PER_THREAD = 3
 
 def run_on_cluster(connection: Connection, jobs: Iterator[Job]) -> Generator[tuple[Job, str | None] | int, None, None]:
     """Each job with its error, as it ends, and now and then the number of workers. Dask retries a lost worker's job."""
-    import cloudpickle
-
     client, task = connection.client, _portable_task()
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     running: dict[Any, Job] = {}
@@ -34,7 +33,7 @@ def run_on_cluster(connection: Connection, jobs: Iterator[Job]) -> Generator[tup
                 yield len(workers)
             for job in islice(jobs, max(_JOBS_AHEAD_PER_THREAD * max(threads, 2) - len(running), 0)):
                 needed = [str(job.folder / MANIFEST_NAME), *job.inputs]
-                future = client.submit(task, starnet.__version__, needed, cloudpickle.dumps(job), pure=False)
+                future = client.submit(task, starnet.__version__, needed, _packed(job), pure=False)
                 future.add_done_callback(ended.put)
                 running[future] = job
             if not running:
@@ -49,6 +48,15 @@ def run_on_cluster(connection: Connection, jobs: Iterator[Job]) -> Generator[tup
     finally:
         for future in running:
             future.release()
+
+
+def _packed(job: Job) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(job)
+    except (TypeError, PicklingError) as error:
+        raise InputError(f"a plug-in cannot be sent to workers ({error}); define it in an importable module") from None
 
 
 def _workers(client: Any) -> dict[str, int]:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from enum import Enum
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -108,13 +109,19 @@ def manifest_of(sweep: Sweep) -> Manifest:
     users: dict[str, None] = {}
     inputs: dict[str, str] = {}
 
-    def file_as(path: Path) -> str:
-        return inputs.setdefault(str(path), checksum(path))
+    def identify(value: Any) -> str:
+        if isinstance(value, Path):
+            return inputs.setdefault(str(value), checksum(value))
+        if not isinstance(value, complex | Enum | None):  # Two different objects may print alike.
+            raise InputError(
+                f"a plug-in's parameter {value!r} cannot identify a run; use numbers, text, lists or files"
+            )
+        return repr(value)
 
     for changes in sweep.points():
         with at_point(changes):
             scenario = sweep.scenario_at(changes, sweep.seeds[-1])
-        points.append(_digest(scenario_keys(scenario, file_as) | {"seed": None}))
+        points.append(_digest(scenario_keys(scenario, identify) | {"seed": None}))
         users |= dict.fromkeys(scenario.names)
     listed = next((axis.changes for axis in sweep.axes if axis.name == POINT), [])
     point_values = {

@@ -1,6 +1,7 @@
 """Errors as a short message and an exit status: 2 for bad input, 1 for a failed or stopped run."""
 
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable
@@ -20,6 +21,8 @@ def with_short_errors(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)  # type: ignore[assignment]
                 command(*arguments, **options)
         except (KeyboardInterrupt, SystemExit) as error:
+            if isinstance(error, SystemExit) and error.code != 128 + signal.SIGTERM:
+                raise
             _leave(error, "stopped by a signal", 1)
         except BrokenPipeError:
             raise  # The reader has gone, as `head` does; Typer leaves quietly.

@@ -63,21 +63,19 @@ def _remedy(line: str) -> str:
     return "write each key once, text in quotes, and numbers such as 0.5 with a point"
 
 
-def scenario_keys(value: Any, file_as: Callable[[Path], str] = str) -> Any:
-    """A model as plain tables, with every default filled in and each input file written by `file_as`."""
+def scenario_keys(value: Any, as_text: Callable[[Any], str] = str) -> Any:
+    """A model as plain tables, with every default filled in. `as_text` writes input files and other objects."""
     if type(value) in (bool, int, float, str):
         return value
+    if isinstance(value, np.ndarray | np.generic):
+        return scenario_keys(value.tolist(), as_text)
     if isinstance(value, Model):
         value = ({"kind": value.kind} if isinstance(value, Part) else {}) | value.key_values()
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): scenario_keys(item, file_as) for key, item in value.items() if item is not None}
+        return {str(key): scenario_keys(item, as_text) for key, item in value.items() if item is not None}
     if isinstance(value, tuple | list):
-        return [scenario_keys(item, file_as) for item in value]
-    if isinstance(value, Path):
-        return file_as(value)
-    return value if isinstance(value, bool | int | float | str) else repr(value)
+        return [scenario_keys(item, as_text) for item in value]
+    return as_text(value)
 
 
 def to_toml(scenario: Scenario) -> str:

@@ -99,7 +99,7 @@ def test_sweep_draws_the_mean_of_watts_in_dbm(batch):
         (True, ["--metric", "outgae"], "did you mean 'outage'"),
         (True, ["--x", "seed"], "does not sweep 'seed'"),
         (True, ["--where", "user=x"], "cannot fix 'user'"),
-        (True, ["--metric", "sinr_percentile"], "would have 42 lines"),
+        (True, ["--metric", "sinr_percentile"], "would have 28 lines"),
     ],
 )
 def test_a_bad_request_for_a_figure_is_named(result, batch, tmp_path, of_batch, options, message):

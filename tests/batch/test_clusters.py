@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster
 from support import STARNET, cli, process, wait_until, walking
 
 import starnet
+from starnet.mobility import Mobility
 
 
 @contextmanager
@@ -22,7 +23,12 @@ def started(sweep_file, folder, *options):
     """A batch in its own process group, which is ended with the block."""
     command = [*STARNET, "batch", sweep_file, "-o", folder, *options]
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+        preexec_fn=support.heed_ctrl_c,
     ) as child:
         try:
             yield child
@@ -57,6 +63,14 @@ def test_a_killed_workers_runs_are_retried(sweep_file, tmp_path, assert_undistur
         worker.kill()
         ended_well(child)
     assert_undisturbed(tmp_path)
+
+
+def test_ctrl_c_closes_the_cluster_quietly(sweep_file, tmp_path):
+    with started(sweep_file, tmp_path, "--workers", "1", "--set", "sweep.seeds=500") as child:
+        wait_until(lambda: whole(tmp_path))
+        os.killpg(child.pid, signal.SIGINT)
+        log = child.communicate(timeout=100)[0]
+    assert child.returncode == 1 and log.endswith("stopped by a signal\n") and "Traceback" not in log
 
 
 def test_a_batch_killed_at_several_moments_resumes_to_the_same_results(sweep_file, tmp_path, assert_undisturbed):
@@ -104,6 +118,16 @@ def test_an_existing_cluster_is_joined_and_its_unfit_workers_are_named(
 ):
     cli("batch", sweep_file, "-o", tmp_path / "joined", "--scheduler", client.scheduler.address)
     assert_undisturbed(tmp_path / "joined")
+
+    class Hovering(Mobility):  # Defined in no importable module, as in a script or a notebook.
+        height_m: float
+
+        def trajectory(self, duration_s, rng):
+            return lambda times: [[0, 53, self.height_m]] * len(times)
+
+    sweep = starnet.Sweep(walking({"users.t.mobility": Hovering(height_m=1)}), {"users.t.mobility.height_m": [2]})
+    assert starnet.run_batch(sweep, tmp_path / "own", scheduler=client).done == 1
+    assert support.contents(*whole(tmp_path / "own"))["position"][0, 0, 2] == 2
 
     trace, folder = tmp_path / "walk.csv", tmp_path / "batch"
     for hidden, message in (

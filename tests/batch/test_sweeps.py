@@ -83,6 +83,7 @@ def test_every_point_is_validated_before_the_first_run(scenario_file, tmp_path, 
         (["--shard", "0/2", "--workers", "2"], "give one"),
         (["--workers", "0"], "workers: must be greater"),
         (["--cluster", "slrum"], "did you mean 'slurm'"),
+        (["--scheduler", "nonsense://x"], "scheduler: cannot reach nonsense://x"),
         (["--set", "surface.elements=5"], "is swept"),
     ],
 )
@@ -132,6 +133,14 @@ def test_a_run_is_known_by_its_inputs_contents_not_their_place(tmp_path):
         ).reused
 
     assert [reused("a.csv", 1), reused("a.csv", 2), reused("b.csv", 1)] == [0, 0, 1]
+
+
+def test_a_parameter_that_cannot_identify_a_run_is_refused(tmp_path):
+    class Opaque(GlobalOptimizer):
+        helper: object
+
+    with pytest.raises(starnet.InputError, match="cannot identify a run"):
+        here(Sweep(BASE.updated({"optimizer": Opaque(helper=print)})), tmp_path)
 
 
 def test_damaged_runs_are_done_again_and_copied_ones_are_not(tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -11,6 +12,7 @@ import scipy.io
 from support import assert_same, cli, linear, walking
 
 import starnet
+from starnet.base.array_file import list_arrays
 
 rng = np.random.default_rng(0)
 D, G, V = (np.array(stack) for stack in zip(*(plain.drop(rng, 5) for _ in range(3)), strict=True))
@@ -64,6 +66,14 @@ def test_optimize_reads_a_struct_that_octave_saved():
     )
     found = powers(plain.DATA / "octave_v7.mat", "--d", "ch.direct", "--g", "ch.G", "--v", "ch.H")
     assert found == pytest.approx([expected.total_power])
+
+
+def test_an_hdf5_file_that_matlab_saved_has_matlabs_shape():
+    path = Path(scipy.io.__file__).parent / "matlab/tests/data/testhdf5_7.4_GLNX86.mat"
+    if not path.exists():
+        pytest.skip("this SciPy ships without its test data")
+    row = list_arrays(path)["testdouble"]
+    np.testing.assert_allclose(row.read((slice(None), slice(2, 5))), [np.arange(2, 5) * np.pi / 4])
 
 
 @pytest.mark.parametrize("name", FILES)

@@ -152,6 +152,8 @@ IDS = "t,id,x,y\n0,ann,0,0\n0,bob,0,0\n2,ann,1,1\n"
         ("t x y speed\n0 1 2 3\n2 2 3\n", {}, "line 3: has 3 values for 4 columns"),
         ("0 1\n1 2 3\n2 3 4\n", {"columns": ["t", "x", "y"]}, "line 1: has 2 values for 3 columns"),
         ("0,,\n1,2,3\n2,3,4\n", {"columns": ["t", "x", "y"]}, "line 1: x is missing"),
+        ("0,NaN,NaN\n1,2,3\n2,3,4\n", {"columns": ["t", "x", "y"]}, "line 1: x is 'NaN'"),
+        ("0,ann,,\n1,ann,2,3\n", {"columns": ["t", "id", "x", "y"]}, "line 1: x is missing"),
         ("0 1 2 3\n2 1 2 3\n", {"columns": ["t", "x", "y"]}, "line 1: has 4 values for 3 columns"),
         (ROWS, {}, "line 1: found no header that names time, x, y"),
         (ROWS, {"columns": ["frame", "x", "y"]}, "columns: has 0 columns for time"),

@@ -119,9 +119,7 @@ def _draw_surface(ax: "Axes", elements: Reals, colour: str) -> None:
 
 
 def _name_users(ax: "Axes", names: list[str], positions: Reals, colour: str) -> None:
-    middle = np.mean(ax.get_xlim())
     for name, (x, y, _) in zip(style.short_names(names), positions, strict=True):
         ax.plot(x, y, "o", color=colour, markerfacecolor="none", markersize=6)
         box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        align = "left" if x < middle else "right"
-        ax.annotate(name, (x, y), (0, 6), textcoords="offset points", ha=align, fontsize=7, bbox=box)
+        ax.annotate(name, (x, y), (0, 6), textcoords="offset points", ha="center", fontsize=7, bbox=box)

@@ -35,7 +35,8 @@ def sweep(
     """A batch's metric against the swept key `x`, by default the first numeric one, with 95% intervals.
 
     Each value of the other keys, and each user, is a line; `where` fixes some of them. Where no failure was seen,
-    a triangle sits on the axis, and the legend gives the bound. More than 12 lines are refused or, with `trim`, left out.
+    a triangle sits on the axis, and the legend gives the bound. More than 12 lines are refused, unless `trim`
+    leaves the rest out.
     """
     if content_of(source) != "summary":
         raise InputError(f"{source}: is one run; a sweep's figure needs a folder that starnet batch wrote")

@@ -9,11 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from starnet.base.cells import Cells
-from starnet.base.table import SPREADSHEET_ERROR, read_table
+from starnet.base.table import Wanted, read_table
+from starnet.base.table_layout import MISSING_VALUE
 from starnet.base.types import Indices
 from starnet.mobility.traces.track import Track, Tracks, track_of
 
-_ALIASES = {"time": ("time", "t", "timestamp"), "x": ("x",), "y": ("y",), "z": ("z",), "id": ("id",)}
+_WANTED = Wanted(
+    {"time": ("time", "t", "timestamp"), "x": ("x",), "y": ("y",), "z": ("z",), "id": ("id",)},
+    required=("time", "x", "y"),
+    if_no_header='add one, or list the columns, as in columns = ["time", "id", "x", "y"]',
+)
 
 
 def plain_id(name: str) -> str:
@@ -26,14 +31,14 @@ def plain_id(name: str) -> str:
 
 
 def table_tracks(path: Path, text: str, columns: Sequence[str] | None, decimal: str | None) -> Tracks:
-    cells = read_table(path, _ALIASES, ("time", "x", "y"), columns, decimal, text)
+    cells = read_table(path, text, _WANTED, columns, decimal)
     if "id" not in cells.columns:
         return {"": partial(track_of, cells)}
     written = cells.columns["id"].tolist()
     numbers: dict[str, int] = {}
     number_of = {name: numbers.setdefault(plain_id(name), len(numbers)) for name in dict.fromkeys(written)}
     for name in number_of:
-        if name.lower() in ("", "nan", "na", "n/a", "null", "inf") or SPREADSHEET_ERROR.match(name):
+        if not name or MISSING_VALUE.match(name):
             raise cells.fault(written.index(name), "id is missing; fill it in or remove the row")
     _check_spellings(cells, written, number_of)
     owners = np.array([number_of[name] for name in written])

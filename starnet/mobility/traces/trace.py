@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from starnet.base.cells import SECONDS
+from starnet.base.checksum import sha256
 from starnet.base.errors import InputError
 from starnet.base.fields import InputFile, NonNegative, Positive, Vector
 from starnet.base.text import read_text
@@ -60,8 +61,7 @@ class Trace(Mobility):
         return through(times, track.points + self.offset_m)
 
     def _track(self) -> Track:
-        status = self.path.stat()
-        tracks = _read_tracks(self.path, self.columns, self.decimal, (status.st_size, status.st_ctime_ns))
+        tracks = _read_tracks(self.path, self.columns, self.decimal, sha256(self.path))
         if self.id is None and len(tracks) == 1:
             return next(iter(tracks.values()))()
         if "" in tracks:
@@ -76,8 +76,8 @@ class Trace(Mobility):
 
 
 @lru_cache(maxsize=8)
-def _read_tracks(path: Path, columns: tuple[str, ...] | None, decimal: str | None, version: object) -> Tracks:
-    """`version` keeps a changed file out of the cache that its users and the runs of a sweep share."""
+def _read_tracks(path: Path, columns: tuple[str, ...] | None, decimal: str | None, checksum: str) -> Tracks:
+    """`checksum` keeps a changed file out of the cache that its users and the runs of a sweep share."""
     text = read_text(path, code_page="cp1252")
     if re.match(r"\s*<", text):
         return sumo_tracks(path, text)

@@ -1,0 +1,104 @@
+"""Where a text table's header and data begin, and what separates its cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+Aliases = Mapping[str, Sequence[str]]
+
+# A spreadsheet's error, such as #N/A, starts as a comment does, but stands for a value.
+MISSING_VALUE = re.compile(r"#(N/A|NV|[A-Z/0]{3,}[!?]|#{2,}(?=[,;\t|]|$))|(?i:nan|na|n/a|null|inf)$")
+_DELIMITERS = "\t;|, "
+_LINES_ABOVE_DATA = 200
+_HEADING = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>[^)\]]*)[)\]]|(?:/|_|\s+in\s+|\s)\s*(?P<suffix>\w+|%))?")
+_UNIT_SUFFIX = re.compile(r"[muµn]?s|sec|seconds|min|h|[cmk]?m|met(re|er)s|ft|db|%")
+_NUMBER_START = re.compile(r"[-+]?[.,]?\d")
+_SPACED_TIMESTAMP = re.compile(r"(?<!\S)((?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d[\d:.,]*(?: [AP]M)?\S*)")
+_SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,;|]+(,\d+)?( +[^\s,;|]+(,\d+)?){2,}")
+
+
+class Layout(NamedTuple):
+    start: int  # The index of the first line that may be data.
+    headings: Sequence[str]
+    delimiter: str
+
+
+def is_row(line: str) -> bool:
+    """Neither empty nor a comment."""
+    line = line.lstrip(" \t;|,\"'")
+    return bool(line) and (line[0] != "#" or MISSING_VALUE.match(line) is not None)
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        lines = map(_single_spaced, lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+
+
+def column_of(heading: str, aliases: Aliases) -> tuple[str | None, str | None]:
+    """The column that a heading such as `Time (ms)` or `x_m` stands for, and its unit."""
+    heading = heading.strip(" '\"").lower()
+    parts = _HEADING.fullmatch(heading)
+    name, unit = heading, None
+    if parts and (parts["unit"] is not None or _UNIT_SUFFIX.fullmatch(parts["suffix"] or "")):
+        name, unit = parts["name"], (parts["unit"] or parts["suffix"] or "").strip()
+    return next((column for column, names in aliases.items() if name in names), None), unit
+
+
+def with_header(lines: list[str], aliases: Aliases, required: Sequence[str]) -> Layout | None:
+    """The header is the last line above the data that names every required column."""
+    found = None
+    for index, line in enumerate(lines[:_LINES_ABOVE_DATA]):
+        if found and _is_data(line):
+            return found if found.delimiter in line else found._replace(delimiter=_delimiter_of(line))
+        line = re.sub(r" +(?=[(\[])", "", re.sub(r'^\s*("?)[#%]+\s*', r"\1", line))
+        for delimiter in _DELIMITERS:
+            headings = _cells_of(line, delimiter)
+            if {column_of(heading, aliases)[0] for heading in headings} >= set(required):
+                found = Layout(index + 1, headings, delimiter)
+                break
+    return found
+
+
+def without_header(lines: list[str], headings: Sequence[str]) -> Layout | None:
+    """The data begins with the first line that is mostly numbers, or with a damaged row above it."""
+    first = next((index for index, line in enumerate(lines[:_LINES_ABOVE_DATA]) if _is_data(line)), None)
+    if first is None:
+        return None
+    delimiter = _delimiter_of(lines[first])
+    for index, line in enumerate(lines[:first]):
+        cells = _cells_of(line, delimiter)
+        if len(cells) == len(headings) and _is_value(cells[0]):
+            return Layout(index, headings, delimiter)
+    return Layout(first, headings, delimiter)
+
+
+def _single_spaced(line: str) -> str:
+    """With a date and its time of day quoted as one cell."""
+    line = " ".join(line.split())
+    return _SPACED_TIMESTAMP.sub(r'"\1"', line) if ":" in line and '"' not in line else line
+
+
+def _cells_of(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(split([line], delimiter), [])]
+    except csv.Error:
+        return []
+
+
+def _delimiter_of(line: str) -> str:
+    line = re.sub(r'"[^"]*"', "0", line.strip())
+    if _SPACED_DECIMAL_COMMAS.fullmatch(line):
+        return " "
+    return next((delimiter for delimiter in _DELIMITERS if delimiter in line), " ")
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_NUMBER_START.match(cell) or MISSING_VALUE.match(cell))
+
+
+def _is_data(line: str) -> bool:
+    cells = _cells_of(line, _delimiter_of(line)) if is_row(line) else []
+    values = sum(map(_is_value, cells))
+    return values >= 3 or (values >= 2 and 2 * values > sum(map(bool, cells)))
