@@ -20,7 +20,7 @@ ACCESS = ["noma", "oma"]
 SCHEMES = {
     "conventional": {"surface": "conventional"},
     "coupled": {"method": "global"},
-    "coupled-ao": {"method": "ao"},
+    "coupled-ao": {"method": "ao", "starts": 1},
     "independent": {"surface": "independent"},
 }
 LOOKS = {

@@ -61,7 +61,7 @@ class _Outages:
         if self._open and failed[0]:
             lengths[0] += self._open
             self.count -= 1
-        self.longest = max(self.longest, lengths.max(initial=0))
+        self.longest = max(self.longest, int(lengths.max(initial=0)))
         self._open = lengths[-1] if failed[-1] else 0
 
 

@@ -31,7 +31,7 @@ class AlternatingOptimizer(_Alternating):
 
     def random_starts(self, users: int, elements: int) -> int:
         # Poor local optima are common where each user has few elements, and there a start is cheap.
-        return self.starts or min(max(8 * (users - 1) ** 2 // elements, 1), 8)
+        return self.starts or min(max(max(32, 8 * (users - 1) ** 2) // elements, 1), 8)
 
     def descend(self, d: Complexes, a: Complexes, behind: Flags, weights: Reals, state: State, sweeps: int) -> Reals:
         return _descend(d, a, behind, weights, state.phase, state.split, self.tolerance, sweeps)

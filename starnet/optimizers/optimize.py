@@ -38,6 +38,7 @@ def optimize(
     *,
     tolerance: float | None = None,
     max_iterations: int | None = None,
+    starts: int | None = None,
     start: Solution | None = None,
     phase_bits: int | None = None,
     amplitude_levels: int | None = None,
@@ -61,6 +62,7 @@ def optimize(
         seed: for random starts.
         tolerance: the relative fall in power at which AO stops, or the gap that "global" proves. By default 1e-4.
         max_iterations: the most sweeps of AO, or evaluations of the bound.
+        starts: how many random starts "ao" gives each decoding order. By default 1, and up to 8 on small surfaces.
         start: an earlier solution. AO refines it, and keeps it unless a fresh start does better.
         phase_bits: limits reflection phases to 2^bits steps.
         amplitude_levels: limits the transmitted share of power to this many steps from 0 to 1.
@@ -70,7 +72,7 @@ def optimize(
     >>> round(optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], rates=[2, 2]).total_power, 6)
     0.0195
     """
-    options = (noise_power, access, surface, method, tolerance, max_iterations)
+    options = (noise_power, access, surface, method, tolerance, max_iterations, starts)
     limits = (phase_bits, amplitude_levels, insertion_loss_db, residual_interference)
     setup: _Setup | None
     try:
@@ -107,7 +109,7 @@ class _Setup(NamedTuple):
 
 
 def _setup(rates: Any, sides: Any, *options: Any) -> _Setup:
-    noise_power, access, surface, method, tolerance, max_iterations, bits, levels, loss_db, residual = options
+    noise_power, access, surface, method, tolerance, max_iterations, starts, bits, levels, loss_db, residual = options
     sides = tuple(sides) if isinstance(sides, str) else sides
     given = _Arguments(rates=rates, sides=sides, noise_power=noise_power, access=access, residual_interference=residual)
     users = len(given.rates)
@@ -115,7 +117,7 @@ def _setup(rates: Any, sides: Any, *options: Any) -> _Setup:
         raise InputError(f'sides: has {len(given.sides)} entries for {users} rates; give "t" or "r" for each user')
     try:
         hardware = Hardware(model=surface, phase_bits=bits, amplitude_levels=levels, insertion_loss_db=loss_db)
-        keys = {"tolerance": tolerance, "max_iterations": max_iterations}
+        keys = {"tolerance": tolerance, "max_iterations": max_iterations, "starts": starts}
         keys = {key: value for key, value in keys.items() if value is not None}
         if isinstance(method, Optimizer):
             optimizer = method.model_copy(update=keys) if keys else method
@@ -148,7 +150,7 @@ def _channels(d: Any, g: Any, v: Any, users: int, efficiency: float) -> tuple[Co
 
 
 def _worst(values: Complexes) -> float:
-    return abs(values).max() if np.isfinite(values).all() else math.inf
+    return float(abs(values).max()) if np.isfinite(values).all() else math.inf
 
 
 def _complex(name: str, values: Any) -> Complexes:
