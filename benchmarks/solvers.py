@@ -1,6 +1,6 @@
 """One solve through `starnet.optimize`."""
 
-from functools import cache
+from functools import partial
 from statistics import mean
 
 import starnet
@@ -25,17 +25,26 @@ def each_solve(drops, method, repeats):
     return seconds(lambda: solve_all(drops, method), repeats) / len(drops)
 
 
-@cache
-def baseline_s():
-    return each_solve(channels(50, 10), "ao-cvxpy", 1)
+def beside_cvxpy(works, repeats):
+    """The mean seconds of a cold `ao-cvxpy` solve, and of each of `works`.
+
+    They take turns, so that a machine whose speed drifts affects both sides of a ratio alike.
+    """
+    for work in works:
+        work()
+    rounds = [
+        [each_solve([drop], "ao-cvxpy", 1), *(seconds(work, repeats) for work in works)] for drop in channels(50, 10)
+    ]
+    return map(mean, zip(*rounds, strict=True))
 
 
 def against_cvxpy(folder):
-    yield Figure("ao-cvxpy, one solve from a cold start", baseline_s(), "s")
-    for method, target in (("ao", 8_000), ("global", 50_000)):
-        solve_s = each_solve(channels(50, 10), method, 301)
-        yield Figure(f"{method}, one solve", 1e6 * solve_s, "µs")
-        yield Figure(f"{method}, against ao-cvxpy", baseline_s() / solve_s, "times", least=target)
+    drops, targets = channels(50, 10), {"ao": 8_000, "global": 50_000}
+    baseline_s, *times = beside_cvxpy([partial(solve_all, drops, method) for method in targets], 101)
+    yield Figure("ao-cvxpy, one solve from a cold start", baseline_s, "s")
+    for (method, target), all_s in zip(targets.items(), times, strict=True):
+        yield Figure(f"{method}, one solve", 1e6 * all_s / len(drops), "µs")
+        yield Figure(f"{method}, against ao-cvxpy", baseline_s * len(drops) / all_s, "times", least=target)
 
 
 def scaling(folder):

@@ -1,35 +1,40 @@
 """Whole runs through `starnet.simulate`, logging included."""
 
+from functools import partial
+from statistics import median
+
 import starnet
 from benchmarks.measure import WALK, Figure, command, seconds, settings, walk
-from benchmarks.solvers import baseline_s
+from benchmarks.solvers import beside_cvxpy
 
 
-def timed_run(scenario, path):
-    """Its seconds, and its number of reconfigurations."""
-    starnet.simulate(scenario.updated({"duration_s": 0.1}), path, force=True)
-    run_s = seconds(lambda: starnet.simulate(scenario, path, force=True), 9)
-    return run_s, starnet.summarize(path)["reconfiguration_rate"].item() * scenario.duration_s
+def runner(scenario, folder):
+    return partial(starnet.simulate, scenario, folder / "run.h5", force=True)
+
+
+def events_of(run):
+    return starnet.open_results(run())["reconfigurations/event"].size
 
 
 def against_cvxpy(folder):
     """The baseline is the mean cold solve on this walk's channels, times its events, with nothing for its slots."""
-    for method, target in (("ao", 3_000), ("global", 20_000)):
-        run_s, events = timed_run(walk({"optimizer.kind": method}), folder / "run.h5")
-        yield Figure(f"{method}, against real time", 10 / run_s, "times")
-        yield Figure(f"{method}, against ao-cvxpy at each event", events * baseline_s() / run_s, "times", least=target)
+    targets = {"ao": 3_000, "global": 20_000}
+    runs = [runner(walk({"optimizer.kind": method}), folder) for method in targets]
+    baseline_s, *times = beside_cvxpy(runs, 3)
+    for (method, target), run, run_s in zip(targets.items(), runs, times, strict=True):
+        yield Figure(f"{method}, against real time", walk().duration_s / run_s, "times")
+        ratio = events_of(run) * baseline_s / run_s
+        yield Figure(f"{method}, against ao-cvxpy at each event", ratio, "times", least=target)
 
 
 def outage_policy(folder):
     for margin_db in (1, 3):
         scenario = walk({"optimizer.kind": "global", "ap.margin_db": margin_db})
-        triggered_s, events = timed_run(scenario.updated({"reconfiguration.kind": "outage"}), folder / "run.h5")
-        period_s = round(scenario.slots / events) * scenario.slot_s
-        periodic_s, periodic_events = timed_run(
-            scenario.updated({"reconfiguration.period_s": period_s}), folder / "run.h5"
-        )
-        name = f"outage ({events:.0f} events) against periodic ({periodic_events:.0f})"
-        yield Figure(name, triggered_s / periodic_s, "times", most=2)
+        triggered = runner(scenario.updated({"reconfiguration.kind": "outage"}), folder)
+        period_s = round(scenario.slots / events_of(triggered)) * scenario.slot_s
+        periodic = runner(scenario.updated({"reconfiguration.period_s": period_s}), folder)
+        name = f"outage ({events_of(triggered)} events) against periodic ({events_of(periodic)})"
+        yield Figure(name, median(seconds(triggered) / seconds(periodic) for _ in range(15)), "times", most=2)
 
 
 def memory(folder):

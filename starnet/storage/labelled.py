@@ -10,10 +10,11 @@ from starnet.storage.schema import TEXT, Variable, describe
 
 
 def write_labelled(group: h5py.Group, variables: Mapping[str, Variable], values: Mapping[str, Any]) -> None:
-    """Write those of `variables` that have a value. Scales come first in `variables`."""
+    """Scales come first in `variables`."""
+    written = {}
     for name, variable in variables.items():
-        if name in values:
-            describe(group.create_dataset(name, data=np.asarray(values[name], variable.dtype)), variable)
+        written[name] = group.create_dataset(name, data=np.asarray(values[name], variable.dtype))
+        describe(written[name], name, variable, written)
 
 
 def read_all(dataset: h5py.Dataset) -> Any:

@@ -52,6 +52,7 @@ class Writer:
         check_output(path, force)
         self.path, self._force, self._is_open = path, force, False
         self._buffer: dict[str, list[Array]] = defaultdict(list)
+        self._datasets: dict[str, h5py.Dataset] = {}
         self._buffered, self.is_abandoned = 0, False
         with signals_deferred():
             self.partial = claim_partial(path).absolute()
@@ -62,7 +63,9 @@ class Writer:
             self._is_open = True
             with self._guard():
                 self._file.attrs.update(root_attributes("run", complete=False) | layout.attributes)
-                self._datasets = {name: self._create(name, layout, fixed) for name in layout.variables}
+                for name, variable in layout.variables.items():
+                    self._datasets[name] = self._create(name, layout, fixed)
+                    describe(self._datasets[name], name, variable, self._datasets)
                 self._file.flush()
 
     def append(self, rows: Mapping[str, Array]) -> None:
@@ -99,11 +102,8 @@ class Writer:
             expected = max(layout.sizes[variable.dims[0]], 1)
             chunks = -(-expected * variable.row_bytes(layout.sizes) // _CHUNK_BYTES)
             options = {"maxshape": (None, *row), "chunks": (-(-expected // chunks), *row), "fletcher32": True}
-            dataset = self._file.create_dataset(name, (0, *row), variable.dtype, **options)
-        else:
-            dataset = self._file.create_dataset(name, data=np.asarray(fixed[name], variable.dtype))
-        describe(dataset, variable)
-        return dataset
+            return self._file.create_dataset(name, (0, *row), variable.dtype, **options)
+        return self._file.create_dataset(name, data=np.asarray(fixed[name], variable.dtype))
 
     def _flush(self) -> None:
         buffer, needed = self._buffer, self._buffered + _SPARE_BYTES
