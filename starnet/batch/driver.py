@@ -14,7 +14,7 @@ from starnet.base.model import Model
 from starnet.batch.clusters import check_queue, connected
 from starnet.batch.collecting import is_collected, write_summary
 from starnet.batch.dispatch import run_on_cluster
-from starnet.batch.job import Job
+from starnet.batch.job import Job, clear_leftovers
 from starnet.batch.manifest import Manifest, RunFile, at_point, manifest_of
 from starnet.batch.sweep import Changes, Sweep, describe
 from starnet.simulation.checks import checked_world
@@ -103,6 +103,7 @@ def run_batch(
             else:
                 status.failures[ending[0].description] = ending[1]
             report(status)
+    clear_leftovers(folder)
     if (not shard or shard[1] == 1) and (missing or not is_collected(folder, manifest)):
         write_summary(folder, manifest)
     return status

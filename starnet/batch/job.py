@@ -37,13 +37,12 @@ class Job(NamedTuple):
                 with _thread_pools().limit(limits=1):
                     self._simulate()
         except Exception as error:
-            # An overlapping batch that finishes this run first clears away our temporary file.
+            # An overlapping batch that finishes this run first may clear away our temporary file.
             if not self._is_whole():
                 expected = isinstance(error, InputError | RunError)
                 return self.record_failure(str(error) if expected else repr(error), traceback.format_exc())
         with suppress(OSError):
             (self.folder / self.run.failure_name).unlink(missing_ok=True)
-            self._clear_temporaries(f"{self._stem}.*")
         return None
 
     def record_failure(self, message: str, details: str = "") -> str:
@@ -51,20 +50,13 @@ class Job(NamedTuple):
             temporary.write_text(f"{message}\n\nin the run with {self.description}\n\n{details}", encoding="utf-8")
         return message
 
-    @property
-    def _stem(self) -> str:
-        return f"{self.run.identity}-{'metrics' if self.metrics_only else 'run'}"
-
     def _is_whole(self) -> bool:
         return self.run.is_whole(self.folder, self.metrics_only)
 
-    def _clear_temporaries(self, pattern: str) -> None:
-        for leftover in (self.folder / self.run.name).parent.glob(pattern):
-            leftover.unlink(missing_ok=True)
-
     def _simulate(self) -> None:
         target = self.folder / self.run.name
-        temporary = target.with_name(f"{self._stem}.{secrets.token_hex(6)}.tmp")
+        kind = "metrics" if self.metrics_only else "run"
+        temporary = target.with_name(f"{self.run.identity}.{kind}.{secrets.token_hex(6)}.tmp")
         try:
             self._check_inputs()
             simulate(self.scenario, temporary)
@@ -79,13 +71,23 @@ class Job(NamedTuple):
             if not self._is_whole():
                 publish(temporary, target, force=True)
         finally:
-            self._clear_temporaries(f"{temporary.name}*")
+            for unfinished in (temporary, Path(f"{temporary}.partial")):
+                unfinished.unlink(missing_ok=True)
 
     def _check_inputs(self) -> None:
         for name, expected in self.inputs.items():
             status = Path(name).stat()
             if _checksum(name, status.st_size, status.st_ctime_ns) != expected:
                 raise InputError(f"{name}: has changed since the batch began; run the batch again")
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Remove the temporary files of killed jobs, once their runs are whole. Until then, one may still be in use."""
+    for leftover in folder.glob("runs/*/*.tmp*"):
+        with suppress(OSError, ValueError):
+            identity, kind, *_ = leftover.name.split(".")
+            if RunFile(identity, 0, 0).is_whole(folder, metrics_suffice=kind == "metrics"):
+                leftover.unlink()
 
 
 @lru_cache(maxsize=64)
