@@ -47,9 +47,10 @@ def study(folder, seeds, duration_s, **where):
     for name in TRIGGERED:
         rival = f"periodic, as {name}"
         overheads = summary["overhead"].sel(point=[name, rival], statistic="mean").values
-        mean, low, high, _ = starnet.compare(folder, "point", rival)["outage"].sel(point=name, user="t").values
-        print(f"{name}: overhead {overheads[0]:.2%} against {overheads[1]:.2%} for periodic;", end=" ")
-        print(f"user t's outage differs by {100 * mean:+.2f} points [{100 * low:+.2f}, {100 * high:+.2f}]")
+        print(f"{name}: overhead {overheads[0]:.2%} against {overheads[1]:.2%} for periodic")
+        points_of_outage = 100 * starnet.compare(folder, "point", rival)["outage"].sel(point=name)
+        for user, (mean, low, high, _) in zip(scenario.names, points_of_outage.values, strict=True):
+            print(f"  user {user}'s outage differs by {mean:+.1f} points [{low:+.1f}, {high:+.1f}]")
 
     with rc_context({"font.size": 8, "lines.markersize": 4}):
         figure = Figure((3.5, 3), layout="constrained")
