@@ -14,6 +14,7 @@ from starnet.base.model import Model
 from starnet.base.table import Wanted, read_table
 from starnet.base.text import read_text
 from starnet.base.types import Reals
+from starnet.base.units import power_ratio
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 _CURVE_COLUMNS = Wanted({"sinr": ("sinr", "snr"), "bler": ("bler",)}, required=("sinr", "bler"))
@@ -148,7 +149,7 @@ class BlerTable(_BlockErrors, Curve):
             return self._curve(service.users[message]).at(10 * np.log10(sinr))
 
     def target(self, message: int, service: Service) -> float:
-        return 10 ** (self._curve(service.users[message]).level_for(self.target_bler) / 10)
+        return power_ratio(self._curve(service.users[message]).level_for(self.target_bler))
 
     def _curve(self, user: str) -> Curve:
         curve = self.per_user.get(user, self)

@@ -98,18 +98,18 @@ def allocate(gains: Reals, demand: Demand, powers: Reals, order: Codes) -> float
             other = gains[j] if targets[j] > 0 else 0.0
             order[k] += other < own or (other == own and j > k)
     if not demand.superposed:
-        return _sum(powers)
+        return summed(powers)
     leaked, after = residual * total_power(gains, demand.scale, demand.growth), 0.0
     for place in range(users - 1, -1, -1):
         for k in range(users):
             if order[k] == place and powers[k] > 0:
                 powers[k] = (powers[k] + targets[k] * ((1 - residual) * after + leaked)) / (1 + residual * targets[k])
                 after += powers[k]
-    return _sum(powers)
+    return summed(powers)
 
 
 @inline_kernel
-def _sum(values: Reals) -> float:
+def summed(values: Reals) -> float:
     total = 0.0
     for value in values:
         total += value

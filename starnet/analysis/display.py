@@ -17,6 +17,10 @@ def decibels(ratio: Any) -> Any:
         return 10 * np.log10(ratio)
 
 
+def dbm(watts: Any) -> Any:
+    return decibels(watts) + 30
+
+
 class Unit(NamedTuple):
     symbol: str
     convert: Callable[[Any], Any]
@@ -26,7 +30,7 @@ def unit_of(metric: str, difference: bool = False) -> Unit:
     """A difference stays linear, since it may be negative."""
     units = METRICS[metric].units
     if units == "W":
-        return Unit("mW", lambda watts: 1e3 * watts) if difference else Unit("dBm", lambda watts: decibels(watts) + 30)
+        return Unit("mW", lambda watts: 1e3 * watts) if difference else Unit("dBm", dbm)
     if "sinr" in metric and not difference:
         return Unit("dB", decibels)
     if metric in (*FAILURE_RATES, "overhead", "outage_by_age") and metric != "bit_error_rate":

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from starnet.analysis.display import decibels, observed_bound, points_of
+from starnet.analysis.display import dbm, observed_bound, points_of
 from starnet.analysis.metrics import FAILURE_RATES
 from starnet.analysis.summary import swept_keys
 
@@ -36,10 +36,10 @@ def _arrays(summary: "xarray.Dataset") -> dict[str, tuple[tuple[Any, ...], Any]]
     arrays = {str(name): (values.dims, values.values) for name, values in summary.items()}
     for name in ("mean_power", "peak_power") if "compared" not in summary.attrs else ():
         dims, watts = arrays[name]
-        dbm = decibels(watts) + 30
+        levels = dbm(watts)
         if "statistic" in dims:
-            dbm[..., -1] = watts[..., -1]
-        arrays[f"{name}_dbm"] = dims, dbm
+            levels[..., -1] = watts[..., -1]
+        arrays[f"{name}_dbm"] = dims, levels
     return arrays
 
 

@@ -87,7 +87,7 @@ def run_metrics(run: Run) -> dict[str, Any]:
     decoded, sic_failed, own_failed, _ = outcomes
     (in_bin, age_sum), data_slots, duration = by_age, by_age[0].sum(), run.length * run.slot_s
     counts, ages = np.array([o.count for o in outages], float), slice(np.flatnonzero(in_bin).max(initial=0) + 1)
-    goodput = run.slots["rate"][()] * decoded / run.length
+    goodput, bits = run.slots["rate"][()] * decoded / run.length, _total(run, "bits")
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
             "user": run.users,
@@ -107,8 +107,8 @@ def run_metrics(run: Run) -> dict[str, Any]:
             "mean_outage_length": (sic_failed + own_failed) / counts * run.slot_s,
             "longest_outage": np.array([o.longest for o in outages]) * run.slot_s,
             "goodput": goodput,
-            "bit_error_rate": _total(run, "bit_errors") / _total(run, "bits"),
-            "bits": _total(run, "bits"),
+            "bit_error_rate": _total(run, "bit_errors") / bits,
+            "bits": bits,
             "mean_sinr": sinr_by_age.sum(axis=1) / data_slots,
             "sinr_percentile": np.array([sinr_quantiles(run, k, PERCENTILES / 100) for k in range(users)]),
             "mean_age": (age_sum / in_bin * run.slot_s)[ages],

@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from starnet.base.errors import InputError
+from starnet.base.errors import InputError, unreadable
 from starnet.base.hdf5 import open_hdf5
 from starnet.base.types import Array
 
@@ -47,7 +47,7 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+        raise unreadable(path, error) from None
     except Exception as error:  # Each library has many ways to report a broken file.
         reason = re.sub(r"\s+", " ", str(error))
         raise InputError(f"{path}: is truncated or damaged ({reason}); save or copy it again") from None

@@ -25,6 +25,7 @@ SECONDS = {
     "h": 3600.0,
 }
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_TIMESTAMP = re.compile(r":|\d[-/.]\d+[-/.]\d")
 _CLOCK = re.compile(r"(.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)|(\d+):(\d\d[.,]\d+)")
 
 
@@ -64,7 +65,7 @@ class Cells:
 
     def seconds(self, name: str) -> Reals:
         """A column of numbers or timestamps, as seconds since its first row."""
-        if not re.search(r":|\d[-/.]\d+[-/.]\d", self.columns[name][0]):
+        if not _TIMESTAMP.search(self.columns[name][0]):
             values = self.numbers(name, SECONDS)
             return values - values[0]
         # Only the part down to the minute goes to the slow general parser, once for each different value.
@@ -95,7 +96,7 @@ class Cells:
             return 3600.0 * int(clock[1]) + 60 * int(clock[2])
         day_first = not re.match(r"\d{4}", stamp) and (day_first or bool(re.match(r"\d+\.\d+\.", stamp)))
         try:
-            if not re.search(r":|\d[-/.]\d+[-/.]\d", stamp):
+            if not _TIMESTAMP.search(stamp):
                 raise ValueError(stamp)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # An unknown zone's name drops out of a difference of times.

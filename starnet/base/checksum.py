@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from starnet.base.errors import InputError
+from starnet.base.errors import unreadable
 
 
 def sha256(path: Path) -> str:
@@ -11,4 +11,4 @@ def sha256(path: Path) -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+        raise unreadable(path, error) from None

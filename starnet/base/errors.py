@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -10,6 +11,10 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run on good input failed, as when the disk is full or a solver gives up."""
+
+
+def unreadable(path: Path, error: OSError, remedy: str = "check the path") -> InputError:
+    return InputError(f"{path}: cannot be read ({error.strerror}); {remedy}")
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

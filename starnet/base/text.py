@@ -5,7 +5,7 @@ import gzip
 import zlib
 from pathlib import Path
 
-from starnet.base.errors import InputError
+from starnet.base.errors import InputError, unreadable
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -28,7 +28,7 @@ def read_text(path: Path, code_page: str | None = None) -> str:
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: is a truncated or damaged gzip file; copy it again") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+        raise unreadable(path, error) from None
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)

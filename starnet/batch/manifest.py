@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from enum import Enum
-from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -64,10 +63,6 @@ class Manifest:
     scenario: str
     version: int = _VERSION
 
-    @cached_property
-    def text(self) -> str:
-        return json.dumps(asdict(self))
-
     @property
     def digest(self) -> str:
         return _digest([self.axes, self.seeds, self.points])
@@ -80,13 +75,13 @@ class Manifest:
 
     def write(self, folder: Path) -> None:
         """Make this the folder's sweep. The summary of another sweep goes; no run does."""
-        path = folder / MANIFEST_NAME
-        if path.is_file() and path.read_bytes() == self.text.encode():
+        path, text = folder / MANIFEST_NAME, json.dumps(asdict(self))
+        if path.is_file() and path.read_bytes() == text.encode():
             return
         if not path.exists() and (folder / SUMMARY_NAME).exists() and not (folder / "runs").exists():
             raise InputError(f"{folder}: holds a {SUMMARY_NAME} but is no batch folder; choose another")
         with writing(path, force=True) as temporary:
-            temporary.write_text(self.text)
+            temporary.write_text(text)
         (folder / SUMMARY_NAME).unlink(missing_ok=True)
 
 
@@ -105,13 +100,15 @@ def read_manifest(folder: Path) -> Manifest:
 
 def manifest_of(sweep: Sweep) -> Manifest:
     """Validates the scenario at every point."""
-    checksum, points = cache(sha256), []
+    points = []
     users: dict[str, None] = {}
     inputs: dict[str, str] = {}
 
     def identify(value: Any) -> str:
         if isinstance(value, Path):
-            return inputs.setdefault(str(value), checksum(value))
+            if str(value) not in inputs:
+                inputs[str(value)] = sha256(value)
+            return inputs[str(value)]
         if not isinstance(value, complex | Enum | None):  # Two different objects may print alike.
             raise InputError(
                 f"a plug-in's parameter {value!r} cannot identify a run; use numbers, text, lists or files"

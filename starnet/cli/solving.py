@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import starnet
+from starnet.base import units
 from starnet.base.errors import InputError
 from starnet.cli.options import Force, Json
 from starnet.cli.terminal import print_tables, progress_display
@@ -53,12 +54,13 @@ def optimize(
 ) -> None:
     """Find the coefficients and the least AP power for your own channels, where c = d + v^H Θ g."""
     from starnet.channel.recorded import Choice, Recording
+    from starnet.optimizers.solution import Unreachable
     from starnet.storage.solutions import check_destination, save_solutions, stacked
 
     options: dict[str, Any] = {
         "rates": _numbers(rates),
         "sides": re.findall(r"[^,\s]", sides),
-        "noise_power": 10 ** (noise_dbm / 10 - 3),
+        "noise_power": units.watts(noise_dbm),
         "access": access,
         "surface": surface,
         "method": method,
@@ -81,9 +83,8 @@ def optimize(
         for number, channel in enumerate(recording.samples()):
             try:
                 solutions.append(starnet.optimize(*channel, **options))
-            except InputError as error:
-                where = f" (in realisation {number}, counted from 0)" if "no signal" in str(error) else ""
-                raise InputError(f"{error}{where}") from None
+            except Unreachable as error:
+                raise InputError(f"{error} (in realisation {number}, counted from 0)") from None
             if recording.length > 1:
                 show(number + 1, recording.length, f"{number + 1:,} of {recording.length:,} realisations")
     arrays = stacked(solutions)
@@ -102,7 +103,7 @@ def _numbers(text: str) -> list[float]:
 def _print(arrays: dict[str, Any], as_json: bool, output: Path | None) -> None:
     import numpy as np
 
-    from starnet.analysis.display import decibels
+    from starnet.analysis.display import dbm
     from starnet.analysis.json_form import with_nulls
     from starnet.analysis.tables import Table
 
@@ -113,11 +114,7 @@ def _print(arrays: dict[str, Any], as_json: bool, output: Path | None) -> None:
     count, elements = arrays["transmission"].shape
     means = {"AP power": arrays["total_power"].mean(), "Lower bound": arrays["lower_bound"].mean()}
     means |= {f"Power of user {k}": watts for k, watts in enumerate(arrays["powers"].mean(axis=0))}
-    rows = [
-        [name, f"{1e3 * watts:.6g}", f"{decibels(watts) + 30:.4f}"]
-        for name, watts in means.items()
-        if not np.isnan(watts)
-    ]
+    rows = [[name, f"{1e3 * watts:.6g}", f"{dbm(watts):.4f}"] for name, watts in means.items() if not np.isnan(watts)]
     title = f"{elements} elements" + (f", mean of {count:,} realisations" if count > 1 else "")
     print_tables(
         [Table(title, ["", "mW", "dBm"], rows, f"Wrote {output}" if output else "Save the coefficients with -o.")]

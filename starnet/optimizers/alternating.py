@@ -30,7 +30,6 @@ class State(NamedTuple):
 
 
 class _Run(NamedTuple):
-    power: float
     ranking: Ranking
     state: State
     history: Reals
@@ -60,7 +59,7 @@ class _Alternating(_BuiltIn):
                 weights[k] *= growth
                 growth *= demand.growth[k]
             history = self.descend(d, a, problem.behind, weights, state, sweeps)
-            return _Run(history[-1], ranking, state, history)
+            return _Run(ranking, state, history)
 
         def ranked(gains: Reals) -> Ranking:
             return tuple(gains.argsort().tolist()) if demand.superposed else tuple(range(users))
@@ -93,7 +92,7 @@ class _Alternating(_BuiltIn):
 
 
 def _power(run: _Run) -> float:
-    return run.power
+    return run.history[-1]
 
 
 @kernel

@@ -73,11 +73,11 @@ class Downlink:
             evaluate(self._computed, stop, self._silent_until, self.block.kernel_arguments, self._in_force, self._rules)
             self._computed = stop
 
-    def peek(self, slot: int) -> dict[str, Array]:
-        """One slot of the block, from `now` on, as it stands. The receiver's random numbers are left for the log."""
-        self.compute(slot + 1)
+    def peek(self) -> dict[str, Array]:
+        """The current slot, as it stands. The receiver's random numbers are left for the log."""
+        self.compute(self.now + 1)
         self._decode_final_slots()
-        rows = slice(slot - self.block.start, slot + 1 - self.block.start)
+        rows = slice(self.now - self.block.start, self.now + 1 - self.block.start)
         values = self.block.logged(rows, with_channels=False) | self._decode(rows, copy.deepcopy(self._rng))
         return {name: array[0].copy() for name, array in values.items()}
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from starnet.access.power import Demand, allocate
+from starnet.access.power import Demand, allocate, summed
 from starnet.access.sinr import fill_sinr
 from starnet.base.jit import inline_kernel, kernel, summing_kernel
 from starnet.base.phasors import squared
@@ -24,14 +24,11 @@ def _through_surface(v: Complexes, radiated: Complexes) -> complex:
 @inline_kernel
 def _with_margin_and_cap(powers: Reals, margin: float, cap: float) -> float:
     """Scale every power by one factor, and return their total."""
-    least = total = 0.0
-    for power in powers:
-        least += power
+    least = summed(powers)
     factor = margin if least * margin <= cap else cap / least
     for k in range(len(powers)):
         powers[k] *= factor
-        total += powers[k]
-    return total
+    return summed(powers)
 
 
 @kernel

@@ -182,7 +182,7 @@ class Link:
         if self._is_running and (self._last_read is None or self._last_read[0] != slot):
             with self._stopping_on_error():
                 self._timeline.downlink.advance(slot)
-                self._last_read = slot, self._timeline.downlink.peek(slot)
+                self._last_read = slot, self._timeline.downlink.peek()
         if self._last_read is None or self._last_read[0] != slot or self._elapsed() > self._slots + self._tolerance():
             raise InputError(f"the link has ended by {self.env.now:g} s; raise duration_s, or stop at link.finished")
         return self._last_read[1]

@@ -33,7 +33,7 @@ def layout_of(scenario: Scenario) -> Layout:
     users = len(scenario.users)
     sizes = {"time": scenario.slots, "event": math.ceil(scenario.slots / gap), "spell": 64}
     sizes |= {"user": users, "message": users, "axis": 3, "element": scenario.surface.count}
-    return Layout(schema.with_scales(variables), sizes, {})
+    return Layout(schema.with_scales(variables), sizes)
 
 
 class Recorder:
@@ -43,7 +43,7 @@ class Recorder:
         self._names, self._slot_s = scenario.names, scenario.slot_s
         site, layout = scenario.site(), layout_of(scenario)
         inputs = {str(file): sha256(file) for file in scenario.input_files()}
-        layout.attributes.update(scenario=to_toml(scenario), inputs=json.dumps(inputs))
+        attributes = {"scenario": to_toml(scenario), "inputs": json.dumps(inputs)}
         scales = {"user": self._names, "message": self._names, "axis": list("xyz"), "element": np.arange(len(g))}
         fixed: dict[str, Any] = {name: scales.get(name.split("/")[1]) for name in layout.variables}
         fixed |= {"slots/rate": scenario.service().rates, "slots/target_sinr": targets, "site/g": g}
@@ -53,7 +53,7 @@ class Recorder:
         self.plans: list[Plan] = []
         self._spells: list[tuple[Any, ...]] = []
         self._spell_count = 0
-        self.writer = Writer(path, layout, fixed, force)
+        self.writer = Writer(path, layout, attributes, fixed, force)
 
     def note_spell(self, spells: Spells, index: int) -> None:
         user = -1 if spells.user is None else self._names.index(spells.user)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import h5py
 
-from starnet.base.errors import InputError
+from starnet.base.errors import InputError, unreadable
 from starnet.base.hdf5 import open_hdf5
 from starnet.storage.schema import FORMAT_VERSION
 
@@ -51,7 +51,7 @@ def opened(path: Path, partial: bool = False) -> Iterator[h5py.File]:
     except OSError as error:
         unfinished = sorted(path.parent.glob(f"{path.name}*.partial")) if path.name and path.parent.is_dir() else []
         remedy = f"its run did not finish, and left {unfinished[0]}" if unfinished else "check the path"
-        raise InputError(f"{path}: cannot be read ({error.strerror}); {remedy}") from None
+        raise unreadable(path, error, remedy) from None
     if is_empty:
         raise InputError(f"{path}: is truncated to nothing; copy it again, or run its scenario again")
     if not h5py.is_hdf5(path):

@@ -31,7 +31,6 @@ class Layout(NamedTuple):
 
     variables: dict[str, Variable]
     sizes: dict[str, int]  # Of each dimension; for one that grows, the expected size.
-    attributes: dict[str, Any]
 
     def expected_bytes(self) -> int:
         rows = (self.sizes[variable.dims[0]] * variable.row_bytes(self.sizes) for variable in self.variables.values())
@@ -48,7 +47,9 @@ class Layout(NamedTuple):
 class Writer:
     """Writes to `NAME.partial`, which is readable after each flush, and renames it when the run is whole."""
 
-    def __init__(self, path: Path, layout: Layout, fixed: Mapping[str, Any], force: bool) -> None:
+    def __init__(
+        self, path: Path, layout: Layout, attributes: dict[str, Any], fixed: Mapping[str, Any], force: bool
+    ) -> None:
         check_output(path, force)
         self.path, self._force, self._is_open = path, force, False
         self._buffer: dict[str, list[Array]] = defaultdict(list)
@@ -62,7 +63,7 @@ class Writer:
             self._file = hdf5_in(self._raw, rdcc_nbytes=0)
             self._is_open = True
             with self._guard():
-                self._file.attrs.update(root_attributes("run", complete=False) | layout.attributes)
+                self._file.attrs.update(root_attributes("run", complete=False) | attributes)
                 for name, variable in layout.variables.items():
                     self._datasets[name] = self._create(name, layout, fixed)
                     describe(self._datasets[name], name, variable, self._datasets)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from starnet.access import Outcome
-from starnet.analysis.display import decibels
+from starnet.analysis.display import dbm, decibels
 from starnet.analysis.plots import style
 from starnet.analysis.plots.thinning import bucket_edges, one_hot, reduced
 from starnet.analysis.source import Run, Source, open_run
@@ -57,7 +57,7 @@ def ap_power(
         low, high = reduced(
             run, edges, ("ap_power",), lambda watts: np.where(watts > 0, watts, np.nan), np.fmin, np.fmax
         )
-    _envelope(ax, run, edges, decibels(low) + 30, decibels(high) + 30, color="black")
+    _envelope(ax, run, edges, dbm(low), dbm(high), color="black")
     ax.set_ylabel("AP power (dBm)")
     return ax
 
