@@ -58,6 +58,10 @@ class Model(BaseModel):
         except ValidationError as error:
             raise KeyFaults(_faults(type(self), error.errors())) from None
 
+    def __eq__(self, other: object) -> bool:
+        """By keys alone. Pydantic's own also compares cached values, and raises where those are arrays."""
+        return type(other) is type(self) and self.key_values() == other.key_values()
+
     def key_values(self) -> dict[str, Any]:
         """Each key with its value."""
         return {name: getattr(self, name) for name in type(self).model_fields}
