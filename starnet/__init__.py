@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from starnet.base.version import VERSION
+
 if TYPE_CHECKING:
     from starnet.access import Outcome
     from starnet.analysis import compare, export, plots, report, summarize
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
     from starnet.storage.reader import open_results
     from starnet.surface import from_impedances, to_impedances
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "InputError",

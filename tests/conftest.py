@@ -2,7 +2,7 @@ from itertools import count
 
 import pytest
 
-pytest.register_assert_rewrite("support", "plain")
+pytest.register_assert_rewrite("support", "plain", "manual")
 
 import support  # noqa: E402
 

@@ -3,13 +3,13 @@
 import doctest
 import importlib
 import re
-import shlex
 import shutil
 import subprocess
 
 import numpy as np
 import pytest
-from support import ROOT, cli
+from manual import examples, run_examples
+from support import ROOT
 
 import starnet
 from starnet.analysis.metrics import METRICS
@@ -19,25 +19,6 @@ from starnet.storage import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 OCTAVE = shutil.which("octave-cli")
-
-
-def examples(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-def run_examples(page, folder):
-    """In order. A block that starts with `# NAME.ext` is a file. CI itself runs the README's `make` commands."""
-    shutil.copytree(ROOT / "scenarios", folder / "scenarios")
-    names = {"__name__": "__main__"}
-    for language, code in examples(page):
-        if file := re.match(r"# (\w+\.\w+)\n", code):
-            (folder / file[1]).write_text(code)
-        elif language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "sh":
-            for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
-                assert program in ("starnet", "make")
-                assert program == "make" or cli(*arguments)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
@@ -63,7 +44,7 @@ def test_docstring_examples_run(module):
 
 
 def quoted_words(*pages):
-    text = "".join(re.sub(r"```.*?```", "", (ROOT / "docs" / page).read_text(), flags=re.DOTALL) for page in pages)
+    text = "".join(re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL) for page in pages)
     return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
 
 
@@ -78,7 +59,7 @@ def test_every_scenario_key_and_kind_is_documented():
     ]
     keys = {key for model in models for key in model.model_fields}
     kinds = {model.kind for model in models if issubclass(model, Part) and hasattr(model, "kind")}
-    assert len(keys) > 80 and not (keys | kinds) - quoted_words("scenario.md", "mobility.md")
+    assert len(keys) > 80 and not (keys | kinds) - quoted_words(*PAGES[1:])
 
 
 def test_every_dataset_and_metric_is_documented():
@@ -86,7 +67,7 @@ def test_every_dataset_and_metric_is_documented():
     text = (ROOT / "docs/file-format.md").read_text()
     for path, variable in variables.items():
         assert f"| `{path}` | {', '.join(variable.dims)} | {variable.units} | {variable.long_name}" in text
-    assert not set(METRICS) - quoted_words("results.md")
+    assert not set(METRICS) - quoted_words(ROOT / "docs/results.md")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -44,6 +44,10 @@ def key_fault(key: str, message: str) -> KeyFaults:
     return KeyFaults([((key,), message)])
 
 
+class Added:
+    """Marks a key that release 0.1.0 lacked: `Annotated[int, Added]`. At its default it is no part of a run's identity."""
+
+
 class Model(BaseModel):
     """Frozen parameters. Unknown keys, wrong types and NaN raise `InputError`."""
 
@@ -65,6 +69,15 @@ class Model(BaseModel):
     def key_values(self) -> dict[str, Any]:
         """Each key with its value."""
         return {name: getattr(self, name) for name in type(self).model_fields}
+
+    def identifying_values(self) -> dict[str, Any]:
+        """Each key with its value, but for `Added` keys at their defaults."""
+        return {
+            name: value
+            for name, field in type(self).model_fields.items()
+            if (value := getattr(self, name)) is not None
+            and not (Added in field.metadata and value == field.get_default(call_default_factory=True))
+        }
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """As Pydantic's, but validated, and without values derived from the old keys."""

@@ -43,6 +43,9 @@ class Part(Model):
             raise InputError(f"{cls.__name__}: the {cls.family} kind {cls.kind!r} is built in; choose another name")
         _kinds[cls.family][cls.kind] = cls
 
+    def identifying_values(self) -> dict[str, Any]:
+        return {"kind": self.kind} | super().identifying_values()
+
     @classmethod
     def is_built_in(cls) -> bool:
         return cls.__module__.startswith("starnet.")

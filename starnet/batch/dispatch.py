@@ -8,8 +8,8 @@ from itertools import islice
 from pickle import PicklingError
 from typing import Any
 
-import starnet
 from starnet.base.errors import InputError, RunError
+from starnet.base.version import VERSION
 from starnet.batch.clusters import Connection
 from starnet.batch.job import Job
 from starnet.batch.manifest import MANIFEST_NAME
@@ -33,7 +33,7 @@ def run_on_cluster(connection: Connection, jobs: Iterator[Job]) -> Generator[tup
                 yield len(workers)
             for job in islice(jobs, max(_JOBS_AHEAD_PER_THREAD * max(threads, 2) - len(running), 0)):
                 needed = [str(job.folder / MANIFEST_NAME), *job.inputs]
-                future = client.submit(task, starnet.__version__, needed, _packed(job), pure=False)
+                future = client.submit(task, VERSION, needed, _packed(job), pure=False)
                 future.add_done_callback(ended.put)
                 running[future] = job
             if not running:

@@ -118,7 +118,7 @@ def manifest_of(sweep: Sweep) -> Manifest:
     for changes in sweep.points():
         with at_point(changes):
             scenario = sweep.scenario_at(changes, sweep.seeds[-1])
-        points.append(_digest(scenario_keys(scenario, identify) | {"seed": None}))
+        points.append(_digest(scenario_keys(scenario, identify, identifying=True) | {"seed": None}))
         users |= dict.fromkeys(scenario.names)
     listed = next((axis.changes for axis in sweep.axes if axis.name == POINT), [])
     point_values = {

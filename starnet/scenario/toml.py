@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -63,18 +64,23 @@ def _remedy(line: str) -> str:
     return "write each key once, text in quotes, and numbers such as 0.5 with a point"
 
 
-def scenario_keys(value: Any, as_text: Callable[[Any], str] = str) -> Any:
-    """A model as plain tables, with every default filled in. `as_text` writes input files and other objects."""
+def scenario_keys(value: Any, as_text: Callable[[Any], str] = str, *, identifying: bool = False) -> Any:
+    """A model as plain tables, with every default filled in. `as_text` writes input files and other objects.
+
+    With `identifying`, they are the keys that tell one run of a batch from another.
+    """
     if type(value) in (bool, int, float, str):
         return value
+    convert = partial(scenario_keys, as_text=as_text, identifying=identifying)
     if isinstance(value, np.ndarray | np.generic):
-        return scenario_keys(value.tolist(), as_text)
+        return convert(value.tolist())
     if isinstance(value, Model):
-        value = ({"kind": value.kind} if isinstance(value, Part) else {}) | value.key_values()
+        kind = {"kind": value.kind} if isinstance(value, Part) else {}
+        value = value.identifying_values() if identifying else kind | value.key_values()
     if isinstance(value, Mapping):
-        return {str(key): scenario_keys(item, as_text) for key, item in value.items() if item is not None}
+        return {str(key): convert(item) for key, item in value.items() if item is not None}
     if isinstance(value, tuple | list):
-        return [scenario_keys(item, as_text) for item in value]
+        return [convert(item) for item in value]
     return as_text(value)
 
 

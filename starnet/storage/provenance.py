@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import h5py
 
-import starnet
+from starnet.base.version import VERSION
 from starnet.storage.schema import FORMAT_VERSION
 
 Content = Literal["run", "metrics", "summary", "solutions"]
@@ -19,7 +19,7 @@ def root_attributes(content: Content, complete: bool) -> dict[str, Any]:
 
 @cache
 def _versions() -> dict[str, str]:
-    versions = {"starnet": starnet.__version__, "hdf5": h5py.version.hdf5_version}
+    versions = {"starnet": VERSION, "hdf5": h5py.version.hdf5_version}
     return {
         f"{name}_version": number for name, number in (versions | {name: version(name) for name in _LIBRARIES}).items()
     }

@@ -1,0 +1,75 @@
+"""What a release does, for later ones to be held to. Run once, with that release: `python record.py FOLDER`."""
+
+import inspect
+import json
+import re
+import shutil
+import sys
+import tempfile
+from enum import Enum
+from importlib import import_module
+from pathlib import Path
+
+import h5py
+import numpy as np
+import typer
+
+import starnet
+from starnet.batch.manifest import manifest_of
+from starnet.cli import app
+
+PACKAGES = [
+    "",
+    ".access",
+    ".analysis.plots",
+    ".channel",
+    ".control",
+    ".mobility",
+    ".optimizers",
+    ".scenario",
+    ".surface",
+]
+SLOTS = slice(None, None, 97)
+
+
+def observed(scenario, path):
+    """Some slots' positions and channels, and the power of every reconfiguration."""
+    with h5py.File(starnet.simulate(scenario.updated({"log.channels": True}), path, force=True)) as file:
+        slots = {name: file["slots"][name][SLOTS] for name in ("position", "d", "g", "v")}
+        return slots | {"planned_power": file["reconfigurations/planned_power"][()]}
+
+
+def identity(scenario):
+    return next(manifest_of(starnet.Sweep(scenario)).runs()).identity
+
+
+def parameters(value):
+    if hasattr(value, "model_fields"):
+        return list(value.model_fields)
+    if inspect.isfunction(value) or (inspect.isclass(value) and not issubclass(value, Enum | Exception)):
+        return list(inspect.signature(value).parameters)
+    return []
+
+
+def interface():
+    """Each public name with its parameters in order, and each command with its flags."""
+    modules = [import_module(f"starnet{package}") for package in PACKAGES]
+    names = {f"{one.__name__}:{name}": parameters(getattr(one, name)) for one in modules for name in one.__all__}
+    commands = typer.main.get_command(app).commands
+    return names, {name: [flag for one in command.params for flag in one.opts] for name, command in commands.items()}
+
+
+if __name__ == "__main__":
+    folder, root = Path(sys.argv[1]), Path(starnet.__file__).parent.parent
+    scenarios = {path.stem: starnet.load_scenario(path) for path in sorted(folder.glob("scenarios/*.toml"))}
+    with tempfile.TemporaryDirectory() as scratch:
+        runs = {name: observed(scenario, Path(scratch, "run.h5")) for name, scenario in scenarios.items()}
+    np.savez_compressed(folder / "runs.npz", **{f"{name}/{key}": run[key] for name, run in runs.items() for key in run})
+    names, commands = interface()
+    identities = {name: identity(scenario) for name, scenario in scenarios.items()}
+    record = {"identities": identities, "names": names, "commands": commands}
+    (folder / "interface.json").write_text(re.sub(r"\n {3,}|\n  (?=\])", " ", json.dumps(record, indent=1)) + "\n")
+    for page in sorted(root.glob("docs/*.md")):
+        if blocks := re.findall(r"^```(?:python|sh|toml|csv)\n.*?^```\n", page.read_text(), re.DOTALL | re.MULTILINE):
+            (folder / "manual" / page.name).write_text("\n".join(blocks))
+    shutil.copy(root / "scenarios/walk.toml", folder / "manual")
