@@ -72,4 +72,5 @@ if __name__ == "__main__":
     for page in sorted(root.glob("docs/*.md")):
         if blocks := re.findall(r"^```(?:python|sh|toml|csv)\n.*?^```\n", page.read_text(), re.DOTALL | re.MULTILINE):
             (folder / "manual" / page.name).write_text("\n".join(blocks))
+    starnet.run_batch(starnet.load_sweep(folder / "batch/sweep.toml"), folder / "batch", shard=(0, 1))
     shutil.copy(root / "scenarios/walk.toml", folder / "manual")

@@ -41,7 +41,7 @@ def test_a_released_scenario_keeps_its_identity_in_a_batch(name):
 
 
 def test_a_finished_batch_resumes_without_running_anything(tmp_path):
-    folder = shutil.copytree(plain.DATA / "format_1_batch", tmp_path / "batch")
+    folder = shutil.copytree(RELEASE / "batch", tmp_path / "batch")
     stored = {path: path.read_bytes() for path in folder.glob("runs/*/*")}
     status = starnet.run_batch(starnet.load_sweep(folder / "sweep.toml"), folder, shard=(0, 1))
     assert (status.total, status.reused) == (2, 2)
