@@ -2,23 +2,18 @@
 
 import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 
-from benchmarks import batches, files, solvers, symbols, timeline
+import benchmarks
 
+# Each module lists its own in a table of this name.
 BENCHMARKS = {
-    "solvers": solvers.against_cvxpy,
-    "scaling": solvers.scaling,
-    "timeline": timeline.against_cvxpy,
-    "policy": timeline.outage_policy,
-    "memory": timeline.memory,
-    "symbols": symbols.against_numpy,
-    "start": files.start,
-    "trace": files.trace,
-    "analysis": files.analysis,
-    "workers": batches.workers,
-    "resume": batches.resume,
-    "scheduler": batches.scheduler,
+    name: benchmark
+    for module in iter_modules(benchmarks.__path__)
+    if module.name != "__main__"
+    for name, benchmark in getattr(import_module(f"benchmarks.{module.name}"), "BENCHMARKS", {}).items()
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -43,3 +43,6 @@ def scheduler(folder):
         sweep, folder, metrics_only=True, progress=lambda status: marks.setdefault(status.done, time.process_time())
     )
     yield Figure("driver and scheduler, for each run", marks[1100] - marks[100], "ms")
+
+
+BENCHMARKS = {"workers": workers, "resume": resume, "scheduler": scheduler}

@@ -44,3 +44,6 @@ def analysis(folder):
         yield Figure(f"{arguments[0]} of 10 million slots", taken_s, "s", most=60)
         yield Figure("its peak memory", peak_mb, "MB", most=1000)
     yield Figure("size of the report", (folder / "long.html").stat().st_size / 1e6, "MB", most=5)
+
+
+BENCHMARKS = {"start": start, "trace": trace, "analysis": analysis}

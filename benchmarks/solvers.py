@@ -58,3 +58,6 @@ def scaling(folder):
             step = f", {solve_s / before:.1f} times the last" if before else ""
             yield Figure(f"{method}, N = {elements:,}: {iterations:.0f} iterations{step}", 1e6 * solve_s, "µs")
             before = solve_s
+
+
+BENCHMARKS = {"solvers": against_cvxpy, "scaling": scaling}

@@ -27,3 +27,6 @@ def against_numpy(folder):
     run_s = seconds(lambda: starnet.simulate(scenario, folder / "run.h5", force=True), 5)
     yield Figure("QPSK symbols, whole run", SYMBOLS_PER_SLOT * SLOTS / run_s / 1e6, "M/s", least=10)
     yield Figure("against plain NumPy", seconds(lambda: plain_numpy(np.random.default_rng(0)), 5) / run_s, "times")
+
+
+BENCHMARKS = {"symbols": against_numpy}

@@ -44,3 +44,6 @@ def memory(folder):
     )
     yield Figure("peak of a 1,000 s run", long, "MB", most=500)
     yield Figure("growth from a 100 s run", 100 * (long / short - 1), "%", most=10)
+
+
+BENCHMARKS = {"timeline": against_cvxpy, "policy": outage_policy, "memory": memory}

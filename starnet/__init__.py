@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 from starnet.base.version import VERSION
 
 if TYPE_CHECKING:
-    from starnet.access import Outcome
     from starnet.analysis import compare, export, plots, report, summarize
     from starnet.base.errors import InputError, RunError
     from starnet.base.fields import InputFile
+    from starnet.base.warnings import ModelWarning
     from starnet.batch import Sweep, collect, load_sweep, run_batch
     from starnet.optimizers import Solution, optimize
+    from starnet.receivers import Outcome
     from starnet.scenario import Scenario, load_scenario
     from starnet.simulation import Link, sample_channels, simulate
     from starnet.storage.reader import open_results
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "InputFile",
     "Link",
+    "ModelWarning",
     "Outcome",
     "RunError",
     "Scenario",
@@ -48,10 +50,11 @@ __all__ = [
 # Each name is imported on first use, so that the command line starts without NumPy.
 _HOMES = {
     "base.errors": ("InputError", "RunError"),
+    "base.warnings": ("ModelWarning",),
     "base.fields": ("InputFile",),
     "surface": ("from_impedances", "to_impedances"),
     "optimizers": ("Solution", "optimize"),
-    "access": ("Outcome",),
+    "receivers": ("Outcome",),
     "scenario": ("Scenario", "load_scenario"),
     "storage.reader": ("open_results",),
     "simulation": ("Link", "sample_channels", "simulate"),

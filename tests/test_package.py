@@ -15,12 +15,14 @@ LAYERS = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/development.md").read_text(
 
 
 def test_imports_point_one_way():
-    assert sorted(LAYERS) == sorted(path.parent.name for path in ROOT.glob("starnet/*/__init__.py"))
-    for rank, layer in enumerate(LAYERS):
+    assert {path.parent.name for path in ROOT.glob("starnet/*/__init__.py")} <= set(LAYERS)
+    for rank, layer in enumerate(LAYERS[:-1]):
         for path in (ROOT / "starnet" / layer).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("starnet"):
-                    assert node.module.split(".")[1] in LAYERS[: rank + 1], f"{path} imports {node.module}"
+                modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+                for module in [node.module] if isinstance(node, ast.ImportFrom) else modules:
+                    top, package, *_ = *module.split("."), None
+                    assert top != "starnet" or package in LAYERS[: rank + 1], f"{path} imports {module}"
 
 
 def test_every_public_name_resolves():

@@ -1,9 +1,9 @@
-"""NOMA and OMA: powers, SINR and receivers."""
+"""NOMA, OMA and SDMA: least-power beams, and SINR from what each user hears."""
 
-from starnet.access.block_errors import BlerTable, FiniteBlocklength
-from starnet.access.receiver import Decoded, Outcome, Receiver, Reception, Service, Threshold
-from starnet.access.symbols import Symbols
+from importlib import import_module
+from typing import Any
 
+# Release 0.1.0 had the receivers here, and its plug-ins import them from here.
 __all__ = [
     "BlerTable",
     "Decoded",
@@ -15,3 +15,9 @@ __all__ = [
     "Symbols",
     "Threshold",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'starnet.access' has no attribute {name!r}")
+    return getattr(import_module("starnet.receivers"), name)

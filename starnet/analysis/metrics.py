@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from starnet.access import Outcome
 from starnet.analysis.quantiles import sinr_quantiles
 from starnet.analysis.source import Run
 from starnet.base.types import Array, Flags, Indices
+from starnet.receivers import Outcome
 from starnet.storage.schema import SCALES, Variable
 
 PERCENTILES = np.array([1.0, 5, 10, 50, 90, 95, 99])

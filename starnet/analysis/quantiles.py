@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from starnet.access import Outcome
 from starnet.analysis.source import Run
 from starnet.base.types import Array, Indices, Reals
+from starnet.receivers import Outcome
 
 # Non-negative floats sort as their bits do. Without the low 40, a bin is at most 0.001 dB wide.
 _DROPPED_BITS = 40

@@ -1,1 +1,1 @@
-"""What every other package builds on: errors, validated models, random streams, compilation and file reading."""
+"""What every other package builds on: errors, warnings, validated models, parts, units, streams and compilation."""

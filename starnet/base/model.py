@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cache
+from inspect import get_annotations
 from pathlib import Path
-from typing import Any, Self, get_origin
+from typing import Any, Literal, Self, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from starnet.base.errors import InputError, suggestion
+from starnet.base.names import same_choice
 
 Location = tuple[str | int, ...]
 
@@ -45,7 +47,7 @@ def key_fault(key: str, message: str) -> KeyFaults:
 
 
 class Added:
-    """Marks a key that release 0.1.0 lacked: `Annotated[int, Added]`. At its default it is no part of a run's identity."""
+    """Marks a key that release 0.1.0 lacked: `Annotated[int, Added]`. At its default, a run's identity omits it."""
 
 
 class Model(BaseModel):
@@ -56,9 +58,10 @@ class Model(BaseModel):
     )
 
     def __init__(self, /, **keys: Any) -> None:
-        wants_raw = _list_and_array_fields(type(self))
+        wants_raw, choices = _list_and_array_fields(type(self)), _built_in_choices(type(self))
+        keys = {key: value if key in wants_raw else _plain(value) for key, value in keys.items()}
         try:
-            super().__init__(**{key: value if key in wants_raw else _plain(value) for key, value in keys.items()})
+            super().__init__(**keys | {key: _chosen(keys[key], choices[key]) for key in choices.keys() & keys})
         except ValidationError as error:
             raise KeyFaults(_faults(type(self), error.errors())) from None
 
@@ -93,6 +96,23 @@ def _list_and_array_fields(model: type[BaseModel]) -> set[str]:
     """Those that a plug-in declares so, and whose values must therefore not become tuples."""
     kinds = {name: get_origin(field.annotation) or field.annotation for name, field in model.model_fields.items()}
     return {name for name, kind in kinds.items() if kind in (list, np.ndarray)}
+
+
+@cache
+def _built_in_choices(model: type[BaseModel]) -> dict[str, list[Any]]:
+    """The words that each key takes. A plug-in's own may differ in letter case alone, so those are left out."""
+    ours = {name for base in model.__mro__ if base.__module__.startswith("starnet.") for name in get_annotations(base)}
+    found = {name: list(_literals(field.annotation)) for name, field in model.model_fields.items() if name in ours}
+    return {name: words for name, words in found.items() if words}
+
+
+def _literals(annotation: Any) -> Iterator[Any]:
+    for argument in get_args(annotation):
+        yield from [argument] if get_origin(annotation) is Literal else _literals(argument)
+
+
+def _chosen(value: Any, choices: list[Any]) -> Any:
+    return tuple(same_choice(item, choices) for item in value) if type(value) is tuple else same_choice(value, choices)
 
 
 def _plain(value: Any) -> Any:

@@ -12,6 +12,7 @@ from pydantic_core import core_schema
 
 from starnet.base.errors import InputError, RunError, suggestion
 from starnet.base.model import Model, key_fault
+from starnet.base.names import same_choice
 from starnet.base.types import Array
 
 _kinds: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -58,6 +59,9 @@ class Part(Model):
             return known[kind]
         installed = {entry.name: entry for entry in entry_points(group=f"starnet.{cls.family}")}
         if not isinstance(kind, str) or kind not in installed:
+            built_in = same_choice(kind, (name for name, part in known.items() if part.is_built_in()))
+            if isinstance(built_in, str) and built_in in known:
+                return known[built_in]
             remedy = suggestion(kind, sorted({*known, *installed}))
             raise InputError(f"unknown {cls.family} {kind!r}; {remedy}")
         source = f"the {cls.family} plug-in {kind!r} ({installed[kind].value})"

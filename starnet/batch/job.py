@@ -11,9 +11,9 @@ from threadpoolctl import ThreadpoolController
 
 from starnet.analysis.metrics import METRIC_SCALES, METRICS, run_metrics
 from starnet.analysis.source import open_run
-from starnet.base.checksum import sha256
 from starnet.base.errors import InputError, RunError
 from starnet.batch.manifest import RunFile
+from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario
 from starnet.simulation import simulate
 from starnet.storage.guarded import new_hdf5

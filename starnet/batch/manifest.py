@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from starnet.base.checksum import sha256
 from starnet.base.errors import InputError
 from starnet.batch.sweep import POINT, Changes, Sweep, describe, label
+from starnet.formats.checksum import sha256
 from starnet.scenario import scenario_keys
 from starnet.storage.output import writing
 from starnet.storage.reader import SUMMARY_NAME

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.array_file import StoredArray, list_arrays
 from starnet.base.errors import InputError, suggestion
 from starnet.base.types import Complexes
 from starnet.channel.interface import Channels
+from starnet.formats.array_file import StoredArray, list_arrays
 
 _AXES = {"d": "TK", "g": "TN", "v": "TKN"}
 # The letter of each stored axis; "-" marks an axis of length 1.

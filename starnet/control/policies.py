@@ -4,11 +4,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from starnet.access.receiver import AT_TARGET
 from starnet.base.fields import Decibels, NonNegative, Positive
 from starnet.base.part import Part
 from starnet.base.types import Flags, Reals
 from starnet.base.units import power_ratio, slots_covering, whole_slots
+from starnet.receivers.interface import AT_TARGET
 
 
 class Observation(NamedTuple):

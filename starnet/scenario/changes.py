@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from starnet.access import Receiver
 from starnet.base.errors import InputError, suggestion
 from starnet.base.model import Model
 from starnet.base.part import Part
@@ -12,6 +11,7 @@ from starnet.channel import Blockage, Channel
 from starnet.control import Policy
 from starnet.mobility import Mobility
 from starnet.optimizers import Optimizer
+from starnet.receivers import Receiver
 
 _FAMILIES: dict[str, type[Part]] = {
     "mobility": Mobility,

@@ -7,9 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from starnet.access import Receiver, Service, Threshold
 from starnet.access.power import Access, Demand, band_share, demand_of
-from starnet.access.receiver import Modulation
 from starnet.base.errors import InputError, suggestion
 from starnet.base.fields import Decibels, Positive, Rate, Seed, Vector
 from starnet.base.limits import MAX_SLOTS, MAX_USERS
@@ -21,6 +19,8 @@ from starnet.channel.interface import PLANE_TOLERANCE_M
 from starnet.control import Estimation, Periodic, Policy, PowerControl
 from starnet.mobility import Mobility
 from starnet.optimizers import AlternatingOptimizer, Optimizer
+from starnet.receivers import Receiver, Service, Threshold
+from starnet.receivers.interface import Modulation
 from starnet.scenario.changes import changed
 from starnet.surface import Surface
 

@@ -17,7 +17,7 @@ from starnet.base.fields import paths_relative_to
 from starnet.base.limits import MAX_SCENARIO_BYTES
 from starnet.base.model import Model
 from starnet.base.part import Part
-from starnet.base.text import read_text
+from starnet.formats.text import read_text
 from starnet.scenario.changes import changed
 from starnet.scenario.model import Scenario
 

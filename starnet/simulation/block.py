@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from starnet.access import Decoded, Outcome, Receiver, Reception, Service
 from starnet.base.types import Array, Reals
+from starnet.receivers import Decoded, Outcome, Receiver, Reception, Service
 from starnet.simulation.world import World
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.checksum import sha256
 from starnet.base.types import Array, Complexes, Reals
 from starnet.base.units import power_ratio
 from starnet.channel.blockage import Spells
+from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario, to_toml
 from starnet.simulation.controller import Plan
 from starnet.storage import schema

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import h5py
 
 from starnet.base.errors import InputError, unreadable
-from starnet.base.hdf5 import open_hdf5
+from starnet.formats.hdf5 import open_hdf5
 from starnet.storage.schema import FORMAT_VERSION
 
 if TYPE_CHECKING:

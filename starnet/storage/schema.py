@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from starnet.access import Outcome
+from starnet.receivers import Outcome
 
 FORMAT_VERSION = 1
 TEXT = h5py.string_dtype()

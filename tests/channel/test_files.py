@@ -12,7 +12,7 @@ import scipy.io
 from support import assert_same, cli, linear, walking
 
 import starnet
-from starnet.base.array_file import list_arrays
+from starnet.formats.array_file import list_arrays
 
 rng = np.random.default_rng(0)
 D, G, V = (np.array(stack) for stack in zip(*(plain.drop(rng, 5) for _ in range(3)), strict=True))

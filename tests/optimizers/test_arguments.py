@@ -26,7 +26,7 @@ THREE = dict(zip("dgv", plain.drop(np.random.default_rng(0), 4, 3), strict=True)
         ({"rates": 2}, "rates: must be a list"),
         ({"rates": [1] * 9}, "rates: must list at most 8"),
         ({"noise_power": -80}, "noise_power: must be greater"),
-        ({"access": "NOMA"}, "access: must be 'noma' or 'oma'"),
+        ({"access": "cdma"}, "access: must be 'noma'"),
         ({"surface": "coupld"}, "surface: must be 'coupled'"),
         ({"method": "globl"}, "method: unknown optimizer 'globl'; did you mean 'global'?"),
         ({"sides": ["t", "x"]}, "sides[1]: must be 't' or 'r'"),

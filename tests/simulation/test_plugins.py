@@ -11,11 +11,11 @@ import support
 from support import contents, process, walking
 
 import starnet
-from starnet.access import Decoded, Receiver
 from starnet.channel import Channel, Channels
 from starnet.control import Policy
 from starnet.mobility import Mobility
 from starnet.optimizers import Coefficients, Optimizer
+from starnet.receivers import Decoded, Receiver
 
 
 class Mover(Mobility):

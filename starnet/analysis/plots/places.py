@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from starnet.access import Outcome
 from starnet.analysis.display import decibels
 from starnet.analysis.plots import style
 from starnet.analysis.plots.thinning import bucket_edges, one_hot, reduced
@@ -12,6 +11,7 @@ from starnet.analysis.source import Run, Source, open_run
 from starnet.base.types import Array, Complexes, Reals
 from starnet.channel import Rician
 from starnet.channel.propagation import link_gains
+from starnet.receivers import Outcome
 from starnet.scenario.model import LIGHT_MPS
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from starnet.access import Outcome
 from starnet.analysis.source import Run
 from starnet.base.types import Array, Indices
+from starnet.receivers import Outcome
 
 BUCKETS = 800
 

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from starnet.access import Outcome
 from starnet.analysis.display import dbm, decibels
 from starnet.analysis.plots import style
 from starnet.analysis.plots.thinning import bucket_edges, one_hot, reduced
 from starnet.analysis.source import Run, Source, open_run
 from starnet.base.types import Array, Indices
+from starnet.receivers import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

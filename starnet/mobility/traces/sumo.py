@@ -8,8 +8,8 @@ from xml.parsers import expat
 
 import numpy as np
 
-from starnet.base.cells import Cells
 from starnet.base.errors import InputError
+from starnet.formats.cells import Cells
 from starnet.mobility.traces.track import Track, Tracks, track_of
 
 _Row = tuple[int, str, str, str, str]

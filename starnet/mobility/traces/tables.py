@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from starnet.base.cells import Cells
-from starnet.base.table import Wanted, read_table
-from starnet.base.table_layout import MISSING_VALUE
 from starnet.base.types import Indices
+from starnet.formats.cells import Cells
+from starnet.formats.table import Wanted, read_table
+from starnet.formats.table_layout import MISSING_VALUE
 from starnet.mobility.traces.track import Track, Tracks, track_of
 
 _WANTED = Wanted(

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator
 
-from starnet.base.cells import SECONDS
-from starnet.base.checksum import sha256
 from starnet.base.errors import InputError
 from starnet.base.fields import InputFile, NonNegative, Positive, Vector
-from starnet.base.text import read_text
+from starnet.formats.cells import SECONDS
+from starnet.formats.checksum import sha256
+from starnet.formats.text import read_text
 from starnet.mobility.interface import Mobility, Trajectory, through
 from starnet.mobility.traces.ns2 import ns2_tracks
 from starnet.mobility.traces.sumo import sumo_tracks

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.cells import Cells
 from starnet.base.types import Reals
+from starnet.formats.cells import Cells
 
 METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048}
 

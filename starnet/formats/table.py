@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.cells import Cells
 from starnet.base.errors import InputError
-from starnet.base.table_layout import Aliases, Layout, column_of, is_row, split, with_header, without_header
 from starnet.base.types import Array
+from starnet.formats.cells import Cells
+from starnet.formats.table_layout import Aliases, Layout, column_of, is_row, split, with_header, without_header
 
 # Few enough that the rows are freed before the garbage collector would run, which it does every 700 new lists.
 _ROWS_AT_ONCE = 300

@@ -12,8 +12,8 @@ import h5py
 import numpy as np
 
 from starnet.base.errors import InputError, unreadable
-from starnet.base.hdf5 import open_hdf5
 from starnet.base.types import Array
+from starnet.formats.hdf5 import open_hdf5
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from starnet.access.receiver import Decoded, Outcome, Receiver, Reception
 from starnet.base.jit import kernel
 from starnet.base.types import Codes, Indices, Reals
+from starnet.receivers.interface import Decoded, Outcome, Receiver, Reception
 
 # Square QAM is two independent amplitude modulations, on the real and the imaginary axis.
 _BITS_PER_AXIS = {"qpsk": 1, "16qam": 2, "64qam": 3}

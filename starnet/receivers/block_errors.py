@@ -7,14 +7,14 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from starnet.access.receiver import Decoded, Receiver, Reception, Service, outcomes
 from starnet.base.errors import InputError, suggestion
 from starnet.base.fields import Decibels, InputFile
 from starnet.base.model import Model
-from starnet.base.table import Wanted, read_table
-from starnet.base.text import read_text
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
+from starnet.formats.table import Wanted, read_table
+from starnet.formats.text import read_text
+from starnet.receivers.interface import Decoded, Receiver, Reception, Service, outcomes
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 _CURVE_COLUMNS = Wanted({"sinr": ("sinr", "snr"), "bler": ("bler",)}, required=("sinr", "bler"))

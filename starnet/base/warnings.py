@@ -1,0 +1,22 @@
+"""The warning that a legal scenario is likely to mislead."""
+
+from typing import Literal, get_args
+
+Code = Literal["doppler", "near-field", "path-gain", "passive-gain", "rate", "overhead", "tilt", "trace"]
+CODES: tuple[Code, ...] = get_args(Code)
+
+
+class ModelWarning(UserWarning):
+    """A scenario is legal, but its numbers are likely to mislead. `ignore_warnings = [code]` silences it.
+
+    Attributes:
+        code: the kind of doubt, such as "doppler".
+        message: the number that caused it, and the remedy.
+    """
+
+    def __init__(self, code: Code, message: str) -> None:
+        super().__init__(code, message)
+        self.code, self.message = code, message
+
+    def __str__(self) -> str:
+        return f"[{self.code}] {self.message}"

@@ -1,0 +1,1 @@
+"""Users' text, tables and array files to plain arrays. Knows nothing of radio."""

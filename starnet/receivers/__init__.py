@@ -1,0 +1,17 @@
+"""What each user decodes."""
+
+from starnet.receivers.block_errors import BlerTable, FiniteBlocklength
+from starnet.receivers.interface import Decoded, Outcome, Receiver, Reception, Service, Threshold
+from starnet.receivers.symbols import Symbols
+
+__all__ = [
+    "BlerTable",
+    "Decoded",
+    "FiniteBlocklength",
+    "Outcome",
+    "Receiver",
+    "Reception",
+    "Service",
+    "Symbols",
+    "Threshold",
+]
