@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test bench
+.PHONY: setup demo test test-slow bench
 
 setup: .venv/installed
 
@@ -19,7 +19,10 @@ test: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-slow: setup
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -45,6 +45,7 @@ def pip(*arguments):
     process(sys.executable, "-m", "pip", *arguments, "--no-deps", "--no-index", "--no-build-isolation")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_read_only_install_works_and_compiles_once(tmp_path, source):
     site = tmp_path / "site"
