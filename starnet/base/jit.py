@@ -1,16 +1,20 @@
-"""Numba compilation with a disk cache."""
+"""Numba compilation with a disk cache. Each kernel is compiled when it is first called."""
 
-import hashlib
-import sys
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from llvmlite.binding import Linkage  # type: ignore[import-untyped]
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import is_jitted
 
+from starnet.base.kernel_cache import cache_for
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_RECIPE = Path(__file__).read_bytes()
 
 
 def kernel(function: Function) -> Function:
@@ -29,20 +33,37 @@ def summing_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    # Numba notices a change only in a kernel's own file, though its cache also holds the kernels that it calls.
-    # The cache's file name comes from the qualified name, so the other files' fingerprint goes there.
-    function.__qualname__ += _imported_kernels_fingerprint(function.__module__)
-    try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache folder can be written.
-        return numba.njit(error_model="numpy", **options)(function)
+    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_Pipeline, **options)(function)
+    if is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves the function as it is.
+        compiled._cache = cache_for(function, _RECIPE)
+    return compiled
 
 
-@cache
-def _imported_kernels_fingerprint(module: str) -> str:
-    sources = {value.py_func.__module__ for value in vars(sys.modules[module]).values() if is_jitted(value)} - {module}
-    digest = hashlib.sha256(Path(__file__).read_bytes())
-    for source in sorted(sources):
-        digest.update(Path(str(sys.modules[source].__file__)).read_bytes())
-        digest.update(_imported_kernels_fingerprint(source).encode())
-    return f"_{digest.hexdigest()[:8]}"
+class _SelfContained(JITCodeLibrary):  # type: ignore[misc]
+    """Machine code that calls only its own copies of other kernels.
+
+    Numba copies each callee into its caller and optimises it again, which may round differently. All copies have one
+    name, and the first to be loaded would serve every caller. So the last bits would depend on what a process had
+    compiled or run before.
+    """
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Kept as it is now, so that a caller still merges the copies that it gathers.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._finalize_final_module()
+
+
+class _Pipeline(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        context = self.state.targetctx
+        self.state.library = _SelfContained(context.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        # Numba's own helpers, such as complex division, keep the rounding rules of the first kernel that used them.
+        context.cached_internal_func = _helpers.setdefault(frozenset(self.state.flags.fastmath.flags), {})
+        return super().compile_extra(function)
+
+
+_helpers: dict[frozenset[str], dict[Any, Any]] = {}

@@ -1,0 +1,119 @@
+"""Compiled kernels on the disk: whatever state the cache is in, the numbers are the same."""
+
+import importlib
+import os
+import sys
+import warnings
+
+import numba
+import pytest
+from support import process
+
+from starnet.base import kernel_cache
+from starnet.base.compiling import watching_compilation
+
+CALLEE = "from starnet.base.jit import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
+CALLER = """
+from starnet.base.jit import kernel
+from cached_callee import inner
+from cached_constant import SCALE
+@kernel
+def outer(x):
+    return SCALE * inner(x)
+"""
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Imports `outer` as a new process would, and calls it. Returns its value, and whether it was compiled."""
+    sources = {"cached_callee": CALLEE.format(1), "cached_constant": "SCALE = 2", "cached_caller": CALLER}
+    for name, source in sources.items():
+        (tmp_path / f"{name}.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+
+    def call(x=1):
+        monkeypatch.setattr(kernel_cache, "_said", set())
+        told = []
+        try:
+            with watching_compilation(told.append):
+                value = importlib.import_module("cached_caller").outer(x)
+        finally:
+            for name in sources:
+                sys.modules.pop(name, None)
+        assert told in ([], [True, False])
+        return value, bool(told)
+
+    return call
+
+
+def test_a_kernel_is_compiled_again_only_when_something_that_it_uses_changes(fresh, tmp_path):
+    assert [fresh(), fresh()] == [(4, True), (4, False)]
+    (tmp_path / "cached_callee.py").write_text(CALLEE.format(10))
+    assert fresh() == (22, True)
+    (tmp_path / "cached_constant.py").write_text("SCALE = 3")
+    assert [fresh(), fresh()] == [(33, True), (33, False)]
+
+
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-99] + bytes(99)], ids=["empty", "zeroed"])
+def test_a_damaged_file_is_named_and_replaced(fresh, tmp_path, damage):
+    fresh()
+    (stored,) = tmp_path.glob("__pycache__/*outer*")
+    stored.write_bytes(damage(stored.read_bytes()))
+    with pytest.warns(UserWarning, match=f"{stored.name}: this compiled code cannot be loaded"):
+        assert fresh() == (4, True)
+    with warnings.catch_warnings(action="error"):
+        assert fresh() == (4, False)
+
+
+def test_a_file_that_cannot_be_written_is_named_and_done_without(fresh, tmp_path):
+    fresh()
+    (stored,) = tmp_path.glob("__pycache__/*outer*")
+    stored.unlink()
+    stored.mkdir()  # This stops even root.
+    with pytest.warns(UserWarning) as said:
+        assert fresh() == (4, True)
+    assert f"{stored}: cannot be written" in str(said[-1].message) and "NUMBA_CACHE_DIR" in str(said[-1].message)
+    assert list(tmp_path.glob("__pycache__/*outer*")) == [stored]
+
+
+def test_processes_that_start_cold_together_write_a_file_each(fresh, tmp_path, monkeypatch):
+    """Each sees an empty cache, and their files then meet in one folder."""
+    codegen = type(numba.core.registry.cpu_target.target_context.codegen())
+    own, written = codegen.magic_tuple, {}
+    for cpu, x in (("old", 1), ("new", 1), ("new", 1.5)):
+        monkeypatch.setattr(codegen, "magic_tuple", lambda self, cpu=cpu: (*own(self), cpu))
+        fresh(x)
+        (path,) = tmp_path.glob("__pycache__/*outer*")
+        written[path] = path.read_bytes()
+        path.unlink()
+    assert len(written) == 3
+    for path, content in written.items():
+        path.write_bytes(content)
+    assert [fresh(1), fresh(1.5)] == [(4, False), (5.0, False)]
+
+
+SOLVE = """
+import hashlib, sys
+import numpy as np
+import starnet
+for method in sys.argv[1:]:
+    rng, digest = np.random.default_rng(0), hashlib.sha256()
+    for elements in 5 * (7, 33, 50, 130):
+        d, g, v = (1e-3 * rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ([2], [elements], [2, elements]))
+        solution = starnet.optimize(d / 100, g, v, rates=[2, 2], method=method)
+        digest.update(solution.transmission.tobytes() + solution.powers.tobytes())
+    print(method, digest.hexdigest())
+"""
+
+
+@pytest.mark.slow
+def test_the_last_bits_depend_on_neither_the_cache_nor_the_order_of_compiling(tmp_path):
+    def solved(cache, *methods):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache)}
+        return set(process(sys.executable, "-c", SOLVE, *methods, env=env).stdout.splitlines())
+
+    compiled = solved("one", "global", "ao")
+    assert len(compiled) == 2 and solved("one", "ao", "global") == compiled
+    assert solved("two", "ao") | solved("two", "global") == compiled
