@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, NamedTuple
 
+import numpy as np
+
+from starnet.base.adapter import Adapter
 from starnet.base.part import ByKind, Part
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Flags, Reals
@@ -56,3 +59,23 @@ class Channel(Part):
     @abstractmethod
     def sampler(self, site: Site, streams: Streams) -> Sampler:
         """Draw whatever is random, from `streams("any", "name")`, and return the function that gives the channels."""
+
+
+class _CheckedChannel(Adapter[Channel], family=Channel):
+    def sampler(self, site: Site, streams: Streams) -> Sampler:
+        return self._checking(self.call(self.part.sampler, site, streams), site)
+
+    def _checking(self, sampler: Sampler, site: Site) -> Sampler:
+        users, elements = len(site.users), len(site.offsets)
+
+        def sample(times: Reals, positions: Reals) -> Channels:
+            with self.part.blamed():
+                d, g, v = sampler(times.copy(), positions.copy())
+            slots = len(times)
+            return Channels(
+                self.part.checked("d", d, (slots, users), complex).copy(),
+                self.part.checked("g", g, (elements,) if np.ndim(g) == 1 else (slots, elements), complex).copy(),
+                self.part.checked("v", v, (slots, users, elements), complex).copy(),
+            )
+
+        return sample

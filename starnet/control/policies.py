@@ -1,9 +1,11 @@
 """When to reconfigure the surface."""
 
+from numbers import Integral
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from starnet.base.adapter import Adapter
 from starnet.base.fields import Decibels, NonNegative, Positive
 from starnet.base.part import Part
 from starnet.base.types import Flags, Reals
@@ -44,6 +46,30 @@ class Policy(Part):
     @property
     def observes(self) -> bool:
         return type(self).triggered is not Policy.triggered
+
+
+class _CheckedPolicy(Adapter[Policy], family=Policy):
+    def earliest(self, requested: int, applied: int, slot_s: float) -> int | None:
+        slot = self.call(self.part.earliest, requested, applied, slot_s)
+        if slot is None:
+            return None
+        if not (isinstance(slot, Integral) and slot > requested):
+            raise self.part.fault(f"returned {slot!r} from earliest; it must be a whole slot after {requested}")
+        # What an observing policy would see depends on the pending configuration.
+        return max(int(slot), applied + 1) if self.part.observes else int(slot)
+
+    def triggered(self, seen: Observation) -> Flags:
+        """The answer must not change when later slots are hidden from the plug-in."""
+        triggered = self._ask(seen, len(seen.time_s))
+        known = int(triggered.argmax()) + 1 if triggered.any() else (len(triggered) + 1) // 2
+        if known < len(triggered) and (self._ask(seen, known) != triggered[:known]).any():
+            raise self.part.fault("looks into the future: its answer for a slot changed with the slots after it")
+        return triggered
+
+    def _ask(self, seen: Observation, count: int) -> Flags:
+        time_s, position_m, headroom = (array[:count].copy() for array in seen[:3])
+        shown = Observation(time_s, position_m, headroom, seen.requested_at_s, seen.requested_position_m.copy())
+        return self.part.checked("triggers", self.call(self.part.triggered, shown), (count,), bool)
 
 
 class Once(Policy):

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from starnet.base.adapter import Adapter
 from starnet.base.part import Part
 from starnet.base.types import Reals
 
@@ -21,6 +22,12 @@ class Mobility(Part):
     @abstractmethod
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         """The user's path from time 0 to `duration_s`, the start of the last slot. `rng` is the user's own stream."""
+
+
+class _CheckedMobility(Adapter[Mobility], family=Mobility):
+    def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
+        positions = self.call(self.part.trajectory, duration_s, rng)
+        return lambda times: self.part.checked("positions", self.call(positions, times.copy()), (len(times), 3), float)
 
 
 def through(times: Reals, points: Reals) -> Trajectory:

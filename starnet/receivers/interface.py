@@ -1,17 +1,21 @@
 """What a receiver is given, what it returns, and the paper's ideal receiver."""
 
+import copy
 from abc import abstractmethod
+from collections.abc import Callable
 from enum import IntEnum
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
 from starnet.access.power import shannon_sinr
+from starnet.base.adapter import Adapter
 from starnet.base.fields import Residual
 from starnet.base.part import Part
-from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
+from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 
 Modulation = Literal["qpsk", "16qam", "64qam"]
+BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6}
 # Least powers meet their targets with equality, so rounding alone must not fail a slot.
 AT_TARGET = 1 - 1e-9
 
@@ -33,9 +37,7 @@ class Service(NamedTuple):
     noise: float  # watts in that share
 
 
-class Reception(NamedTuple):
-    """A block of slots in which data was sent. All values are linear."""
-
+class _ReceptionFields(NamedTuple):
     service: Service
     targets: Reals  # (K,) SINR
     channel: Complexes  # (T, K)
@@ -43,6 +45,31 @@ class Reception(NamedTuple):
     order: Codes  # (T, K)
     sinr: Reals  # (T, K)
     sic_sinr: Reals  # (T, K, K): at user k, of message m; NaN where k need not remove m
+    heard: Complexes  # (T, K, K) √W: at user k, the amplitude of message m; 0 for another's under OMA
+
+
+class Reception(_ReceptionFields):
+    """A block of slots in which data was sent. All values are linear.
+
+    User k removes message m before it decodes its own if `order[t, m] < order[t, k]` and m has power. Where `heard` is
+    not given, it is that of one antenna: `channel_k √power_m`.
+    """
+
+    def __new__(
+        cls,
+        service: Service,
+        targets: Reals,
+        channel: Complexes,
+        power: Reals,
+        order: Codes,
+        sinr: Reals,
+        sic_sinr: Reals,
+        heard: Complexes | None = None,
+    ) -> Self:
+        if heard is None:
+            audible = np.eye(len(service.users)) if service.share < 1 else 1
+            heard = channel[:, :, None] * np.sqrt(power)[:, None, :] * audible + 0j
+        return super().__new__(cls, service, targets, channel, power, order, sinr, sic_sinr, heard)
 
 
 class Decoded(NamedTuple):
@@ -66,9 +93,39 @@ class Receiver(Part):
         """The SINR (K,) for which the AP plans each message's power. By default Shannon's."""
         return shannon_sinr(service.rates / service.share)
 
+    def carried(self, service: Service) -> Reals:
+        """What a decoded slot delivers to each user (K,), in bit/s/Hz of the whole band. By default its rate."""
+        return service.rates
+
     @abstractmethod
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         """Draw from `rng` slot by slot, as one `rng.random((T, ...))` does, so that block size changes nothing."""
+
+
+class _CheckedReceiver(Adapter[Receiver], family=Receiver):
+    def targets(self, service: Service) -> Reals:
+        return self._for_each_user("targets", self.part.targets, service, "SINR target; give linear ratios, not dB")
+
+    def carried(self, service: Service) -> Reals:
+        return self._for_each_user("carried", self.part.carried, service, "rate; give bit/s/Hz")
+
+    def _for_each_user(self, name: str, method: Callable[[Service], Reals], service: Service, what: str) -> Reals:
+        values = self.part.checked(name, self.call(method, copy.deepcopy(service)), service.rates.shape, float)
+        if (values < 0).any():
+            raise self.part.fault(f"returned a negative {what}")
+        return values
+
+    def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
+        answer = self.call(self.part.decode, copy.deepcopy(reception), rng)
+        if not isinstance(answer, Decoded):
+            raise self.part.fault("must return Decoded(outcome)")
+        arrays: list[Array] = []
+        for name in Decoded._fields[: None if self.part.counts_bits else 1]:
+            arrays.append(self.part.checked(name, getattr(answer, name), reception.sinr.shape, np.int64))
+            most = Outcome.OWN_MESSAGE_FAILED if name == "outcome" else np.iinfo(np.int32).max
+            if arrays[-1].min() < 0 or arrays[-1].max() > most:
+                raise self.part.fault(f"returned {name} outside 0 to {most:d}")
+        return Decoded(*arrays)
 
 
 def outcomes(sic_failed: Flags, own_failed: Flags) -> Codes:
@@ -86,4 +143,4 @@ class Threshold(Receiver):
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         least = reception.targets * AT_TARGET
-        return Decoded(outcomes(reception.sic_sinr < least, reception.sinr < least))
+        return Decoded(outcomes(reception.sic_sinr < least[..., None, :], reception.sinr < least))

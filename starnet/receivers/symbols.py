@@ -6,12 +6,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from starnet.base.jit import kernel
-from starnet.base.types import Codes, Indices, Reals
-from starnet.receivers.interface import Decoded, Outcome, Receiver, Reception
-
-# Square QAM is two independent amplitude modulations, on the real and the imaginary axis.
-_BITS_PER_AXIS = {"qpsk": 1, "16qam": 2, "64qam": 3}
+from starnet.base.jit import inline_kernel, kernel
+from starnet.base.phasors import scaled, squared, unit
+from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
+from starnet.receivers.interface import BITS_PER_SYMBOL, Decoded, Outcome, Receiver, Reception, Service
 
 
 class Symbols(Receiver):
@@ -21,50 +19,74 @@ class Symbols(Receiver):
     counts_bits: ClassVar[bool] = True
     symbols_per_slot: Annotated[int, Field(ge=1, le=10**6)] = 100
 
+    def carried(self, service: Service) -> Reals:
+        return np.minimum(service.rates, service.share * _bits_per_symbol(service))
+
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         service = reception.service
-        bits = np.array([_BITS_PER_AXIS[modulation] for modulation in service.modulations])
+        bits = _bits_per_symbol(service)
         errors, slips = _transmit(
-            abs(reception.channel) * math.sqrt(2 / service.noise),
-            np.sqrt(reception.power * 1.5 / (4**bits - 1)),
+            reception.heard * np.sqrt(3 / (service.noise * (2**bits - 1))),
+            reception.power > 0,
             reception.order,
-            bits,
-            2 * self.symbols_per_slot,
+            bits // 2,
+            self.symbols_per_slot,
             1 - math.sqrt(self.residual_interference),
             rng,
         )
         errors *= service.rates > 0
         failure = np.where(slips > 0, Outcome.SIC_FAILED, Outcome.OWN_MESSAGE_FAILED)
-        sent = np.broadcast_to(2 * self.symbols_per_slot * bits * (service.rates > 0), errors.shape)
+        sent = np.broadcast_to(self.symbols_per_slot * bits * (service.rates > 0), errors.shape)
         return Decoded(np.where(errors > 0, failure, Outcome.DECODED).astype(np.int8), sent, errors)
+
+
+def _bits_per_symbol(service: Service) -> Indices:
+    return np.array([BITS_PER_SYMBOL[modulation] for modulation in service.modulations])
 
 
 @kernel
 def _transmit(
-    gain: Reals, spacing: Reals, order: Codes, bits: Indices, samples: int, cancelled: float, rng: np.random.Generator
+    spacing: Complexes,
+    is_sent: Flags,
+    order: Codes,
+    bits: Indices,
+    symbols: int,
+    cancelled: float,
+    rng: np.random.Generator,
 ) -> tuple[Indices, Indices]:
     """Each user's wrong bits (T, K), and wrong decisions on the messages that it removed.
 
-    Message `m` has the levels `±spacing_m, ±3 spacing_m, …` on each axis. `gain` scales them to noise of variance 1.
+    Square QAM has `bits` on each of two axes. At user k, message m has the levels `±1, ±3, …` times `spacing[t, k, m]`,
+    in noise of variance 1 on each axis. An array of samples holds all the real parts, and then the imaginary ones.
     """
-    slots, users = gain.shape
+    slots, users = order.shape
     errors, slips = np.zeros((slots, users), np.int64), np.zeros((slots, users), np.int64)
-    sent, received = np.empty((users, samples), np.int32), np.empty(samples)
+    sent, received = np.empty((users, 2 * symbols), np.int32), np.empty(2 * symbols)
     for t in range(slots):
         for m in range(users):
             _draw_levels(sent[m], bits[m], rng)
         for k in range(users):
-            for i in range(samples):
+            turn = _phase_of_strongest(spacing[t, k]).conjugate()  # Noise is the same at every phase.
+            for i in range(len(received)):
                 received[i] = rng.standard_normal()
             for m in range(users):
-                if m == k or order[t, m] != order[t, k]:  # Under OMA all have one place, and hear no other.
-                    _add(received, sent[m], bits[m], gain[t, k] * spacing[t, m])
+                if spacing[t, k, m] != 0:
+                    _add(received, sent[m], bits[m], turn * spacing[t, k, m])
             for place in range(order[t, k]):
                 for m in range(users):
-                    if order[t, m] == place and spacing[t, m] > 0:
-                        slips[t, k] += _decide(received, sent[m], bits[m], gain[t, k] * spacing[t, m], cancelled)
-            errors[t, k] = _decide(received, sent[k], bits[k], gain[t, k] * spacing[t, k], 0.0)
+                    if order[t, m] == place and is_sent[t, m]:
+                        slips[t, k] += _decide(received, sent[m], bits[m], turn * spacing[t, k, m], cancelled)
+            errors[t, k] = _decide(received, sent[k], bits[k], turn * spacing[t, k, k], 0.0)
     return errors, slips
+
+
+@inline_kernel
+def _phase_of_strongest(amplitudes: Complexes) -> complex:
+    strongest = 0j
+    for amplitude in amplitudes:
+        if squared(amplitude) > squared(strongest):
+            strongest = amplitude
+    return unit(strongest)
 
 
 @kernel
@@ -78,20 +100,37 @@ def _draw_levels(levels: Indices, bits: int, rng: np.random.Generator) -> None:
 
 
 @kernel
-def _add(received: Reals, levels: Indices, bits: int, spacing: float) -> None:
-    top = (1 << bits) - 1
-    for i in range(len(received)):
-        received[i] += spacing * (2.0 * levels[i] - top)
+def _add(received: Reals, levels: Indices, bits: int, spacing: complex) -> None:
+    top, symbols = (1 << bits) - 1, len(received) // 2
+    re, im, levels_re, levels_im = received[:symbols], received[symbols:], levels[:symbols], levels[symbols:]
+    for i in range(symbols):
+        symbol = spacing * complex(2.0 * levels_re[i] - top, 2.0 * levels_im[i] - top)
+        re[i] += symbol.real
+        im[i] += symbol.imag
 
 
 @kernel
-def _decide(received: Reals, levels: Indices, bits: int, spacing: float, cancelled: float) -> int:
-    """Take the nearest level of each sample, subtract the share `cancelled` of it, and count the wrong bits."""
-    top, per_level, wrong = (1 << bits) - 1, 0.5 / max(spacing, 1e-150), 0
-    for i in range(len(received)):
-        level = min(max(np.floor(received[i] * per_level + 0.5 * (top + 1)), 0.0), top)
-        received[i] -= cancelled * spacing * (2 * level - top)
-        differing = np.int32(level) ^ levels[i]
-        differing ^= differing >> 1  # Gray coding is linear in exclusive-or.
-        wrong += (differing & 1) + (differing >> 1 & 1) + (differing >> 2)
+def _decide(received: Reals, levels: Indices, bits: int, spacing: complex, cancelled: float) -> int:
+    """Take the nearest symbol to each sample, subtract the share `cancelled` of it, and count the wrong bits."""
+    top, symbols, wrong = (1 << bits) - 1, len(received) // 2, 0
+    re, im, levels_re, levels_im = received[:symbols], received[symbols:], levels[:symbols], levels[symbols:]
+    to_levels = scaled(unit(spacing).conjugate(), 0.5 / max(math.sqrt(squared(spacing)), 1e-150))
+    for i in range(symbols):
+        sample = complex(re[i], im[i]) * to_levels
+        x, y = _nearest_level(sample.real, top), _nearest_level(sample.imag, top)
+        removed = scaled(spacing * complex(2 * x - top, 2 * y - top), cancelled)
+        re[i] -= removed.real
+        im[i] -= removed.imag
+        wrong += _wrong_bits(np.int32(x) ^ levels_re[i]) + _wrong_bits(np.int32(y) ^ levels_im[i])
     return wrong
+
+
+@inline_kernel
+def _nearest_level(sample: float, top: int) -> float:
+    return min(max(np.floor(sample + 0.5 * (top + 1)), 0.0), top)
+
+
+@inline_kernel
+def _wrong_bits(differing: int) -> int:
+    differing ^= differing >> 1  # Gray coding is linear in exclusive-or.
+    return (differing & 1) + (differing >> 1 & 1) + (differing >> 2)

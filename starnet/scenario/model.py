@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from starnet.access.power import Access, Demand, band_share, demand_of
+from starnet.base.adapter import adapted
 from starnet.base.errors import InputError, suggestion
 from starnet.base.fields import Decibels, Positive, Rate, Seed, Vector
 from starnet.base.limits import MAX_SLOTS, MAX_USERS
 from starnet.base.model import Model
 from starnet.base.part import ByKind
+from starnet.base.types import Reals
 from starnet.base.units import slots_covering, watts
 from starnet.channel import Channel, Rician, Site
 from starnet.channel.interface import PLANE_TOLERANCE_M
@@ -107,13 +109,12 @@ class Scenario(Model):
         rates, modulations = zip(*((user.rate_bps_hz, user.modulation) for user in self.users), strict=True)
         return Service(self.names, np.array(rates), modulations, share, self.noise_power * share)
 
+    def targets(self) -> Reals:
+        """The linear SINR (K,) for which each user's message is planned."""
+        return adapted(self.receiver).targets(self.service())
+
     def demand(self) -> Demand:
-        receiver = self.receiver
-        with receiver.blamed():
-            targets = receiver.checked("targets", receiver.targets(self.service()), (len(self.users),), float)
-        if (targets < 0).any():
-            raise receiver.fault("returned a negative SINR target; give linear ratios, not dB")
-        return demand_of(targets, self.noise_power, self.radio.access, receiver.residual_interference)
+        return demand_of(self.targets(), self.noise_power, self.radio.access, self.receiver.residual_interference)
 
     @model_validator(mode="after")
     def _check_tables_together(self) -> Self:
@@ -131,8 +132,7 @@ class Scenario(Model):
         to_ap = np.subtract(self.ap.position_m, self.surface.position_m)
         if self.surface.facing(self.ap.position_m) @ to_ap <= PLANE_TOLERANCE_M:
             raise InputError("ap.position_m: is in the surface's plane; move the AP or change surface.normal")
-        with self.reconfiguration.blamed():
-            self.reconfiguration.earliest(0, 0, self.slot_s)
+        adapted(self.reconfiguration).earliest(0, 0, self.slot_s)
         if self.power_control is not None:
             self.power_control.in_slots(self.slot_s)
         with self.optimizer.blamed():

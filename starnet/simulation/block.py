@@ -2,69 +2,50 @@
 
 import numpy as np
 
-from starnet.base.types import Array, Reals
-from starnet.receivers import Decoded, Outcome, Receiver, Reception, Service
-from starnet.simulation.world import World
+from starnet.base.types import Array, Complexes
+from starnet.simulation.world import Snapshots
 
 
 class Block:
-    """The world from slot `start` up to `stop`, and room for the results."""
+    """The world from slot `start` up to `stop`, and room for each step's results. Row i is slot `start + i`."""
 
-    def __init__(self, world: World, start: int, stop: int, headroom_before: Reals) -> None:
-        self.start, self.stop = start, stop
-        self.world = world.at(np.arange(start, stop))
-        slots, users = shape = self.world.d.shape
-        self.channel, self.power, self.ap_power = np.empty(shape, complex), np.empty(shape), np.empty(slots)
-        self.order, self.sinr, self.sic_sinr = np.empty(shape, np.int8), np.empty(shape), np.empty((*shape, users))
-        self.sending, self.event = np.empty(slots, bool), np.empty(slots, np.int64)
-        # Row i belongs to slot i − 1, which is what the controller has seen when slot i starts.
-        self.headroom = np.empty((slots + 1, users))
-        self.headroom[0] = headroom_before
-        results = (self.channel, self.power, self.ap_power, self.order, self.sinr, self.sic_sinr, self.headroom)
-        self.kernel_arguments = (start, *self.world[2:], *results, self.sending, self.event)
+    def __init__(self, start: int, world: Snapshots) -> None:
+        slots, users, elements = world.v.shape
+        self.start, self.stop, self.world = start, start + slots, world
+        # The steps see an antenna axis even where the world, with one antenna, has none.
+        self.d, self.g = world.d.reshape(slots, users, -1), world.g.reshape(len(world.g), elements, -1)
+        self.sending = np.ones(slots, bool)
+        self.active = np.zeros(slots, np.int64)  # The row of `Configurations` that governs each slot.
+        self.channels, self.beams = np.empty_like(self.d), np.empty_like(self.d)
+        self.power, self.ap_power = np.empty((slots, users)), np.empty(slots)
+        self.order, self.heard = np.empty((slots, users), np.int8), np.empty((slots, users, users), complex)
+        self.sinr, self.sic_sinr = np.empty((slots, users)), np.empty((slots, users, users))
 
-    def decode(
-        self, rows: slice, receiver: Receiver, service: Service, targets: Reals, rng: np.random.Generator
-    ) -> dict[str, Array]:
-        """The outcomes of some rows and, from a receiver that counts them, their bits and bit errors."""
-        sending = self.sending[rows]
-        shape = (len(sending), len(targets))
-        decoded: dict[str, Array] = {"outcome": np.full(shape, Outcome.NO_DATA_SENT, np.int8)}
-        if receiver.counts_bits:
-            decoded |= {name: np.zeros(shape, np.int32) for name in Decoded._fields[1:]}
-        if not sending.any():
-            return decoded
-        sent = slice(None) if sending.all() else sending
-        arrays: list[Array] = [
-            array[rows][sent].copy() for array in (self.channel, self.power, self.order, self.sinr, self.sic_sinr)
-        ]
-        with receiver.blamed():
-            answer = receiver.decode(Reception(service, targets.copy(), *arrays), rng)
-        if not isinstance(answer, Decoded):
-            raise receiver.fault("must return Decoded(outcome)")
-        for name, values in decoded.items():
-            returned = receiver.checked(name, getattr(answer, name), arrays[0].shape, np.int64)
-            most = Outcome.OWN_MESSAGE_FAILED if name == "outcome" else np.iinfo(np.int32).max
-            if returned.min() < 0 or returned.max() > most:
-                raise receiver.fault(f"returned {name} outside 0 to {most:d}")
-            values[sent] = returned
-        return decoded
+    def rows(self, start: int, stop: int) -> slice:
+        return slice(start - self.start, stop - self.start)
 
-    def logged(self, rows: slice, with_channels: bool) -> dict[str, Array]:
-        """Some rows of each dataset of `slots`, apart from the receiver's."""
+    def own_channel(self, rows: slice) -> Complexes:
+        """(T, K) each user's effective channel: with several antennas, along its own beam, and 0 without a beam."""
+        if self.d.shape[2] == 1:
+            return self.channels[rows, :, 0]
+        power = self.power[rows]
+        return np.diagonal(self.heard[rows], axis1=1, axis2=2) / np.sqrt(np.where(power > 0, power, 1.0))
+
+    def logged(self, rows: slice) -> dict[str, Array]:
+        """Some rows of every dataset of `slots` that a block can fill. A file's layout chooses among them."""
         world = self.world
         arrays: dict[str, Array] = {
             "time": world.time,
             "position": world.position,
-            "side": (~world.behind).view(np.int8),
-            "channel": self.channel,
             "power": self.power,
             "ap_power": self.ap_power,
             "order": self.order,
             "sinr": self.sinr,
             "sic_sinr": self.sic_sinr,
-            "reconfiguration": self.event,
+            "beams": self.beams,
+            "d": world.d,
+            "g": np.broadcast_to(world.g, (len(world.d), *world.g.shape[1:])),
+            "v": world.v,
         }
-        if with_channels:
-            arrays |= {"d": world.d, "g": np.broadcast_to(world.g, world.v[:, 0].shape), "v": world.v}
-        return {name: array[rows] for name, array in arrays.items()}
+        derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), "channel": self.own_channel(rows)}
+        return {name: array[rows] for name, array in arrays.items()} | derived

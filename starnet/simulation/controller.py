@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from starnet.access.power import Demand
-from starnet.base.errors import InputError
 from starnet.base.streams import Streams
 from starnet.base.types import Reals
 from starnet.base.units import slots_covering
@@ -27,8 +25,8 @@ class Plan(NamedTuple):
 class Controller:
     """Estimates the channels and calls the optimiser, starting it from its last answer."""
 
-    def __init__(self, scenario: Scenario, demand: Demand) -> None:
-        self._scenario, self._demand, self._noise = scenario, demand, scenario.noise_power
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._demand, self._noise = scenario, scenario.demand(), scenario.noise_power
         streams = Streams(scenario.seed)
         self._errors, self._seed = streams("estimation"), int(streams("optimizer").integers(2**62))
         self._delay = slots_covering(scenario.reconfiguration.delay_s, scenario.slot_s)
@@ -41,7 +39,7 @@ class Controller:
         cascade = cascade_of(world.g[row % len(world.g)], world.v[row], surface.efficiency)
         direct, cascade = scenario.estimation.estimate(world.d[row], cascade, self._noise, self._errors)
         problem = Problem(direct, cascade, world.behind[row], self._demand, surface, self._seed + slot, self._start)
-        solution = self._solve(problem, slot)
+        solution = self._solve(problem)
         transmission, reflection = solution.transmission, solution.reflection
         if surface.insertion_loss_db:
             transmission, reflection = transmission / surface.efficiency, reflection / surface.efficiency
@@ -49,19 +47,10 @@ class Controller:
         self._count += 1
         return Plan(self._count - 1, reason, slot, slot + self._delay if slot else 0, world.position[row], solution)
 
-    def _solve(self, problem: Problem, slot: int) -> Solution:
-        """Once the run is under way, a user whom no signal reaches gets no power, and so is in outage."""
+    def _solve(self, problem: Problem) -> Solution:
+        """A user whom no signal reaches gets no power, and so is in outage."""
         while True:
             try:
                 return solve(self._scenario.optimizer, problem)
             except Unreachable as error:
-                if slot == 0 and self._scenario.optimizer.is_built_in() and not self._scenario.channel.blockages:
-                    raise unreached(self._scenario.names[error.user]) from None
                 problem = problem._replace(demand=problem.demand.without(error.user))
-
-
-def unreached(user: str) -> InputError:
-    return InputError(
-        f"no signal reaches user {user!r} at time 0, directly or through the surface; "
-        "check its position, surface.model, and the channel's losses"
-    )

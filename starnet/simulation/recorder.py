@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.types import Array, Complexes, Reals
+from starnet.base.types import Array, Complexes
 from starnet.base.units import power_ratio
 from starnet.channel.blockage import Spells
 from starnet.formats.checksum import sha256
@@ -39,16 +39,17 @@ def layout_of(scenario: Scenario) -> Layout:
 class Recorder:
     """Collects a run's events, and writes them with each block of slots."""
 
-    def __init__(self, scenario: Scenario, targets: Reals, g: Complexes, path: Path, force: bool) -> None:
+    def __init__(self, scenario: Scenario, g: Complexes, path: Path, force: bool) -> None:
         self._names, self._slot_s = scenario.names, scenario.slot_s
         site, layout = scenario.site(), layout_of(scenario)
         inputs = {str(file): sha256(file) for file in scenario.input_files()}
         attributes = {"scenario": to_toml(scenario), "inputs": json.dumps(inputs)}
         scales = {"user": self._names, "message": self._names, "axis": list("xyz"), "element": np.arange(len(g))}
         fixed: dict[str, Any] = {name: scales.get(name.split("/")[1]) for name in layout.variables}
-        fixed |= {"slots/rate": scenario.service().rates, "slots/target_sinr": targets, "site/g": g}
+        fixed |= {"slots/rate": scenario.service().rates, "slots/target_sinr": scenario.targets(), "site/g": g}
         fixed |= {"site/ap_position": site.ap, "site/normal": site.normal}
         fixed |= {"site/element_position": site.centre + site.offsets}
+        self._logged = layout.variables.keys()
         self._reasons = {reason: code for code, reason in enumerate(schema.REASONS)}
         self.plans: list[Plan] = []
         self._spells: list[tuple[Any, ...]] = []
@@ -73,7 +74,7 @@ class Recorder:
                 name: np.array(values) for name, values in zip(names, zip(*self._spells, strict=True), strict=True)
             }
         self.plans, self._spells = [], []
-        self.writer.append(rows)
+        self.writer.append({name: values for name, values in rows.items() if name in self._logged})
 
     def _plan_columns(self) -> dict[str, Any]:
         numbers, reasons, requested, applied, _, solutions = zip(*self.plans, strict=True)

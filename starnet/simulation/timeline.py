@@ -7,6 +7,7 @@ from pathlib import Path
 import simpy
 from simpy.events import ProcessGenerator
 
+from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.types import Array
 from starnet.base.units import slots_covering
@@ -35,11 +36,12 @@ class Timeline:
         self.on_progress: Callable[[int], None] | None = None
         self.recorder: Recorder | None = None
 
-        policy, slot_s = scenario.reconfiguration, scenario.slot_s
+        policy, slot_s = adapted(scenario.reconfiguration), scenario.slot_s
+        self._policy, self._observes = policy, policy.observes
         pilots_s = scenario.estimation.duration_s(len(scenario.users), scenario.surface.count)
         self._pilot_slots, self._switching_slots = (slots_covering(t, slot_s) for t in (pilots_s, policy.switching_s))
         self.downlink = Downlink(scenario, world, self._record, block_slots and int(block_slots))
-        self._controller = Controller(scenario, self.downlink.demand)
+        self._controller = Controller(scenario)
         self._reconfigure("initial")
         self._policy_process = self.env.process(self._follow_policy())
         self.env.process(self._keep_up())
@@ -51,8 +53,7 @@ class Timeline:
         """A timeline that logs to `path`. Every check comes before the file is made, the quick ones first."""
         check_output(path, force)
         timeline = cls(scenario, block_slots, logged=True)
-        downlink = timeline.downlink
-        timeline.recorder = Recorder(scenario, downlink.demand.targets, downlink.block.world.g[0], path, force)
+        timeline.recorder = Recorder(scenario, timeline.downlink.block.world.g[0], path, force)
         timeline.recorder.plans.append(timeline._latest)
         return timeline
 
@@ -80,16 +81,17 @@ class Timeline:
         while True:
             try:
                 yield from self._wait_for_policy()
-                self._reconfigure(self.scenario.reconfiguration.kind)
+                self._reconfigure(self._policy.kind)
             except simpy.Interrupt:
                 continue  # Someone else reconfigured, so what the policy foresaw no longer holds.
 
     def _wait_for_policy(self) -> ProcessGenerator:
-        policy, slot_s, last, env = self.scenario.reconfiguration, self.scenario.slot_s, self._latest, self.env
-        slot, window = self._earliest(last), _FIRST_WINDOW_SLOTS
+        policy, slot_s, last, env = self._policy, self.scenario.slot_s, self._latest, self.env
+        earliest = policy.earliest(last.requested, last.applied, slot_s)
+        slot, window = self.slots if earliest is None else min(earliest, self.slots), _FIRST_WINDOW_SLOTS
         while True:
             yield env.timeout(slot - env.now)
-            if not policy.observes:
+            if not self._observes:
                 return
             self.downlink.advance(slot)
             stop = min(slot + window, self.downlink.block.stop)
@@ -99,19 +101,6 @@ class Timeline:
                     yield env.timeout(trigger - slot)
                 return
             slot, window = stop, 2 * (stop - slot)
-
-    def _earliest(self, last: Plan) -> int:
-        policy = self.scenario.reconfiguration
-        if policy.is_built_in():
-            slot = policy.earliest(last.requested, last.applied, self.scenario.slot_s)
-        else:
-            with policy.blamed():
-                slot = policy.earliest(last.requested, last.applied, self.scenario.slot_s)
-            if slot is not None and not (isinstance(slot, Integral) and slot > last.requested):
-                raise policy.fault(f"returned {slot!r} from earliest; it must be a whole slot after {last.requested}")
-            if slot is not None and policy.observes:  # What it would see depends on the pending configuration.
-                slot = max(int(slot), last.applied + 1)
-        return self.slots if slot is None else min(int(slot), self.slots)
 
     def _request(self, slot: int, when_applied: Callable[[Plan], object]) -> ProcessGenerator:
         yield self.env.timeout(slot - self.env.now)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Flags, Indices, Reals
@@ -12,6 +13,9 @@ from starnet.channel import Channels
 from starnet.channel.blockage import draw_spells
 from starnet.mobility import Trajectory
 from starnet.scenario import Scenario, User
+
+_BLOCK_VALUES = 2**18
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 32, 8192
 
 
 class Snapshots(NamedTuple):
@@ -30,37 +34,29 @@ class World:
         self._scenario, self.site = scenario, scenario.site()
         streams = Streams(scenario.seed)
         self._trajectories = [self._trajectory(user, streams) for user in scenario.users]
-        with scenario.channel.blamed():
-            self._sampler = scenario.channel.sampler(self.site, streams)
+        self._sampler = adapted(scenario.channel).sampler(self.site, streams)
         self.spells = draw_spells(scenario.channel.blockages, scenario.slots, scenario.slot_s, streams)
+
+    @property
+    def block_slots(self) -> int:
+        """How many slots to compute at once."""
+        fitting = _BLOCK_VALUES // (len(self.site.users) * len(self.site.offsets))
+        return min(max(fitting // _SHORTEST_BLOCK, 1) * _SHORTEST_BLOCK, _LONGEST_BLOCK)
 
     def at(self, slots: Indices, with_blockage: bool = True) -> Snapshots:
         times = slots * self._scenario.slot_s
-        positions = np.empty((len(slots), len(self._trajectories), 3))
-        for k, (user, trajectory) in enumerate(zip(self._scenario.users, self._trajectories, strict=True)):
-            with user.mobility.blamed():
-                positions[:, k] = user.mobility.checked("positions", trajectory(times.copy()), (len(slots), 3), float)
-        channels = self._channels(times, positions)
+        positions = np.stack([trajectory(times) for trajectory in self._trajectories], axis=1)
+        d, g, v = self._sampler(times, positions)
+        channels = Channels(d, g.reshape(-1, len(self.site.offsets)), v)
         d, g, v = self._blocked(channels, slots) if with_blockage else channels
         return Snapshots(times, positions, self.site.behind(positions), d, g, v)
 
     def _trajectory(self, user: User, streams: Streams) -> Trajectory:
         last_s = (self._scenario.slots - 1) * self._scenario.slot_s
         try:
-            with user.mobility.blamed():
-                return user.mobility.trajectory(last_s, streams("mobility", user.name))
+            return adapted(user.mobility).trajectory(last_s, streams("mobility", user.name))
         except InputError as error:
             raise InputError(f"users.{user.name}.mobility: {error}") from None
-
-    def _channels(self, times: Reals, positions: Reals) -> Channels:
-        channel, (slots, users, _), elements = self._scenario.channel, positions.shape, len(self.site.offsets)
-        with channel.blamed():
-            d, g, v = self._sampler(times.copy(), positions.copy())
-        if not channel.is_built_in():  # The copies let a plug-in reuse its arrays while ours wait to be written.
-            d = channel.checked("d", d, (slots, users), complex).copy()
-            g = channel.checked("g", g, (elements,) if np.ndim(g) == 1 else (slots, elements), complex).copy()
-            v = channel.checked("v", v, (slots, users, elements), complex).copy()
-        return Channels(d, g.reshape(-1, elements), v)
 
     def _blocked(self, channels: Channels, slots: Indices) -> Channels:
         d, g, v = channels

@@ -1,0 +1,62 @@
+"""One slot's way, for many slots at once: channels, beams, what users hear, SINR, and what they decode."""
+
+import math
+
+import numpy as np
+
+from starnet.access.sinr import fill_sinr, hear
+from starnet.base.adapter import adapted
+from starnet.base.types import Array
+from starnet.base.units import power_ratio, watts
+from starnet.receivers import Decoded, Outcome, Reception
+from starnet.scenario import Scenario
+from starnet.simulation.block import Block
+from starnet.simulation.configurations import Configurations
+from starnet.simulation.renewal import BeamRenewal
+from starnet.simulation.steps import amplify, through_surface
+
+
+class Air:
+    """Knows nothing of events: a block says which configuration governs each of its slots, and which have data."""
+
+    def __init__(self, scenario: Scenario, block_slots: int) -> None:
+        self._service, self._receiver = scenario.service(), adapted(scenario.receiver)
+        self._noise, self._residual = self._service.noise, scenario.receiver.residual_interference
+        self._shares_band, self._targets = scenario.radio.access != "oma", scenario.targets()
+        self._margin = power_ratio(scenario.ap.margin_db)
+        self._cap = math.inf if scenario.ap.max_power_dbm is None else watts(scenario.ap.max_power_dbm)
+        self._renewal = BeamRenewal(scenario, block_slots) if scenario.power_control else None
+
+    def send(self, block: Block, rows: slice, table: Configurations) -> None:
+        """Fill some rows of a block, up to their SINR."""
+        world, active = block.world, block.active[rows]
+        g = block.g if len(block.g) == 1 else block.g[rows]
+        channels, beams, order, heard = block.channels[rows], block.beams[rows], block.order[rows], block.heard[rows]
+        power = block.power[rows]
+
+        through_surface(
+            block.d[rows], g, world.v[rows], world.behind[rows], active, table.transmission, table.reflection, channels
+        )
+        table.beams.take(active, 0, beams, "clip")  # With `out`, any other mode goes through a buffer.
+        table.order.take(active, 0, order, "clip")
+        if self._renewal:
+            self._renewal.renew(block.start + rows.start, channels, table.since[active], beams, order)
+        amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
+        hear(channels, beams, self._shares_band, heard)
+        fill_sinr(heard, power, order, self._noise, self._residual, block.sinr[rows], block.sic_sinr[rows])
+
+    def decode(self, block: Block, rows: slice, table: Configurations, rng: np.random.Generator) -> dict[str, Array]:
+        """The outcomes of some rows and, from a receiver that counts them, their bits and bit errors."""
+        sending = block.sending[rows]
+        shape = block.sinr[rows].shape
+        decoded: dict[str, Array] = {"outcome": np.full(shape, Outcome.NO_DATA_SENT, np.int8)}
+        if self._receiver.counts_bits:
+            decoded |= {name: np.zeros(shape, np.int32) for name in Decoded._fields[1:]}
+        if sending.any():
+            sent = slice(None) if sending.all() else sending
+            stages: list[Array] = [block.power, block.order, block.sinr, block.sic_sinr, block.heard]
+            arrays = [array[rows][sent] for array in stages]
+            reception = Reception(self._service, self._targets, block.own_channel(rows)[sent], *arrays)
+            for values, answer in zip(decoded.values(), self._receiver.decode(reception, rng), strict=False):
+                values[sent] = answer
+        return decoded

@@ -1,0 +1,26 @@
+"""The configurations that govern a block's slots."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from starnet.base.types import Codes, Complexes, Indices, Reals
+
+
+class Configurations(NamedTuple):
+    """One row for each of E configurations."""
+
+    number: Indices  # (E,) of the reconfiguration
+    since: Indices  # (E,) the slot in which it became active
+    transmission: Complexes  # (E, N)
+    reflection: Complexes  # (E, N)
+    beams: Complexes  # (E, K, M), before margin and cap
+    order: Codes  # (E, K)
+    targets: Reals  # (E, K) the SINR that each message needs
+
+    @classmethod
+    def empty(cls, count: int, users: int, elements: int, antennas: int) -> Self:
+        slots = np.empty((2, count), np.int64)
+        surface = np.empty((2, count, elements), complex)
+        beams, order = np.empty((count, users, antennas), complex), np.empty((count, users), np.int8)
+        return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)))

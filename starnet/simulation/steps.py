@@ -1,0 +1,86 @@
+"""The compiled steps between a slot's channels and what users hear. Each fills rows of a block."""
+
+import math
+
+import numpy as np
+
+from starnet.base.jit import kernel, summing_kernel
+from starnet.base.phasors import scaled, squared
+from starnet.base.types import Complexes, Flags, Indices, Reals
+
+
+@kernel
+def through_surface(
+    d: Complexes,
+    g: Complexes,
+    v: Complexes,
+    behind: Flags,
+    active: Indices,
+    transmission: Complexes,
+    reflection: Complexes,
+    channels: Complexes,
+) -> None:
+    """Write `c_k = d_k + v_k^H Θ_k G` (T, K, M), from `d` (T, K, M), `g` (T or 1, N, M) and `v` (T, K, N).
+
+    Slot t uses row `active[t]` of the coefficients (E, N).
+    """
+    (slots, users, antennas), elements = d.shape, v.shape[2]
+    radiated = np.empty((2, antennas, elements), np.complex128)
+    for t in range(slots):
+        row, incident = active[t], g[t % len(g)]
+        if t == 0 or len(g) > 1 or row != active[t - 1]:
+            for m in range(antennas):
+                for n in range(elements):
+                    radiated[0, m, n] = reflection[row, n] * incident[n, m]
+                    radiated[1, m, n] = transmission[row, n] * incident[n, m]
+        for k in range(users):
+            for m in range(antennas):
+                channels[t, k, m] = d[t, k, m] + _inner(v[t, k], radiated[int(behind[t, k]), m])
+
+
+@summing_kernel
+def _inner(v: Complexes, radiated: Complexes) -> complex:
+    """`v^H (θ ∘ g)`. The sum runs over elements, so its order is the same in any block."""
+    re = im = 0.0
+    for n in range(len(v)):
+        re += v[n].real * radiated[n].real + v[n].imag * radiated[n].imag
+        im += v[n].real * radiated[n].imag - v[n].imag * radiated[n].real
+    return complex(re, im)
+
+
+@kernel
+def amplify(beams: Complexes, sending: Flags, margin: float, cap: float, power: Reals, ap_power: Reals) -> None:
+    """Scale each slot's planned `beams` (T, K, M) to those that are sent, and write their powers (T, K) and total.
+
+    One factor scales them all: the margin, or less if the total would pass the cap, or 0 in a slot with no data.
+    """
+    slots, users, antennas = beams.shape
+    for t in range(slots):
+        planned = 0.0
+        for k in range(users):
+            power[t, k] = 0.0
+            for m in range(antennas):
+                power[t, k] += squared(beams[t, k, m])
+            planned += power[t, k]
+        factor = 0.0 if not sending[t] else margin if planned * margin <= cap else cap / planned
+        ap_power[t] = 0.0
+        for k in range(users):
+            power[t, k] *= factor
+            ap_power[t] += power[t, k]
+            for m in range(antennas):
+                beams[t, k, m] = scaled(beams[t, k, m], math.sqrt(factor))
+
+
+@kernel
+def fill_headroom(
+    sinr: Reals, sic_sinr: Reals, sending: Flags, active: Indices, targets: Reals, headroom: Reals
+) -> None:
+    """Write each user's least ratio of SINR to target over its stages (T, K). Slot t has the `targets[active[t]]`."""
+    slots, users = sinr.shape
+    for t in range(slots):
+        for k in range(users):
+            headroom[t, k] = np.inf
+            for m in range(users if sending[t] else 0):
+                stage, target = sinr[t, k] if m == k else sic_sinr[t, k, m], targets[active[t], m]
+                if target > 0 and stage / target < headroom[t, k]:
+                    headroom[t, k] = stage / target
