@@ -1,5 +1,7 @@
 """The warning that a legal scenario is likely to mislead."""
 
+import inspect
+import warnings
 from typing import Literal, get_args
 
 Code = Literal["doppler", "near-field", "path-gain", "passive-gain", "rate", "overhead", "tilt", "trace"]
@@ -20,3 +22,11 @@ class ModelWarning(UserWarning):
 
     def __str__(self) -> str:
         return f"[{self.code}] {self.message}"
+
+
+def warn(warning: Warning) -> None:
+    """Raise a warning at the line of the user's own code that led to it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("starnet."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)

@@ -1,13 +1,13 @@
 """The paper's Rician and Rayleigh links, as fields that users move through."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Decibels, Loss, OpenDecibels, Positive
+from starnet.base.fields import Loss, OpenDecibels, Positive
 from starnet.base.limits import MAX_CORRELATED_ELEMENTS
 from starnet.base.model import Model
 from starnet.base.streams import Streams
@@ -23,6 +23,19 @@ _ELEMENT_WAVES = 32
 _DIRECT_WAVES = 128
 
 Exponent = Annotated[float, Field(ge=0, le=20)]
+
+
+def free_space_gain_db(wavelength_m: float) -> float:
+    """`(λ / 4π)²`: the path gain at 1 m between isotropic antennas."""
+    return 20 * math.log10(wavelength_m / (4 * math.pi))
+
+
+def _decibels_or_free_space(value: Any) -> float | str:
+    if value == "free-space":
+        return value
+    if type(value) not in (int, float) or not abs(value) <= 300:
+        raise ValueError(f'must be a number from -300 to 300, or "free-space", not {value!r}')
+    return float(value)
 
 
 class SurfaceLink(Model):
@@ -51,13 +64,18 @@ class Rician(Channel):
     """Each link is a line of sight plus scattering, with the mean gain `reference_gain · r^(−α)`."""
 
     kind = "rician"
-    reference_gain_db: Decibels = -30.0
+    reference_gain_db: Annotated[float | Literal["free-space"], PlainValidator(_decibels_or_free_space)] = -30.0
     wavefront: Literal["planar", "spherical"] = "planar"
     element_correlation: Literal["none", "sinc"] = "none"
     element_pattern_exponent: Exponent = 0.0
     ap_user: DirectLink = DirectLink()
     ap_surface: SurfaceLink = SurfaceLink()
     surface_user: SurfaceLink = SurfaceLink()
+
+    def reference_db(self, wavelength_m: float) -> float:
+        """The path gain at 1 m."""
+        given = self.reference_gain_db
+        return free_space_gain_db(wavelength_m) if isinstance(given, str) else given
 
     def aperture(self, centre: Reals, normal: Reals, offsets: Reals, wavelength_m: float) -> Aperture:
         """The surface as this model sees it."""
@@ -68,13 +86,14 @@ class Rician(Channel):
         surface = self.aperture(site.centre, site.normal, site.offsets, site.wavelength_m)
         ap = Aperture(site.ap, site.normal, np.zeros((3, 1)), site.wavelength_m)
         root = self._correlation_root(site)
+        reference_db = self.reference_db(site.wavelength_m)
         g = self._ap_to_surface(site.ap, surface, root, streams)
         links = [
             (
-                _UserLink(self.ap_user, self.reference_gain_db, ap, _DIRECT_WAVES, streams, ("ap-user", name), None),
+                _UserLink(self.ap_user, reference_db, ap, _DIRECT_WAVES, streams, ("ap-user", name), None),
                 _UserLink(
                     self.surface_user,
-                    self.reference_gain_db,
+                    reference_db,
                     surface,
                     _ELEMENT_WAVES,
                     streams,
@@ -97,6 +116,20 @@ class Rician(Channel):
 
         return sample
 
+    def mean_gains(self, site: Site, positions: Reals) -> tuple[Reals, Reals, Reals]:
+        """The power gains before fading and shadowing: of `d` (T, K), `g` (N,) and `v` (T, K, N) at `positions`."""
+        surface = self.aperture(site.centre, site.normal, site.offsets, site.wavelength_m)
+        ap = Aperture(site.ap, site.normal, np.zeros((3, 1)), site.wavelength_m)
+
+        def gains(link: SurfaceLink, aperture: Aperture, points: Reals) -> Reals:
+            law = link.law(self.reference_db(site.wavelength_m))._replace(direct=1.0, scattered=0.0)
+            flat, elements = points.reshape(-1, 3), aperture.offsets.shape[1]
+            h = link_gains(aperture, law, flat, np.zeros(len(flat)), np.zeros((len(flat), elements), complex))
+            return abs(h.reshape(*points.shape[:-1], elements)) ** 2
+
+        d = gains(self.ap_user, ap, positions)[..., 0]
+        return d, gains(self.ap_surface, surface, site.ap), gains(self.surface_user, surface, positions)
+
     def _correlation_root(self, site: Site) -> Reals | None:
         if self.element_correlation == "none":
             return None
@@ -110,7 +143,7 @@ class Rician(Channel):
         normal = streams("scattering", "ap-surface").standard_normal((1, 2 * surface.offsets.shape[1]))
         scatter = normal.view(complex) * math.sqrt(0.5)
         shadow_db = self.ap_surface.shadowing_db * streams("shadowing", "ap-surface").standard_normal(1)
-        law = self.ap_surface.law(self.reference_gain_db)
+        law = self.ap_surface.law(self.reference_db(surface.wavelength_m))
         return link_gains(surface, law, ap[None], shadow_db, scatter if root is None else mixed(scatter, root))[0]
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import starnet
-from starnet.cli import batching, results, running, solving
+from starnet.cli import batching, check, results, running, solving
 from starnet.cli.errors import with_short_errors
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -26,6 +26,7 @@ def _describe(
 
 for command in (
     running.init,
+    check.check,
     running.run,
     results.summary,
     results.plot,

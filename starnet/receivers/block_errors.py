@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from starnet.base.errors import InputError, suggestion
 from starnet.base.fields import Decibels, InputFile
 from starnet.base.model import Model
+from starnet.base.names import same_name
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
 from starnet.formats.table import Wanted, read_table
@@ -140,19 +141,21 @@ class BlerTable(_BlockErrors, Curve):
     per_user: dict[str, Curve] = Field(default_factory=dict)
 
     def targets(self, service: Service) -> Reals:
-        for name in self.per_user.keys() - service.users:
-            raise InputError(f"receiver.per_user: unknown user {name!r}; {suggestion(name, service.users)}")
+        for name in self.per_user:
+            if same_name(name, service.users) is None:
+                raise InputError(f"receiver.per_user: unknown user {name!r}; {suggestion(name, service.users)}")
         return super().targets(service)
 
     def error_rate(self, sinr: Reals, message: int, service: Service) -> Reals:
         with np.errstate(divide="ignore"):
-            return self._curve(service.users[message]).at(10 * np.log10(sinr))
+            return self._curve(service.users, message).at(10 * np.log10(sinr))
 
     def target(self, message: int, service: Service) -> float:
-        return power_ratio(self._curve(service.users[message]).level_for(self.target_bler))
+        return power_ratio(self._curve(service.users, message).level_for(self.target_bler))
 
-    def _curve(self, user: str) -> Curve:
-        curve = self.per_user.get(user, self)
+    def _curve(self, users: tuple[str, ...], message: int) -> Curve:
+        user = users[message]
+        curve = next((one for name, one in self.per_user.items() if same_name(name, users) == user), self)
         if curve.path is None and curve.bler is None:
             raise InputError(f"receiver: has no curve for user {user!r}; give sinr_db and bler, or path")
         return curve

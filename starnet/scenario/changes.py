@@ -6,6 +6,7 @@ from typing import Any
 
 from starnet.base.errors import InputError, suggestion
 from starnet.base.model import Model
+from starnet.base.names import same_name
 from starnet.base.part import Part
 from starnet.channel import Blockage, Channel
 from starnet.control import Policy
@@ -56,6 +57,7 @@ def _with_value(container: Any, rest: str, value: Any, key: str, table: str) -> 
         )
     name, rest = step.groups()
     keys = dict(container or {})
+    name = same_name(name, map(str, keys)) or name
     if name == "kind" and table in _FAMILIES:
         keys = _keys_for_kind(keys, _FAMILIES[table], value)
     return keys | {name: _with_value(keys.get(name, defaults.get(name)), rest, value, key, name)}
@@ -66,9 +68,9 @@ def _chosen_items(items: list[Any] | tuple[Any, ...], rest: str, key: str) -> tu
     named = {f".{name}": [n] for n, name in enumerate(names) if isinstance(name, str)}
     numbered = {form: [n] for n in range(len(items)) for form in (f"[{n}]", f".{n}")}
     choices: dict[str, range | list[int]] = {".*": range(len(items)), **numbered, **named}
-    for choice in sorted(choices, key=len, reverse=True):
-        if rest.startswith(choice) and rest[len(choice) :][:1] in ("", ".", "["):
-            return choices[choice], rest[len(choice) :]
+    for end in range(len(rest), 0, -1):  # The longest first, since a name may hold dots.
+        if rest[end : end + 1] in ("", ".", "[") and (choice := same_name(rest[:end], choices)):
+            return choices[choice], rest[end:]
     wanted = rest.removeprefix(".").split(".")[0]
     remedy = suggestion(wanted, [name[1:] for name in named] or map(str, range(len(items))))
     raise InputError(f"{key}: the list has no item {wanted!r}; {remedy if items else 'it is empty'}")

@@ -1,62 +1,32 @@
-"""The scenario and its tables."""
+"""The scenario: all that decides a run's numbers."""
 
-import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from starnet.access.power import Access, Demand, band_share, demand_of
+from starnet.access.power import Demand, band_share, demand_of
 from starnet.base.adapter import adapted
 from starnet.base.errors import InputError, suggestion
-from starnet.base.fields import Decibels, Positive, Rate, Seed, Vector
+from starnet.base.fields import Positive, Seed
 from starnet.base.limits import MAX_SLOTS, MAX_USERS
 from starnet.base.model import Model
+from starnet.base.names import same_name
 from starnet.base.part import ByKind
 from starnet.base.types import Reals
 from starnet.base.units import slots_covering, watts
-from starnet.channel import Channel, Rician, Site
+from starnet.base.warnings import Code
+from starnet.channel import Blockage, Channel, Rician, Site
 from starnet.channel.interface import PLANE_TOLERANCE_M
 from starnet.control import Estimation, Periodic, Policy, PowerControl
-from starnet.mobility import Mobility
 from starnet.optimizers import AlternatingOptimizer, Optimizer
 from starnet.receivers import Receiver, Service, Threshold
-from starnet.receivers.interface import Modulation
 from starnet.scenario.changes import changed
+from starnet.scenario.tables import LIGHT_MPS, AccessPoint, Log, Radio, User
 from starnet.surface import Surface
 
-LIGHT_MPS = 299_792_458.0
-
-
-class Radio(Model):
-    carrier_hz: Annotated[float, Field(ge=1e6, le=1e15)] = 3.5e9
-    noise_dbm: Decibels = -80.0
-    access: Access = "noma"
-    bandwidth_hz: Positive = 1e6
-
-
-class AccessPoint(Model):
-    position_m: Vector = (0.0, 0.0, 0.0)
-    margin_db: Decibels = 0.0
-    max_power_dbm: Decibels | None = None
-
-
-class Log(Model):
-    channels: bool = False
-
-
-def _printable(name: str) -> str:
-    if not name.strip() or len(name) > 200 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
-        raise ValueError(f"must be 1 to 200 printable characters, not {name[:60]!r}")
-    return name
-
-
-class User(Model):
-    name: Annotated[str, AfterValidator(_printable)]
-    rate_bps_hz: Rate = 2.0
-    modulation: Modulation = "qpsk"
-    mobility: Annotated[Mobility, ByKind]
+__all__ = ["LIGHT_MPS", "Scenario", "User"]
 
 
 class Scenario(Model):
@@ -70,6 +40,7 @@ class Scenario(Model):
     duration_s: Positive
     slot_s: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.001
     seed: Seed = 0
+    ignore_warnings: tuple[Code, ...] = ()
     radio: Radio = Radio()
     ap: AccessPoint = AccessPoint()
     surface: Surface = Surface()
@@ -86,6 +57,10 @@ class Scenario(Model):
         """A copy with new values at dotted keys, such as `{"reconfiguration.period_s": 0.02}`."""
         return Scenario(**changed(self.key_values(), changes))
 
+    def identifying_values(self) -> dict[str, Any]:
+        """Silencing a warning changes no number, so it must not make a batch run again."""
+        return {key: value for key, value in super().identifying_values().items() if key != "ignore_warnings"}
+
     @property
     def slots(self) -> int:
         return max(slots_covering(self.duration_s, self.slot_s), 1)
@@ -98,8 +73,20 @@ class Scenario(Model):
     def noise_power(self) -> float:
         return watts(self.radio.noise_dbm)
 
+    @property
+    def sounded_elements(self) -> int:
+        """The elements that need pilots and switching: none where the surface is absent."""
+        return 0 if self.surface.model == "none" else self.surface.count
+
+    def blockages(self) -> tuple[Blockage, ...]:
+        """The channel's, with each user's name spelt as that user spells it."""
+        return tuple(
+            one if one.user is None else one.model_copy(update={"user": same_name(one.user, self.names)})
+            for one in self.channel.blockages
+        )
+
     def site(self) -> Site:
-        wavelength_m, normal = LIGHT_MPS / self.radio.carrier_hz, self.surface.facing(self.ap.position_m)
+        wavelength_m, normal = self.radio.wavelength_m, self.surface.facing(self.ap.position_m)
         ap, centre = np.array(self.ap.position_m), np.array(self.surface.position_m)
         offsets = self.surface.offsets(normal, wavelength_m)
         return Site(ap, centre, normal, offsets, wavelength_m, self.names, self.slot_s, self.slots)
@@ -116,6 +103,10 @@ class Scenario(Model):
     def demand(self) -> Demand:
         return demand_of(self.targets(), self.noise_power, self.radio.access, self.receiver.residual_interference)
 
+    def solver(self) -> str:
+        """The method that will choose the coefficients."""
+        return self.optimizer.kind
+
     @model_validator(mode="after")
     def _check_tables_together(self) -> Self:
         if self.slots > MAX_SLOTS:
@@ -126,7 +117,7 @@ class Scenario(Model):
             if name in self.names[:number]:
                 raise InputError(f"users[{number}].name: {name!r} is used twice; give each user its own name")
         for number, blockage in enumerate(self.channel.blockages):
-            if blockage.user is not None and blockage.user not in self.names:
+            if blockage.user is not None and same_name(blockage.user, self.names) is None:
                 remedy = suggestion(blockage.user, self.names)
                 raise InputError(f"channel.blockages[{number}].user: unknown user {blockage.user!r}; {remedy}")
         to_ap = np.subtract(self.ap.position_m, self.surface.position_m)

@@ -1,7 +1,8 @@
 """The SimPy processes: the only code that knows the clock."""
 
+from starnet.simulation.foresight import foreseen
 from starnet.simulation.link import Link
 from starnet.simulation.run import simulate
 from starnet.simulation.world import sample_channels
 
-__all__ = ["Link", "sample_channels", "simulate"]
+__all__ = ["Link", "foreseen", "sample_channels", "simulate"]

@@ -32,7 +32,7 @@ class Block:
         return np.diagonal(self.heard[rows], axis1=1, axis2=2) / np.sqrt(np.where(power > 0, power, 1.0))
 
     def logged(self, rows: slice) -> dict[str, Array]:
-        """Some rows of every dataset of `slots` that a block can fill. A file's layout chooses among them."""
+        """Some rows of all that is known of each slot. A file's layout chooses its datasets among them."""
         world = self.world
         arrays: dict[str, Array] = {
             "time": world.time,
@@ -42,10 +42,12 @@ class Block:
             "order": self.order,
             "sinr": self.sinr,
             "sic_sinr": self.sic_sinr,
+            "sending": self.sending,
             "beams": self.beams,
             "d": world.d,
             "g": np.broadcast_to(world.g, (len(world.d), *world.g.shape[1:])),
             "v": world.v,
         }
         derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), "channel": self.own_channel(rows)}
+        derived["gain"] = np.einsum("tkm,tkm->tk", self.channels[rows], self.channels[rows].conj()).real
         return {name: array[rows] for name, array in arrays.items()} | derived

@@ -1,13 +1,11 @@
 """What can be wrong with a valid scenario, found before any file is written."""
 
-import numpy as np
-
 from starnet.base.errors import InputError
 from starnet.scenario import Scenario
 from starnet.simulation.recorder import layout_of
 from starnet.simulation.world import World
 
-_FAINTEST_GAIN = 1e-200
+_FAINTEST_AMPLITUDE = 1e-100
 
 
 def checked_world(scenario: Scenario, logged: bool = True) -> World:
@@ -17,10 +15,8 @@ def checked_world(scenario: Scenario, logged: bool = True) -> World:
     if logged:
         layout_of(scenario).check_size()
     world = World(scenario)
-    first = world.at(np.arange(1), with_blockage=False)  # A blockage passes, and some seeds start in one.
-    for user, behind, d, v in zip(scenario.users, first.behind[0], first.d[0], first.v[0], strict=True):
-        paths = np.append(d, (v * first.g[0])[scenario.surface.serving(behind, len(v))])
-        if user.rate_bps_hz and (abs(paths) ** 2).max() < _FAINTEST_GAIN:
+    for user, reach in zip(scenario.users, world.reach(), strict=True):
+        if user.rate_bps_hz and reach < _FAINTEST_AMPLITUDE:
             raise InputError(
                 f"no signal reaches user {user.name!r} at time 0, directly or through the surface; "
                 "check its position, surface.model, and the channel's losses"

@@ -37,7 +37,8 @@ class Controller:
         scenario, world, row = self._scenario, block.world, slot - block.start
         surface = scenario.surface
         cascade = cascade_of(world.g[row % len(world.g)], world.v[row], surface.efficiency)
-        direct, cascade = scenario.estimation.estimate(world.d[row], cascade, self._noise, self._errors)
+        sounded = cascade[:, : scenario.sounded_elements]
+        direct, sounded[:] = scenario.estimation.estimate(world.d[row], sounded, self._noise, self._errors)
         problem = Problem(direct, cascade, world.behind[row], self._demand, surface, self._seed + slot, self._start)
         solution = self._solve(problem)
         transmission, reflection = solution.transmission, solution.reflection

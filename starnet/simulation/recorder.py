@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from starnet.base.adapter import adapted
 from starnet.base.types import Array, Complexes
 from starnet.base.units import power_ratio
+from starnet.base.warnings import ModelWarning
 from starnet.channel.blockage import Spells
 from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario, to_toml
@@ -39,14 +41,15 @@ def layout_of(scenario: Scenario) -> Layout:
 class Recorder:
     """Collects a run's events, and writes them with each block of slots."""
 
-    def __init__(self, scenario: Scenario, g: Complexes, path: Path, force: bool) -> None:
+    def __init__(self, scenario: Scenario, g: Complexes, warnings: list[ModelWarning], path: Path, force: bool) -> None:
         self._names, self._slot_s = scenario.names, scenario.slot_s
         site, layout = scenario.site(), layout_of(scenario)
         inputs = {str(file): sha256(file) for file in scenario.input_files()}
-        attributes = {"scenario": to_toml(scenario), "inputs": json.dumps(inputs)}
+        attributes = {"scenario": to_toml(scenario), "inputs": json.dumps(inputs), "warnings": _as_json(warnings)}
         scales = {"user": self._names, "message": self._names, "axis": list("xyz"), "element": np.arange(len(g))}
         fixed: dict[str, Any] = {name: scales.get(name.split("/")[1]) for name in layout.variables}
         fixed |= {"slots/rate": scenario.service().rates, "slots/target_sinr": scenario.targets(), "site/g": g}
+        fixed |= {"slots/carried_rate": adapted(scenario.receiver).carried(scenario.service())}
         fixed |= {"site/ap_position": site.ap, "site/normal": site.normal}
         fixed |= {"site/element_position": site.centre + site.offsets}
         self._logged = layout.variables.keys()
@@ -76,6 +79,9 @@ class Recorder:
         self.plans, self._spells = [], []
         self.writer.append({name: values for name, values in rows.items() if name in self._logged})
 
+    def finish(self, warnings: list[ModelWarning]) -> Path:
+        return self.writer.finish({"warnings": _as_json(warnings)})
+
     def _plan_columns(self) -> dict[str, Any]:
         numbers, reasons, requested, applied, _, solutions = zip(*self.plans, strict=True)
         return {
@@ -89,3 +95,7 @@ class Recorder:
             "planned_power": [solution.total_power for solution in solutions],
             "lower_bound": np.array([solution.lower_bound for solution in solutions], dtype=float),
         }
+
+
+def _as_json(warnings: list[ModelWarning]) -> str:
+    return json.dumps([{"code": warning.code, "message": warning.message} for warning in warnings])

@@ -10,12 +10,13 @@ from simpy.events import ProcessGenerator
 from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.types import Array
-from starnet.base.units import slots_covering
 from starnet.channel.blockage import Spells
 from starnet.scenario import Scenario
+from starnet.scenario.overhead import overhead_of
 from starnet.simulation.checks import checked_world
 from starnet.simulation.controller import Controller, Plan
 from starnet.simulation.downlink import Downlink
+from starnet.simulation.foresight import Warnings
 from starnet.simulation.recorder import Recorder
 from starnet.simulation.watch import first_trigger
 from starnet.storage.output import check_output
@@ -36,10 +37,11 @@ class Timeline:
         self.on_progress: Callable[[int], None] | None = None
         self.recorder: Recorder | None = None
 
-        policy, slot_s = adapted(scenario.reconfiguration), scenario.slot_s
+        policy = adapted(scenario.reconfiguration)
         self._policy, self._observes = policy, policy.observes
-        pilots_s = scenario.estimation.duration_s(len(scenario.users), scenario.surface.count)
-        self._pilot_slots, self._switching_slots = (slots_covering(t, slot_s) for t in (pilots_s, policy.switching_s))
+        _, _, self._pilot_slots, self._switching_slots = overhead_of(scenario)
+        self._warnings = Warnings(scenario, world)
+        self._warnings.announce()
         self.downlink = Downlink(scenario, world, self._record, block_slots and int(block_slots))
         self._controller = Controller(scenario)
         self._reconfigure("initial")
@@ -53,7 +55,9 @@ class Timeline:
         """A timeline that logs to `path`. Every check comes before the file is made, the quick ones first."""
         check_output(path, force)
         timeline = cls(scenario, block_slots, logged=True)
-        timeline.recorder = Recorder(scenario, timeline.downlink.block.world.g[0], path, force)
+        timeline.recorder = Recorder(
+            scenario, timeline.downlink.block.world.g[0], timeline._warnings.found, path, force
+        )
         timeline.recorder.plans.append(timeline._latest)
         return timeline
 
@@ -70,7 +74,10 @@ class Timeline:
     def finish(self) -> Path | None:
         self.run_through(self.slots)
         self.downlink.advance(self.slots)
-        return self.recorder.writer.finish() if self.recorder else None
+        self._warnings.conclude()
+        path = self.recorder.finish(self._warnings.found) if self.recorder else None
+        self._warnings.announce()
+        return path
 
     def abandon(self) -> None:
         """Leave an unfinished file readable."""
@@ -157,5 +164,6 @@ class Timeline:
             self.on_progress(slot)
 
     def _record(self, slots: dict[str, Array]) -> None:
+        self._warnings.see(slots)
         if self.recorder:
             self.recorder.write(slots)

@@ -1,5 +1,6 @@
 """Where users are and what the channels are, at any slot. Nothing that the AP does changes either."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class World:
         streams = Streams(scenario.seed)
         self._trajectories = [self._trajectory(user, streams) for user in scenario.users]
         self._sampler = adapted(scenario.channel).sampler(self.site, streams)
-        self.spells = draw_spells(scenario.channel.blockages, scenario.slots, scenario.slot_s, streams)
+        self.spells = draw_spells(scenario.blockages(), scenario.slots, scenario.slot_s, streams)
 
     @property
     def block_slots(self) -> int:
@@ -43,9 +44,27 @@ class World:
         fitting = _BLOCK_VALUES // (len(self.site.users) * len(self.site.offsets))
         return min(max(fitting // _SHORTEST_BLOCK, 1) * _SHORTEST_BLOCK, _LONGEST_BLOCK)
 
-    def at(self, slots: Indices, with_blockage: bool = True) -> Snapshots:
+    @cached_property
+    def first(self) -> Snapshots:
+        """The first slot without blockage, which passes, though some seeds start in one."""
+        return self.at(np.arange(1), with_blockage=False)
+
+    def reach(self) -> Reals:
+        """(K,) the largest amplitude that any surface gives each user in the first slot: `|d| + Σ|v g|`."""
+        surface, first = self._scenario.surface, self.first
+        paths = abs(first.v[0] * first.g[0]) * surface.efficiency
+        served = [
+            row[surface.serving(behind, len(row))].sum() for row, behind in zip(paths, first.behind[0], strict=True)
+        ]
+        return abs(first.d[0]) + served
+
+    def positions(self, slots: Indices) -> Reals:
+        """(T, K, 3) metres."""
         times = slots * self._scenario.slot_s
-        positions = np.stack([trajectory(times) for trajectory in self._trajectories], axis=1)
+        return np.stack([trajectory(times) for trajectory in self._trajectories], axis=1)
+
+    def at(self, slots: Indices, with_blockage: bool = True) -> Snapshots:
+        times, positions = slots * self._scenario.slot_s, self.positions(slots)
         d, g, v = self._sampler(times, positions)
         channels = Channels(d, g.reshape(-1, len(self.site.offsets)), v)
         d, g, v = self._blocked(channels, slots) if with_blockage else channels

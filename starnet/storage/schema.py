@@ -43,6 +43,7 @@ SCALES = {
 }
 ALWAYS = {
     "slots/rate": Variable(("user",), "f8", "bit/s/Hz", "rate of the user's message"),
+    "slots/carried_rate": Variable(("user",), "f8", "bit/s/Hz", "rate that a decoded slot delivers"),
     "slots/target_sinr": Variable(("user",), "f8", "1", "SINR for which the message's power is planned"),
     "slots/position": Variable((*_PER_USER, "axis"), "f8", "m", "position of the user"),
     "slots/side": Variable(_PER_USER, "i1", "1", "side of the surface", ("transmission", "reflection")),

@@ -78,11 +78,13 @@ class Writer:
             if self._buffered >= _BUFFER_BYTES:
                 self._flush()
 
-    def finish(self) -> Path:
+    def finish(self, attributes: Mapping[str, Any]) -> Path:
+        """Close the file with the final values of some attributes, and give it its name."""
         with signals_deferred():
             self._flush()
             with self._guard():
-                self._file.attrs.modify("complete", 1)
+                for name, value in {**attributes, "complete": 1}.items():
+                    self._file.attrs.modify(name, value)
                 self._close()
             publish(self.partial, self._target, self._force)
         return self.path

@@ -45,6 +45,11 @@ class Surface(Hardware):
     def count(self) -> int:
         return math.prod(self.shape)
 
+    def sides_m(self, wavelength_m: float) -> tuple[float, float]:
+        """Height and width, with one spacing for each element."""
+        rows, columns = self.shape
+        return rows * self.spacing_wavelengths * wavelength_m, columns * self.spacing_wavelengths * wavelength_m
+
     def facing(self, ap_position_m: Vector) -> Reals:
         """The unit normal on the AP's side."""
         to_ap = np.subtract(ap_position_m, self.position_m)

@@ -68,13 +68,16 @@ def test_estimation_error_is_that_of_least_squares_on_noisy_pilots():
     np.testing.assert_allclose(np.cov(errors), np.cov(by_pilots), atol=0.1 * plain.NOISE / (pilots * power))
 
 
-def test_estimation_error_reaches_the_planned_power(run):
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_without_a_surface_the_error_is_that_of_each_users_own_pilots(run, repeats):
     scenario = standing(
-        {"surface.model": "none", "estimation.pilot_power_dbm": 30, "reconfiguration.period_s": 0.001}, duration_s=4
+        {"surface.model": "none", "estimation.pilot_power_dbm": 40, "reconfiguration.period_s": 0.001}, duration_s=4
     )
-    log = run(scenario.updated({"users": scenario.users[:1]}))
+    log = run(scenario.updated({"users": scenario.users[:1], "estimation.pilot_repeats": repeats}))
     error = np.sqrt(3 * plain.NOISE / log["planned_power"]) - abs(log["channel"][:, 0])
-    assert error.var() == pytest.approx(plain.NOISE / 9 / 2, rel=0.08)  # Half of the error lies along the channel.
+    assert error.var() == pytest.approx(
+        plain.NOISE / 10 / repeats / 2, rel=0.08
+    )  # Half of the error lies along the channel.
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,68 @@
+"""The warnings of a run: those that can be foreseen, and those that only its slots show."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from starnet.base.types import Array, Indices
+from starnet.base.warnings import CODES, ModelWarning, warn
+from starnet.scenario import Scenario
+from starnet.scenario.doubts import doubts
+from starnet.simulation.extremes import Extremes
+from starnet.simulation.world import World
+
+_SAMPLED_SLOTS = 500
+
+
+def foreseen(scenario: Scenario) -> list[ModelWarning]:
+    """The warnings that a scenario's keys, a sample of its positions and its first channels call for."""
+    return Warnings(scenario, World(scenario)).found
+
+
+def sampled_slots(scenario: Scenario) -> Indices:
+    """Spread over the run, each with a slot after it."""
+    last = max(scenario.slots - 2, 0)
+    return np.linspace(0, last, min(last + 1, _SAMPLED_SLOTS)).round().astype(np.int64)
+
+
+def sampled_extremes(scenario: Scenario, world: World) -> Extremes:
+    """From slots spread over the run, and from the most that the first slot's channels could gain."""
+    extremes = Extremes(scenario)
+    slots = sampled_slots(scenario)
+    before = world.positions(slots)
+    extremes.see_places(before)
+    extremes.see_steps(before, world.positions(np.minimum(slots + 1, scenario.slots - 1)))
+    hops = np.maximum(abs(world.first.v[0]).max(axis=1), abs(world.first.g).max()) * bool(scenario.sounded_elements)
+    extremes.see_gains(np.array([world.reach(), hops]) ** 2)
+    return extremes
+
+
+class Warnings:
+    """One warning for each code that the scenario does not ignore. Traces may give several."""
+
+    def __init__(self, scenario: Scenario, world: World) -> None:
+        self._ignored, self._seen = scenario.ignore_warnings, Extremes(scenario)
+        self._raised: set[str] = set()
+        self.found: list[ModelWarning] = []
+        self._add([*doubts(scenario), *sampled_extremes(scenario, world).doubts()])
+
+    def see(self, slots: dict[str, Array]) -> None:
+        self._seen.see_slots(slots)
+
+    def conclude(self) -> None:
+        """Add what the slots so far have shown and the sample missed."""
+        self._add(self._seen.doubts())
+
+    def announce(self) -> None:
+        """Raise each that has not been raised yet."""
+        new = [warning for warning in self.found if warning.code not in self._raised]
+        self._raised.update(warning.code for warning in new)
+        for warning in new:
+            warn(warning)
+
+    def _add(self, candidates: Iterable[ModelWarning]) -> None:
+        for warning in candidates:
+            is_new = warning.code == "trace" or all(warning.code != other.code for other in self.found)
+            if is_new and warning.code not in self._ignored:
+                self.found.append(warning)
+        self.found.sort(key=lambda warning: CODES.index(warning.code))
