@@ -104,7 +104,7 @@ def test_free_space_follows_friis():
 
 def test_a_jump_between_the_sampled_slots_is_found_by_the_run(tmp_path):
     points = [[0, 53, 0], [0, 53, 0], [0.5, 53, 0]]
-    jump = {"kind": "waypoints", "points_m": points, "times_s": [0, 2.0031, 2.0032]}
+    jump = {"kind": "waypoints", "points_m": points, "times_s": [0, 2.0081, 2.0082]}
     scenario = walking({"users.t.mobility": jump, "reconfiguration.kind": "once"}, duration_s=5)
     assert codes(scenario) == []
     assert "500 m/s" in raised(scenario, tmp_path / "run.h5")["doppler"]
