@@ -3,35 +3,43 @@
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Indices, Reals
+from starnet.formats.headings import Heading
 
-SECONDS = {
-    "s": 1.0,
-    "sec": 1.0,
-    "seconds": 1.0,
-    "ms": 1e-3,
-    "us": 1e-6,
-    "µs": 1e-6,
-    "ns": 1e-9,
-    "min": 60.0,
-    "h": 3600.0,
-}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 _TIMESTAMP = re.compile(r":|\d[-/.]\d+[-/.]\d")
-_CLOCK = re.compile(r"(.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)|(\d+):(\d\d[.,]\d+)")
+_CLOCK = re.compile(r"(\d+:\d\d:\d\d|.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)|(\d+):(\d\d[.,]\d+)")
+
+
+class Other(NamedTuple):
+    """A column that is none of the wanted ones."""
+
+    name: str  # by the caller, or else by the header
+    heading: str  # by the header
+    cells: Array
 
 
 @dataclass(frozen=True)
 class Cells:
-    """Named columns of text, with the line of the file that each row came from."""
+    """Named columns of text, with the line of the file that each row came from.
+
+    Attributes:
+        units: of the columns that have one, from the header, or from the names that the caller gave in its place.
+        headings: what the file itself calls each column, also where the caller named them.
+        names: what the caller, or else the header, calls each column.
+        others: further columns that the caller asked to keep.
+        preamble: the lines above the data.
+    """
 
     path: Path
     lines: Indices
@@ -39,10 +47,21 @@ class Cells:
     units: dict[str, str]
     decimal: str | None = "."
     prefers_comma: bool = False
+    headings: dict[str, Heading] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
+    others: tuple[Other, ...] = ()
+    preamble: str = ""
+
+    @property
+    def size(self) -> int:
+        """About the bytes that the cells take. NumPy keeps text of over 15 bytes outside its array."""
+        columns = [*self.columns.values(), *(other.cells for other in self.others)]
+        longest = [max(len(cell.encode()) for cell in column[:: len(column) // 100 + 1]) for column in columns]
+        return len(self.lines) * (8 + sum(16 + (length + 8) * (length > 15) for length in longest))
 
     def rows(self, chosen: Array) -> "Cells":
         columns = {name: column[chosen] for name, column in self.columns.items()}
-        return replace(self, lines=self.lines[chosen], columns=columns, decimal=self._decimal_mark)
+        return replace(self, lines=self.lines[chosen], columns=columns, others=(), decimal=self._decimal_mark)
 
     def fault(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
@@ -63,9 +82,13 @@ class Cells:
             raise self.fault(row, f"{name} {found}; correct the value or remove the row")
         return values * units[unit] if unit else values
 
+    def has_timestamps(self, name: str) -> bool:
+        """Whether a column holds dates or times of day, and not plain numbers."""
+        return _TIMESTAMP.search(self.columns[name][0]) is not None
+
     def seconds(self, name: str) -> Reals:
         """A column of numbers or timestamps, as seconds since its first row."""
-        if not _TIMESTAMP.search(self.columns[name][0]):
+        if not self.has_timestamps(name):
             values = self.numbers(name, SECONDS)
             return values - values[0]
         # Only the part down to the minute goes to the slow general parser, once for each different value.
@@ -94,6 +117,11 @@ class Cells:
 
         if clock := re.fullmatch(r"(\d+):(\d+)", stamp):
             return 3600.0 * int(clock[1]) + 60 * int(clock[2])
+        # SUMO puts the day in front. Video timecodes, and loggers that put milliseconds last, look much the same.
+        if clock := re.fullmatch(r"([1-9]):([01]\d|2[0-3]):(\d\d)", stamp):
+            return 86400.0 * int(clock[1]) + 3600 * int(clock[2]) + 60 * int(clock[3])
+        if re.search(r"\d:\d\d:\d", stamp):
+            raise self.fault(row, f"{self.columns[name][row]!r} has a part too many; write it as hh:mm:ss.f")
         day_first = not re.match(r"\d{4}", stamp) and (day_first or bool(re.match(r"\d+\.\d+\.", stamp)))
         try:
             if not _TIMESTAMP.search(stamp):

@@ -1,28 +1,48 @@
 """Text tables as people and spreadsheets write them, read into named columns."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.types import Array
-from starnet.formats.cells import Cells
-from starnet.formats.table_layout import Aliases, Layout, column_of, is_row, split, with_header, without_header
+from starnet.formats.cells import Cells, Other
+from starnet.formats.headings import Aliases, Heading, heading_of, positions_of
+from starnet.formats.table_layout import Layout, is_row, readings, row_of_units, split, with_header, without_header
 
 # Few enough that the rows are freed before the garbage collector would run, which it does every 700 new lists.
 _ROWS_AT_ONCE = 300
 
 
 class Wanted(NamedTuple):
-    """The columns to look for, each with the headings that may stand for it."""
+    """The columns to look for.
+
+    Attributes:
+        aliases: each column's usual headings. A table may have only one of them.
+        fallbacks: the headings to try in turn where it has none, without their spaces and underscores.
+        keeps: whether to keep another column too, given its name, its first cells and the columns that were found.
+    """
 
     aliases: Aliases
     required: Sequence[str]
     if_no_header: str = "add one"
+    fallbacks: Aliases = MappingProxyType({})
+    keeps: Callable[[str, list[str], Collection[str]], bool] = lambda name, cells, found: False
+
+    def among(self, headings: Sequence[Heading]) -> dict[str, list[int]]:
+        """Where each column is."""
+        return {
+            name: positions_of(headings, usual, self.fallbacks.get(name, ())) for name, usual in self.aliases.items()
+        }
+
+    def is_header(self, headings: Sequence[Heading]) -> bool:
+        """Whether every required column is there."""
+        return all(map(self.among(headings).get, self.required))
 
 
 def read_table(
@@ -31,26 +51,40 @@ def read_table(
     """The wanted columns of a file's text, by its header or else by the names in `columns`."""
     lines = text.replace("\u2212", "-").replace("\u00a0", " ").split("\n")
     layout = _layout(path, lines, wanted, columns)
-    named = [column_of(heading, wanted.aliases) for heading in layout.headings]
-    names = [name for name, _ in named]
-    for name in wanted.aliases:
-        if names.count(name) > 1 or (name in wanted.required and name not in names):
-            where = f"{path}, line {layout.start}" if columns is None else "columns"
-            raise InputError(f"{where}: has {names.count(name)} columns for {name}; give exactly one that name")
+    given = list(map(heading_of, layout.headings))
+    places = _places(wanted, given, f"{path}, line {layout.start}" if columns is None else "columns")
+    own = given if columns is None else _headings_above(lines[: layout.start], wanted, places, len(given))
+    if found := row_of_units(lines, layout.start if columns is None else 0, len(given)):
+        own = _with_units(f"{path}, line {found[0] + 1}", own, found[1], places)
+        layout = layout._replace(start=max(layout.start, found[0] + 1))
 
     numbers = [number for number in range(layout.start + 1, len(lines) + 1) if is_row(lines[number - 1])]
     if not numbers:
         raise InputError(f"{path}: has no rows of data; add them below the header")
     rows = split((lines[number - 1] for number in numbers), layout.delimiter)
-    pieces: dict[str, list[Array]] = {name: [] for name in names if name}
+    pieces: dict[int, list[Array]] = {index: [] for index in places.values()}
     for first in range(0, len(numbers), _ROWS_AT_ONCE):
-        batch = _even_rows(path, rows, numbers[first : first + _ROWS_AT_ONCE], layout)
-        for name, column in pieces.items():
-            index = names.index(name)
+        batch = _even_rows(path, rows, numbers[first : first + _ROWS_AT_ONCE], layout, columns is not None)
+        for index in range(len(given) if first == 0 else 0):
+            sample = [row[index] for row in batch]
+            if any(wanted.keeps(heading.name, sample, places) for heading in (given[index], own[index])):
+                pieces[index] = []
+        for index, column in pieces.items():
             column.append(np.array([row[index].strip() for row in batch], dtype="T"))
-    cells = {name: np.concatenate(column) for name, column in pieces.items()}
-    units = {name: unit for name, unit in named if name and unit}
-    return Cells(path, np.array(numbers), cells, units, decimal, prefers_comma=layout.delimiter == ";")
+    cells = {index: np.concatenate(column) for index, column in pieces.items()}
+    declared = own if columns is None else given
+    return Cells(
+        path,
+        np.array(numbers),
+        {name: cells[index] for name, index in places.items()},
+        {name: unit for name, index in places.items() if (unit := declared[index].unit)},
+        decimal,
+        prefers_comma=layout.delimiter == ";",
+        headings={name: own[index] for name, index in places.items()},
+        names={name: given[index].name for name, index in places.items()},
+        others=tuple(Other(given[n].name, own[n].name, cells[n]) for n in cells if n not in places.values()),
+        preamble="\n".join(lines[: layout.start]),
+    )
 
 
 def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str] | None) -> Layout:
@@ -58,14 +92,57 @@ def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str]
         if layout := without_header(lines, columns):
             return layout
         raise InputError(f"{path}: found no rows of numbers; save it as a text table, such as CSV")
-    if layout := with_header(lines, wanted.aliases, wanted.required):
+    if layout := with_header(lines, wanted.is_header):
         return layout
     first = next((number for number, line in enumerate(lines, start=1) if is_row(line)), 1)
     names = ", ".join(wanted.required)
     raise InputError(f"{path}, line {first}: found no header that names {names}; {wanted.if_no_header}")
 
 
-def _even_rows(path: Path, rows: Iterator[list[str]], numbers: list[int], layout: Layout) -> list[list[str]]:
+def _places(wanted: Wanted, headings: Sequence[Heading], where: str) -> dict[str, int]:
+    found = wanted.among(headings)
+    for name, places in found.items():
+        if len(places) > 1 or (name in wanted.required and not places):
+            raise InputError(f"{where}: has {len(places)} columns for {name}; give exactly one that name")
+    return {name: places[0] for name, places in found.items() if places}
+
+
+def _headings_above(lines: list[str], wanted: Wanted, places: dict[str, int], width: int) -> list[Heading]:
+    """The file's own headings, where the caller has named the columns. They are empty if it has none.
+
+    A line with a cell for each column gives them by position, and any other line by the names in it.
+    """
+    own = [Heading("")] * width
+    for index, line in enumerate(lines):
+        if row_of_units(lines[index : index + 1], 0, width):
+            continue
+        options = [list(map(heading_of, cells)) for _, cells in readings(line)]
+        whole = [row for row in options if len(row) >= width and not any(cell.name for cell in row[width:])]
+        found = dict(enumerate(whole[0][:width])) if whole else {}
+        if not whole:
+            for row in options:
+                named = {name: at[0] for name, at in wanted.among(row).items() if len(at) == 1 and name in places}
+                found |= {places[name]: row[at] for name, at in named.items() if len(named) > 1}
+        # A remark below the header may have as many words by chance, and must not take the header's units away.
+        if found and (any(new.unit for new in found.values()) or not _says_much(own, wanted)):
+            own = [found.get(column, old) for column, old in enumerate(own)]
+    return own
+
+
+def _says_much(headings: list[Heading], wanted: Wanted) -> bool:
+    return any(heading.unit for heading in headings) or wanted.is_header(headings)
+
+
+def _with_units(where: str, headings: list[Heading], units: list[str | None], places: dict[str, int]) -> list[Heading]:
+    for name, index in places.items():
+        if len(both := {headings[index].unit, units[index]} - {None}) > 1:
+            raise InputError(f"{where}: {name} has two units, {' and '.join(sorted(map(str, both)))}; remove one")
+    return [heading._replace(unit=unit or heading.unit) for heading, unit in zip(headings, units, strict=True)]
+
+
+def _even_rows(
+    path: Path, rows: Iterator[list[str]], numbers: list[int], layout: Layout, is_named: bool
+) -> list[list[str]]:
     """The next rows, each with a cell for every heading. In any other row, values may sit in the wrong columns."""
     try:
         batch = list(islice(rows, len(numbers)))
@@ -81,8 +158,10 @@ def _even_rows(path: Path, rows: Iterator[list[str]], numbers: list[int], layout
             row[:] = filled
         surplus = "".join(row[width:]).strip()
         if len(row) < width or (surplus and not surplus.startswith("#")):
-            raise InputError(
-                f"{path}, line {number}: has {len(row)} values for {width} columns; "
-                "fill in the missing value or remove the extra one"
-            )
+            remedy = "fill in the missing value or remove the extra one"
+            if all(len(other) == len(row) for other in batch) and (is_named or len(batch) > 1):
+                remedy = f"name all {len(row)} columns in " + (
+                    'columns, with "_" for each that is not used' if is_named else "the header"
+                )
+            raise InputError(f"{path}, line {number}: has {len(row)} values for {width} columns; {remedy}")
     return batch

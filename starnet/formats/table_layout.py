@@ -2,17 +2,15 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-Aliases = Mapping[str, Sequence[str]]
+from starnet.formats.headings import Heading, heading_of, known_unit
 
 # A spreadsheet's error, such as #N/A, starts as a comment does, but stands for a value.
 MISSING_VALUE = re.compile(r"#(N/A|NV|[A-Z/0]{3,}[!?]|#{2,}(?=[,;\t|]|$))|(?i:nan|na|n/a|null|inf)$")
 _DELIMITERS = "\t;|, "
 _LINES_ABOVE_DATA = 200
-_HEADING = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>[^)\]]*)[)\]]|(?:/|_|\s+in\s+|\s)\s*(?P<suffix>\w+|%))?")
-_UNIT_SUFFIX = re.compile(r"[muµn]?s|sec|seconds|min|h|[cmk]?m|met(re|er)s|ft|db|%")
 _NUMBER_START = re.compile(r"[-+]?[.,]?\d")
 _SPACED_TIMESTAMP = re.compile(r"(?<!\S)((?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d[\d:.,]*(?: [AP]M)?\S*)")
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,;|]+(,\d+)?( +[^\s,;|]+(,\d+)?){2,}")
@@ -36,29 +34,39 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
 
 
-def column_of(heading: str, aliases: Aliases) -> tuple[str | None, str | None]:
-    """The column that a heading such as `Time (ms)` or `x_m` stands for, and its unit."""
-    heading = heading.strip(" '\"").lower()
-    parts = _HEADING.fullmatch(heading)
-    name, unit = heading, None
-    if parts and (parts["unit"] is not None or _UNIT_SUFFIX.fullmatch(parts["suffix"] or "")):
-        name, unit = parts["name"], (parts["unit"] or parts["suffix"] or "").strip()
-    return next((column for column, names in aliases.items() if name in names), None), unit
-
-
-def with_header(lines: list[str], aliases: Aliases, required: Sequence[str]) -> Layout | None:
-    """The header is the last line above the data that names every required column."""
+def with_header(lines: list[str], is_header: Callable[[list[Heading]], bool]) -> Layout | None:
+    """The header is the last line above the data that `is_header` accepts."""
     found = None
     for index, line in enumerate(lines[:_LINES_ABOVE_DATA]):
         if found and _is_data(line):
             return found if found.delimiter in line else found._replace(delimiter=_delimiter_of(line))
-        line = re.sub(r" +(?=[(\[])", "", re.sub(r'^\s*("?)[#%]+\s*', r"\1", line))
-        for delimiter in _DELIMITERS:
-            headings = _cells_of(line, delimiter)
-            if {column_of(heading, aliases)[0] for heading in headings} >= set(required):
+        for delimiter, headings in readings(line):
+            if is_header(list(map(heading_of, headings))):
                 found = Layout(index + 1, headings, delimiter)
                 break
     return found
+
+
+def readings(line: str) -> Iterator[tuple[str, list[str]]]:
+    """Each delimiter, with the cells that it gives a line of headings. The line may be a comment."""
+    line = re.sub(r'^\s*("?)[#%]+\s*', r"\1", line)
+    for delimiter in _DELIMITERS:
+        yield delimiter, _cells_of(re.sub(r"(?<=[^\s)\]]) +(?=[(\[])", "", line), delimiter)
+
+
+def row_of_units(lines: list[str], start: int, width: int) -> tuple[int, list[str | None]] | None:
+    """The index of a line from `start` on, above the data, that gives units alone, and the unit of each column."""
+    for index, line in enumerate(lines[start:_LINES_ABOVE_DATA], start):
+        if _is_data(line):
+            break
+        for _, cells in readings(line):
+            filled = [cell for cell in cells if cell.strip("-–()[] ") not in ("", "1")]
+            known = sum(known_unit(cell) is not None for cell in filled)
+            fits = len(cells) >= width and not any(cells[width:])
+            if fits and known and (known > 1 or len(filled) <= 2) and not any(map(_is_value, filled)):
+                units = [(known_unit(cell) or cell.strip("()[]").lower()) if cell in filled else None for cell in cells]
+                return index, units[:width]
+    return None
 
 
 def without_header(lines: list[str], headings: Sequence[str]) -> Layout | None:

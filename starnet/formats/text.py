@@ -2,10 +2,16 @@
 
 import codecs
 import gzip
+import io
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO, TypeVar
 
 from starnet.base.errors import InputError, unreadable
+
+_Result = TypeVar("_Result")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -21,14 +27,8 @@ def read_text(path: Path, code_page: str | None = None) -> str:
 
     A gzip file is unpacked. Any other encoding is read in `code_page`, or refused if there is none.
     """
-    try:
-        raw = path.read_bytes()
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{path}: is a truncated or damaged gzip file; copy it again") from None
-    except OSError as error:
-        raise unreadable(path, error) from None
+    with _unpacked(path) as file:
+        raw = file.read()
     encoding = _encoding(raw)
     try:
         text = raw.decode(encoding)
@@ -38,6 +38,34 @@ def read_text(path: Path, code_page: str | None = None) -> str:
             raise InputError(f"{path}, line {line}: is not {encoding.upper()} text; save the file as UTF-8") from None
         text = raw.decode(code_page, errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def stream_text(path: Path, read: Callable[[TextIO], _Result], code_page: str) -> _Result:
+    """What `read` makes of the text that `read_text` would give, without holding it all.
+
+    `read` starts again in `code_page` if the file turns out not to be UTF-8.
+    """
+    with _unpacked(path) as file:
+        encoding = _encoding(file.read(512))
+    try:
+        with _unpacked(path) as file:
+            return read(io.TextIOWrapper(file, encoding))
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path}: is not {encoding.upper()} text; save the file as UTF-8") from None
+    with _unpacked(path) as file:
+        return read(io.TextIOWrapper(file, code_page, errors="replace"))
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
+    try:
+        with path.open("rb") as file:
+            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: is a truncated or damaged gzip file; copy it again") from None
+    except OSError as error:
+        raise unreadable(path, error) from None
 
 
 def _encoding(raw: bytes) -> str:

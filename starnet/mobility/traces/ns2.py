@@ -1,68 +1,86 @@
-"""ns-2 movement files, as BonnMotion writes them."""
+"""ns-2 movement files, with the statements that ns-3 takes from them."""
 
 import math
 import re
 from collections import defaultdict
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.mobility.traces.track import Track, Tracks
+from starnet.base.types import Reals
+from starnet.mobility.traces.track import Movers, standing_at_the_end
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
-_PLACE = re.compile(rf"\$node_\((\d+)\)\s+set\s+([XYZ])_\s+({_NUMBER})")
-_MOVE = re.compile(rf'\$ns_?\s+at\s+({_NUMBER})\s+"\s*\\?\$node_\((\d+)\)\s+setdest((?:\s+{_NUMBER}){{3,4}})\s*"')
+_NODE = r"\\?\$\w+\((?P<node>\d+)\)"
+_SET = rf"set\s+(?P<axis>[XYZ])_\s+(?P<value>{_NUMBER})"
+_PLACE = re.compile(rf"{_NODE}\s+{_SET}")
+_EVENT = re.compile(
+    rf'\$ns_?\s+at\s+(?P<time>{_NUMBER})\s+"\s*{_NODE}\s+(?:setdest(?P<goal>(?:\s+{_NUMBER}){{3,4}})|{_SET})\s*"'
+)
+# ns-3 passes over every line that it cannot read. One that was meant to move a node must not be lost so.
+_ABOUT_MOVING = re.compile(r"node_?\(|setdest|\b[XYZ]_|\$ns", re.IGNORECASE)
+_HARMLESS = re.compile(r'\$god_|^set \w+\(\d+\) \[|\)\s+(random-motion 0|(start|stop|reset)\s*"|(color|label)\b)')
 
-# A line of the file, its time, and the destination followed by the speed.
-_Move = tuple[int, float, list[float]]
+
+class _Event(NamedTuple):
+    time: float
+    line: int
+    axis: str | None  # of a jump; None for a destination
+    values: list[float]  # the coordinate, or the destination followed by the speed
 
 
-def ns2_tracks(path: Path, text: str) -> Tracks:
-    """A node stands still after its last move, so every track lasts until the last node of the file has arrived."""
+def is_ns2(head: str) -> bool:
+    """Whether a file that begins so is one."""
+    return re.search(r"^\s*\$(\w+\(\d+\)\s|node_\(|ns_?\s)", head, re.MULTILINE) is not None
+
+
+def ns2_movers(path: Path, text: str) -> Movers:
+    """Each node by its number."""
     starts: dict[str, dict[str, float]] = defaultdict(dict)
-    moves: dict[str, list[_Move]] = defaultdict(list)
+    events: dict[str, list[_Event]] = defaultdict(list)
     last_line = 1
-    for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
+    for number, written in enumerate(text.split("\n"), start=1):
+        line = written.partition("#")[0].strip().rstrip("; \t")
         if place := _PLACE.fullmatch(line):
-            starts[place[1]][place[2]] = float(place[3])
-        elif move := _MOVE.fullmatch(line):
-            moves[move[2]].append((number, float(move[1]), [float(value) for value in move[3].split()]))
-        elif line and not line.startswith("#") and "$god_" not in line:
+            starts[place["node"]][place["axis"]] = float(place["value"])
+        elif event := _EVENT.fullmatch(line):
+            values = [float(value) for value in (event["goal"] or event["value"]).split()]
+            events[event["node"]].append(_Event(float(event["time"]), number, event["axis"], values))
+        elif _ABOUT_MOVING.search(line) and not _HARMLESS.search(line):
             raise InputError(
                 f"{path}, line {number}: is neither '$node_(N) set X_ value' nor "
                 "'$ns_ at time \"$node_(N) setdest x y speed\"'; correct or remove it"
             )
-        last_line = number if line else last_line
-    paths = {node: _follow(path, node, starts.get(node, {}), moves[node]) for node in {**starts, **moves}}
-    end = max((times[-1] for times, _ in paths.values()), default=0.0)
-    return {
-        node: partial(Track, np.array([*times, end]), np.array([*points, points[-1]]), last_line)
-        for node, (times, points) in paths.items()
-    }
+        last_line = number if written.strip() else last_line
+    paths = {node: _follow(path, node, starts.get(node, {}), sorted(events[node])) for node in {**starts, **events}}
+    if not paths:
+        raise InputError(f"{path}: places no node; give the file with the lines '$node_(N) set X_ value'")
+    return standing_at_the_end(paths, last_line)
 
 
-def _follow(
-    path: Path, node: str, start: dict[str, float], moves: list[_Move]
-) -> tuple[list[float], list[list[float]]]:
+def _follow(path: Path, node: str, start: dict[str, float], events: list[_Event]) -> tuple[Reals, Reals]:
+    start = {event.axis: event.values[0] for event in events if event.axis and event.time == 0} | start
     if not {"X", "Y"} <= start.keys():
-        where = f", line {moves[0][0]}" if moves else ""
+        where = f", line {events[0].line}" if events else ""
         raise InputError(f"{path}{where}: node {node} has no starting point; add '$node_({node}) set X_' and 'set Y_'")
-    times, points, previous = [0.0], [[start["X"], start["Y"], start.get("Z", 0.0)]], 0.0
-    for line, time, (*goal, speed) in moves:
-        if time < previous or speed < 0:
-            problem = f"time runs backwards, from {previous:g} to {time:g}" if speed >= 0 else "the speed is negative"
-            raise InputError(f"{path}, line {line}: {problem}; sort each node's moves by time, with speeds from 0")
-        previous, here = time, points[-1]
-        if time < times[-1]:  # A new destination cuts the current leg short.
+    times, points = [0.0], [[start["X"], start["Y"], start.get("Z", 0.0)]]
+    for time, line, axis, (*goal, last) in events:
+        if time < 0 or (goal and last < 0):
+            raise InputError(f"{path}, line {line}: the {'time' if time < 0 else 'speed'} is negative; correct it")
+        here = points[-1]
+        if time < times[-1]:  # Any event cuts the current leg short.
             done = (time - times[-2]) / (times.pop() - times[-1])
             points.pop()
             here = [start + done * (end - start) for start, end in zip(points[-1], here, strict=True)]
         times.append(time)
         points.append(here)
-        if speed > 0:
+        if axis:
+            times.append(time)
+            points.append([last if name == axis else value for name, value in zip("XYZ", here, strict=True)])
+        elif last > 0:
             goal = [*goal, here[2]][:3]
-            times.append(time + math.dist(here, goal) / speed)
+            times.append(time + math.dist(here, goal) / last)
             points.append(goal)
-    return times, points
+    return np.array(times), np.array(points)

@@ -1,57 +1,88 @@
-"""SUMO's floating car data (`--fcd-output`)."""
+"""SUMO's floating car data (`--fcd-output`), read as a stream."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from xml.parsers import expat
+from xml.parsers.expat import XMLParserType
 
 import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.formats.cells import Cells
-from starnet.mobility.traces.track import Track, Tracks, track_of
+from starnet.formats.xml_file import read_xml
+from starnet.mobility.traces.ids import plain_id
+from starnet.mobility.traces.track import Movers, Track, entries, track_of
 
-_Row = tuple[int, str, str, str, str]
+_IN_DEGREES = re.compile(r"""<fcd-output\.geo\s+value\s*=\s*["'](1|yes|true|on|x|t)["']""", re.IGNORECASE)
+_WITH_DAYS = re.compile(r"(\d+):(\d\d)(:\d\d:\d\d.*)")
+_Row = tuple[int, str, str, str, str]  # The line, the time, x, y and z.
 
 
-def sumo_tracks(path: Path, text: str) -> Tracks:
-    """Vehicles and persons. Where one of each has the same id, they are `vehicle:ID` and `person:ID`."""
-    if geo := re.search(r'<fcd-output\.geo value="(true|1)"', text[:100_000]):
-        line = text.count("\n", 0, geo.start()) + 1
-        raise InputError(f"{path}, line {line}: holds longitudes and latitudes; run SUMO without --fcd-output.geo")
-    rows: dict[tuple[str, str], list[_Row]] = defaultdict(list)
-    parser, time = expat.ParserCreate(), ""
-    body = text.lstrip()
-    skipped = text.count("\n", 0, len(text) - len(body))
+@dataclass
+class _Found:
+    # The rows of each id, by its tag; None for those that are passed over.
+    rows: dict[str, dict[str, list[_Row] | None]] = field(default_factory=lambda: {"vehicle": {}, "person": {}})
+    first_step: _Row | None = None
+
+
+def sumo_movers(path: Path, head: str, ids: Collection[str | None]) -> Movers:
+    """Vehicles and persons. Where one of each has the same id, they are `vehicle:ID` and `person:ID`.
+
+    Only the samples of `ids` are kept. None stands for the file's first mover.
+    """
+    found = read_xml(path, head, partial(_listen, path, ids), "let SUMO finish it")
+    uses = Counter(name for movers in found.rows.values() for name in movers)
+    if not uses:
+        raise InputError(f"{path}: has no vehicles or persons; give the file that SUMO writes with --fcd-output")
+    track = partial(_track, path, found.first_step, _IN_DEGREES.search(head) is not None)
+    tracks = {
+        name if uses[name] == 1 else f"{tag}:{name}": partial(track, rows or [])
+        for tag, movers in found.rows.items()
+        for name, rows in movers.items()
+    }
+    return Movers(tracks, None)
+
+
+def _listen(path: Path, ids: Collection[str | None], parser: XMLParserType, line: Callable[[], int]) -> _Found:
+    found, time = _Found(), ""
+    wanted = {plain_id(name) for name in ids if name is not None}
+    by_tag = found.rows
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal time
-        if tag == "timestep":
+        if (movers := by_tag.get(tag)) is not None:
+            try:
+                rows = movers[attributes["id"]]
+            except KeyError:
+                rows = enter(tag, attributes.get("id"))
+            if rows is not None:
+                rows.append((line(), time, attributes.get("x", ""), attributes.get("y", ""), attributes.get("z", "0")))
+        elif tag == "timestep":
             time = attributes.get("time", "")
-        elif tag in ("vehicle", "person"):
-            line = parser.CurrentLineNumber + skipped
-            if "id" not in attributes:
-                raise InputError(f"{path}, line {line}: this {tag} has no id; add it or remove the line")
-            rows[tag, attributes["id"]].append(
-                (line, time, attributes.get("x", ""), attributes.get("y", ""), attributes.get("z", "0"))
-            )
+            if days := _WITH_DAYS.fullmatch(time):
+                time = f"{24 * int(days[1]) + int(days[2])}{days[3]}"
+            found.first_step = found.first_step or (line(), time, "", "", "")
+
+    def enter(tag: str, name: str | None) -> list[_Row] | None:
+        if not name:
+            raise InputError(f"{path}, line {line()}: this {tag} has no id; add it or remove the line")
+        is_first = not any(by_tag.values())
+        is_used = (is_first and None in ids) or not wanted.isdisjoint((plain_id(name), plain_id(f"{tag}:{name}")))
+        return by_tag[tag].setdefault(name, [] if is_used else None)
 
     parser.StartElementHandler = start
-    try:
-        parser.Parse(body, True)
-    except expat.ExpatError as error:
-        reason = expat.errors.messages[error.code]
-        raise InputError(f"{path}, line {error.lineno + skipped}: broken XML ({reason}); let SUMO finish it") from None
-    if not rows:
-        raise InputError(f"{path}: has no vehicles or persons; give the file that SUMO writes with --fcd-output")
-    uses = Counter(name for _, name in rows)
-    return {
-        name if uses[name] == 1 else f"{tag}:{name}": partial(_track, path, own) for (tag, name), own in rows.items()
-    }
+    return found
 
 
-def _track(path: Path, rows: list[_Row]) -> Track:
+def _track(path: Path, first_step: _Row | None, in_degrees: bool, rows: list[_Row]) -> Track:
+    track = track_of(_cells(path, rows))._replace(entry=entries(_cells(path, [first_step or rows[0], rows[0]]))[1])
+    return track._replace(plane="degrees") if in_degrees else track
+
+
+def _cells(path: Path, rows: list[_Row]) -> Cells:
     lines, *texts = zip(*rows, strict=True)
     columns = {name: np.array(column, dtype="T") for name, column in zip(("time", "x", "y", "z"), texts, strict=True)}
-    return track_of(Cells(path, np.array(lines), columns, {}))
+    return Cells(path, np.array(lines), columns, {})

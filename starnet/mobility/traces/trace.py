@@ -1,26 +1,27 @@
 """The `trace` kind of mobility."""
 
-import re
-from functools import lru_cache
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from starnet.base.errors import InputError
 from starnet.base.fields import InputFile, NonNegative, Positive, Vector
+from starnet.base.model import Added
+from starnet.base.types import Reals
 from starnet.formats.cells import SECONDS
-from starnet.formats.checksum import sha256
-from starnet.formats.text import read_text
 from starnet.mobility.interface import Mobility, Trajectory, through
-from starnet.mobility.traces.ns2 import ns2_tracks
-from starnet.mobility.traces.sumo import sumo_tracks
-from starnet.mobility.traces.tables import plain_id, table_tracks
-from starnet.mobility.traces.track import Track, Tracks
+from starnet.mobility.traces.degrees import east_north_up
+from starnet.mobility.traces.files import TraceFile, read_tracks
+from starnet.mobility.traces.track import Track
 
-_MOST_IDS_SHOWN = 40
 _FASTEST_MPS = 10_000
+_FARTHEST_M = 100_000
+_TOLERANCE_S = 1e-6
+_Origin = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=360)]]
 
 
 def _as_text(value: Any) -> Any:
@@ -28,7 +29,11 @@ def _as_text(value: Any) -> Any:
 
 
 class Trace(Mobility):
-    """Positions from a table, SUMO FCD XML or an ns-2 movement file. The mover's first sample is at time 0."""
+    """Positions from a table, SUMO's floating car data, GPX, or an ns-2 or BonnMotion movement file.
+
+    The run starts `skip_s` after the mover's first sample or, with `clock = "file"`, after the file's first time.
+    Degrees become metres east (x) and north (y) of `origin_deg`, a latitude and a longitude.
+    """
 
     kind = "trace"
     path: InputFile
@@ -39,48 +44,85 @@ class Trace(Mobility):
     skip_s: NonNegative = 0.0
     offset_m: Vector = (0.0, 0.0, 0.0)
     hold_last: bool = False
+    clock: Annotated[Literal["mover", "file"], Added] = "mover"
+    origin_deg: _Origin | None = None
 
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
-        track = self._track()
-        if self.time_scale != 1 and SECONDS.get(track.time_unit or "s", 1) != 1:
+        track = self.track()
+        if track.times[-1] < duration_s - _TOLERANCE_S and not self.hold_last:
             raise InputError(
-                f"{self.path}: the header gives time in {track.time_unit}, which is converted already; "
-                "remove time_scale, or name the columns with columns"
+                f"{self.path}, line {track.last_line}: the trace ends at {track.times[-1]:g} s, before the run does; "
+                "shorten duration_s, or set hold_last = true to stay at the last position"
             )
-        times = track.times * self.time_scale - self.skip_s
-        if np.linalg.norm(np.diff(track.points, axis=0), axis=1).sum() > _FASTEST_MPS * (times[-1] - times[0]):
+        return through(track.times, track.points + self.offset_m)
+
+    def track(self) -> Track:
+        """The mover's samples in the run's seconds and in metres, without `offset_m`."""
+        track = read_tracks(self._file(), [self.id])[self.id]
+        if isinstance(track, InputError):
+            raise track
+        track = track._replace(times=self._times(track), points=self._metres(track))
+        steps = np.linalg.norm(np.diff(track.points, axis=0), axis=1)[np.diff(track.times) > 0]
+        if steps.sum() > _FASTEST_MPS * (track.times[-1] - track.times[0]):
             raise InputError(
                 f"{self.path}: its mean speed is over {_FASTEST_MPS / 1000:g} km/s, so its times cannot be seconds; "
                 "set time_scale, to 86400 for a spreadsheet's dates"
             )
-        if times[-1] < duration_s - 1e-6 and not self.hold_last:
+        return track
+
+    def _file(self) -> TraceFile:
+        return TraceFile(self.path, self.columns, self.decimal, self.time_scale != 1)
+
+    def _times(self, track: Track) -> Reals:
+        if self.time_scale != 1 and self.columns is None and SECONDS.get(track.time_unit or "s", 1) != 1:
             raise InputError(
-                f"{self.path}, line {track.last_line}: the trace ends at {times[-1]:g} s, before the run does; "
-                "shorten duration_s, or set hold_last = true to stay at the last position"
+                f"{self.path}: the header gives time in {track.time_unit}, which is converted already; "
+                "remove time_scale"
             )
-        return through(times, track.points + self.offset_m)
+        if self.clock == "mover":
+            return track.times * self.time_scale - self.skip_s
+        if isinstance(track.entry, str):
+            raise InputError(track.entry)
+        entry_s = track.entry * self.time_scale
+        if entry_s > self.skip_s + _TOLERANCE_S and not self.hold_last:
+            raise InputError(
+                f"{self.path}: id {track.name!r} enters {entry_s:.10g} s after the file's first time; set skip_s to "
+                f"at least {entry_s:.10g} for every user, or set hold_last = true to wait at the first position"
+            )
+        return track.times * self.time_scale + (entry_s - self.skip_s)
 
-    def _track(self) -> Track:
-        tracks = _read_tracks(self.path, self.columns, self.decimal, sha256(self.path))
-        if self.id is None and len(tracks) == 1:
-            return next(iter(tracks.values()))()
-        if "" in tracks:
-            raise InputError(f"{self.path}: has no id column, so id = {self.id!r} chooses nothing; remove the key")
-        for name in () if self.id is None else (self.id, plain_id(self.id)):
-            if name in tracks:
-                return tracks[name]()
-        ids = list(tracks)
-        listed = ", ".join(ids[:_MOST_IDS_SHOWN]) + (f", … ({len(ids)} in all)" if len(ids) > _MOST_IDS_SHOWN else "")
-        problem = "holds several ids" if self.id is None else f"has no id {self.id!r}"
-        raise InputError(f"{self.path}: {problem}; set id to one of {listed}")
+    def _metres(self, track: Track) -> Reals:
+        longitudes, latitudes, heights = track.points.T
+        first = f"[{latitudes[0]:.10g}, {longitudes[0]:.10g}]"
+        if self.origin_deg is None:
+            if track.plane == "degrees":
+                raise InputError(
+                    f"{self.path}: holds longitudes and latitudes, from {first} on; "
+                    "set origin_deg = [latitude, longitude] to the place where x and y are 0"
+                )
+            return track.points
+        if track.plane == "metres" or (abs(latitudes) > 90).any() or (abs(longitudes) > 360).any():
+            remedy = "correct its latitudes and longitudes" if track.plane == "degrees" else "remove origin_deg"
+            raise InputError(f"{self.path}: its positions are not in degrees; {remedy}")
+        local = east_north_up(longitudes, latitudes, self.origin_deg)
+        distances = np.linalg.norm(local, axis=1)
+        # Numbers that nothing marks as degrees pass as such only if they are all near the origin.
+        distance = distances.min() if track.plane == "degrees" else distances.max()
+        if distance > _FARTHEST_M:
+            raise InputError(
+                f"{self.path}: starts at {first} as latitude and longitude, and lies {distance / 1000:,.0f} km from "
+                f"origin_deg = {list(self.origin_deg)}; give a place nearby, with its latitude first"
+                + ("" if track.plane == "degrees" else ", or remove origin_deg if the file is in metres")
+            )
+        return np.column_stack([local[:, :2], heights])
 
 
-@lru_cache(maxsize=8)
-def _read_tracks(path: Path, columns: tuple[str, ...] | None, decimal: str | None, checksum: str) -> Tracks:
-    """`checksum` keeps a changed file out of the cache that its users and the runs of a sweep share."""
-    text = read_text(path, code_page="cp1252")
-    if re.match(r"\s*<", text):
-        return sumo_tracks(path, text)
-    if re.search(r"^\s*\$(node_\(|ns_? )", text[:100_000], re.MULTILINE):
-        return ns2_tracks(path, text)
-    return table_tracks(path, text, columns, decimal)
+def preload(traces: Iterable[Trace]) -> None:
+    """Read all of these that share a file in one pass over it. A fault is left for each trace's own use to raise."""
+    ids = defaultdict(list)
+    for trace in traces:
+        ids[trace._file()].append(trace.id)
+    for file, wanted in ids.items():
+        if len(set(wanted)) > 1:
+            with suppress(InputError):
+                read_tracks(file, wanted)

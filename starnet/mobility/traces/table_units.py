@@ -1,0 +1,99 @@
+"""The units of a table's times and positions, from wherever the table or its user gives them."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+from starnet.base.errors import InputError
+from starnet.formats.cells import SECONDS, Cells
+from starnet.formats.headings import known_unit
+from starnet.mobility.traces.track import METRES
+
+_COMPASS = {"x": {"lon", "lng", "long", "longitude"}, "y": {"lat", "latitude"}}
+_FRAMES = {"frame", "frames", "frameid", "frameno", "framenumber"}
+_NO_LENGTHS = ("deg", "rad", "px")
+# Not a word that follows a number, as in "every 40 ms", and not part of a speed, as in "km/h".
+_LOOSE_WORD = re.compile(r"(?<![\w/])(?<!\d )[^\W\d_]{2,}(?![\w/])")
+
+
+class Units(NamedTuple):
+    """A table's cells with the units to convert from, and what else its units say."""
+
+    cells: Cells
+    time_unit: str | None
+    in_degrees: bool
+    doubts: list[str]
+
+
+def settled_units(cells: Cells, is_named: bool, is_scaled: bool) -> Units:
+    """`is_named` says that the key `columns` named the columns, and `is_scaled` that `time_scale` is set."""
+    units, doubts = dict(cells.units), []
+    for name, heading in cells.headings.items():
+        known = SECONDS if name == "time" else METRES
+        if name == "id" or heading.unit is None or (name == "time" and cells.has_timestamps(name)):
+            continue
+        given = f"{cells.path}: the header gives {name} in {heading.unit!r}"
+        if name in units:
+            if heading.unit in known and heading.unit != units[name]:
+                doubts.append(f"{given}, but columns gives {units[name]!r}, which is used; correct one of them")
+        elif heading.unit in known or heading.unit in _NO_LENGTHS or heading.unit in _FRAMES:
+            units[name] = heading.unit
+        elif not (name == "time" and is_scaled):
+            base = next(iter(known))
+            doubts.append(f'{given}, which is unknown and taken as {base}; give its unit in columns: "{name} ({base})"')
+
+    time_unit = units.get("time")
+    if time_unit in _FRAMES or (time_unit is None and _words(cells, "time") & _FRAMES):
+        time_unit = None if cells.has_timestamps("time") else "frames"
+    if time_unit == "frames" or (is_named and is_scaled and "time" not in cells.units):
+        units.pop("time", None)
+    doubts += _units_in_passing(cells, units, is_scaled)
+    cells, in_degrees = _east_and_north(replace(cells, units=units))
+    return Units(cells, time_unit, in_degrees, doubts)
+
+
+def _words(cells: Cells, name: str) -> set[str]:
+    return {*cells.names[name].split(), *cells.headings[name].name.split()}
+
+
+def _east_and_north(cells: Cells) -> tuple[Cells, bool]:
+    """Where positions are in degrees, the cells with longitude as x and latitude as y."""
+    says = {axis: [way for way, words in _COMPASS.items() if words & _words(cells, axis)] for axis in "xy"}
+    angles = [axis for axis in "xy" if cells.units.get(axis, "deg" if says[axis] else None) == "deg"]
+    if len(angles) == 1:
+        raise InputError(f"{cells.path}: gives {angles[0]} in 'deg', but not the other axis; give both in one unit")
+    if not angles:
+        return cells, False
+    columns = cells.columns
+    if says["x"] == ["y"] or says["y"] == ["x"]:
+        columns = columns | {"x": columns["y"], "y": columns["x"]}
+    units = {name: unit for name, unit in cells.units.items() if name not in angles}
+    return replace(cells, columns=columns, units=units), True
+
+
+def _units_in_passing(cells: Cells, units: dict[str, str], is_scaled: bool) -> list[str]:
+    """A unit that belongs to no column cannot be applied: one in a title, or one that only some axes have."""
+    doubts = []
+    lengths = {axis: units.get(axis) for axis in "xyz" if axis in cells.columns}
+    bare = [axis for axis, unit in lengths.items() if unit is None]
+    if bare and (odd := next((unit for unit in lengths.values() if METRES.get(unit or "m", 1) != 1), None)):
+        doubts.append(f"{cells.path}: {bare[0]} has no unit and is taken as m, beside an axis in {odd}; add its unit")
+    remarks = [line for line in cells.preamble.split("\n") if not _names_columns(line, cells)]
+    mentioned = {known_unit(word) for word in _LOOSE_WORD.findall("\n".join(remarks)) if word.lower() != "in"}
+    is_bare = {
+        "x": len(bare) == len(lengths),
+        "time": not ("time" in units or is_scaled or cells.has_timestamps("time")),
+    }
+    for name, known in (("x", ("cm", "mm", "km", "ft")), ("time", ("ms", "us", "ns"))):
+        if is_bare[name] and (unit := next((unit for unit in known if unit in mentioned), None)):
+            doubts.append(
+                f"{cells.path}: a line above the data mentions {unit}, but {name} has no unit and is not converted; "
+                f'give its unit in the header or in columns, as in "{name} ({unit})"'
+            )
+    return doubts
+
+
+def _names_columns(line: str, cells: Cells) -> bool:
+    """Whether a line is the header, whose units belong to columns that are not used."""
+    words = set(re.findall(r"[^\W_]+", line.lower()))
+    return all(heading.name and words >= set(heading.name.split()) for heading in cells.headings.values())
