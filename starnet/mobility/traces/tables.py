@@ -98,7 +98,7 @@ class _Table:
         return track._replace(entry=self._entries[numbers[0]])
 
     @cached_property
-    def _entries(self) -> list[float] | list[str]:
+    def _entries(self) -> list[float | str]:
         return entries(self.cells.rows(self._first_rows))
 
     @cached_property

@@ -64,7 +64,7 @@ def track_of(cells: Cells) -> Track:
     return track._replace(times=np.delete(times, still), points=np.delete(points, still, axis=0), doubts=(str(doubt),))
 
 
-def entries(firsts: Cells) -> list[float] | list[str]:
+def entries(firsts: Cells) -> list[float | str]:
     """`Track.entry` for each mover, from their first rows. A fault in one must not keep the others from being read."""
     try:
         times = firsts.seconds("time")
