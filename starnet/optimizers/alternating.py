@@ -1,16 +1,14 @@
 """Algorithm 1's outer loop: its starts, its decoding orders, and the choice among them."""
 
-from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from starnet.base.jit import kernel
-from starnet.base.types import Complexes, Flags, Reals
-from starnet.optimizers.built_in import Iterations, _BuiltIn
-from starnet.optimizers.interface import Coefficients, Problem
+from starnet.base.types import Complexes, Reals
+from starnet.optimizers.interface import Coefficients, Problem, Settings
 from starnet.optimizers.normalise import normalised
 from starnet.surface.states import nearest_coupled
 
@@ -35,60 +33,53 @@ class _Run(NamedTuple):
     history: Reals
 
 
-class _Alternating(_BuiltIn):
-    """Stops when a sweep lowers the power by less than the fraction `tolerance`, or after `max_iterations` sweeps."""
+def alternate(problem: Problem, settings: Settings, descend: Callable[..., Reals], starts: int) -> Coefficients:
+    """A continuous coupled surface for two or more users who all have a target, from `starts` starts for each order.
 
-    max_iterations: Iterations = 200
+    `descend` lowers `Σ w_k / |c_k|²` by changing a state in place, and returns its value at the start and after each
+    sweep.
+    """
+    d, a, ceiling = normalised(problem.direct, problem.cascade)
+    demand, (users, elements) = problem.demand, a.shape
+    is_ordered = demand.access == "noma"
+    rng = np.random.default_rng(problem.seed)
 
-    @abstractmethod
-    def descend(self, d: Complexes, a: Complexes, behind: Flags, weights: Reals, state: State, sweeps: int) -> Reals:
-        """Lower `Σ w_k / |c_k|²` by changing `state` in place. Returns its value at the start and after each sweep."""
+    def run(ranking: Ranking, state: State, sweeps: int = settings.max_iterations) -> _Run:
+        weights, growth = demand.scale / ceiling, 1.0
+        for k in ranking:
+            weights[k] *= growth
+            growth *= demand.growth[k]
+        history = descend(d, a, problem.behind, weights, *state, settings.tolerance, sweeps)
+        return _Run(ranking, state, history)
 
-    def random_starts(self, users: int, elements: int) -> int:
-        """How many times each decoding order is tried."""
-        return 1
+    def ranked(gains: Reals) -> Ranking:
+        return tuple(gains.argsort().tolist()) if is_ordered else tuple(range(users))
 
-    def solve_coupled(self, problem: Problem) -> Coefficients:
-        d, a, ceiling = normalised(problem.direct, problem.cascade)
-        demand, (users, elements) = problem.demand, a.shape
-        rng = np.random.default_rng(problem.seed)
+    def fresh(ranking: Ranking) -> Iterator[_Run]:
+        for _ in range(starts):
+            yield run(ranking, State(*_random_state(rng.random((2, elements)))))
 
-        def run(ranking: Ranking, state: State, sweeps: int = self.max_iterations) -> _Run:
-            weights, growth = demand.scale / ceiling, 1.0
-            for k in ranking:
-                weights[k] *= growth
-                growth *= demand.growth[k]
-            history = self.descend(d, a, problem.behind, weights, state, sweeps)
-            return _Run(ranking, state, history)
+    # An earlier solution competes with fresh starts. Alone, it would stay in its local optimum as users walk on.
+    runs = []
+    if problem.start is not None:
+        warm = State(*_state_near(problem.start.transmission, problem.start.reflection))
+        runs.append(run(ranked(problem.gains(*warm.coefficients())), warm))
+    tries_all = is_ordered and users <= _MOST_USERS_FOR_EVERY_RANKING
+    for ranking in permutations(range(users)) if tries_all else [ranked(ceiling)]:
+        runs += fresh(ranking)
+    best = min(runs, key=_power)
+    if is_ordered and not tries_all:
+        for place in [*range(users - 1)] * 2:
+            swapped = list(best.ranking)
+            swapped[place : place + 2] = swapped[place + 1], swapped[place]
+            best = min(best, *fresh(tuple(swapped)), key=_power)
 
-        def ranked(gains: Reals) -> Ranking:
-            return tuple(gains.argsort().tolist()) if demand.superposed else tuple(range(users))
-
-        def fresh(ranking: Ranking) -> Iterator[_Run]:
-            for _ in range(self.random_starts(users, elements)):
-                yield run(ranking, State(*_random_state(rng.random((2, elements)))))
-
-        # An earlier solution competes with fresh starts. Alone, it would stay in its local optimum as users walk on.
-        runs = []
-        if problem.start is not None:
-            warm = State(*_state_near(problem.start.transmission, problem.start.reflection))
-            runs.append(run(ranked(problem.gains(*warm.coefficients())), warm))
-        tries_all = demand.superposed and users <= _MOST_USERS_FOR_EVERY_RANKING
-        for ranking in permutations(range(users)) if tries_all else [ranked(ceiling)]:
-            runs += fresh(ranking)
-        best = min(runs, key=_power)
-        if demand.superposed and not tries_all:
-            for place in [*range(users - 1)] * 2:
-                swapped = list(best.ranking)
-                swapped[place : place + 2] = swapped[place + 1], swapped[place]
-                best = min(best, *fresh(tuple(swapped)), key=_power)
-
-        # The order that matches the gains needs the least power, so the history goes on falling under it.
-        while (ranking := ranked(problem.gains(*best.state.coefficients()))) != best.ranking:
-            left = self.max_iterations + 1 - len(best.history)
-            more = run(ranking, best.state, left)
-            best = more._replace(history=np.append(best.history[:-1], more.history))
-        return Coefficients(*best.state.coefficients(), None, len(best.history) - 1, best.history)
+    # The order that matches the gains needs the least power, so the history goes on falling under it.
+    while (ranking := ranked(problem.gains(*best.state.coefficients()))) != best.ranking:
+        left = settings.max_iterations + 1 - len(best.history)
+        more = run(ranking, best.state, left)
+        best = more._replace(history=np.append(best.history[:-1], more.history))
+    return Coefficients(*best.state.coefficients(), None, len(best.history) - 1, best.history)
 
 
 def _power(run: _Run) -> float:

@@ -5,15 +5,14 @@ With the other elements fixed, both subproblems choose a point `p` on the unit c
 """
 
 import math
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from starnet.base.jit import inline_kernel, kernel
 from starnet.base.phasors import dot, scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
-from starnet.optimizers.alternating import State, _Alternating
+from starnet.optimizers.alternating import alternate
+from starnet.optimizers.interface import Coefficients, Problem, Settings
 
 _REST, _U, _V = range(3)
 _NEWTON_STEPS = 30
@@ -23,18 +22,12 @@ _FLOOR = 1e-60
 _SCAN = np.exp(2j * np.pi * (np.arange(12) + 0.25) / 12)
 
 
-class AlternatingOptimizer(_Alternating):
-    """Element-wise alternating optimisation, compiled, for one to eight users. A sweep costs O(KN)."""
-
-    kind = "ao"
-    starts: Annotated[int, Field(ge=1, le=10_000)] | None = None
-
-    def random_starts(self, users: int, elements: int) -> int:
-        # Poor local optima are common where each user has few elements, and there a start is cheap.
-        return self.starts or min(max(max(32, 8 * (users - 1) ** 2) // elements, 1), 8)
-
-    def descend(self, d: Complexes, a: Complexes, behind: Flags, weights: Reals, state: State, sweeps: int) -> Reals:
-        return _descend(d, a, behind, weights, state.phase, state.split, self.tolerance, sweeps)
+def algorithm_1(problem: Problem, settings: Settings) -> Coefficients:
+    """A local optimum of a continuous coupled surface, for two or more users who all have a target."""
+    users, elements = problem.cascade.shape
+    # Poor local optima are common where each user has few elements, and there a start is cheap.
+    starts = settings.starts or min(max(max(32, 8 * (users - 1) ** 2) // elements, 1), 8)
+    return alternate(problem, settings, _descend, starts)
 
 
 @kernel

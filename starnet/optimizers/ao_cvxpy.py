@@ -6,36 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.errors import InputError, RunError
+from starnet.base.errors import RunError
 from starnet.base.types import Complexes, Flags, Reals
-from starnet.optimizers.alternating import State, _Alternating
-from starnet.surface import Hardware
+from starnet.optimizers.alternating import State, alternate
+from starnet.optimizers.interface import Coefficients, Problem, Settings
 
 # The Taylor bound divides by √β, so it is taken no nearer to 0 than this.
 _LEAST_AMPLITUDE = 1e-3
 
 
-class CvxpyOptimizer(_Alternating):
-    """Algorithm 1 with a conic solver for each element's subproblems."""
+def algorithm_1_in_cvxpy(problem: Problem, settings: Settings) -> Coefficients:
+    """A local optimum of a continuous coupled surface, for two users who both have a target."""
+    return alternate(problem, settings, _descend, 1)
 
-    kind = "ao-cvxpy"
 
-    def check(self, users: int, hardware: Hardware) -> None:
-        self._check_two_users(users, hardware)
-        if hardware.is_discrete:
-            raise InputError("the method 'ao-cvxpy' serves continuous surfaces only; use 'ao' or 'global'")
-
-    def descend(self, d: Complexes, a: Complexes, behind: Flags, weights: Reals, state: State, sweeps: int) -> Reals:
-        descent = _Descent(d, a, behind, weights, state)
-        history = [descent.power]
-        for _ in range(sweeps):
-            for step in (descent.phase_step, descent.amplitude_step):
-                for n in range(a.shape[1]):
-                    step(n)
-            history.append(descent.power)
-            if not history[-1] < history[-2] * (1 - self.tolerance):
-                break
-        return np.array(history)
+def _descend(
+    d: Complexes,
+    a: Complexes,
+    behind: Flags,
+    weights: Reals,
+    phase: Complexes,
+    split: Complexes,
+    tolerance: float,
+    sweeps: int,
+) -> Reals:
+    descent = _Descent(d, a, behind, weights, State(phase, split))
+    history = [descent.power]
+    for _ in range(sweeps):
+        for step in (descent.phase_step, descent.amplitude_step):
+            for n in range(a.shape[1]):
+                step(n)
+        history.append(descent.power)
+        if not history[-1] < history[-2] * (1 - tolerance):
+            break
+    return np.array(history)
 
 
 class _Descent:

@@ -1,71 +1,176 @@
-"""The proven optimum of every continuous surface, for one or two users."""
+"""The least power of every continuous surface, proven, for one antenna and one or two users."""
 
 import math
 
 import numpy as np
 
+from starnet.access.power import total_power
 from starnet.base.jit import inline_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
-from starnet.base.types import Complexes, Flags, Reals
-from starnet.optimizers.bound import search
-from starnet.optimizers.interface import Coefficients, Problem
-from starnet.optimizers.normalise import normalised
+from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.optimizers.bound import Optimum, search
+from starnet.optimizers.interface import Coefficients, Problem, Settings
+from starnet.optimizers.normalise import LEAST_GAIN, normalised
+from starnet.surface.link import effective_channel
+from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING
 
-_Answer = tuple[Complexes, Complexes, float, int]
 # For answers that are exact: the power is summed again from the coefficients, and may round below the bound.
 _ROUNDING = 1 - 1e-12
+_ONE_SIDE = -1
 
 
-def solve_exactly(problem: Problem, tolerance: float = 1e-9, budget: int = 20_000) -> Coefficients:
-    """The optimum with quantisation left aside. A surface of model `none` may have any number of users."""
-    direct, cascade, behind, demand, hardware, _, _ = problem
-    if hardware.model == "none" or len(direct) < 2 or (hardware.model == "conventional" and behind[0] != behind[1]):
-        return _aligned(problem)
-    if behind[0] != behind[1]:
-        method = _independent if hardware.model == "independent" else _coupled
-        return Coefficients(*method(direct, cascade, behind, demand.scale, demand.growth, tolerance, budget))
-    serving = hardware.serving(behind[0], cascade.shape[1])
-    if not (direct.astype(bool) | cascade[:, serving].any(axis=1)).all():
-        return _aligned(problem)
-    phases, bound, evaluations = _one_side(
-        direct, np.ascontiguousarray(cascade[:, serving]), demand.scale, demand.growth, tolerance, budget
+def solve_exactly(problem: Problem, settings: Settings) -> Coefficients:
+    """The optimum with quantisation left aside. Users past two must have no target, unless the model is `none`."""
+    direct, cascade, behind, demand, hardware, _, _, _ = problem
+    return Coefficients(
+        *optimum(direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, *settings[:2])
     )
-    transmission, reflection = _idle(problem)
-    _dedicate(transmission, reflection, behind[0], serving, phases)
-    return Coefficients(transmission, reflection, bound, evaluations)
 
 
-def _idle(problem: Problem) -> tuple[Complexes, Complexes]:
-    elements = problem.cascade.shape[1]
-    transmission, reflection = np.zeros(elements, complex), np.zeros(elements, complex)
-    for behind in (True, False):
-        _dedicate(transmission, reflection, behind, problem.hardware.serving(behind, elements), 1)
-    return transmission, reflection
+def solve_all_exactly(problem: Problem, settings: Settings) -> tuple[Complexes, Complexes, Reals, Indices]:
+    """`solve_exactly` for a stack."""
+    direct, cascade, behind, demand, hardware, _, _, _ = problem
+    return _optima(direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, *settings[:2])
 
 
-def _dedicate(t: Complexes, r: Complexes, behind: bool, elements: slice, phases: Complexes | int) -> None:
-    t[elements], r[elements] = (phases, 0) if behind else (0, phases)
+@kernel
+def _optima(
+    direct: Complexes,
+    cascade: Complexes,
+    behind: Flags,
+    coupling: int,
+    scale: Reals,
+    growth: Reals,
+    tolerance: float,
+    budget: int,
+) -> tuple[Complexes, Complexes, Reals, Indices]:
+    rows, _, elements = cascade.shape
+    transmission, reflection = np.empty((rows, elements), np.complex128), np.empty((rows, elements), np.complex128)
+    bounds, evaluations = np.empty(rows), np.empty(rows, np.int64)
+    for row in range(rows):
+        t, r, bounds[row], evaluations[row] = optimum(
+            direct[row], cascade[row], behind[row], coupling, scale, growth, tolerance, budget
+        )
+        for n in range(elements):
+            transmission[row, n], reflection[row, n] = t[n], r[n]
+    return transmission, reflection, bounds, evaluations
 
 
-def _aligned(problem: Problem) -> Coefficients:
-    """Where no element serves two users, each aligns its path with its user's direct link."""
-    transmission, reflection = _idle(problem)
-    for direct, cascade, behind in zip(problem.direct, problem.cascade, problem.behind, strict=True):
-        serving = problem.hardware.serving(behind, len(cascade))
-        phases = np.exp(1j * (np.angle(direct) - np.angle(cascade[serving])))
-        _dedicate(transmission, reflection, behind, serving, phases)
-    return Coefficients(transmission, reflection, problem.power(transmission, reflection) * _ROUNDING)
+@kernel
+def optimum(
+    direct: Complexes,
+    cascade: Complexes,
+    behind: Flags,
+    coupling: int,
+    scale: Reals,
+    growth: Reals,
+    tolerance: float,
+    budget: int,
+) -> tuple[Complexes, Complexes, float, int]:
+    """T, R, the lower bound and its evaluations. A user whom no signal reaches is left out, and the bound is NaN."""
+    users, elements = cascade.shape
+    t, r = np.empty(elements, np.complex128), np.empty(elements, np.complex128)
+    for n in range(elements):
+        t[n] = 1.0 if coupling == TIME_SWITCHING or (coupling == CONVENTIONAL and n < elements // 2) else 0.0
+        r[n] = 0.0 if coupling == ABSENT or (coupling == CONVENTIONAL and n < elements // 2) else 1.0
+    first, second, unless_lost = -1, -1, 1.0
+    for k in range(users):
+        if scale[k] > 0 and not _is_in_reach(direct[k], cascade[k], coupling, behind[k]):
+            unless_lost = np.nan
+        elif scale[k] > 0:
+            first, second = (k, second) if first < 0 else (first, k)
+    is_apart = second >= 0 and behind[first] != behind[second]
+    if second < 0 or coupling == ABSENT or (is_apart and coupling != COUPLED and coupling != INDEPENDENT):
+        gains = np.empty(users)
+        for k in range(users):
+            if k in (first, second):
+                _align(direct[k], cascade[k], coupling, behind[k], t, r)
+        for k in range(users):
+            gains[k] = squared(effective_channel(direct[k], cascade[k], t if behind[k] else r))
+        return t, r, total_power(gains, scale, growth) * _ROUNDING * unless_lost, 0
+
+    start, stop = _serving(coupling, behind[first], elements)
+    d, a = np.empty(2, np.complex128), np.empty((2, stop - start), np.complex128)
+    d[0], d[1] = direct[first], direct[second]
+    for n in range(start, stop):
+        a[0, n - start], a[1, n - start] = cascade[first, n], cascade[second, n]
+    d, a, ceiling = normalised(d, a)
+    form = coupling if is_apart else _ONE_SIDE
+    best = search(_terms(d, a, form), _weights(ceiling, scale, growth, first, second), tolerance, budget)
+    own, other = (t, r) if behind[first] else (r, t)
+    if form == COUPLED:
+        _recover_coupled(d, a, best, own, other)
+    elif form == INDEPENDENT:
+        _recover_independent(d, a, best, own, other)
+    else:
+        common = unit(best.first * d[0] + best.second * d[1])
+        for n in range(start, stop):
+            own[n] = unit(best.first * a[0, n - start] + best.second * a[1, n - start]).conjugate() * common
+            other[n] = other[n] if coupling == TIME_SWITCHING else 0j
+    return t, r, best.lower_bound * unless_lost, best.evaluations
 
 
 @inline_kernel
-def _weights(ceiling: Reals, scale: Reals, growth: Reals) -> Reals:
+def _serving(coupling: int, behind: bool, elements: int) -> tuple[int, int]:
+    if coupling == CONVENTIONAL:
+        return (0, elements // 2) if behind else (elements // 2, elements)
+    return 0, 0 if coupling == ABSENT else elements
+
+
+@inline_kernel
+def _is_in_reach(direct: complex, cascade: Complexes, coupling: int, behind: bool) -> bool:
+    n, stop = _serving(coupling, behind, len(cascade))
+    while n < stop and squared(cascade[n]) < LEAST_GAIN:
+        n += 1
+    return n < stop or squared(direct) >= LEAST_GAIN
+
+
+@inline_kernel
+def _align(direct: complex, cascade: Complexes, coupling: int, behind: bool, t: Complexes, r: Complexes) -> None:
+    """Where no element serves two users, each aligns its path with its user's direct link."""
+    own, other = (t, r) if behind else (r, t)
+    start, stop = _serving(coupling, behind, len(cascade))
+    for n in range(start, stop):
+        own[n] = unit(direct) * unit(cascade[n]).conjugate()
+        other[n] = other[n] if coupling == TIME_SWITCHING else 0j
+
+
+@inline_kernel
+def _weights(ceiling: Reals, scale: Reals, growth: Reals, first: int, second: int) -> Reals:
     """One row for each decoding order that differs, for normalised channels."""
-    weights = np.empty((1 if growth[0] == growth[1] == 1 else 2, 2))
+    weights = np.empty((1 if growth[first] == growth[second] == 1 else 2, 2))
     for strong in range(len(weights)):
-        weak = 1 - strong
-        weights[strong, strong] = scale[strong] * growth[weak] / ceiling[strong]
-        weights[strong, weak] = scale[weak] / ceiling[weak]
+        strong_user, weak_user = (second, first) if strong else (first, second)
+        weights[strong, strong] = scale[strong_user] * growth[weak_user] / ceiling[strong]
+        weights[strong, 1 - strong] = scale[weak_user] / ceiling[1 - strong]
     return weights
+
+
+@inline_kernel
+def _terms(d: Complexes, a: Complexes, form: int) -> Reals:
+    """The terms of `search`, padded with zeros to whole vector registers.
+
+    A coupled element gives two, since its electric and magnetic responses are both free. On an independent surface
+    every path aligns with its user's direct link, so Δ drops out (C = 0). With both users on one side, every element
+    sends all its power there, at one free phase.
+    """
+    elements = a.shape[1]
+    count = 2 * elements + 1 if form == COUPLED else elements + 2 if form == INDEPENDENT else elements + 1
+    terms = np.zeros((4, (count + 7) // 8 * 8))
+    for n in range(elements):
+        if form == COUPLED:
+            b_0, b_1 = scaled(a[0, n], 0.5), scaled(a[1, n], 0.5)
+            _put(terms, n, b_0, b_1)
+            _put(terms, elements + n, -b_0, b_1)
+        elif form == INDEPENDENT:
+            terms[0, n], terms[1, n] = squared(a[0, n]), squared(a[1, n])
+        else:
+            _put(terms, n, a[0, n], a[1, n])
+    if form == INDEPENDENT:
+        terms[0, elements], terms[1, elements + 1] = squared(d[0]), squared(d[1])
+    else:
+        _put(terms, count - 1, d[0], d[1])
+    return terms
 
 
 @inline_kernel
@@ -75,71 +180,18 @@ def _put(terms: Reals, m: int, b_0: complex, b_1: complex) -> None:
 
 
 @inline_kernel
-def _blank_terms(count: int) -> Reals:
-    """Room for `count` terms, padded with zeros to whole vector registers."""
-    return np.zeros((4, (count + 7) // 8 * 8))
-
-
-@kernel
-def _coupled(
-    direct: Complexes, cascade: Complexes, behind: Flags, scale: Reals, growth: Reals, tolerance: float, budget: int
-) -> _Answer:
-    """`R = (z + z')/2` and `T = (z − z')/2`, with the electric response `z` and the magnetic `z'` both free."""
-    d, a, ceiling = normalised(direct, cascade)
-    elements, sign = a.shape[1], -1.0 if behind[0] else 1.0
-    terms = _blank_terms(2 * elements + 1)
-    for n in range(elements):
-        b_0, b_1 = scaled(a[0, n], 0.5), scaled(a[1, n], 0.5)
-        _put(terms, n, b_0, b_1)
-        _put(terms, elements + n, -b_0, b_1)
-    _put(terms, 2 * elements, d[0], d[1])
-    best = search(terms, _weights(ceiling, scale, growth), tolerance, budget)
+def _recover_coupled(d: Complexes, a: Complexes, best: Optimum, first: Complexes, second: Complexes) -> None:
+    """The two sides get `(z ± z')/2`. The sign of `z'` is free, so either may take the plus."""
     half = scaled(unit(best.first * d[0] + best.second * d[1]), 0.5)
-    transmission, reflection = np.empty(elements, np.complex128), np.empty(elements, np.complex128)
-    for n in range(elements):
+    for n in range(a.shape[1]):
         path_0, path_1 = best.first * a[0, n], scaled(a[1, n], best.second)
-        electric = unit(path_0 + path_1).conjugate() * half
-        magnetic = unit(scaled(path_0 - path_1, sign)).conjugate() * half
-        transmission[n], reflection[n] = electric - magnetic, electric + magnetic
-    return transmission, reflection, best.lower_bound, best.evaluations
+        electric, magnetic = unit(path_0 + path_1).conjugate() * half, unit(path_0 - path_1).conjugate() * half
+        first[n], second[n] = electric + magnetic, electric - magnetic
 
 
-@kernel
-def _independent(
-    direct: Complexes, cascade: Complexes, behind: Flags, scale: Reals, growth: Reals, tolerance: float, budget: int
-) -> _Answer:
-    """Every path aligns with its user's direct link, so Δ drops out (C = 0) and only the power split is left."""
-    d, a, ceiling = normalised(direct, cascade)
-    elements = a.shape[1]
-    terms = _blank_terms(elements + 2)
-    for k in range(2):
-        terms[k, elements + k] = squared(d[k])
-        for n in range(elements):
-            terms[k, n] = squared(a[k, n])
-    best = search(terms, _weights(ceiling, scale, growth), tolerance, budget)
-    first, second = np.empty(elements, np.complex128), np.empty(elements, np.complex128)
-    for n in range(elements):
-        split = unit(complex(abs(best.first) * math.sqrt(terms[0, n]), best.second * math.sqrt(terms[1, n])))
+@inline_kernel
+def _recover_independent(d: Complexes, a: Complexes, best: Optimum, first: Complexes, second: Complexes) -> None:
+    for n in range(a.shape[1]):
+        split = unit(complex(math.sqrt(squared(best.first * a[0, n])), best.second * math.sqrt(squared(a[1, n]))))
         first[n] = scaled(unit(d[0]) * unit(a[0, n]).conjugate(), split.real)
         second[n] = scaled(unit(d[1]) * unit(a[1, n]).conjugate(), split.imag)
-    transmission, reflection = (first, second) if behind[0] else (second, first)
-    return transmission, reflection, best.lower_bound, best.evaluations
-
-
-@kernel
-def _one_side(
-    direct: Complexes, cascade: Complexes, scale: Reals, growth: Reals, tolerance: float, budget: int
-) -> tuple[Complexes, float, int]:
-    """With both users on one side, every element sends all its power there, at one free phase."""
-    d, a, ceiling = normalised(direct, cascade)
-    elements = a.shape[1]
-    terms = _blank_terms(elements + 1)
-    for n in range(elements):
-        _put(terms, n, a[0, n], a[1, n])
-    _put(terms, elements, d[0], d[1])
-    best = search(terms, _weights(ceiling, scale, growth), tolerance, budget)
-    common = unit(best.first * d[0] + best.second * d[1])
-    phases = np.empty(elements, np.complex128)
-    for n in range(elements):
-        phases[n] = unit(best.first * a[0, n] + best.second * a[1, n]).conjugate() * common
-    return phases, best.lower_bound, best.evaluations

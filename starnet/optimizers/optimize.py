@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
-from starnet.access.power import Access, Demand, band_share, demand_of, shannon_sinr
+from starnet.access.objective import ObjectiveKind
+from starnet.access.power import Access
 from starnet.base.errors import InputError
-from starnet.base.fields import Rate, Residual, Seed
+from starnet.base.fields import Seed
 from starnet.base.jit import kernel
-from starnet.base.limits import MAX_ELEMENTS, MAX_USERS
-from starnet.base.model import KeyFaults, Model
+from starnet.base.limits import MAX_ELEMENTS
+from starnet.base.model import Model
 from starnet.base.phasors import squared
-from starnet.base.types import Complexes, Flags
+from starnet.base.types import Complexes
 from starnet.optimizers.interface import Coefficients, Optimizer, Problem
-from starnet.optimizers.solution import Solution, cascade_of, solve
-from starnet.surface import Hardware
+from starnet.optimizers.options import Options, setup_of
+from starnet.optimizers.solution import Solution
+from starnet.optimizers.solving import solve
+from starnet.surface.link import cascade_of
 
 _LARGEST_GAIN = 1e100
 
@@ -44,20 +45,25 @@ def optimize(
     amplitude_levels: int | None = None,
     insertion_loss_db: float = 0.0,
     residual_interference: float = 0.0,
+    objective: ObjectiveKind = "least-power",
+    power: float | None = None,
+    weights: ArrayLike | None = None,
+    power_share: ArrayLike | None = None,
+    transmit_share: float | None = None,
 ) -> Solution:
-    """The coefficients and powers that meet every user's rate with the least AP power.
+    """The coefficients and beams that meet every rate with the least AP power, or make the most of a fixed power.
 
     User k's channel is `c_k = d_k + v_k^H Θ_k g`, where `Θ_k` holds T behind the surface and R on the AP's side.
 
     Args:
-        d: (K,) AP to users, as complex amplitudes.
-        g: (N,) AP to elements.
+        d: (K,) AP to users, as complex amplitudes; (K, M) with M antennas.
+        g: (N,) AP to elements; (N, M) with M antennas.
         v: (K, N) the conjugate of the gain from elements to users.
-        rates: (K,) bit/s/Hz.
+        rates: (K,) bit/s/Hz: the targets of "least-power", the floors of "sum-rate", the proportions of "max-min".
         noise_power: watts.
-        access: "noma" or "oma".
-        surface: "coupled", "independent", "conventional", "mode-switching" or "none".
-        method: "ao", "ao-cvxpy", "global", a plug-in's kind, or an `Optimizer`.
+        access: "noma", "oma" or "sdma".
+        surface: "coupled", "independent", "conventional", "mode-switching", "time-switching" or "none".
+        method: "ao", "ao-cvxpy", "global", "aligned", "random", a plug-in's kind, or an `Optimizer`.
         sides: for each user, "t" behind the surface or "r" on the AP's side.
         seed: for random starts.
         tolerance: the relative fall in power at which AO stops, or the gap that "global" proves. By default 1e-4.
@@ -68,84 +74,59 @@ def optimize(
         amplitude_levels: limits the transmitted share of power to this many steps from 0 to 1.
         insertion_loss_db: the power that each element loses.
         residual_interference: the fraction of a message's power that SIC leaves.
+        objective: "least-power", or "sum-rate" or "max-min", which need `power`.
+        power: the watts that the AP sends. Under "least-power", the least powers are scaled to this total.
+        weights: (K,) each user's weight in the sum rate.
+        power_share: (K,) a fixed split of `power`, which sums to 1. NOMA then decodes the largest share first.
+        transmit_share: the share of power that the surfaces of "aligned" and "random" transmit. By default 0.5.
 
     >>> round(optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], rates=[2, 2]).total_power, 6)
     0.0195
     """
-    options = (noise_power, access, surface, method, tolerance, max_iterations, starts)
-    limits = (phase_bits, amplitude_levels, insertion_loss_db, residual_interference)
-    setup: _Setup | None
-    try:
-        setup = _cached_setup(tuple(rates), tuple(sides), *options, *limits)  # type: ignore[arg-type]
-    except TypeError:  # Something cannot be hashed or listed; validation will name it if it is wrong.
-        setup = None
-    if setup is None or not setup.optimizer.is_built_in():  # A plug-in may have been redefined since it was cached.
-        setup = _setup(rates, sides, *options, *limits)
-    optimizer, behind, demand, hardware = setup
+    d, g, v = _complex("d", d), _complex("g", g), _complex("v", v)
+    antennas = g.shape[1] if g.ndim == 2 else 1
+    options = Options(
+        *(_listed(rates), _listed(sides), noise_power, access, residual_interference, antennas),
+        *(surface, phase_bits, amplitude_levels, insertion_loss_db),
+        *(method, tolerance, max_iterations, starts, transmit_share),
+        *(objective, power, _listed(weights), _listed(power_share)),
+    )
+    optimizer, behind, demand, hardware, goal = setup_of(options)
     direct, cascade = _channels(d, g, v, len(behind), hardware.efficiency)
     if type(seed) is not int or seed < 0:
         seed = _Seed(seed=seed).seed
     earlier = None if start is None else _start(start, cascade.shape[1])
-    return solve(optimizer, Problem(direct, cascade, behind, demand, hardware, seed, earlier))
+    return solve(optimizer, Problem(direct, cascade, behind, demand, hardware, seed, earlier, goal))
 
 
 class _Seed(Model):
     seed: Seed
 
 
-class _Arguments(Model):
-    rates: Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MAX_USERS)]
-    sides: tuple[Literal["t", "r"], ...]
-    noise_power: Annotated[float, Field(ge=1e-60, le=1e30)]
-    access: Access
-    residual_interference: Residual
-
-
-class _Setup(NamedTuple):
-    optimizer: Optimizer
-    behind: Flags
-    demand: Demand
-    hardware: Hardware
-
-
-def _setup(rates: Any, sides: Any, *options: Any) -> _Setup:
-    noise_power, access, surface, method, tolerance, max_iterations, starts, bits, levels, loss_db, residual = options
-    sides = tuple(sides) if isinstance(sides, str) else sides
-    given = _Arguments(rates=rates, sides=sides, noise_power=noise_power, access=access, residual_interference=residual)
-    users = len(given.rates)
-    if len(given.sides) != users:
-        raise InputError(f'sides: has {len(given.sides)} entries for {users} rates; give "t" or "r" for each user')
+def _listed(values: Any) -> Any:
+    """As a tuple, which can be a cache's key. Validation names anything else."""
     try:
-        hardware = Hardware(model=surface, phase_bits=bits, amplitude_levels=levels, insertion_loss_db=loss_db)
-        keys = {"tolerance": tolerance, "max_iterations": max_iterations, "starts": starts}
-        keys = {key: value for key, value in keys.items() if value is not None}
-        if isinstance(method, Optimizer):
-            optimizer = method.model_copy(update=keys) if keys else method
-        else:
-            optimizer = Optimizer.from_keys({"kind": method, **keys})
-    except KeyFaults as error:
-        renamed: dict[Any, Any] = {("model",): ("surface",), ("kind",): ("method",)}
-        raise KeyFaults([(renamed.get(key, key), message) for key, message in error.faults]) from None
-    optimizer.check(users, hardware)
-    targets = shannon_sinr(np.array(given.rates) / band_share(given.access, users))
-    demand = demand_of(targets, given.noise_power, given.access, given.residual_interference)
-    return _Setup(optimizer, np.array(given.sides) == "t", demand, hardware)
+        return None if values is None else tuple(values)
+    except TypeError:
+        return values
 
 
-_cached_setup = lru_cache(maxsize=256, typed=True)(_setup)
-
-
-def _channels(d: Any, g: Any, v: Any, users: int, efficiency: float) -> tuple[Complexes, Complexes]:
-    d, g, v = _complex("d", d), _complex("g", g), _complex("v", v)
-    if d.shape != (users,):
-        raise InputError(f"d: has shape {d.shape}, but {users} rates need ({users},); give one value for each user")
-    if g.ndim != 1 or not 1 <= len(g) <= MAX_ELEMENTS:
-        raise InputError(f"g: has shape {g.shape}; give one value for each of 1 to {MAX_ELEMENTS:,} elements")
+def _channels(d: Complexes, g: Complexes, v: Complexes, users: int, efficiency: float) -> tuple[Complexes, Complexes]:
+    if g.ndim not in (1, 2) or not 1 <= len(g) <= MAX_ELEMENTS:
+        raise InputError(f"g: has shape {g.shape}; give a value or a row for each of 1 to {MAX_ELEMENTS:,} elements")
+    if d.shape != (users, *g.shape[1:]):
+        raise InputError(
+            f"d: has shape {d.shape}, but {users} rates and g of shape {g.shape} need {(users, *g.shape[1:])}; "
+            "give d as (K,) with g (N,), or for M antennas as (K, M) with g (N, M)"
+        )
     if v.shape != (users, len(g)):
         raise InputError(f"v: has shape {v.shape}, but d and g need {(users, len(g))}; give a row for each user")
-    if not _energy(d, g, v) < _LARGEST_GAIN:
+    flat_d, flat_g = (d, g) if g.ndim == 1 else (d.ravel(), g.ravel())
+    if not _energy(flat_d, flat_g, v) < _LARGEST_GAIN:
         name, values = max({"d": d, "g": g, "v": v}.items(), key=lambda item: _worst(item[1]))
         raise InputError(f"{name}: holds {values.flat[np.argmax(abs(values))]}; give finite, linear amplitudes")
+    if len(flat_g) == len(g):
+        d, g = flat_d, flat_g
     return d, cascade_of(g, v, efficiency)
 
 

@@ -1,23 +1,26 @@
-"""From an optimiser's coefficients to a checked solution."""
+"""From a surface's coefficients to a solution: its beams, powers, order and rates."""
 
-import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from starnet.access.power import Demand, allocate
+from starnet.access.allocation import allocate_beams, asked_of, spent
+from starnet.access.one_antenna import band_of
+from starnet.access.power import Demand, allocate, is_reached
+from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.jit import kernel
-from starnet.base.phasors import scaled, squared
+from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Reals
-from starnet.optimizers.interface import Coefficients, Optimizer, Problem
+from starnet.optimizers.interface import Coefficients, Optimizer, Planned, Problem
+from starnet.surface.link import cascade_of as cascade_of
 from starnet.surface.link import effective_channel
 
 
 @dataclass(slots=True, eq=False)
 class Solution:
-    """A surface's coefficients, and the least powers that meet the rates under them."""
+    """A surface's coefficients, and what the AP sends under them."""
 
     transmission: Complexes
     """(N,), with insertion loss."""
@@ -26,15 +29,25 @@ class Solution:
     powers: Reals
     """(K,) watts."""
     total_power: float
-    """Watts."""
+    """Watts: the least that meets the rates, or the fixed power."""
     order: Codes
-    """(K,) the place of each user's message in the decoding order, 0 first. All 0 for OMA."""
+    """(K,) the place of each user's message in the decoding order, 0 first. All 0 for OMA and SDMA."""
     iterations: int
-    """Sweeps of AO, or evaluations of the bound."""
+    """Sweeps of AO, quasi-Newton steps, or evaluations of the bound."""
     lower_bound: float | None
-    """Watts that no allowed configuration goes below. None where the method proves none."""
+    """Watts that no allowed configuration goes below. None where the method proves none, and at a fixed power."""
     history: Reals
-    """Watts at the start of AO and after each sweep. Just the result for other methods."""
+    """The objective at the start of a local method and after each iteration; just the result for other methods.
+
+    It is the watts that the rates need under `least-power`, whatever is sent; the weighted sum in bit/s/Hz under
+    `sum-rate`; and the common factor of the rates under `max-min`.
+    """
+    beams: Complexes = field(default_factory=lambda: np.empty((0, 1), complex))
+    """(K, M) in √W: user k hears message m with the amplitude `c[k] @ beams[m]`."""
+    rates: Reals = field(default_factory=lambda: np.empty(0))
+    """(K,) bit/s/Hz that those beams carry, by Shannon's formula."""
+    floor_scale: float = 1.0
+    """The factor by which the floors of `sum-rate` had to fall. 1 where they are met, and for other objectives."""
 
 
 class Unreachable(InputError):
@@ -48,30 +61,59 @@ class Unreachable(InputError):
         return f"no signal reaches user {self.user}, directly or through the surface; check d, g, v and sides"
 
 
-@kernel
-def cascade_of(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
-    """`a_kn = conj(v_kn) g_n`, times the amplitude that insertion loss leaves."""
-    cascade = np.empty_like(v)
-    for k in range(len(v)):
-        for n in range(len(g)):
-            cascade[k, n] = scaled(v[k, n].conjugate() * g[n], efficiency)
-    return cascade
+class Infeasible(Unreachable):
+    """No power meets every target on this channel. `user` is the one best given up."""
+
+    def __str__(self) -> str:
+        return (
+            f"no power can meet these rates on this channel, since beams cannot separate user {self.user} from the "
+            "others; lower the rates, add antennas, or use NOMA or OMA"
+        )
 
 
 def solve(optimizer: Optimizer, problem: Problem) -> Solution:
-    """Run an optimiser. The powers come from the coefficients that it returns, never from its own account of them."""
-    direct, cascade, behind, demand, hardware, _, _ = problem
-    answer = optimizer.solve(problem) if optimizer.is_built_in() else _checked_answer(optimizer, problem)
-    transmission, reflection, bound, iterations, history = answer
-    powers, order, total, unreached = _plan(direct, cascade, behind, transmission, reflection, *demand)
-    if unreached >= 0:
-        raise Unreachable(unreached)
-    if bound is not None and not bound <= total * (1 + 1e-9):
-        raise optimizer.fault(f"returned the lower bound {bound:g} W, above the {total:g} W of its own coefficients")
+    """Run an optimiser that has not been `adapted`."""
+    return solution_of(problem, adapted(optimizer).solve(problem))
+
+
+def solution_of(problem: Problem, coefficients: Coefficients) -> Solution:
+    """The best beams for a given lossless surface. Raises `Unreachable` for a user whom they cannot serve."""
+    direct, cascade, behind, demand, hardware, _, _, objective = problem
+    transmission, reflection, bound, iterations, history = coefficients
+    if objective.budget is None and direct.ndim == 1:  # The timeline's usual case, in one compiled call.
+        powers, order, beams, rates, total, unreached = _plan(
+            direct, cascade, behind, transmission, reflection, *demand
+        )
+        if unreached >= 0:
+            raise Unreachable(unreached)
+        value, floor_scale = total, 1.0
+    else:
+        c = problem.channels(transmission, reflection)[None]
+        if isinstance(coefficients, Planned):
+            found = coefficients.allocation
+        else:
+            found = allocate_beams(c, demand, asked_of(demand, objective))
+        _check_served(c[0], found.powers[0], demand)
+        sent = spent(c, found, demand, objective)
+        powers, (beams, order, rates) = sent.powers[0], (sent.beams[0], sent.order[0], sent.rates[0])
+        total, floor_scale = float(powers.sum()), float(sent.floor_scale[0])
+        value = float(found.powers.sum()) if objective.kind == "least-power" else problem.value(rates)
+        bound = bound if objective.budget is None else None
     if hardware.insertion_loss_db:
         transmission, reflection = transmission * hardware.efficiency, reflection * hardware.efficiency
-    history = np.array(history if len(history) else (total,))
-    return Solution(transmission, reflection, powers, total, order, iterations, bound, history)
+    history = np.array(history if len(history) else (value,))
+    return Solution(
+        transmission, reflection, powers, total, order, iterations, bound, history, beams, rates, floor_scale
+    )
+
+
+def _check_served(c: Complexes, powers: Reals, demand: Demand) -> None:
+    unserved = np.flatnonzero((demand.targets > 0) & (powers == 0)).tolist()
+    for user in unserved:
+        if demand.access != "sdma" or not abs(c[user]).max() > 1e-100:
+            raise Unreachable(user)
+    if unserved:
+        raise Infeasible(unserved[0])
 
 
 @kernel
@@ -87,40 +129,16 @@ def _plan(
     residual: float,
     scale: Reals,
     growth: Reals,
-) -> tuple[Reals, Codes, float, int]:
+) -> tuple[Reals, Codes, Complexes, Reals, float, int]:
     # The demand arrives field by field: Numba takes microseconds to find the type of a named tuple.
-    users, unreached = len(direct), -1
+    demand, users, unreached = Demand(targets, noise, superposed, residual, scale, growth), len(direct), -1
     gains, powers, order = np.empty(users), np.empty(users), np.empty(users, np.int8)
     for k in range(users):
         gains[k] = squared(effective_channel(direct[k], cascade[k], transmission if behind[k] else reflection))
-        if targets[k] > 0 and not (gains[k] > 0 and math.isfinite(1e6 * scale[k] / gains[k])):
+        if targets[k] > 0 and not is_reached(gains[k], scale[k]):
             unreached = k
-    total = allocate(gains, Demand(targets, noise, superposed, residual, scale, growth), powers, order)
-    return powers, order, total, unreached
-
-
-def _checked_answer(optimizer: Optimizer, problem: Problem) -> Coefficients:
-    with optimizer.blamed():
-        returned = optimizer.solve(copy.deepcopy(problem))
-    try:
-        transmission, reflection, bound, iterations, history = Coefficients(*returned)
-        answer = Coefficients(
-            np.array(transmission, dtype=complex),
-            np.array(reflection, dtype=complex),
-            None if bound is None else float(bound),
-            int(iterations),
-            np.array(history, dtype=float).ravel(),
-        )
-    except (TypeError, ValueError):
-        raise optimizer.fault("must return Coefficients(transmission, reflection), two arrays of numbers") from None
-    transmission, reflection, expected = answer.transmission, answer.reflection, problem.cascade.shape[1:]
-    if not transmission.shape == reflection.shape == expected:
-        raise optimizer.fault(f"returned shapes {transmission.shape} and {reflection.shape}; both must be {expected}")
-    allowed = problem.hardware.allows(transmission, reflection)
-    if not allowed.all():
-        n = int(allowed.argmin())
-        raise optimizer.fault(
-            f"returned an impossible surface: element {n} of this {problem.hardware.model} surface cannot take "
-            f"T = {transmission[n]:.4g}, R = {reflection[n]:.4g}; problem.hardware.nearest gives allowed values"
-        )
-    return answer
+    total = allocate(gains, demand, powers, order)
+    beams, rates = np.empty((users, 1), np.complex128), np.empty(users)
+    for k in range(users):
+        beams[k, 0], rates[k] = math.sqrt(powers[k]), band_of(demand) * math.log1p(targets[k]) / math.log(2)
+    return powers, order, beams, rates, total, unreached

@@ -7,20 +7,29 @@ import numpy as np
 from pydantic import Field
 
 from starnet.base.model import Model
-from starnet.base.types import Complexes, Flags
+from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import amplitude_ratio
-from starnet.surface.states import CONVENTIONAL, COUPLED, INDEPENDENT, States, nearest_states
+from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING, States, nearest_states
 
 _TOLERANCE = 1e-6
+_COUPLINGS = {
+    "coupled": COUPLED,
+    "independent": INDEPENDENT,
+    "conventional": CONVENTIONAL,
+    "mode-switching": COUPLED,
+    "time-switching": TIME_SWITCHING,
+    "none": ABSENT,
+}
 
 
 class Hardware(Model):
     """An element model, with its quantisation and loss.
 
-    Before loss every model has `|T|² + |R|² = 1`, and `coupled` also has `Re(T R*) = 0`.
+    Before loss every model has `|T|² + |R|² = 1`, and `coupled` also has `Re(T R*) = 0`. The exception is
+    `time-switching`, which transmits and reflects in turn, with `|T| = |R| = 1`.
     """
 
-    model: Literal["coupled", "independent", "conventional", "mode-switching", "none"] = "coupled"
+    model: Literal["coupled", "independent", "conventional", "mode-switching", "time-switching", "none"] = "coupled"
     phase_bits: Annotated[int, Field(ge=1, le=16)] | None = None
     amplitude_levels: Annotated[int, Field(ge=2, le=256)] | None = None
     insertion_loss_db: Annotated[float, Field(ge=0, le=100)] = 0.0
@@ -39,13 +48,19 @@ class Hardware(Model):
 
     @cached_property
     def is_discrete(self) -> bool:
+        """Whether phases or amplitudes are limited to steps."""
         return self.model != "none" and bool(self.phase_bits or self.levels)
 
+    @cached_property
+    def coupling(self) -> int:
+        """The model as kernels know it. Mode switching is a coupled surface with two levels."""
+        return _COUPLINGS[self.model]
+
     def states(self) -> States:
+        """The allowed states, in the form that kernels take."""
         steps = 2**self.phase_bits if self.phase_bits else 0
-        coupling = {"independent": INDEPENDENT, "conventional": CONVENTIONAL}.get(self.model, COUPLED)
         phases = np.exp(2j * np.pi * np.arange(steps) / max(steps, 1))
-        return States(coupling, phases, np.sqrt(np.linspace(0, 1, self.levels)))
+        return States(self.coupling, phases, np.sqrt(np.linspace(0, 1, self.levels)))
 
     def nearest(self, transmission: Complexes, reflection: Complexes) -> tuple[Complexes, Complexes]:
         """The allowed lossless coefficients (N,) that lie nearest to the given ones."""
@@ -65,3 +80,18 @@ class Hardware(Model):
         if self.model == "conventional":
             return slice(0, elements // 2) if behind else slice(elements // 2, elements)
         return slice(0, 0 if self.model == "none" else elements)
+
+    def split(self, transmit_share: float, elements: int) -> tuple[Reals, Reals]:
+        """`|T|` and `|R|` (N,) that transmit this share of the power, or the model's own where it has no choice.
+
+        Between two levels, the first elements take the higher one, as many as bring the mean nearest to the share.
+        """
+        if self.coupling not in (COUPLED, INDEPENDENT):
+            t, r = np.zeros(elements), np.zeros(elements)
+            t[self.serving(True, elements)] = r[self.serving(False, elements)] = 1
+            return t, r
+        shares = np.full(elements, transmit_share)
+        if self.levels:
+            level, higher = divmod(round(transmit_share * (self.levels - 1) * elements), elements)
+            shares = (level + (np.arange(elements) < higher)) / (self.levels - 1)
+        return np.sqrt(shares), np.sqrt(1 - shares)

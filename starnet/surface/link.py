@@ -1,7 +1,24 @@
 """The channel that a user sees through a surface."""
 
-from starnet.base.jit import inline_kernel
-from starnet.base.types import Complexes
+import numpy as np
+
+from starnet.base.jit import inline_kernel, kernel
+from starnet.base.phasors import scaled
+from starnet.base.types import Complexes, Flags
+
+
+def cascade_of(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
+    """`a_kn = conj(v_kn) g_n`, times the amplitude that insertion loss leaves: (K, N), or (K, N, M) for g (N, M)."""
+    return _cascade(g, v, efficiency) if g.ndim == 1 else (efficiency * v.conj())[:, :, None] * g
+
+
+@kernel
+def _cascade(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
+    cascade = np.empty(v.shape, np.complex128)
+    for k in range(len(v)):
+        for n in range(len(g)):
+            cascade[k, n] = scaled(v[k, n].conjugate() * g[n], efficiency)
+    return cascade
 
 
 @inline_kernel
@@ -10,3 +27,27 @@ def effective_channel(direct: complex, cascade: Complexes, coefficients: Complex
     for n in range(len(cascade)):
         direct += cascade[n] * coefficients[n]
     return direct
+
+
+def effective_channels(
+    direct: Complexes, cascade: Complexes, behind: Flags, transmission: Complexes, reflection: Complexes
+) -> Complexes:
+    """`c` (T, K, M) for T channels and surfaces. With one antenna, `direct` and `cascade` may lack the last axis."""
+    if direct.ndim == 2:
+        direct, cascade = direct[..., None], cascade[..., None]
+    return _channels(direct, cascade, transmission, reflection, behind)
+
+
+@kernel
+def _channels(direct: Complexes, cascade: Complexes, t: Complexes, r: Complexes, behind: Flags) -> Complexes:
+    rows, users, elements, antennas = cascade.shape
+    c = np.empty((rows, users, antennas), np.complex128)
+    for row in range(rows):
+        for k in range(users):
+            coefficients = t[row] if behind[row, k] else r[row]
+            for m in range(antennas):
+                total = direct[row, k, m]
+                for n in range(elements):
+                    total += cascade[row, k, n, m] * coefficients[n]
+                c[row, k, m] = total
+    return c

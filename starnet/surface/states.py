@@ -1,6 +1,6 @@
 """The allowed state of an element that lies nearest to a wanted one.
 
-Every allowed state has `|T|² + |R|² = 1`, so the nearest one to `(t, r)` has the largest `Re(t* T + r* R)`.
+All the states of a model have the same `|T|² + |R|²`, so the nearest to `(t, r)` has the most `Re(t* T + r* R)`.
 """
 
 import math
@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from starnet.base.jit import inline_kernel, kernel
-from starnet.base.phasors import dot, squared, unit
+from starnet.base.phasors import dot, scaled, squared, unit
 from starnet.base.types import Complexes, Reals
 
-COUPLED, INDEPENDENT, CONVENTIONAL = range(3)
+COUPLED, INDEPENDENT, CONVENTIONAL, TIME_SWITCHING, ABSENT = range(5)
 
 
 class States(NamedTuple):
@@ -35,6 +35,8 @@ def nearest_states(transmission: Complexes, reflection: Complexes, states: State
 def nearest_state(t: complex, r: complex, in_first_half: bool, states: States) -> tuple[complex, complex]:
     if states.coupling == CONVENTIONAL:
         return (_phase(t, states.phases), 0j) if in_first_half else (0j, _phase(r, states.phases))
+    if states.coupling == TIME_SWITCHING:
+        return _phase(t, states.phases), _phase(r, states.phases)
     if states.coupling == INDEPENDENT:
         phase_t, phase_r = _phase(t, states.phases), _phase(r, states.phases)
         x, y = _split(dot(phase_t, t), dot(phase_r, r), states.amplitudes)
@@ -52,6 +54,23 @@ def nearest_coupled(t: complex, r: complex, phases: Complexes) -> tuple[complex,
     q = _phase(complex(np.sqrt(r * r - t * t)), phases)
     split = unit(complex(dot(q, r), dot(1j * q, t)))
     return q, split.imag, split.real
+
+
+@inline_kernel
+def nearest_with_split(
+    t: complex, r: complex, x: float, y: float, coupling: int, phases: Complexes
+) -> tuple[complex, complex]:
+    """The nearest state that has `|T| = x` and `|R| = y`."""
+    if coupling != COUPLED:
+        return scaled(_phase(t, phases), x), scaled(_phase(r, phases), y)
+    from_t, from_r = complex(x * t.imag, -x * t.real), scaled(r, y)
+    if len(phases) == 0:
+        sign = 1.0 if dot(from_t, from_r) >= 0 else -1.0
+        q = unit(from_r + scaled(from_t, sign))
+    else:
+        ahead, back = _phase(from_r + from_t, phases), _phase(from_r - from_t, phases)
+        q, sign = (ahead, 1.0) if dot(ahead, from_r + from_t) >= dot(back, from_r - from_t) else (back, -1.0)
+    return scaled(complex(-q.imag, q.real), sign * x), scaled(q, y)
 
 
 @inline_kernel

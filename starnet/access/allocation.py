@@ -1,0 +1,116 @@
+"""Beams, decoding order and rates for given channels, under any objective."""
+
+import math
+
+import numpy as np
+
+from starnet.access.objective import Allocation, Objective
+from starnet.access.one_antenna import band_of, highest_rate_beams, least_power_beams
+from starnet.access.power import Demand
+from starnet.base.jit import kernel
+from starnet.base.phasors import scaled, squared
+from starnet.base.types import Codes, Complexes, Reals
+
+
+def allocate_beams(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
+    """The best allocation for each of the channels `c` (T, K, M). Row t depends on `c[t]` alone.
+
+    A user who cannot be served gets a zero beam, unless the split is fixed. With a budget, the beams spend all of it.
+    """
+    c = np.ascontiguousarray(c, complex)
+    if objective.shares is not None:
+        return _fixed_split(c, demand, objective)
+    return spent(c, _best(c, demand, asked_of(demand, objective)), demand, objective)
+
+
+def asked_of(demand: Demand, objective: Objective) -> Objective:
+    """What a search has to solve: least power knows no budget, and a user whom `demand` has dropped has no rate."""
+    if objective.kind == "least-power":
+        return objective if objective.budget is None else Objective(rates=objective.rates)
+    rates = np.zeros(len(demand.targets)) if objective.rates is None else objective.rates
+    return objective._replace(rates=np.where(demand.targets > 0, rates, 0.0))
+
+
+def spent(c: Complexes, found: Allocation, demand: Demand, objective: Objective) -> Allocation:
+    """A search's answer to `asked_of` as it is sent: at the budget, and with the rates that its beams carry."""
+    if objective.shares is not None:
+        return _fixed_split(c, demand, objective)
+    beams = found.beams if objective.budget is None else _at_budget(found.beams, float(objective.budget))
+    rates, floor_scale = carried_rates(c, beams, found.order, demand), found.floor_scale
+    if objective.kind == "sum-rate" and objective.rates is not None:
+        floor_scale = np.where(((rates == 0) & (objective.rates > 0)).any(axis=1), 0.0, floor_scale)
+    return Allocation(beams, found.order, rates, floor_scale)
+
+
+def _best(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
+    """Its rates are left to `spent`."""
+    rows, users, antennas = c.shape
+    unset = np.empty((rows, 0))
+    if antennas == 1 and objective.kind == "least-power":
+        return Allocation(*least_power_beams(c, demand), unset, np.ones(rows))
+    one_takes_the_rest = users == 1 or (
+        demand.superposed and not objective.is_weighted and (users == 2 or demand.residual == 0)
+    )
+    if antennas == 1 and (objective.kind == "max-min" or one_takes_the_rest):
+        assert objective.budget is not None and objective.rates is not None
+        is_sum = objective.kind == "sum-rate"
+        beams, order, floor_scale = highest_rate_beams(c, demand, float(objective.budget), objective.rates, is_sum)
+        return Allocation(beams, order, unset, floor_scale)
+    raise NotImplementedError("beams for several antennas, and for the general sum rate")
+
+
+def _fixed_split(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
+    """Matched beams. The largest share is decoded first, after any user with no share, who has nothing to remove."""
+    assert objective.budget is not None and objective.shares is not None
+    shares, (rows, users, antennas) = objective.shares, c.shape
+    amplitudes = np.sqrt(objective.budget * shares / shares.sum())[:, None]
+    directions = np.full(c.shape, antennas**-0.5, complex)
+    if antennas > 1:
+        norms = np.linalg.norm(c, axis=2, keepdims=True)
+        np.divide(c.conj(), norms, out=directions, where=norms > 1e-150)
+    order = np.zeros((rows, users), np.int8)
+    if demand.access == "noma":
+        order[:] = np.argsort(np.argsort(np.where(shares > 0, -shares, -np.inf), kind="stable"))
+    beams = amplitudes * directions
+    return Allocation(beams, order, carried_rates(c, beams, order, demand), np.ones(rows))
+
+
+@kernel
+def _at_budget(beams: Complexes, budget: float) -> Complexes:
+    rows, users, antennas = beams.shape
+    result = np.empty((rows, users, antennas), np.complex128)
+    for t in range(rows):
+        total = 0.0
+        for k in range(users):
+            for antenna in range(antennas):
+                total += squared(beams[t, k, antenna])
+        factor = math.sqrt(budget) / math.sqrt(total) if total > 0 else 0.0
+        for k in range(users):
+            for antenna in range(antennas):
+                result[t, k, antenna] = scaled(beams[t, k, antenna], factor)
+    return result
+
+
+@kernel
+def carried_rates(c: Complexes, beams: Complexes, order: Codes, demand: Demand) -> Reals:
+    """The bit/s/Hz (T, K) that each message can carry to its own user, and to every served user who removes it."""
+    rows, users, antennas = c.shape
+    rates, heard = np.empty((rows, users)), np.empty((users, users))
+    for t in range(rows):
+        for k in range(users):
+            for m in range(users):
+                amplitude = 0j
+                for antenna in range(antennas if demand.superposed or k == m else 0):
+                    amplitude += c[t, k, antenna] * beams[t, m, antenna]
+                heard[k, m] = squared(amplitude)
+        for m in range(users):
+            least = np.inf
+            for k in range(users):
+                if k == m or (order[t, k] > order[t, m] and heard[k, k] > 0):
+                    disturbance = demand.noise
+                    for j in range(users):
+                        if j != m:
+                            disturbance += heard[k, j] * (demand.residual if order[t, j] < order[t, m] else 1.0)
+                    least = min(least, heard[k, m] / disturbance)
+            rates[t, m] = band_of(demand) * math.log1p(least) / math.log(2)
+    return rates

@@ -1,0 +1,145 @@
+"""The surfaces that papers compare with: a fixed split of power, with co-phased or random phases."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from starnet.base.jit import inline_kernel, kernel
+from starnet.base.phasors import scaled, squared, unit
+from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.optimizers.draws import SEED_MASK, uniform
+from starnet.optimizers.interface import Coefficients, Problem, Settings
+from starnet.surface.states import nearest_with_split
+
+# T and R (T, N), lower bounds (T,) and iterations (T,).
+Surfaces = tuple[Complexes, Complexes, Reals, Indices]
+_BEAM_STEPS = 12
+
+
+def aligned_surfaces(problem: Problem, settings: Settings) -> Surfaces:
+    """For a stack: every path to a side's first user in phase with its direct link, as nearly as the surface allows."""
+    direct, cascade, behind, _, hardware, _, _, _ = problem
+    x, y = hardware.split(settings.transmit_share, cascade.shape[2])
+    if direct.ndim == 3:
+        direct, cascade = _through_best_beams(direct, cascade, behind, x, y)
+    return _unproven(*_aligned(direct, cascade, behind, x, y, hardware.coupling, hardware.states().phases))
+
+
+def random_surfaces(problem: Problem, settings: Settings) -> Surfaces:
+    """For a stack: phases drawn uniformly from those that the surface allows, whatever the channels are."""
+    hardware, (rows, _, elements) = problem.hardware, problem.cascade.shape[:3]
+    x, y = hardware.split(settings.transmit_share, elements)
+    return _unproven(*_random(problem.seed & SEED_MASK, rows, x, y, hardware.coupling, hardware.states().phases))
+
+
+def for_one(stacked: Callable[[Problem, Settings], Surfaces]) -> Callable[[Problem, Settings], Coefficients]:
+    """A baseline for a single channel."""
+
+    def solve(problem: Problem, settings: Settings) -> Coefficients:
+        direct, cascade, behind = problem.direct[None], problem.cascade[None], problem.behind[None]
+        t, r, _, _ = stacked(Problem(direct, cascade, behind, *problem[3:]), settings)
+        return Coefficients(t[0], r[0])
+
+    return solve
+
+
+def _unproven(transmission: Complexes, reflection: Complexes) -> Surfaces:
+    return transmission, reflection, np.full(len(transmission), np.nan), np.zeros(len(transmission), np.int64)
+
+
+@inline_kernel
+def _first_on(behind: Flags, side: bool) -> int:
+    """The first user on a side, or −1."""
+    first = -1
+    for k in range(len(behind) - 1, -1, -1):
+        first = k if behind[k] == side else first
+    return first
+
+
+@kernel
+def _aligned(
+    direct: Complexes, cascade: Complexes, behind: Flags, x: Reals, y: Reals, coupling: int, phases: Complexes
+) -> tuple[Complexes, Complexes]:
+    rows, _, elements = cascade.shape
+    t, r = np.empty((rows, elements), np.complex128), np.empty((rows, elements), np.complex128)
+    for row in range(rows):
+        # A side with no user asks for nothing, so the other is co-phased exactly.
+        k_t, k_r = _first_on(behind[row], True), _first_on(behind[row], False)
+        d_t, d_r = unit(direct[row, k_t]) if k_t >= 0 else 0j, unit(direct[row, k_r]) if k_r >= 0 else 0j
+        a_t, a_r = cascade[row, k_t], cascade[row, k_r]
+        for n in range(elements):
+            t[row, n] = scaled(d_t * unit(a_t[n]).conjugate(), x[n])
+            r[row, n] = scaled(d_r * unit(a_r[n]).conjugate(), y[n])
+        for n in range(elements):
+            t[row, n], r[row, n] = nearest_with_split(t[row, n], r[row, n], x[n], y[n], coupling, phases)
+    return t, r
+
+
+@kernel
+def _through_best_beams(
+    direct: Complexes, cascade: Complexes, behind: Flags, x: Reals, y: Reals
+) -> tuple[Complexes, Complexes]:
+    """The channels of each side's first user as one antenna, through the beam that suits its co-phased surface.
+
+    Co-phasing and a matched beam take turns, from the beam that matches the strongest path.
+    """
+    rows, users, elements, antennas = cascade.shape
+    d, a = np.zeros((rows, users), np.complex128), np.zeros((rows, users, elements), np.complex128)
+    paths, c = np.empty((elements + 1, antennas), np.complex128), np.empty(antennas, np.complex128)
+    heard = np.empty(elements + 1, np.complex128)
+    for row in range(rows):
+        for k in range(users):
+            if k != _first_on(behind[row], behind[row, k]):
+                continue
+            strongest, most, amplitudes = 0, 0.0, x if behind[row, k] else y
+            for n in range(elements + 1):
+                gain = 0.0
+                for m in range(antennas):
+                    paths[n, m] = scaled(cascade[row, k, n, m], amplitudes[n]) if n < elements else direct[row, k, m]
+                    gain += squared(paths[n, m])
+                strongest, most = (n, gain) if gain > most else (strongest, most)
+            for m in range(antennas):
+                c[m] = paths[strongest, m]
+            for _ in range(_BEAM_STEPS):
+                _co_phase(paths, c, heard)
+            d[row, k] = heard[elements]
+            for n in range(elements):
+                a[row, k, n] = heard[n]
+    return d, a
+
+
+@kernel
+def _co_phase(paths: Complexes, c: Complexes, heard: Complexes) -> None:
+    """Write what each path (P, M) delivers of the beam matched to `c`, and then the sum of the co-phased paths."""
+    gain = 1e-300
+    for m in range(len(c)):
+        gain += squared(c[m])
+    for n in range(len(paths)):
+        total = 0j
+        for m in range(len(c)):
+            total += paths[n, m] * c[m].conjugate()
+        heard[n] = scaled(total, 1 / math.sqrt(gain))
+    for m in range(len(c)):
+        c[m] = 0j
+    for n in range(len(paths)):
+        turn = unit(heard[n]).conjugate()
+        for m in range(len(c)):
+            c[m] += turn * paths[n, m]
+
+
+@kernel
+def _random(seed: int, rows: int, x: Reals, y: Reals, coupling: int, phases: Complexes) -> tuple[Complexes, Complexes]:
+    t, r = np.empty((rows, len(x)), np.complex128), np.empty((rows, len(x)), np.complex128)
+    for row in range(rows):
+        for n in range(len(x)):
+            angle_t, angle_r = 2 * math.pi * uniform(seed + row, 2 * n), 2 * math.pi * uniform(seed + row, 2 * n + 1)
+            t[row, n], r[row, n] = nearest_with_split(
+                complex(math.cos(angle_t), math.sin(angle_t)),
+                complex(math.cos(angle_r), math.sin(angle_r)),
+                x[n],
+                y[n],
+                coupling,
+                phases,
+            )
+    return t, r
