@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -13,7 +14,7 @@ from pydantic import Field
 
 from starnet.base.errors import InputError
 from starnet.base.fields import Seed, paths_relative_to
-from starnet.base.limits import MAX_RUNS
+from starnet.base.limits import MAX_RUNS, check_limits
 from starnet.base.model import KeyFaults, Model
 from starnet.scenario import Scenario, scenario_keys
 from starnet.scenario.changes import changed
@@ -61,6 +62,8 @@ class Sweep:
             raise InputError("Sweep takes a Scenario, and a dictionary from dotted keys to lists of values")
         self.base = scenario.key_values() if isinstance(scenario, Scenario) else dict(scenario)
         self.folder = Path.cwd()
+        _check_size(grid or {}, points, seeds)
+        check_limits(self.base)
         self.axes = [] if points is None else [_point_axis(points)]
         self.axes += [_grid_axis(key, values) for key, values in _flat(grid or {}).items()]
         self.seeds = _seeds(seeds, self.base.get("seed", 0))
@@ -69,8 +72,6 @@ class Sweep:
             raise InputError("sweep.seed: list the seeds as seeds = [1, 5, 9], or give their number")
         for key in _repeated(swept):
             raise InputError(f"sweep: {key!r} is both in points and in the grid; keep one")
-        if len(self) > MAX_RUNS:
-            raise InputError(f"sweep: {len(self):,} runs is past the limit of {MAX_RUNS:,}; split it")
 
     def __len__(self) -> int:
         return math.prod(len(axis.labels) for axis in self.axes) * len(self.seeds)
@@ -100,6 +101,7 @@ class Sweep:
 def load_sweep(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Sweep:
     """The sweep in a TOML file: a scenario with a `[sweep]` table. Without that table, it is one run."""
     path = Path(path)
+    check_limits(changes or {})
     keys = read_toml(path)
     with keys_of(path):
         table = keys.pop("sweep", {})
@@ -131,6 +133,21 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> Changes:
     for key, value in table.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) and value else {f"{prefix}{key}": value}
     return flat
+
+
+def _check_size(grid: Mapping[str, Any], points: Any, seeds: Any) -> None:
+    """Before any axis is built, since a range takes no memory until then."""
+    check_limits({"sweep": grid, "sweep.points": points, "sweep.seeds": seeds})
+    for changes in (grid, *(points if isinstance(points, list | tuple) else ())):
+        if isinstance(changes, Mapping):
+            check_limits(changes)
+            check_limits(_flat(changes))
+    lists = (*_flat(grid).values(), points, seeds)
+    sizes = [len(values) for values in lists if isinstance(values, list | tuple | range) or getattr(values, "ndim", False)]
+    runs = math.prod(sizes) * (int(seeds) if isinstance(seeds, Integral) else 1)
+    if runs > MAX_RUNS:
+        count = f"{runs:,}" if runs < 10**15 else f"about 10^{round(math.log10(runs))}"
+        raise InputError(f"sweep: {count} runs is past the limit of {MAX_RUNS:,}; split it")
 
 
 def _repeated(values: Sequence[Any]) -> list[Any]:

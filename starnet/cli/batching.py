@@ -10,6 +10,7 @@ import typer
 
 import starnet
 from starnet.base.errors import InputError, RunError
+from starnet.base.limits import shortened
 from starnet.cli.options import Settings, assignments
 from starnet.cli.terminal import progress_display
 
@@ -43,9 +44,9 @@ def batch(
 
     from starnet.storage.guarded import handling_signals
 
-    share = re.fullmatch(r"(\d+)/(\d+)", shard or "")
+    share = re.fullmatch(r"(\d{1,18})/(\d{1,18})", shard or "")
     if shard is not None and not share:
-        raise InputError(f"--shard {shard}: write it as I/N, such as 0/4")
+        raise InputError(f"--shard {shortened(shard)}: write it as I/N, such as 0/4")
     output = output or Path("outputs", sweep.stem)
     # SIGTERM then closes the cluster and cancels its jobs, as Ctrl-C does.
     with progress_display() as show, handling_signals(signal.default_int_handler, signal.SIGTERM):

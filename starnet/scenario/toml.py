@@ -1,7 +1,6 @@
 """Scenarios in TOML."""
 
 import re
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -14,16 +13,23 @@ import tomli_w
 
 from starnet.base.errors import InputError
 from starnet.base.fields import paths_relative_to
-from starnet.base.limits import MAX_SCENARIO_BYTES
+from starnet.base.limits import MAX_SCENARIO_BYTES, check_limits
 from starnet.base.model import Model
 from starnet.base.part import Part
+from starnet.base.toml_text import Malformed, Oversized, parse_toml
+from starnet.formats.checksum import sha256
 from starnet.formats.text import read_text
 from starnet.scenario.changes import changed
 from starnet.scenario.model import Scenario
+from starnet.scenario.stored import input_notes, noted_inputs, stored_scenario, with_inputs_found
 
 
 def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
-    """The scenario in a TOML file, with optional `changes` at dotted keys. Paths in it start from its folder."""
+    """The scenario in a TOML file or a result file, with optional `changes` at dotted keys.
+
+    Relative paths start from the file's folder. A stored scenario finds its inputs again if they have moved with it.
+    """
+    check_limits(changes or {})
     keys = read_toml(Path(path))
     with keys_of(Path(path)):
         if "sweep" in keys:
@@ -42,18 +48,27 @@ def keys_of(path: Path) -> Iterator[None]:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    if path.is_file() and path.stat().st_size > MAX_SCENARIO_BYTES:
+    """The keys in a TOML file, or those stored in a result. Recorded inputs that have moved are found again."""
+    text, inputs = stored_scenario(path) or (_text_of(path), {})
+    try:
+        keys = parse_toml(text)
+    except Oversized as error:
+        raise InputError(f"{path}, line {error.line}: {error.reason}") from None
+    except Malformed as error:
+        content = text.split("\n")[error.line - 1].strip()
+        raise InputError(f"{path}, line {error.line}: {error.reason} in {content[:80]!r}; {_remedy(content)}") from None
+    with keys_of(path):
+        check_limits(keys)
+        return with_inputs_found(keys, inputs or noted_inputs(text), path.resolve().parent)
+
+
+def _text_of(path: Path) -> str:
+    is_too_large = path.is_file() and path.stat().st_size > MAX_SCENARIO_BYTES
+    if is_too_large or len(text := read_text(path)) > MAX_SCENARIO_BYTES:
         raise InputError(
             f"{path}: is over {MAX_SCENARIO_BYTES // 10**6} MB; give a scenario, with long paths as traces"
         )
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        place = re.search(r"(.*) \(at line (\d+), column \d+\)", str(error))
-        reason, line = (place[1], int(place[2])) if place else (str(error), text.rstrip().count("\n") + 1)
-        content = text.split("\n")[line - 1].strip()
-        raise InputError(f"{path}, line {line}: {reason} in {content[:80]!r}; {_remedy(content)}") from None
+    return text
 
 
 def _remedy(line: str) -> str:
@@ -85,7 +100,8 @@ def scenario_keys(value: Any, as_text: Callable[[Any], str] = str, *, identifyin
 
 
 def to_toml(scenario: Scenario) -> str:
-    """TOML that runs again to the same numbers."""
+    """TOML that runs again to the same numbers. Comments at its end hold its input files' checksums."""
     text = tomli_w.dumps(scenario_keys(scenario))
     # The writer gives each number of a list its own line.
-    return re.sub(r"\[\n((?: +[-+.\w]+,\n){1,3}) *\]", lambda rows: f"[{' '.join(rows[1].split())[:-1]}]", text)
+    text = re.sub(r"\[\n((?: +[-+.\w]+,\n){1,3}) *\]", lambda rows: f"[{' '.join(rows[1].split())[:-1]}]", text)
+    return text + input_notes({str(path): sha256(path) for path in scenario.input_files() if path.is_file()})
