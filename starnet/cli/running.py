@@ -24,7 +24,7 @@ def init(
 
 
 def run(
-    scenario: Annotated[Path, typer.Argument(help="A TOML scenario.")],
+    scenario: Annotated[Path, typer.Argument(help="A TOML scenario, or a result file to run again.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The result file. By default outputs/NAME.h5.")
     ] = None,
@@ -32,11 +32,11 @@ def run(
     force: Force = False,
 ) -> None:
     """Simulate a scenario, and write its result as HDF5."""
-    loaded = starnet.load_scenario(scenario, assignments("--set", settings))
     output = output or Path("outputs", f"{scenario.stem}.h5")
-    if output.resolve() in (scenario.resolve(), *loaded.input_files()):
-        raise InputError(f"{output}: is an input of this run; choose another name")
     with progress_display() as show:
+        loaded = starnet.load_scenario(scenario, assignments("--set", settings))
+        if output.resolve() in (scenario.resolve(), *loaded.input_files()):
+            raise InputError(f"{output}: is an input of this run; choose another name")
         starnet.simulate(
             loaded, output, force=force, progress=lambda done, total: show(done, total, f"{done:,} of {total:,} slots")
         )

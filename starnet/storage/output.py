@@ -3,11 +3,24 @@
 import errno
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from starnet.base.errors import InputError, RunError
+
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_IN_USE = (errno.EACCES, errno.EBUSY, errno.ETXTBSY)  # Windows gives the first for a file that a program has open.
+_PAUSES_S = (0.05, 0.2, 0.5)
+
+
+class DiskFull(RunError):
+    """There is no space or quota left to write in."""
+
+
+class NotRenamed(RunError):
+    """A whole file could not take its name. The message says where it is."""
 
 
 def check_output(path: Path, force: bool) -> None:
@@ -32,7 +45,7 @@ def claim_partial(path: Path) -> Path:
                 return partial
             partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}.partial")
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if error.errno in _NO_SPACE:
             raise write_failure(path, error) from None
         raise InputError(f"{path}: cannot be written ({error.strerror}); choose another folder") from None
 
@@ -42,16 +55,36 @@ def publish(partial: Path, path: Path, force: bool) -> None:
     try:
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
-        if force:
-            partial.replace(path)
-        else:
-            _rename_to_free_name(partial, path)
-    except FileExistsError:
-        raise RunError(
-            f"{path}: appeared while this one was being written; the new file is whole, at {partial}"
-        ) from None
     except OSError as error:
-        raise write_failure(path, error) from None
+        if error.errno not in _IN_USE:
+            raise write_failure(path, error) from None
+    whole = f"the new file is whole, at {partial}"
+    try:
+        _rename_patiently(partial, path, force)
+    except FileExistsError:
+        raise NotRenamed(f"{path}: appeared while this one was being written; {whole}") from None
+    except OSError as error:
+        if error.errno in _IN_USE:
+            raise NotRenamed(
+                f"{path}: is in use by another program, or is protected; {whole}. Close that program, and rename it"
+            ) from None
+        failure = write_failure(path, error)
+        raise (DiskFull if isinstance(failure, DiskFull) else NotRenamed)(f"{failure}; {whole}") from None
+
+
+def _rename_patiently(partial: Path, path: Path, force: bool) -> None:
+    """A virus scanner or an indexer holds a new file for a moment."""
+    for pause_s in (*_PAUSES_S, None):
+        try:
+            if force:
+                partial.replace(path)
+            else:
+                _rename_to_free_name(partial, path)
+            return
+        except OSError as error:
+            if error.errno not in _IN_USE or pause_s is None:
+                raise
+            time.sleep(pause_s)
 
 
 def _rename_to_free_name(partial: Path, path: Path) -> None:
@@ -62,12 +95,13 @@ def _rename_to_free_name(partial: Path, path: Path) -> None:
             raise FileExistsError from None
         partial.rename(path)  # The file system has no hard links.
     else:
-        partial.unlink()
+        with suppress(OSError):
+            partial.unlink()
 
 
 def write_failure(path: Path, error: OSError) -> RunError:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return RunError(f"{path}: the disk is full ({error.strerror}); free some space, or write to another disk")
+    if error.errno in _NO_SPACE:
+        return DiskFull(f"{path}: the disk is full ({error.strerror}); free some space, or write to another disk")
     return RunError(f"{path}: writing failed ({error.strerror or error}); check the disk and the folder")
 
 

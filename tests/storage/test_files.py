@@ -82,7 +82,7 @@ def test_a_signal_leaves_a_readable_partial_file(scenario_file, tmp_path, run, n
     path, partial = tmp_path / "a.h5", tmp_path / "a.h5.partial"
     command = [*STARNET, "run", scenario_file, "-o", path, "--set", "duration_s=5000"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as child:
-        assert "slots" in child.stderr.readline()
+        assert any("slots" in line for line in child.stderr)
         child.send_signal(number)
         message = child.stderr.read()
     assert child.returncode == 1 and str(partial) in message and "Traceback" not in message
