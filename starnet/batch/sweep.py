@@ -143,7 +143,9 @@ def _check_size(grid: Mapping[str, Any], points: Any, seeds: Any) -> None:
             check_limits(changes)
             check_limits(_flat(changes))
     lists = (*_flat(grid).values(), points, seeds)
-    sizes = [len(values) for values in lists if isinstance(values, list | tuple | range) or getattr(values, "ndim", False)]
+    sizes = [
+        len(values) for values in lists if isinstance(values, list | tuple | range) or getattr(values, "ndim", False)
+    ]
     runs = math.prod(sizes) * (int(seeds) if isinstance(seeds, Integral) else 1)
     if runs > MAX_RUNS:
         count = f"{runs:,}" if runs < 10**15 else f"about 10^{round(math.log10(runs))}"
