@@ -1,19 +1,16 @@
 """The surfaces that papers compare with: a fixed split of power, with co-phased or random phases."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from starnet.base.jit import inline_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
-from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform
-from starnet.optimizers.interface import Coefficients, Problem, Settings
+from starnet.optimizers.interface import Problem, Settings, Surfaces
 from starnet.surface.states import nearest_with_split
 
-# T and R (T, N), lower bounds (T,) and iterations (T,).
-Surfaces = tuple[Complexes, Complexes, Reals, Indices]
 _BEAM_STEPS = 12
 
 
@@ -31,17 +28,6 @@ def random_surfaces(problem: Problem, settings: Settings) -> Surfaces:
     hardware, (rows, _, elements) = problem.hardware, problem.cascade.shape[:3]
     x, y = hardware.split(settings.transmit_share, elements)
     return _unproven(*_random(problem.seed & SEED_MASK, rows, x, y, hardware.coupling, hardware.states().phases))
-
-
-def for_one(stacked: Callable[[Problem, Settings], Surfaces]) -> Callable[[Problem, Settings], Coefficients]:
-    """A baseline for a single channel."""
-
-    def solve(problem: Problem, settings: Settings) -> Coefficients:
-        direct, cascade, behind = problem.direct[None], problem.cascade[None], problem.behind[None]
-        t, r, _, _ = stacked(Problem(direct, cascade, behind, *problem[3:]), settings)
-        return Coefficients(t[0], r[0])
-
-    return solve
 
 
 def _unproven(transmission: Complexes, reflection: Complexes) -> Surfaces:

@@ -77,11 +77,12 @@ def _newton(root: float, from_minor: float, from_major: float, bend: float) -> t
 
 
 @kernel
-def search(terms: Reals, weights: Reals, tolerance: float, budget: int) -> Optimum:
+def search(terms: Reals, weights: Reals, tolerance: float, budget: int, enough: float) -> Optimum:
     """Minimise `Σ_k w_k / |c_k|²` over the phases and the rows of `weights` (orders, 2), where no `|c_k|` can pass 1.
 
     `terms` is (4, M): A, B, Re C, Im C. Arcs of Δ are taken breadth first, until each is proven unable to beat the
     best power by more than `tolerance`, or `budget` evaluations are spent. The bound is true either way.
+    An arc is also closed once it needs `enough`; if all do, the multipliers mean nothing.
     """
     # An arc is its order, depth, centre e^{−jΔ}, √s to start from, and the power that it is known to need.
     arcs = np.empty((_QUEUE, 6))
@@ -92,7 +93,8 @@ def search(terms: Reals, weights: Reals, tolerance: float, budget: int) -> Optim
         for centre in _FIRST_CENTRES:
             tail = _push(arcs, tail, order, 0, centre, root, w_0 + w_1)
     first_level, roots = tail, np.sqrt(weights)
-    best, first, second, lower_bound, evaluations = np.inf, 1 + 0j, 1.0, np.inf, 0
+    best = enough * (1 + tolerance) / _ROUNDING**2
+    first, second, lower_bound, evaluations = 1 + 0j, 1.0, np.inf, 0
     while head < tail:
         arc = arcs[head % _QUEUE]
         order, depth, turn, root, bound = int(arc[0]), int(arc[1]), complex(arc[2], arc[3]), arc[4], arc[5]

@@ -7,9 +7,9 @@ import numpy as np
 from starnet.access.power import total_power
 from starnet.base.jit import inline_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
-from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.bound import Optimum, search
-from starnet.optimizers.interface import Coefficients, Problem, Settings
+from starnet.optimizers.interface import Coefficients, Problem, Settings, Surfaces
 from starnet.optimizers.normalise import LEAST_GAIN, normalised
 from starnet.surface.link import effective_channel
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING
@@ -23,11 +23,11 @@ def solve_exactly(problem: Problem, settings: Settings) -> Coefficients:
     """The optimum with quantisation left aside. Users past two must have no target, unless the model is `none`."""
     direct, cascade, behind, demand, hardware, _, _, _ = problem
     return Coefficients(
-        *optimum(direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, *settings[:2])
+        *optimum(direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, *settings[:2], math.inf)
     )
 
 
-def solve_all_exactly(problem: Problem, settings: Settings) -> tuple[Complexes, Complexes, Reals, Indices]:
+def solve_all_exactly(problem: Problem, settings: Settings) -> Surfaces:
     """`solve_exactly` for a stack."""
     direct, cascade, behind, demand, hardware, _, _, _ = problem
     return _optima(direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, *settings[:2])
@@ -43,13 +43,13 @@ def _optima(
     growth: Reals,
     tolerance: float,
     budget: int,
-) -> tuple[Complexes, Complexes, Reals, Indices]:
+) -> Surfaces:
     rows, _, elements = cascade.shape
     transmission, reflection = np.empty((rows, elements), np.complex128), np.empty((rows, elements), np.complex128)
     bounds, evaluations = np.empty(rows), np.empty(rows, np.int64)
     for row in range(rows):
         t, r, bounds[row], evaluations[row] = optimum(
-            direct[row], cascade[row], behind[row], coupling, scale, growth, tolerance, budget
+            direct[row], cascade[row], behind[row], coupling, scale, growth, tolerance, budget, np.inf
         )
         for n in range(elements):
             transmission[row, n], reflection[row, n] = t[n], r[n]
@@ -66,8 +66,12 @@ def optimum(
     growth: Reals,
     tolerance: float,
     budget: int,
+    enough: float,
 ) -> tuple[Complexes, Complexes, float, int]:
-    """T, R, the lower bound and its evaluations. A user whom no signal reaches is left out, and the bound is NaN."""
+    """T, R, the lower bound and its evaluations. A user whom no signal reaches is left out, and the bound is NaN.
+
+    The search ends early, with any surface, once its bound reaches `enough` watts.
+    """
     users, elements = cascade.shape
     t, r = np.empty(elements, np.complex128), np.empty(elements, np.complex128)
     for n in range(elements):
@@ -96,7 +100,7 @@ def optimum(
         a[0, n - start], a[1, n - start] = cascade[first, n], cascade[second, n]
     d, a, ceiling = normalised(d, a)
     form = coupling if is_apart else _ONE_SIDE
-    best = search(_terms(d, a, form), _weights(ceiling, scale, growth, first, second), tolerance, budget)
+    best = search(_terms(d, a, form), _weights(ceiling, scale, growth, first, second), tolerance, budget, enough)
     own, other = (t, r) if behind[first] else (r, t)
     if form == COUPLED:
         _recover_coupled(d, a, best, own, other)

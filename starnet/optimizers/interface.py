@@ -11,7 +11,7 @@ from starnet.access.objective import LEAST_POWER, Allocation, Objective
 from starnet.access.power import Demand, total_power
 from starnet.base.errors import InputError
 from starnet.base.part import Part
-from starnet.base.types import Complexes, Flags, Reals
+from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.surface import Hardware
 
 
@@ -23,6 +23,10 @@ class Coefficients(NamedTuple):
     lower_bound: float | None = None  # watts
     iterations: int = 0
     history: Sequence[float] | Reals = ()  # the objective, at the start and after each iteration
+
+
+# The answers for a stack: T and R (T, N), lower bounds or NaN (T,), and iterations (T,).
+Surfaces = tuple[Complexes, Complexes, Reals, Indices]
 
 
 class Planned(Coefficients):

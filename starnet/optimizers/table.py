@@ -10,9 +10,10 @@ from starnet.access.objective import Objective
 from starnet.access.power import Access
 from starnet.base.errors import InputError
 from starnet.optimizers import recipes
-from starnet.optimizers.baselines import Surfaces, aligned_surfaces, for_one, random_surfaces
+from starnet.optimizers.baselines import aligned_surfaces, random_surfaces
 from starnet.optimizers.exact import solve_all_exactly, solve_exactly
-from starnet.optimizers.interface import Coefficients, Optimizer, Problem, Settings
+from starnet.optimizers.exact_rates import highest_rate_surfaces
+from starnet.optimizers.interface import Coefficients, Optimizer, Problem, Settings, Surfaces
 from starnet.surface import Hardware
 
 
@@ -85,6 +86,18 @@ def _never(problem: Problem, settings: Settings) -> Coefficients:
     raise AssertionError("a plug-in has its own solve")
 
 
+def _of_stacks(description: str, stacked: Callable[[Problem, Settings], Surfaces]) -> Solver:
+    def solve(problem: Problem, settings: Settings) -> Coefficients:
+        stack = Problem(problem.direct[None], problem.cascade[None], problem.behind[None], *problem[3:])
+        t, r, _, iterations = stacked(stack, settings)
+        return Coefficients(t[0], r[0], None, int(iterations[0]))
+
+    return Solver(description, solve, stacked)
+
+
+_PROVEN_RATES = _of_stacks(
+    "the proven optimum, by branch and bound inside a search on the rates", highest_rate_surfaces
+)
 _PROVEN = Solver("the proven optimum, by branch and bound", solve_exactly, solve_all_exactly)
 _EXACT = Solver(
     "the exact optimum",
@@ -117,16 +130,22 @@ TABLE = (
         ("every rate 0", "`power_share`"),
         "the method {method} finds the surface of least power for the rates, and all are 0; give some user a rate",
     ),
-    Row(
-        ("aligned",), (), Solver("co-phasing with each side's first user", for_one(aligned_surfaces), aligned_surfaces)
-    ),
-    Row(("random",), (), Solver("random phases", for_one(random_surfaces), random_surfaces)),
-    Row(_SEARCHES, ("several antennas",), "the method {method} serves one antenna"),
-    Row(_SEARCHES, ("a rate objective",), "the method {method} serves least power"),
-    Row(_SEARCHES, ("`none`",), _EXACT),
+    Row(("aligned",), (), _of_stacks("co-phasing with each side's first user", aligned_surfaces)),
+    Row(("random",), (), _of_stacks("random phases", random_surfaces)),
+    Row(_SEARCHES, ("several antennas",), "the method {method} serves one antenna; use 'ao'"),
+    Row(_CVXPY, ("a rate objective",), "the method {method} serves the objective 'least-power' only; use 'ao'"),
+    Row(_SEARCHES, ("`least-power`", "`none`"), _EXACT),
     Row(
         _CVXPY + _GLOBAL, ("three or more users",), "the method {method} serves one or two users, not {users}; use 'ao'"
     ),
+    Row(_SEARCHES, ("a rate objective", "one user", "continuous"), _PROVEN_RATES),
+    Row(_AO, ("a rate objective",), "the method {method} serves least power"),
+    Row(
+        _GLOBAL, ("a rate objective", "discrete"), "the method {method} proves no rates on a discrete surface; use 'ao'"
+    ),
+    Row(_GLOBAL, ("`sum-rate`", "OMA"), "the method {method} cannot prove OMA's sum rate; use 'ao'"),
+    Row(_GLOBAL, ("unequal weights",), "the method {method} cannot prove a weighted sum rate; use 'ao'"),
+    Row(_GLOBAL, ("a rate objective",), _PROVEN_RATES),
     Row(_CVXPY, ("discrete",), "the method {method} serves continuous surfaces only; use 'ao' or 'global'"),
     Row(_GLOBAL, ("discrete",), Solver("local search from the continuous optimum", recipes.rounded_optimum)),
     Row(_GLOBAL, ("two users", "`coupled`"), _PROVEN),
