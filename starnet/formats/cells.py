@@ -151,6 +151,8 @@ class Cells:
                     return "," if cell.rfind(",") > cell.rfind(".") else "."
                 if not _MAY_BE_THOUSANDS.fullmatch(cell):
                     return ","
+                if cell.count(",") > 1:
+                    return "."
                 doubtful = doubtful or (row, cell)
         if doubtful and (has_points or not self.prefers_comma):
             row, cell = doubtful

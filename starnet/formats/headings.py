@@ -34,7 +34,7 @@ _UNIT = re.compile("|".join(f"(?P<u{number}>{words})" for number, words in enume
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^)\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?)\s*(?:[/_]|\s+in\s+|\s)\s*(\w+|%)")
 _USUAL_SUFFIX = re.compile(r"[muμn]?s|sec|seconds|min|h|[cmk]?m|met(re|er)s|ft|db|%")
-_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|[\s_./-]+")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])(?!(?<=d)B$)|(?=dB$)|[\s_./-]+")
 
 
 class Heading(NamedTuple):

@@ -58,7 +58,9 @@ def read_table(
         own = _with_units(f"{path}, line {found[0] + 1}", own, found[1], places)
         layout = layout._replace(start=max(layout.start, found[0] + 1))
 
-    numbers = [number for number in range(layout.start + 1, len(lines) + 1) if is_row(lines[number - 1])]
+    # Most rows start with a digit, which is much quicker to see.
+    below = enumerate(islice(lines, layout.start, None), layout.start + 1)
+    numbers = [number for number, line in below if "0" <= line < ":" or is_row(line)]
     if not numbers:
         raise InputError(f"{path}: has no rows of data; add them below the header")
     rows = split((lines[number - 1] for number in numbers), layout.delimiter)
@@ -88,6 +90,8 @@ def read_table(
 
 
 def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str] | None) -> Layout:
+    if not any(map(str.strip, lines)):
+        raise InputError(f"{path}: is empty; save or copy it again")
     if columns is not None:
         if layout := without_header(lines, columns):
             return layout

@@ -63,7 +63,8 @@ def row_of_units(lines: list[str], start: int, width: int) -> tuple[int, list[st
             filled = [cell for cell in cells if cell.strip("-–()[] ") not in ("", "1")]
             known = sum(known_unit(cell) is not None for cell in filled)
             fits = len(cells) >= width and not any(cells[width:])
-            if fits and known and (known > 1 or len(filled) <= 2) and not any(map(_is_value, filled)):
+            says_units = known > 1 or (known == 1 and len(filled) <= 2) or all("-" in cell for cell in cells)
+            if fits and says_units and not any(map(_is_value, filled)):
                 units = [(known_unit(cell) or cell.strip("()[]").lower()) if cell in filled else None for cell in cells]
                 return index, units[:width]
     return None

@@ -6,11 +6,13 @@ import io
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TextIO, TypeVar
 
 from starnet.base.errors import InputError, unreadable
 
+WESTERN = "cp1252"
 _Result = TypeVar("_Result")
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
@@ -25,7 +27,8 @@ _MARKS = (
 def read_text(path: Path, code_page: str | None = None) -> str:
     """A file's text with plain line ends, whether it is UTF-8, UTF-16 or UTF-32, with a byte-order mark or without.
 
-    A gzip file is unpacked. Any other encoding is read in `code_page`, or refused if there is none.
+    A gzip file is unpacked. Bytes that are not UTF-8 are read in `code_page`, of one byte a letter, or refused if
+    there is none.
     """
     with _unpacked(path) as file:
         raw = file.read()
@@ -36,25 +39,38 @@ def read_text(path: Path, code_page: str | None = None) -> str:
         if code_page is None or encoding != "utf-8":
             line = raw.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: is not {encoding.upper()} text; save the file as UTF-8") from None
-        text = raw.decode(code_page, errors="replace")
+        text = raw.decode(errors=_falling_back_on(code_page))
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def stream_text(path: Path, read: Callable[[TextIO], _Result], code_page: str) -> _Result:
-    """What `read` makes of the text that `read_text` would give, without holding it all.
+def stream_text(path: Path, read: Callable[[TextIO], _Result], declared: str | None = None) -> _Result:
+    """What `read` makes of the text that `read_text` would give with Windows-1252, without holding it all.
 
-    `read` starts again in `code_page` if the file turns out not to be UTF-8.
+    If the file is not UTF-8 and has a `declared` encoding, `read` starts again in that.
     """
     with _unpacked(path) as file:
         encoding = _encoding(file.read(512))
+    errors = _falling_back_on(WESTERN) if encoding == "utf-8" and not declared else "strict"
     try:
         with _unpacked(path) as file:
-            return read(io.TextIOWrapper(file, encoding))
+            return read(io.TextIOWrapper(file, encoding, errors))
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path}: is not {encoding.upper()} text; save the file as UTF-8") from None
     with _unpacked(path) as file:
-        return read(io.TextIOWrapper(file, code_page, errors="replace"))
+        return read(io.TextIOWrapper(file, declared, "replace"))
+
+
+@cache
+def _falling_back_on(code_page: str) -> str:
+    """The name of an error handler. One stray byte must not change how every other letter of a file reads."""
+
+    def decode(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeDecodeError)
+        return error.object[error.start : error.end].decode(code_page, "replace"), error.end
+
+    codecs.register_error(name := f"starnet-{code_page}", decode)
+    return name
 
 
 @contextmanager

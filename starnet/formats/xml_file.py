@@ -41,11 +41,11 @@ def read_xml(
     return stream_text(path, parse, _code_page(head))
 
 
-def _code_page(head: str) -> str:
+def _code_page(head: str) -> str | None:
     """The declared one, for a file that is not Unicode."""
     declared = re.match(r"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", head)
     try:
         name = codecs.lookup(declared[1]).name if declared else "utf-8"
-        return name if b"<".decode(name) == "<" and not name.startswith(("utf", "ascii")) else "cp1252"
+        return name if b"<".decode(name) == "<" and not name.startswith(("utf", "ascii")) else None
     except (LookupError, UnicodeError):
-        return "cp1252"
+        return None

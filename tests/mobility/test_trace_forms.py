@@ -112,10 +112,11 @@ def test_with_columns_time_scale_stands_for_the_unit_and_is_never_applied_on_top
         ("t,x (cm),y (cm)", ["t", "x_m", "y_m"], "x in 'cm', but columns gives 'm'"),
         ("t,x (cm),y", None, "y has no unit"),
         ("# positions in centimetres\nt,x,y", None, "mentions cm"),
+        ("x,t,y", TXY, "columns takes 'x' for time"),
         ("# times are in ms\n", TXY, "mentions ms"),
     ],
 )
-def test_a_unit_that_cannot_be_applied_is_a_warning(trace, header, columns, message):
+def test_a_header_that_cannot_be_followed_is_a_warning(trace, header, columns, message):
     assert message in said(trace(table(header, [(0, 0, 0), (1, 50, 0)]), columns=columns))
 
 
@@ -383,6 +384,12 @@ def test_what_cannot_be_read_is_refused(trace, content, name, keys, message):
 def test_xml_is_read_in_its_declared_code_page(trace, name, encoding):
     content = fcd([(0, "a", 0, 0), (0, name, 1, 0)], f'<?xml version="1.0" encoding="{encoding}"?>')
     assert at(trace(content.encode(encoding), id=name), 0)[0, 0] == 1
+
+
+def test_a_stray_byte_changes_no_other_letter(trace):
+    rows = [(0, "Zoë", 0, 0), (0, "caf?", 0, 0), (1, "Zoë", 1, 0)]
+    for content in (table("t,id,x,y", rows), fcd(rows)):
+        assert at(trace(content.encode().replace(b"?", b"\xe9"), id="Zoë"), 1)[0, 0] == 1
 
 
 def test_sumo_movers_share_one_pass_and_the_others_are_not_kept(trace, monkeypatch):

@@ -159,7 +159,7 @@ IDS = "t,id,x,y\n0,ann,0,0\n0,bob,0,0\n2,ann,1,1\n"
         (ROWS, {"columns": ["when", "x", "y"]}, "columns: has 0 columns for time"),
         ("t,x,x,y\n0,1,2,3\n", {}, "line 1: has 2 columns for x"),
         ("t,x,y\n", {}, "has no rows of data"),
-        ("", {}, "found no header"),
+        ("", {}, "is empty"),
         ("t,x (deg),y\n0,1,2\n", {}, "gives x in 'deg'"),
         ("t (ms),x,y\n0,1,2\n", {"time_scale": 0.001}, "remove time_scale"),
         ("t\tx\ty\n0\t1,500\t0\n", {}, "line 2: the comma in '1,500' may mark decimals or thousands"),

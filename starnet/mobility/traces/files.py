@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from starnet.base.errors import InputError
 from starnet.formats.checksum import sha256
-from starnet.formats.text import read_text, stream_text
+from starnet.formats.text import WESTERN, read_text, stream_text
 from starnet.mobility.traces.bonnmotion import bonnmotion_movers
 from starnet.mobility.traces.gpx import gpx_movers
 from starnet.mobility.traces.ids import chosen_id
@@ -19,7 +19,6 @@ from starnet.mobility.traces.sumo import sumo_movers
 from starnet.mobility.traces.tables import table_movers
 from starnet.mobility.traces.track import Movers, Track
 
-_CODE_PAGE = "cp1252"
 _HEAD = 100_000
 
 
@@ -88,11 +87,11 @@ def _chosen_track(path: Path, movers: Movers, wanted: str | None) -> Track:
 
 def _read_movers(file: TraceFile, ids: list[str | None]) -> Movers:
     path = file.path
-    head = stream_text(path, lambda text: text.read(_HEAD), _CODE_PAGE).lstrip("\ufeff")
+    head = stream_text(path, lambda text: text.read(_HEAD)).lstrip("\ufeff")
     if re.match(r"\s*<", head):
         root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"<!--.*?-->", "", head, flags=re.DOTALL))
         return gpx_movers(path, head) if root and root[1] == "gpx" else sumo_movers(path, head, ids)
-    text = read_text(path, _CODE_PAGE)
+    text = read_text(path, WESTERN)
     if is_ns2(head):
         return ns2_movers(path, text)
     movers = bonnmotion_movers(path, text) if file.columns is None else None

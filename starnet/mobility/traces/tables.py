@@ -46,6 +46,7 @@ def table_movers(path: Path, text: str, columns: Sequence[str] | None, decimal: 
     if "z" in cells.columns and cells.names["z"] != "z" and cells.names["x"] == "x":  # Not a part of this position.
         cells = _without(cells, "z")
     units = settled_units(cells, columns is not None, is_scaled)
+    units.doubts.extend(_misnamed(cells))
     ids, is_sure = id_column(cells)
     joined = partial(_whole_track, units)
     if ids is not None:
@@ -56,6 +57,14 @@ def table_movers(path: Path, text: str, columns: Sequence[str] | None, decimal: 
                 {name: partial(table.track, name) for name in table.movers}, size, None if is_sure else joined
             )
     return Movers({"": joined}, cells.size)
+
+
+def _misnamed(cells: Cells) -> Iterator[str]:
+    """Where `columns` contradicts the header. Exchanging the axes is no mistake, as when y is up."""
+    for name, heading in cells.headings.items():
+        for other, places in _WANTED.among([heading]).items():
+            if places and other != name and not {name, other} <= set("xyz"):
+                yield f"{cells.path}: columns takes {heading.name!r} for {name}; list the columns in the file's order"
 
 
 def _without(cells: Cells, name: str) -> Cells:
@@ -94,7 +103,8 @@ class _Table:
     def track(self, name: str) -> Track:
         numbers = self.movers[name]
         rows = self._rows(numbers)
-        track = _track(self._units, self.cells.rows(rows), [*self._joined(numbers), *self._near_misses(name, rows)])
+        cells = self.cells if len(rows) == len(self.owners) else self.cells.rows(np.isin(self.owners, numbers))
+        track = _track(self._units, cells, [*self._joined(numbers), *self._near_misses(name, rows)])
         return track._replace(entry=self._entries[numbers[0]])
 
     @cached_property
