@@ -50,6 +50,15 @@ def standing(changes=None, **keys):
     return walking({"users.*.mobility.velocity_mps": [0, 0, 0], **(changes or {})}, **keys)
 
 
+def dropped(changes=None, **keys):
+    arc = {"kind": "arc", "center_m": [0, 50, 0]}
+    users = [
+        {"name": "t", "mobility": arc | {"start_deg": 20, "end_deg": 160}},
+        {"name": "r", "mobility": arc | {"start_deg": -20, "end_deg": -160}},
+    ]
+    return starnet.Scenario(**{"drops": 60, "surface": {"elements": 8}, "users": users} | keys).updated(changes or {})
+
+
 def contents(path):
     """Every dataset of a file by its path, and by its name alone."""
     arrays = {}

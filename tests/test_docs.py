@@ -63,7 +63,14 @@ def test_every_scenario_key_and_kind_is_documented():
 
 
 def test_every_dataset_and_metric_is_documented():
-    variables = schema.ALWAYS | schema.CHANNELS | schema.BITS | schema.BLOCKAGES
+    variables = {
+        path: variable
+        for table in vars(schema).values()
+        if isinstance(table, dict)
+        for path, variable in table.items()
+        if isinstance(variable, schema.Variable) and "/" in path
+    }
+    assert len(variables) > 35
     text = (ROOT / "docs/file-format.md").read_text()
     for path, variable in variables.items():
         assert f"| `{path}` | {', '.join(variable.dims)} | {variable.units} | {variable.long_name}" in text

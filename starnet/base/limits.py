@@ -6,6 +6,7 @@ from typing import Any
 from starnet.base.errors import InputError
 
 MAX_USERS = 8
+MAX_ANTENNAS = 256
 MAX_ELEMENTS = 65_536
 MAX_CORRELATED_ELEMENTS = 4_096
 MAX_SLOTS = 10**9

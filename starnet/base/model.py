@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from starnet.base.errors import InputError, suggestion
+from starnet.base.limits import check_limits
 from starnet.base.names import same_choice
 
 Location = tuple[str | int, ...]
@@ -58,6 +59,7 @@ class Model(BaseModel):
     )
 
     def __init__(self, /, **keys: Any) -> None:
+        check_limits(keys)
         wants_raw, choices = _list_and_array_fields(type(self)), _built_in_choices(type(self))
         keys = {key: value if key in wants_raw else _plain(value) for key, value in keys.items()}
         try:

@@ -90,6 +90,12 @@ class Part(Model):
             raise key_fault("kind", str(error)) from None
         return chosen(**keys)
 
+    @classmethod
+    def defines_both(cls, method: str, other: str) -> bool:
+        """Whether `method` is as new as `other`. A subclass that replaces only `other` leaves `method` stale."""
+        definers = (next(base for base in cls.__mro__ if name in vars(base)) for name in (method, other))
+        return issubclass(*definers)
+
     def fault(self, message: str) -> InputError:
         """The error for something impossible that this part returned."""
         return InputError(f"the {self.family} {self.kind!r} {message}")

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -29,6 +29,13 @@ class Site:
     users: tuple[str, ...]
     slot_s: float
     slots: int
+    antennas: Reals = field(default_factory=lambda: np.zeros((1, 3)))  # (M, 3) of the AP's antennas from `ap`
+    is_drops: bool = False  # Whether each slot is an independent drop.
+
+    @property
+    def antenna_axis(self) -> tuple[int, ...]:
+        """The last axis of `d` and `g`: (M,), or () for one antenna."""
+        return (len(self.antennas),) if len(self.antennas) > 1 else ()
 
     def behind(self, positions: Reals) -> Flags:
         """Whether each of `positions` (..., 3) is on the transmission side."""
@@ -37,7 +44,7 @@ class Site:
 
 
 class Channels(NamedTuple):
-    """Complex amplitudes, with `c_k = d_k + v_k^H Θ_k g`."""
+    """Complex amplitudes, with `c_k = d_k + v_k^H Θ_k g`. With several antennas, `d` and `g` have a last axis M."""
 
     d: Complexes  # (T, K)
     g: Complexes  # (T, N), or (N,) where it is still
@@ -60,21 +67,44 @@ class Channel(Part):
     def sampler(self, site: Site, streams: Streams) -> Sampler:
         """Draw whatever is random, from `streams("any", "name")`, and return the function that gives the channels."""
 
+    def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
+        """As `sampler`, but each row is a new Monte Carlo drop. The function is called for the drops in their order.
+
+        By default each drop is the first slot of a `sampler` with a seed of its own. Override this to be faster.
+        """
+        one_slot, seeds = replace(site, slots=1), streams("drops")
+
+        def sample(times: Reals, positions: Reals) -> Channels:
+            samplers = (self.sampler(one_slot, Streams(int(seeds.integers(2**63)))) for _ in times)
+            drops = [map(np.array, one(np.zeros(1), at[None])) for one, at in zip(samplers, positions, strict=True)]
+            d, g, v = zip(*drops, strict=True)
+            still = 1 + len(site.antenna_axis)
+            return Channels(np.concatenate(d), np.array([x if x.ndim == still else x[0] for x in g]), np.concatenate(v))
+
+        return sample
+
 
 class _CheckedChannel(Adapter[Channel], family=Channel):
     def sampler(self, site: Site, streams: Streams) -> Sampler:
         return self._checking(self.call(self.part.sampler, site, streams), site)
 
+    def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
+        has_own = self.part.defines_both("drop_sampler", "sampler")
+        method = type(self.part).drop_sampler if has_own else Channel.drop_sampler
+        return self._checking(self.call(method, self.part, site, streams), site)
+
     def _checking(self, sampler: Sampler, site: Site) -> Sampler:
-        users, elements = len(site.users), len(site.offsets)
+        users, elements, antennas = len(site.users), len(site.offsets), site.antenna_axis
 
         def sample(times: Reals, positions: Reals) -> Channels:
             with self.part.blamed():
                 d, g, v = sampler(times.copy(), positions.copy())
-            slots = len(times)
+            if antennas and np.ndim(d) == 2:
+                raise self.part.fault("serves one antenna; give d and g a last axis for site.antennas, or use one")
+            slots, still = len(times), (elements, *antennas)
             return Channels(
-                self.part.checked("d", d, (slots, users), complex).copy(),
-                self.part.checked("g", g, (elements,) if np.ndim(g) == 1 else (slots, elements), complex).copy(),
+                self.part.checked("d", d, (slots, users, *antennas), complex).copy(),
+                self.part.checked("g", g, still if np.ndim(g) == len(still) else (slots, *still), complex).copy(),
                 self.part.checked("v", v, (slots, users, elements), complex).copy(),
             )
 

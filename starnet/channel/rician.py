@@ -1,6 +1,7 @@
 """The paper's Rician and Rayleigh links, as fields that users move through."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,10 +14,10 @@ from starnet.base.model import Model
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
 from starnet.base.units import amplitude_ratio, power_ratio
-from starnet.channel import field
-from starnet.channel.correlation import mixed, sinc_root
+from starnet.channel.correlation import sinc_root
+from starnet.channel.hops import Drawn, Hop, Link, Scattered
 from starnet.channel.interface import Channel, Channels, Sampler, Site
-from starnet.channel.propagation import Aperture, Law, link_gains
+from starnet.channel.propagation import Aperture, Law
 
 # Standing waves in each field. The direct link fades deeply and is one field, so it can afford more.
 _ELEMENT_WAVES = 32
@@ -83,52 +84,46 @@ class Rician(Channel):
         return Aperture(centre, normal, offsets.T.copy(), wavelength_m, spherical, self.element_pattern_exponent)
 
     def sampler(self, site: Site, streams: Streams) -> Sampler:
-        surface = self.aperture(site.centre, site.normal, site.offsets, site.wavelength_m)
-        ap = Aperture(site.ap, site.normal, np.zeros((3, 1)), site.wavelength_m)
-        root = self._correlation_root(site)
-        reference_db = self.reference_db(site.wavelength_m)
-        g = self._ap_to_surface(site.ap, surface, root, streams)
+        direct, incoming, outgoing = self._hops(site)
+        g = self._to_surface(site, Drawn(incoming, streams, "ap-surface"), 1)[0]
         links = [
             (
-                _UserLink(self.ap_user, reference_db, ap, _DIRECT_WAVES, streams, ("ap-user", name), None),
-                _UserLink(
-                    self.surface_user,
-                    reference_db,
-                    surface,
-                    _ELEMENT_WAVES,
-                    streams,
-                    ("surface-user", name),
-                    root,
-                ),
+                Scattered(direct, _DIRECT_WAVES, streams, "ap-user", name),
+                Scattered(outgoing, _ELEMENT_WAVES, streams, "surface-user", name),
             )
             for name in site.users
         ]
+        return lambda times, positions: _to_users(site, links, positions, g)
 
-        def sample(times: Reals, positions: Reals) -> Channels:
-            d, v = np.empty(positions.shape[:2], complex), np.empty((*positions.shape[:2], len(g)), complex)
-            for k, (direct, through_surface) in enumerate(links):
-                points = positions[:, k].copy()
-                if (points == points[0]).all():
-                    points = points[:1]
-                d[:, k] = direct(points)[:, 0]
-                np.conjugate(through_surface(points), out=v[:, k])
-            return Channels(d, g, v)
-
-        return sample
+    def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
+        direct, incoming, outgoing = self._hops(site)
+        g = Drawn(incoming, streams, "drops", "ap-surface")
+        links = [
+            (Drawn(direct, streams, "drops", "ap-user", name), Drawn(outgoing, streams, "drops", "surface-user", name))
+            for name in site.users
+        ]
+        return lambda times, positions: _to_users(site, links, positions, self._to_surface(site, g, len(times)))
 
     def mean_gains(self, site: Site, positions: Reals) -> tuple[Reals, Reals, Reals]:
-        """The power gains before fading and shadowing: of `d` (T, K), `g` (N,) and `v` (T, K, N) at `positions`."""
+        """The power gains before fading and shadowing: of `d` (T, K, M), `g` (N,) and `v` (T, K, N) at `positions`."""
+        direct, incoming, outgoing = self._hops(site)
+        return direct.mean_gains(positions), incoming.mean_gains(site.ap), outgoing.mean_gains(positions)
+
+    def _hops(self, site: Site) -> tuple[Hop, Hop, Hop]:
+        """From the AP to a user, from the AP to the surface, and from the surface to a user."""
         surface = self.aperture(site.centre, site.normal, site.offsets, site.wavelength_m)
-        ap = Aperture(site.ap, site.normal, np.zeros((3, 1)), site.wavelength_m)
+        is_spherical = surface.spherical and len(site.antennas) > 1
+        array = Aperture(site.ap, site.normal, site.antennas.T.copy(), site.wavelength_m, is_spherical)
+        root, reference_db = self._correlation_root(site), self.reference_db(site.wavelength_m)
 
-        def gains(link: SurfaceLink, aperture: Aperture, points: Reals) -> Reals:
-            law = link.law(self.reference_db(site.wavelength_m))._replace(direct=1.0, scattered=0.0)
-            flat, elements = points.reshape(-1, 3), aperture.offsets.shape[1]
-            h = link_gains(aperture, law, flat, np.zeros(len(flat)), np.zeros((len(flat), elements), complex))
-            return abs(h.reshape(*points.shape[:-1], elements)) ** 2
+        def hop(link: SurfaceLink, aperture: Aperture, root: Reals | None) -> Hop:
+            return Hop(aperture, link.law(reference_db), root, link.shadowing_db, link.shadowing_distance_m)
 
-        d = gains(self.ap_user, ap, positions)[..., 0]
-        return d, gains(self.ap_surface, surface, site.ap), gains(self.surface_user, surface, positions)
+        return (
+            hop(self.ap_user, array, None),
+            hop(self.ap_surface, surface, root),
+            hop(self.surface_user, surface, root),
+        )
 
     def _correlation_root(self, site: Site) -> Reals | None:
         if self.element_correlation == "none":
@@ -139,39 +134,18 @@ class Rician(Channel):
             )
         return sinc_root(site.offsets, site.wavelength_m)
 
-    def _ap_to_surface(self, ap: Reals, surface: Aperture, root: Reals | None, streams: Streams) -> Complexes:
-        normal = streams("scattering", "ap-surface").standard_normal((1, 2 * surface.offsets.shape[1]))
-        scatter = normal.view(complex) * math.sqrt(0.5)
-        shadow_db = self.ap_surface.shadowing_db * streams("shadowing", "ap-surface").standard_normal(1)
-        law = self.ap_surface.law(self.reference_db(surface.wavelength_m))
-        return link_gains(surface, law, ap[None], shadow_db, scatter if root is None else mixed(scatter, root))[0]
+    def _to_surface(self, site: Site, link: Drawn, count: int) -> Complexes:
+        """`count` draws of `g`. The array faces the surface, so a planar wave has one phase at all its antennas."""
+        antennas = site.ap + site.antennas * (self.wavefront == "spherical")
+        gains = link(np.tile(antennas, (count, 1)), len(antennas)).reshape(count, len(antennas), -1)
+        return np.ascontiguousarray(gains.transpose(0, 2, 1)).reshape(count, -1, *site.antenna_axis)
 
 
-class _UserLink:
-    """The gains between a fixed aperture and one user, as a function of the user's position."""
-
-    def __init__(
-        self,
-        link: SurfaceLink,
-        reference_gain_db: float,
-        aperture: Aperture,
-        waves: int,
-        streams: Streams,
-        name: tuple[str, str],
-        root: Reals | None,
-    ) -> None:
-        self._aperture, self._law, self._root = aperture, link.law(reference_gain_db), root
-        elements = aperture.offsets.shape[1]
-        self._scattering = field.scattering(streams("scattering", *name), elements, waves, aperture.wavelength_m)
-        self._shadowing_db = link.shadowing_db
-        if link.shadowing_db:
-            self._shadowing = field.shadowing(streams("shadowing", *name), link.shadowing_distance_m)
-
-    def __call__(self, points: Reals) -> Complexes:
-        scatter = field.sample(self._scattering, points)
-        if self._root is not None:
-            scatter = mixed(scatter, self._root)
-        shadow_db = np.zeros(len(points))
-        if self._shadowing_db:
-            shadow_db += self._shadowing_db * field.sample(self._shadowing, points)[:, 0].real
-        return link_gains(self._aperture, self._law, points, shadow_db, scatter)
+def _to_users(site: Site, links: Sequence[tuple[Link, Link]], positions: Reals, g: Complexes) -> Channels:
+    slots, users, _ = positions.shape
+    d, v = np.empty((slots, users, len(site.antennas)), complex), np.empty((slots, users, len(site.offsets)), complex)
+    for k, (direct, outgoing) in enumerate(links):
+        points = positions[:, k].copy()
+        d[:, k] = direct(points)
+        np.conjugate(outgoing(points), out=v[:, k])
+    return Channels(d.reshape(slots, users, *site.antenna_axis), g, v)

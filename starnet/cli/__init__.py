@@ -7,6 +7,7 @@ import typer
 import starnet
 from starnet.cli import batching, check, results, running, solving
 from starnet.cli.errors import with_short_errors
+from starnet.cli.terminal import print_any_letter
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -40,4 +41,5 @@ for command in (
 
 
 def main() -> None:
+    print_any_letter()
     app()

@@ -29,10 +29,13 @@ class Estimation(Model):
     def estimate(
         self, direct: Complexes, cascade: Complexes, noise_power: float, rng: np.random.Generator
     ) -> tuple[Complexes, Complexes]:
-        """The direct (K,) and cascaded (K, N) channels as the controller learns them."""
+        """The direct (K,) and cascaded (K, N) channels as the controller learns them, with any antenna axis last.
+
+        Every antenna hears each pilot at once, with noise of its own.
+        """
         if self.pilot_power_dbm is None:
             return direct, cascade
-        users, pilots = len(direct), cascade.shape[1] + 1
+        pilots = cascade.shape[1] + 1
         deviation = math.sqrt(noise_power / (2 * pilots * self.pilot_repeats * watts(self.pilot_power_dbm)))
-        error = rng.normal(0, deviation, (users, 2 * pilots)).view(complex)
+        error = rng.normal(0, deviation, (len(direct), pilots, *direct.shape[1:], 2)).view(complex)[..., 0]
         return direct + error[:, 0], cascade + error[:, 1:]

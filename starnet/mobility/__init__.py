@@ -2,9 +2,20 @@
 
 from starnet.mobility.arc import Arc
 from starnet.mobility.interface import Mobility, Trajectory
-from starnet.mobility.roaming import GaussMarkov, RandomWaypoint
+from starnet.mobility.roaming import GaussMarkov, RandomWaypoint, Uniform
 from starnet.mobility.straight import Linear, Static
 from starnet.mobility.traces import Trace
 from starnet.mobility.waypoints import Waypoints
 
-__all__ = ["Arc", "GaussMarkov", "Linear", "Mobility", "RandomWaypoint", "Static", "Trace", "Trajectory", "Waypoints"]
+__all__ = [
+    "Arc",
+    "GaussMarkov",
+    "Linear",
+    "Mobility",
+    "RandomWaypoint",
+    "Static",
+    "Trace",
+    "Trajectory",
+    "Uniform",
+    "Waypoints",
+]

@@ -13,7 +13,7 @@ Angle = Annotated[float, Field(ge=-1e9, le=1e9)]
 
 
 class Arc(Mobility):
-    """To and fro on a horizontal arc at a steady speed. Angles run from +x towards +y."""
+    """To and fro on a horizontal arc at a steady speed; uniform on it in drops. Angles run from +x towards +y."""
 
     kind = "arc"
     center_m: Vector
@@ -28,8 +28,13 @@ class Arc(Mobility):
         def positions(times: Reals) -> Reals:
             walked = times * (self.speed_mps / self.radius_m)
             swept = abs(span) - abs(walked % (2 * abs(span)) - abs(span)) if span else np.zeros_like(times)
-            angle = start + np.sign(span) * swept
-            direction = np.stack([np.cos(angle), np.sin(angle), np.zeros_like(angle)], axis=-1)
-            return np.add(self.center_m, self.radius_m * direction)
+            return self._at(start + np.sign(span) * swept)
 
         return positions
+
+    def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
+        return self._at(np.radians(self.start_deg + (self.end_deg - self.start_deg) * rng.random(count)))
+
+    def _at(self, angle: Reals) -> Reals:
+        direction = np.stack([np.cos(angle), np.sin(angle), np.zeros_like(angle)], axis=-1)
+        return np.add(self.center_m, self.radius_m * direction)

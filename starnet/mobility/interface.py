@@ -23,11 +23,22 @@ class Mobility(Part):
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         """The user's path from time 0 to `duration_s`, the start of the last slot. `rng` is the user's own stream."""
 
+    def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
+        """The user's positions (count, 3) in the next Monte Carlo drops. Draw from `rng` drop by drop."""
+        raise self.fault("moves in time, so it has no place in a drop")
+
+    @property
+    def serves_drops(self) -> bool:
+        return self.defines_both("drop_positions", "trajectory")
+
 
 class _CheckedMobility(Adapter[Mobility], family=Mobility):
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         positions = self.call(self.part.trajectory, duration_s, rng)
         return lambda times: self.part.checked("positions", self.call(positions, times.copy()), (len(times), 3), float)
+
+    def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
+        return self.part.checked("positions", self.call(self.part.drop_positions, count, rng), (count, 3), float)
 
 
 def through(times: Reals, points: Reals) -> Trajectory:

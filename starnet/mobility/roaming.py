@@ -1,4 +1,4 @@
-"""Users who roam at random within a rectangle."""
+"""Users who roam, or are dropped, at random within a rectangle."""
 
 import math
 from typing import Annotated, Any, Self
@@ -52,6 +52,18 @@ class _Roaming(Mobility):
     def _check_steps(self, steps: float, remedy: str) -> None:
         if steps > _MOST_STEPS:
             raise InputError(f"the path would have over {_MOST_STEPS:,} legs; {remedy}")
+
+
+class Uniform(_Roaming):
+    """Anywhere in a rectangle, afresh in each Monte Carlo drop."""
+
+    kind = "uniform"
+
+    def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
+        raise self.fault("has no path in time; set drops, or choose random-waypoint")
+
+    def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
+        return self._level(self._anywhere(rng, count))
 
 
 class RandomWaypoint(_Roaming):

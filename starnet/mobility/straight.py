@@ -3,6 +3,7 @@
 import numpy as np
 
 from starnet.base.fields import Vector
+from starnet.base.types import Reals
 from starnet.mobility.interface import Mobility, Trajectory
 
 
@@ -14,6 +15,9 @@ class Static(Mobility):
 
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         return lambda times: np.tile(self.position_m, (len(times), 1))
+
+    def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
+        return np.tile(self.position_m, (count, 1))
 
 
 class Linear(Mobility):

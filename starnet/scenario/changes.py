@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from starnet.base.errors import InputError, suggestion
+from starnet.base.limits import check_limits
 from starnet.base.model import Model
 from starnet.base.names import same_name
 from starnet.base.part import Part
@@ -29,7 +30,11 @@ def changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
     An item of a list is chosen as `users.alice`, `users[0]`, `users.0` or, for all of them, `users.*`.
     """
+    check_limits(changes)
     result = dict(keys)
+    for key, other in (("drops", "duration_s"), ("duration_s", "drops")):  # Each takes the other's place.
+        if changes.get(key) is not None and other not in changes:
+            result.pop(other, None)
     # Whole tables go first and kinds next, so that the order in which changes are written does not matter.
     for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".kind"))):
         result = _with_value(result, f".{key}", changes[key], key, "")

@@ -9,6 +9,7 @@ from starnet.base.adapter import adapted
 from starnet.base.warnings import ModelWarning
 from starnet.channel import Rician
 from starnet.channel.rician import free_space_gain_db
+from starnet.mobility import traces
 from starnet.receivers import Symbols
 from starnet.scenario.model import Scenario
 from starnet.scenario.overhead import lost_share, overhead_of
@@ -21,7 +22,8 @@ _TILT_DEG = 10.0
 
 
 def doubts(scenario: Scenario) -> list[ModelWarning]:
-    return [doubt for find in (_path_gain, _rate, _overhead, _tilt) for doubt in find(scenario)]
+    found = [doubt for find in (_path_gain, _rate, _overhead, _tilt) for doubt in find(scenario)]
+    return found + traces.doubts(scenario.traces(), scenario.slots * scenario.slot_s)
 
 
 def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
@@ -37,6 +39,8 @@ def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
 
 
 def _rate(scenario: Scenario) -> Iterator[ModelWarning]:
+    if scenario.objective.sets_rates:
+        return
     service, targets = scenario.service(), scenario.targets()
     carried, capacities = adapted(scenario.receiver).carried(service), service.share * np.log1p(targets) / np.log(2)
     band = "" if service.share == 1 else f" on 1/{len(targets)} of the band"

@@ -1,48 +1,52 @@
 """The scenario: all that decides a run's numbers."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from starnet.access.objective import Objective
 from starnet.access.power import Demand, band_share, demand_of
 from starnet.base.adapter import adapted
-from starnet.base.errors import InputError, suggestion
 from starnet.base.fields import Positive, Seed
 from starnet.base.limits import MAX_SLOTS, MAX_USERS
-from starnet.base.model import Model
+from starnet.base.model import Added, Model
 from starnet.base.names import same_name
 from starnet.base.part import ByKind
 from starnet.base.types import Reals
-from starnet.base.units import slots_covering, watts
+from starnet.base.units import power_ratio, slots_covering, watts
 from starnet.base.warnings import Code
 from starnet.channel import Blockage, Channel, Rician, Site
-from starnet.channel.interface import PLANE_TOLERANCE_M
 from starnet.control import Estimation, Periodic, Policy, PowerControl
-from starnet.optimizers import AlternatingOptimizer, Optimizer
+from starnet.mobility import Trace
+from starnet.optimizers import AlternatingOptimizer, Case, Optimizer, solver_for
 from starnet.receivers import Receiver, Service, Threshold
 from starnet.scenario.changes import changed
-from starnet.scenario.tables import LIGHT_MPS, AccessPoint, Log, Radio, User
+from starnet.scenario.combinations import check_together
+from starnet.scenario.tables import LIGHT_MPS, AccessPoint, Goal, Log, Radio, User
 from starnet.surface import Surface
 
 __all__ = ["LIGHT_MPS", "Scenario", "User"]
 
 
 class Scenario(Model):
-    """Everything that decides a run's numbers. Each table may be given as a dictionary.
+    """A timeline of `duration_s`, or a number of independent Monte Carlo `drops`. Each table may be a dictionary.
 
     >>> user = {"name": "a", "mobility": {"kind": "static", "position_m": [0, 53, 0]}}
     >>> Scenario(duration_s=2, users=[user]).updated({"surface.elements": [4, 8]}).surface.count
     32
     """
 
-    duration_s: Positive
+    drops: Annotated[int, Field(ge=1, le=MAX_SLOTS)] | None = None
+    duration_s: Annotated[Positive | None, Field(validate_default=True)] = None
     slot_s: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.001
     seed: Seed = 0
     ignore_warnings: tuple[Code, ...] = ()
     radio: Radio = Radio()
     ap: AccessPoint = AccessPoint()
+    objective: Annotated[Goal, Added] = Goal()
     surface: Surface = Surface()
     channel: Annotated[Channel, ByKind] = Rician()
     optimizer: Annotated[Optimizer, ByKind] = AlternatingOptimizer()
@@ -57,13 +61,18 @@ class Scenario(Model):
         """A copy with new values at dotted keys, such as `{"reconfiguration.period_s": 0.02}`."""
         return Scenario(**changed(self.key_values(), changes))
 
+    def key_values(self) -> dict[str, Any]:
+        """Each key with its value. Drops have no policy."""
+        return {key: value for key, value in super().key_values().items() if key != "reconfiguration" or not self.drops}
+
     def identifying_values(self) -> dict[str, Any]:
         """Silencing a warning changes no number, so it must not make a batch run again."""
         return {key: value for key, value in super().identifying_values().items() if key != "ignore_warnings"}
 
     @property
     def slots(self) -> int:
-        return max(slots_covering(self.duration_s, self.slot_s), 1)
+        """How many slots, or drops, the run has."""
+        return self.drops or max(slots_covering(self.duration_s or 0.0, self.slot_s), 1)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -71,12 +80,24 @@ class Scenario(Model):
 
     @property
     def noise_power(self) -> float:
+        """Watts over the whole band."""
         return watts(self.radio.noise_dbm)
 
     @property
     def sounded_elements(self) -> int:
         """The elements that need pilots and switching: none where the surface is absent."""
         return 0 if self.surface.model == "none" else self.surface.count
+
+    @property
+    def margin(self) -> float:
+        """The factor from planned power to sent power. Least power scaled to a fixed total leaves it no part."""
+        has_part = self.ap.power_dbm is None or self.objective.sets_rates
+        return power_ratio(self.ap.margin_db) if has_part else 1.0
+
+    @property
+    def cap(self) -> float:
+        """The most watts that the AP sends. A fixed power is within the cap already."""
+        return math.inf if self.ap.max_power_dbm is None else watts(self.ap.max_power_dbm)
 
     def blockages(self) -> tuple[Blockage, ...]:
         """The channel's, with each user's name spelt as that user spells it."""
@@ -85,48 +106,57 @@ class Scenario(Model):
             for one in self.channel.blockages
         )
 
+    def traces(self) -> dict[str, Trace]:
+        """The mobility of each user who follows a recording."""
+        return {user.name: user.mobility for user in self.users if isinstance(user.mobility, Trace)}
+
     def site(self) -> Site:
+        """The geometry that a channel model is given."""
         wavelength_m, normal = self.radio.wavelength_m, self.surface.facing(self.ap.position_m)
         ap, centre = np.array(self.ap.position_m), np.array(self.surface.position_m)
-        offsets = self.surface.offsets(normal, wavelength_m)
-        return Site(ap, centre, normal, offsets, wavelength_m, self.names, self.slot_s, self.slots)
+        offsets, antennas = self.surface.offsets(normal, wavelength_m), self.ap.offsets(centre, wavelength_m)
+        timing = self.slot_s, self.slots
+        return Site(ap, centre, normal, offsets, wavelength_m, self.names, *timing, antennas, bool(self.drops))
 
     def service(self) -> Service:
+        """What each user is sent."""
         share = band_share(self.radio.access, len(self.users))
         rates, modulations = zip(*((user.rate_bps_hz, user.modulation) for user in self.users), strict=True)
         return Service(self.names, np.array(rates), modulations, share, self.noise_power * share)
 
     def targets(self) -> Reals:
-        """The linear SINR (K,) for which each user's message is planned."""
+        """The linear SINR (K,) that each user's `rate_bps_hz` needs."""
         return adapted(self.receiver).targets(self.service())
 
+    def aim(self) -> Objective:
+        """What the optimiser plans for. A margin backs the budget off, and all of the power is then sent."""
+        budget = None if self.ap.power_dbm is None else watts(self.ap.power_dbm) / self.margin
+        weights, shares = zip(*((user.weight, user.power_share) for user in self.users), strict=True)
+        split = None if None in shares else np.array(shares)
+        return Objective(self.objective.kind, budget, self.service().rates, np.array(weights), split)
+
     def demand(self) -> Demand:
-        return demand_of(self.targets(), self.noise_power, self.radio.access, self.receiver.residual_interference)
+        """The SINR targets, in the form that optimisers take."""
+        access, residual = self.radio.access, self.receiver.residual_interference
+        return demand_of(self.targets(), self.noise_power, access, residual, self.ap.count, self.aim())
 
     def solver(self) -> str:
-        """The method that will choose the coefficients."""
-        return self.optimizer.kind
+        """The method that will choose the coefficients, in one line."""
+        case = Case(len(self.users), self.ap.count, self.radio.access, self.surface, self.aim())
+        return f"{self.optimizer.kind}: {solver_for(self.optimizer, case)}"
+
+    @field_validator("duration_s")
+    @classmethod
+    def _check_one_length(cls, duration_s: float | None, known: ValidationInfo) -> float | None:
+        if "drops" in known.data and (duration_s is None) == (known.data["drops"] is None):
+            problem = "is required" if duration_s is None else "cannot go with drops"
+            raise ValueError(f"{problem}; give it for a timeline, or give drops for independent draws")
+        return duration_s
 
     @model_validator(mode="after")
     def _check_tables_together(self) -> Self:
-        if self.slots > MAX_SLOTS:
-            raise InputError(
-                f"duration_s: {self.slots:,} slots is past the limit of {MAX_SLOTS:,}; raise slot_s or split the run"
-            )
-        for number, name in enumerate(self.names):
-            if name in self.names[:number]:
-                raise InputError(f"users[{number}].name: {name!r} is used twice; give each user its own name")
-        for number, blockage in enumerate(self.channel.blockages):
-            if blockage.user is not None and same_name(blockage.user, self.names) is None:
-                remedy = suggestion(blockage.user, self.names)
-                raise InputError(f"channel.blockages[{number}].user: unknown user {blockage.user!r}; {remedy}")
-        to_ap = np.subtract(self.ap.position_m, self.surface.position_m)
-        if self.surface.facing(self.ap.position_m) @ to_ap <= PLANE_TOLERANCE_M:
-            raise InputError("ap.position_m: is in the surface's plane; move the AP or change surface.normal")
+        check_together(self)
         adapted(self.reconfiguration).earliest(0, 0, self.slot_s)
-        if self.power_control is not None:
-            self.power_control.in_slots(self.slot_s)
-        with self.optimizer.blamed():
-            self.optimizer.check(len(self.users), self.surface)
+        self.solver()
         self.demand()
         return self

@@ -1,16 +1,22 @@
 """The small tables of a scenario."""
 
+import math
 import unicodedata
 from typing import Annotated
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
+from starnet.access.objective import ObjectiveKind
 from starnet.access.power import Access
 from starnet.base.fields import Decibels, Positive, Rate, Vector
-from starnet.base.model import Model
+from starnet.base.limits import MAX_ANTENNAS
+from starnet.base.model import Added, Model
 from starnet.base.part import ByKind
+from starnet.base.types import Reals
 from starnet.mobility import Mobility
 from starnet.receivers.interface import Modulation
+from starnet.surface.layout import count_or_grid, grid_offsets, grid_shape
 
 LIGHT_MPS = 299_792_458.0
 
@@ -29,17 +35,41 @@ class Radio(Model):
 
 
 class AccessPoint(Model):
-    """The transmitter."""
+    """The transmitter: its array, and how much power it sends."""
 
     position_m: Vector = (0.0, 0.0, 0.0)
+    antennas: Annotated[int | tuple[int, int], count_or_grid(MAX_ANTENNAS, "antennas"), Added] = 1
+    power_dbm: Decibels | None = None
     margin_db: Decibels = 0.0
     max_power_dbm: Decibels | None = None
+
+    @property
+    def count(self) -> int:
+        """Of antennas."""
+        return math.prod(grid_shape(self.antennas))
+
+    def offsets(self, facing_m: Reals, wavelength_m: float) -> Reals:
+        """Each antenna's position (M, 3) from `position_m`: half a wavelength apart, broadside to `facing_m`."""
+        direction = facing_m - self.position_m
+        return grid_offsets(grid_shape(self.antennas), direction / np.linalg.norm(direction), wavelength_m / 2)
+
+
+class Goal(Model):
+    """The table `objective`: the least power for the users' rates, or the highest rates at `ap.power_dbm`."""
+
+    kind: ObjectiveKind = "least-power"
+
+    @property
+    def sets_rates(self) -> bool:
+        """Whether each reconfiguration chooses the rates."""
+        return self.kind != "least-power"
 
 
 class Log(Model):
     """What the result file holds beside the usual datasets."""
 
     channels: bool = False
+    coefficients: Annotated[bool, Added] = True
 
 
 def _printable(name: str) -> str:
@@ -53,5 +83,7 @@ class User(Model):
 
     name: Annotated[str, AfterValidator(_printable)]
     rate_bps_hz: Rate = 2.0
+    weight: Annotated[float, Field(ge=0, le=1e6), Added] = 1.0
+    power_share: Annotated[float, Field(ge=0, le=1)] | None = None
     modulation: Modulation = "qpsk"
     mobility: Annotated[Mobility, ByKind]

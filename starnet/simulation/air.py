@@ -1,13 +1,10 @@
 """One slot's way, for many slots at once: channels, beams, what users hear, SINR, and what they decode."""
 
-import math
-
 import numpy as np
 
 from starnet.access.sinr import fill_sinr, hear
 from starnet.base.adapter import adapted
 from starnet.base.types import Array
-from starnet.base.units import power_ratio, watts
 from starnet.receivers import Decoded, Outcome, Reception
 from starnet.scenario import Scenario
 from starnet.simulation.block import Block
@@ -23,8 +20,7 @@ class Air:
         self._service, self._receiver = scenario.service(), adapted(scenario.receiver)
         self._noise, self._residual = self._service.noise, scenario.receiver.residual_interference
         self._shares_band, self._targets = scenario.radio.access != "oma", scenario.targets()
-        self._margin = power_ratio(scenario.ap.margin_db)
-        self._cap = math.inf if scenario.ap.max_power_dbm is None else watts(scenario.ap.max_power_dbm)
+        self._margin, self._cap, self._rates_vary = scenario.margin, scenario.cap, scenario.objective.sets_rates
         self._renewal = BeamRenewal(scenario, block_slots) if scenario.power_control else None
 
     def send(self, block: Block, rows: slice, table: Configurations) -> None:
@@ -40,7 +36,7 @@ class Air:
         table.beams.take(active, 0, beams, "clip")  # With `out`, any other mode goes through a buffer.
         table.order.take(active, 0, order, "clip")
         if self._renewal:
-            self._renewal.renew(block.start + rows.start, channels, table.since[active], beams, order)
+            self._renewal.renew(block.start + rows.start, channels, table, active, beams, order)
         amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
         hear(channels, beams, self._shares_band, heard)
         fill_sinr(heard, power, order, self._noise, self._residual, block.sinr[rows], block.sic_sinr[rows])
@@ -56,7 +52,8 @@ class Air:
             sent = slice(None) if sending.all() else sending
             stages: list[Array] = [block.power, block.order, block.sinr, block.sic_sinr, block.heard]
             arrays = [array[rows][sent] for array in stages]
-            reception = Reception(self._service, self._targets, block.own_channel(rows)[sent], *arrays)
+            targets = table.targets[block.active[rows][sent]] if self._rates_vary else self._targets
+            reception = Reception(self._service, targets, block.own_channel(rows)[sent], *arrays)
             for values, answer in zip(decoded.values(), self._receiver.decode(reception, rng), strict=False):
                 values[sent] = answer
         return decoded

@@ -12,7 +12,7 @@ from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share, overhead_of
 from starnet.simulation.checks import checked_world
 from starnet.simulation.foresight import sampled_extremes, sampled_slots
-from starnet.simulation.recorder import layout_of
+from starnet.simulation.layout import layout_of
 from starnet.simulation.world import World
 
 Lines = Iterator[tuple[str, str]]
@@ -30,6 +30,9 @@ def briefing(scenario: Scenario) -> dict[str, str]:
 def _motion(scenario: Scenario, world: World) -> Lines:
     wavelength_m, slot_s, policy = scenario.radio.wavelength_m, scenario.slot_s, scenario.reconfiguration
     yield "Wavelength", f"{_length(wavelength_m)} at {scenario.radio.carrier_hz / 1e9:g} GHz"
+    if scenario.drops:
+        yield "Drops", f"{scenario.drops:,}, each with new positions and fading"
+        return
     yield "Slots", f"{scenario.slots:,} of {_time(slot_s)}"
     speed_mps = sampled_extremes(scenario, world).step_m.max() / slot_s
     yield "Doppler shift", f"{speed_mps / wavelength_m:.3g} Hz for the fastest user, at {speed_mps:.3g} m/s"
@@ -44,6 +47,11 @@ def _motion(scenario: Scenario, world: World) -> Lines:
 
 
 def _surface(scenario: Scenario, world: World) -> Lines:
+    if scenario.ap.count > 1:
+        yield (
+            "AP",
+            f"{scenario.ap.count} antennas, {_length(scenario.radio.wavelength_m / 2)} apart, facing the surface",
+        )
     if not scenario.sounded_elements:
         yield "Surface", "none"
         return
@@ -63,10 +71,10 @@ def _gains(scenario: Scenario, world: World) -> Lines:
     """The Rician model states its means. Any other channel is sampled at a few slots."""
     channel, slots = scenario.channel, sampled_slots(scenario)
     if type(channel) is Rician:
-        positions = world.positions(slots[:: -(-len(slots) * scenario.surface.count // 10**5)])
+        positions = world.spare().positions(slots[:: -(-len(slots) * scenario.surface.count // 10**5)])
         d, g, v = channel.mean_gains(world.site, positions)
     else:
-        sample = world.at(slots[:: -(-len(slots) // 16)], with_blockage=False)
+        sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
         positions, (d, g, v) = sample.position, (abs(values) ** 2 for values in (sample.d, sample.g, sample.v))
     behind = world.site.behind(positions)
     if scenario.sounded_elements:
@@ -85,7 +93,8 @@ def _costs(scenario: Scenario) -> Lines:
         f"pilots {_time(overhead.pilots_s)} and switching {_time(overhead.switching_s)}, which take {lost:,} "
         f"slot{'s' * (lost > 1)} at each reconfiguration" + ("" if share is None else f": {share:.3g} of all slots")
     )
-    yield "Overhead", cost if lost else "none: pilots and switching take no time"
+    if not scenario.drops:
+        yield "Overhead", cost if lost else "none: pilots and switching take no time"
     yield "Solver", scenario.solver()
     yield "Result file", f"about {layout_of(scenario).expected_bytes() / 1e6:,.1f} MB"
 

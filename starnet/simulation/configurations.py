@@ -4,7 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from starnet.access.power import shannon_sinr
 from starnet.base.types import Codes, Complexes, Indices, Reals
+from starnet.scenario import Scenario
 
 
 class Configurations(NamedTuple):
@@ -24,3 +26,17 @@ class Configurations(NamedTuple):
         surface = np.empty((2, count, elements), complex)
         beams, order = np.empty((count, users, antennas), complex), np.empty((count, users), np.int8)
         return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)))
+
+
+class Targets:
+    """The SINR that each message of a configuration needs."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._service = scenario.service()
+        self._fixed = None if scenario.objective.sets_rates else scenario.targets()
+
+    def __call__(self, planned_rates: Reals) -> Reals:
+        """A user who was promised a rate and is planned none keeps the promise as its target, and so is in outage."""
+        if self._fixed is not None:
+            return self._fixed
+        return shannon_sinr(np.where(planned_rates > 0, planned_rates, self._service.rates) / self._service.share)

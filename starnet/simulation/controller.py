@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
+from starnet.base.adapter import adapted
 from starnet.base.streams import Streams
-from starnet.base.types import Reals
+from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import slots_covering
-from starnet.optimizers import Coefficients, Problem, Solution
-from starnet.optimizers.solution import Unreachable, cascade_of, solve
+from starnet.optimizers import Coefficients, Problem, Solution, Solutions, Unreachable, solve, solve_stack
 from starnet.scenario import Scenario
 from starnet.simulation.block import Block
+from starnet.simulation.meter import Meter
 
 
 class Plan(NamedTuple):
@@ -23,35 +24,38 @@ class Plan(NamedTuple):
 
 
 class Controller:
-    """Estimates the channels and calls the optimiser, starting it from its last answer."""
+    """Estimates the channels and calls the optimiser: on a timeline from its last answer, and for a drop afresh."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._demand, self._noise = scenario, scenario.demand(), scenario.noise_power
-        streams = Streams(scenario.seed)
-        self._errors, self._seed = streams("estimation"), int(streams("optimizer").integers(2**62))
+        self._meter, self._optimizer, self._surface = Meter(scenario), adapted(scenario.optimizer), scenario.surface
+        self._demand, self._aim = scenario.demand(), scenario.aim()
+        self._seed = int(Streams(scenario.seed)("optimizer").integers(2**62))
         self._delay = slots_covering(scenario.reconfiguration.delay_s, scenario.slot_s)
         self._start: Coefficients | None = None
         self._count = 0
 
     def plan(self, block: Block, slot: int, reason: str) -> Plan:
-        scenario, world, row = self._scenario, block.world, slot - block.start
-        surface = scenario.surface
-        cascade = cascade_of(world.g[row % len(world.g)], world.v[row], surface.efficiency)
-        sounded = cascade[:, : scenario.sounded_elements]
-        direct, sounded[:] = scenario.estimation.estimate(world.d[row], sounded, self._noise, self._errors)
-        problem = Problem(direct, cascade, world.behind[row], self._demand, surface, self._seed + slot, self._start)
-        solution = self._solve(problem)
-        transmission, reflection = solution.transmission, solution.reflection
+        world, row = block.world, slot - block.start
+        direct, cascade = self._meter.measure(world, row)
+        solution = self._solve(self.problem(direct, cascade, world.behind[row], slot))
+        transmission, reflection, surface = solution.transmission, solution.reflection, self._surface
         if surface.insertion_loss_db:
             transmission, reflection = transmission / surface.efficiency, reflection / surface.efficiency
         self._start = Coefficients(transmission, reflection)
         self._count += 1
         return Plan(self._count - 1, reason, slot, slot + self._delay if slot else 0, world.position[row], solution)
 
+    def plan_drops(self, block: Block) -> Solutions:
+        direct, cascade = self._meter.measure_drops(block.world)
+        return solve_stack(self._optimizer, self.problem(direct, cascade, block.world.behind, block.start))
+
+    def problem(self, direct: Complexes, cascade: Complexes, behind: Flags, slot: int) -> Problem:
+        return Problem(direct, cascade, behind, self._demand, self._surface, self._seed + slot, self._start, self._aim)
+
     def _solve(self, problem: Problem) -> Solution:
-        """A user whom no signal reaches gets no power, and so is in outage."""
+        """A user whose target no power can meet just now gets none, and so is in outage."""
         while True:
             try:
-                return solve(self._scenario.optimizer, problem)
+                return solve(self._optimizer, problem)
             except Unreachable as error:
-                problem = problem._replace(demand=problem.demand.without(error.user))
+                problem = problem.without(error.user)

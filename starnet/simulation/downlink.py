@@ -11,7 +11,7 @@ from starnet.optimizers import Solution
 from starnet.scenario import Scenario
 from starnet.simulation.air import Air
 from starnet.simulation.block import Block
-from starnet.simulation.configurations import Configurations
+from starnet.simulation.configurations import Configurations, Targets
 from starnet.simulation.steps import fill_headroom
 from starnet.simulation.world import World
 
@@ -24,13 +24,13 @@ class Downlink:
     """
 
     def __init__(
-        self, scenario: Scenario, world: World, record: Callable[[dict[str, Array]], None], block_slots: int | None
+        self, scenario: Scenario, world: World, record: Callable[[dict[str, Array]], None], block_slots: int
     ) -> None:
         self._world, self._record, self._slots = world, record, scenario.slots
-        self._block_slots = min(block_slots or world.block_slots, self._slots)
+        self._block_slots = block_slots
         self._air, self._rng = Air(scenario, self._block_slots), Streams(scenario.seed)("receiver")
-        users, self._targets = len(scenario.users), scenario.targets()
-        self._table = Configurations.empty(self._block_slots + 1, users, scenario.surface.count, 1)
+        users, self._targets = len(scenario.users), Targets(scenario)
+        self._table = Configurations.empty(self._block_slots + 1, users, scenario.surface.count, scenario.ap.count)
         self._latest = 0  # Its row in the table.
         self._table.since[0] = 0
         self.now = self._computed = self._decoded = self._silent_until = 0
@@ -51,9 +51,9 @@ class Downlink:
         """Make a configuration active from now."""
         now, table = self.now, self._table
         row = self._latest = self._latest + (now > table.since.item(self._latest))
-        table.number[row], table.since[row], table.targets[row] = number, now, self._targets
+        table.number[row], table.since[row], table.targets[row] = number, now, self._targets(solution.rates)
         table.transmission[row], table.reflection[row] = solution.transmission, solution.reflection
-        table.beams[row, :, 0], table.order[row] = np.sqrt(solution.powers), solution.order
+        table.beams[row], table.order[row] = solution.beams, solution.order
         self.block.active[now - self.block.start :] = row
         self._computed = min(self._computed, now)
 

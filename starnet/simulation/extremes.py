@@ -26,15 +26,16 @@ class Extremes:
     def see_slots(self, slots: dict[str, Array]) -> None:
         """Take in the next consecutive slots of a run."""
         positions = slots["position"]
-        before = np.concatenate([positions[:1] if self._last is None else self._last, positions[:-1]])
-        self.see_steps(before, positions)
+        self.see_places(positions)
+        if not self._scenario.drops:
+            first = positions[:1] if self._last is None else self._last
+            self.see_steps(np.concatenate([first, positions[:-1]]), positions)
         self.see_gains(slots["gain"])
         self._last, self._has_data = positions[-1:], self._has_data or bool(slots["sending"].any())
 
     def see_steps(self, before: Reals, after: Reals) -> None:
         """Take in positions (T, K, 3) one slot apart."""
         self.step_m = np.maximum(self.step_m, np.sqrt(_squared_lengths(after - before).max(axis=1)))
-        self.see_places(after)
 
     def see_places(self, positions: Reals) -> None:
         distances = _squared_lengths(positions - self._scenario.surface.position_m)

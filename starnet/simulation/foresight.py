@@ -29,9 +29,10 @@ def sampled_extremes(scenario: Scenario, world: World) -> Extremes:
     """From slots spread over the run, and from the most that the first slot's channels could gain."""
     extremes = Extremes(scenario)
     slots = sampled_slots(scenario)
-    before = world.positions(slots)
-    extremes.see_places(before)
-    extremes.see_steps(before, world.positions(np.minimum(slots + 1, scenario.slots - 1)))
+    positions = world.spare().positions(slots)
+    extremes.see_places(positions)
+    if not scenario.drops:
+        extremes.see_steps(positions, world.positions(np.minimum(slots + 1, scenario.slots - 1)))
     hops = np.maximum(abs(world.first.v[0]).max(axis=1), abs(world.first.g).max()) * bool(scenario.sounded_elements)
     extremes.see_gains(np.array([world.reach(), hops]) ** 2)
     return extremes

@@ -73,6 +73,7 @@ class Link:
         self._alarm, self._is_running = math.inf, True
         self._last_read: tuple[int, dict[str, Array]] | None = None
         # The file closes during the last slot, because `env.run(until=t)` stops short of the events at `t`.
+        assert scenario.duration_s is not None
         self._at((self._slots - 1 + scenario.duration_s / self._slot_s) / 2).callbacks.append(self._finish)
         self._set_alarm()
         if output is not None:

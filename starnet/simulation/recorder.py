@@ -1,63 +1,57 @@
-"""What a run puts in its file."""
+"""Writing a run's slots and events to its file."""
 
 import json
-import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from starnet.base.adapter import adapted
-from starnet.base.types import Array, Complexes
+from starnet.base.types import Array
 from starnet.base.units import power_ratio
 from starnet.base.warnings import ModelWarning
 from starnet.channel.blockage import Spells
 from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario, to_toml
 from starnet.simulation.controller import Plan
+from starnet.simulation.layout import format_version, layout_of
+from starnet.simulation.world import World
 from starnet.storage import schema
-from starnet.storage.writer import Layout, Writer
+from starnet.storage.writer import Writer
 
-_REASON = "reconfigurations/reason"
-# A triggered policy's events cannot be counted beforehand. This guess sizes chunks and disk estimates alone.
-_ASSUMED_GAP_SLOTS = 10
+__all__ = ["Recorder", "layout_of"]
 
-
-def layout_of(scenario: Scenario) -> Layout:
-    """The datasets that a scenario logs, and their expected sizes."""
-    variables, policy = dict(schema.ALWAYS), scenario.reconfiguration
-    variables |= schema.CHANNELS if scenario.log.channels else {}
-    variables |= schema.BITS if scenario.receiver.counts_bits else {}
-    variables |= schema.BLOCKAGES if scenario.channel.blockages else {}
-    if not policy.is_built_in():
-        variables[_REASON] = variables[_REASON]._replace(flags=(*schema.REASONS, "_".join(policy.kind.split())))
-    gap = max(policy.earliest(0, 0, scenario.slot_s) or scenario.slots, _ASSUMED_GAP_SLOTS if policy.observes else 1)
-    users = len(scenario.users)
-    sizes = {"time": scenario.slots, "event": math.ceil(scenario.slots / gap), "spell": 64}
-    sizes |= {"user": users, "message": users, "axis": 3, "element": scenario.surface.count}
-    return Layout(schema.with_scales(variables), sizes)
+_REASONS = {reason: code for code, reason in enumerate(schema.REASONS)}
+# For each dataset of `reconfigurations` that an optimiser's answer fills, the field of `Solution`.
+_FROM_SOLUTION = {
+    "iterations": "iterations",
+    "transmission": "transmission",
+    "reflection": "reflection",
+    "beams": "beams",
+    "rate": "rates",
+    "floor_scale": "floor_scale",
+    "planned_power": "total_power",
+    "lower_bound": "lower_bound",
+}
 
 
 class Recorder:
-    """Collects a run's events, and writes them with each block of slots."""
+    """Writes what the scenario's layout has room for."""
 
-    def __init__(self, scenario: Scenario, g: Complexes, warnings: list[ModelWarning], path: Path, force: bool) -> None:
-        self._names, self._slot_s = scenario.names, scenario.slot_s
-        site, layout = scenario.site(), layout_of(scenario)
-        inputs = {str(file): sha256(file) for file in scenario.input_files()}
-        attributes = {"scenario": to_toml(scenario), "inputs": json.dumps(inputs), "warnings": _as_json(warnings)}
-        scales = {"user": self._names, "message": self._names, "axis": list("xyz"), "element": np.arange(len(g))}
-        fixed: dict[str, Any] = {name: scales.get(name.split("/")[1]) for name in layout.variables}
-        fixed |= {"slots/rate": scenario.service().rates, "slots/target_sinr": scenario.targets(), "site/g": g}
-        fixed |= {"slots/carried_rate": adapted(scenario.receiver).carried(scenario.service())}
-        fixed |= {"site/ap_position": site.ap, "site/normal": site.normal}
-        fixed |= {"site/element_position": site.centre + site.offsets}
-        self._logged = layout.variables.keys()
-        self._reasons = {reason: code for code, reason in enumerate(schema.REASONS)}
-        self.plans: list[Plan] = []
+    def __init__(self, scenario: Scenario, world: World, warnings: list[ModelWarning], path: Path, force: bool) -> None:
+        self._names, self._slot_s, layout = scenario.names, scenario.slot_s, layout_of(scenario)
+        self._variables = layout.variables
+        self._fixed_rates = None if scenario.objective.sets_rates else scenario.service().rates
         self._spells: list[tuple[Any, ...]] = []
         self._spell_count = 0
-        self.writer = Writer(path, layout, attributes, fixed, force)
+        attributes = {
+            "format_version": format_version(scenario),
+            "scenario": to_toml(scenario),
+            "inputs": json.dumps({str(file): sha256(file) for file in scenario.input_files()}),
+            "warnings": _as_json(warnings),
+        }
+        self.writer = Writer(path, layout, attributes, _fixed(scenario, world, list(layout.variables)), force)
 
     def note_spell(self, spells: Spells, index: int) -> None:
         user = -1 if spells.user is None else self._names.index(spells.user)
@@ -67,34 +61,55 @@ class Recorder:
         )
         self._spell_count += 1
 
-    def write(self, slots: dict[str, Array]) -> None:
+    def events_of(self, plans: Sequence[Plan]) -> dict[str, Array]:
+        """Plans as the columns that `write` takes."""
+        numbers, reasons, requested, applied, _, solutions = zip(*plans, strict=True)
+        codes = [_REASONS.get(reason, len(_REASONS)) for reason in reasons]
+        columns = {"number": numbers, "requested": requested, "applied": applied, "reason": codes}
+        events = {name: np.array(values) for name, values in columns.items()}
+        for name, field in _FROM_SOLUTION.items():
+            if variable := self._variables.get(f"reconfigurations/{name}"):
+                events[field] = np.array([getattr(solution, field) for solution in solutions], variable.dtype)
+        return events
+
+    def write(self, slots: dict[str, Array], events: dict[str, Array]) -> None:
+        """`events` has each one's `number`, `reason` code, `requested` and `applied` slots, and solution's fields."""
         rows = {f"slots/{name}": values for name, values in slots.items()}
-        if self.plans:
-            rows |= {f"reconfigurations/{name}": np.array(values) for name, values in self._plan_columns().items()}
+        if events:
+            rows |= {f"reconfigurations/{name}": values for name, values in self._datasets_of(events).items()}
         if self._spells:
-            names = ("blockages/spell", *schema.BLOCKAGES)
-            rows |= {
-                name: np.array(values) for name, values in zip(names, zip(*self._spells, strict=True), strict=True)
-            }
-        self.plans, self._spells = [], []
-        self.writer.append({name: values for name, values in rows.items() if name in self._logged})
+            columns = map(np.array, zip(*self._spells, strict=True))
+            rows |= dict(zip(("blockages/spell", *schema.BLOCKAGES), columns, strict=True))
+            self._spells = []
+        self.writer.append({name: values for name, values in rows.items() if name in self._variables})
 
     def finish(self, warnings: list[ModelWarning]) -> Path:
         return self.writer.finish({"warnings": _as_json(warnings)})
 
-    def _plan_columns(self) -> dict[str, Any]:
-        numbers, reasons, requested, applied, _, solutions = zip(*self.plans, strict=True)
-        return {
-            "event": numbers,
-            "requested_at": np.multiply(requested, self._slot_s),
-            "applied_at": np.array(applied, dtype=float) * self._slot_s,
-            "reason": [self._reasons.get(reason, len(self._reasons)) for reason in reasons],
-            "iterations": [solution.iterations for solution in solutions],
-            "transmission": [solution.transmission for solution in solutions],
-            "reflection": [solution.reflection for solution in solutions],
-            "planned_power": [solution.total_power for solution in solutions],
-            "lower_bound": np.array([solution.lower_bound for solution in solutions], dtype=float),
-        }
+    def _datasets_of(self, events: dict[str, Array]) -> dict[str, Array]:
+        datasets = events | {name: events[field] for name, field in _FROM_SOLUTION.items() if field in events}
+        if self._fixed_rates is not None:
+            datasets["rate"] = np.broadcast_to(self._fixed_rates, events["rates"].shape)
+        times = {f"{name}_at": events[name].astype(float) * self._slot_s for name in ("requested", "applied")}
+        return datasets | times | {"event": events["number"]}
+
+
+def _fixed(scenario: Scenario, world: World, names: list[str]) -> dict[str, Any]:
+    """The values of the datasets that do not grow."""
+    site, service = world.site, scenario.service()
+    counts = {"element": np.arange(len(site.offsets)), "antenna": np.arange(len(site.antennas))}
+    scales = {"user": site.users, "message": site.users, "axis": list("xyz"), **counts}
+    unset = np.nan if scenario.objective.sets_rates else 0.0
+    return {name: scales.get(name.split("/")[1]) for name in names} | {
+        "slots/rate": service.rates,
+        "slots/carried_rate": adapted(scenario.receiver).carried(service) + unset,
+        "slots/target_sinr": scenario.targets() + unset,
+        "site/ap_position": site.ap,
+        "site/antenna_position": site.ap + site.antennas,
+        "site/normal": site.normal,
+        "site/element_position": site.centre + site.offsets,
+        "site/g": world.g_at_start(),
+    }
 
 
 def _as_json(warnings: list[ModelWarning]) -> str:

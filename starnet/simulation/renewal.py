@@ -2,33 +2,50 @@
 
 import numpy as np
 
-from starnet.access.power import allocate
+from starnet.access.allocation import allocate_beams
+from starnet.access.objective import Allocation, Objective
+from starnet.access.power import demand_for
 from starnet.base.types import Codes, Complexes, Indices
 from starnet.scenario import Scenario
+from starnet.simulation.configurations import Configurations
 
 
 class BeamRenewal:
-    """Keeps the beams planned for each measurement until its delay has passed."""
+    """Plans the least-power beams for each measurement, and keeps them until its delay has passed.
+
+    The rates stay those of the active configuration. A fixed power scales the beams to it.
+    """
 
     def __init__(self, scenario: Scenario, block_slots: int) -> None:
         assert scenario.power_control is not None
         self._period, self._delay = scenario.power_control.in_slots(scenario.slot_s)
-        self._demand = scenario.demand()
+        self._demand, aim, self._rates_vary = scenario.demand(), scenario.aim(), scenario.objective.sets_rates
+        self._aim = Objective(budget=aim.budget) if self._rates_vary else aim
         kept, users = (min(self._delay, scenario.slots) + block_slots) // self._period + 3, len(scenario.users)
-        self._beams, self._order = np.empty((kept, users, 1), complex), np.empty((kept, users), np.int8)
+        self._beams, self._order = np.empty((kept, users, scenario.ap.count), complex), np.empty((kept, users), np.int8)
 
-    def renew(self, start: int, channels: Complexes, since: Indices, beams: Complexes, order: Codes) -> None:
+    def renew(
+        self, start: int, channels: Complexes, table: Configurations, active: Indices, beams: Complexes, order: Codes
+    ) -> None:
         """Measure `channels` (T, K, M) from slot `start` on, and replace the `beams` and `order` that are due.
 
-        A measurement counts only under the coefficients that it was taken with, which became active in slot `since`.
+        A measurement counts only under the coefficients that it was taken with.
         """
         period, kept = self._period, len(self._beams)
-        slots = np.arange(start, start + len(channels))
-        measuring = slice(-start % period, None, period)
-        for place, c in zip(slots[measuring] // period % kept, channels[measuring], strict=True):
-            powers = np.empty(len(c))
-            allocate(abs(c[:, 0]) ** 2, self._demand, powers, self._order[place])
-            self._beams[place, :, 0] = np.sqrt(powers)
+        slots, measured = np.arange(start, start + len(channels)), np.arange(-start % period, len(channels), period)
+        for rows in (
+            np.split(measured, np.flatnonzero(np.diff(active[measured])) + 1) if self._rates_vary else [measured]
+        ):
+            if len(rows):
+                found, places = self._plan(channels[rows], table, active[rows[0]]), slots[rows] // period % kept
+                self._beams[places], self._order[places] = found.beams, found.order
         latest = (slots - self._delay) // period
-        due = np.flatnonzero(latest * period >= since)
+        due = np.flatnonzero(latest * period >= table.since[active])
         beams[due], order[due] = self._beams[latest[due] % kept], self._order[latest[due] % kept]
+
+    def _plan(self, channels: Complexes, table: Configurations, row: int) -> Allocation:
+        demand = self._demand
+        if self._rates_vary:
+            targets = table.targets[row] * table.beams[row].any(axis=1)
+            demand = demand_for(targets, demand.noise, demand.superposed, demand.residual)
+        return allocate_beams(channels, demand, self._aim)

@@ -1,78 +1,64 @@
-"""`starnet.simulate`: a scenario in, a result file out."""
+"""What a timeline and a series of drops share: their checks, warnings and file."""
 
-import math
-import signal
-import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
-from os import PathLike
+from numbers import Integral
 from pathlib import Path
-from types import FrameType
+from typing import Self
 
-from starnet.base.errors import RunError
+from starnet.base.errors import InputError
+from starnet.base.types import Array
 from starnet.scenario import Scenario
-from starnet.simulation.timeline import Timeline
-from starnet.storage.guarded import handling_signals
+from starnet.simulation.checks import check_rates_can_be_met, checked_world
+from starnet.simulation.foresight import Warnings
+from starnet.simulation.recorder import Recorder
+from starnet.storage.output import check_output
 
-_PROGRESS_INTERVAL_S = 0.1
 
+class Run(ABC):
+    """Building one checks the whole scenario and plans the first configuration."""
 
-def simulate(
-    scenario: Scenario,
-    output: str | PathLike[str],
-    *,
-    force: bool = False,
-    progress: Callable[[int, int], None] | None = None,
-    block_slots: int | None = None,
-) -> Path:
-    """Run a scenario, write its result to `output`, and return that path.
+    def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
+        self.world = checked_world(scenario, logged)
+        if block_slots is not None and not (isinstance(block_slots, Integral) and block_slots > 0):
+            raise InputError(f"block_slots: must be a whole number from 1, not {block_slots!r}")
+        check_rates_can_be_met(scenario, self.world)
+        self.scenario, self.slots = scenario, scenario.slots
+        self.block_slots = min(int(block_slots or self.world.block_slots), self.slots)
+        self.on_progress: Callable[[int], None] | None = None
+        self.recorder: Recorder | None = None
+        self._warnings = Warnings(scenario, self.world)
+        self._warnings.announce()
 
-    Ctrl-C, SIGTERM or an error leaves the slots so far in `output` + ".partial".
+    @classmethod
+    def recording(cls, scenario: Scenario, path: Path, force: bool, block_slots: int | None) -> Self:
+        """A run that logs to `path`. Every check comes before the file is made, the quick ones first."""
+        check_output(path, force)
+        run = cls(scenario, block_slots, logged=True)
+        run.recorder = Recorder(scenario, run.world, run._warnings.found, path, force)
+        return run
 
-    Args:
-        scenario: what to run.
-        output: the HDF5 file. Its folder is made if need be.
-        force: replace an existing file, once the new one is whole.
-        progress: called from time to time with the slots done and their total.
-        block_slots: how many slots are computed at once. It changes speed and memory, never a number.
-    """
-    stops: list[BaseException] = []
-    timeline: Timeline | None = None
-    reported_at = -math.inf
+    def finish(self) -> Path | None:
+        """Do the rest of the run, and return its file."""
+        self._run_to_the_end()
+        self._warnings.conclude()
+        path = self.recorder.finish(self._warnings.found) if self.recorder else None
+        self._warnings.announce()
+        return path
 
-    def stop(number: int, frame: FrameType | None) -> None:
-        """The first signal waits for the next event, where the slots so far can be saved. A second does not."""
-        stops.append(KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number))
-        if timeline is None or len(stops) > 1:
-            raise stops[0]
+    def abandon(self) -> None:
+        """Leave an unfinished file readable."""
+        if self.recorder:
+            self.recorder.writer.abandon()
 
-    def between_events(slot: int) -> None:
-        nonlocal reported_at
-        if stops and timeline:
-            timeline.downlink.deliver()
-            raise stops[0]
-        if progress and time.monotonic() > reported_at + _PROGRESS_INTERVAL_S:
-            progress(slot, scenario.slots)
-            reported_at = time.monotonic()
+    @abstractmethod
+    def deliver(self) -> None:
+        """Log the slots that are final, without waiting for the end of their block."""
 
-    defaults = (signal.SIG_DFL, signal.default_int_handler)  # A caller's own handlers stay.
-    try:
-        with handling_signals(stop, *(n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) in defaults)):
-            timeline = Timeline.recording(scenario, Path(output), force, block_slots)
-            timeline.on_progress = between_events
-            timeline.finish()
-    except BaseException as error:
-        cause = stops[0] if stops else error  # Numba may turn an interrupt into a SystemError.
-        if timeline and timeline.recorder:
-            with suppress(RunError):
-                timeline.abandon()
-            if timeline.recorder.writer.is_abandoned:
-                cause.add_note(f"The slots so far are in {timeline.recorder.writer.partial}")
-        if cause is error:
-            raise
-        raise cause from None
-    if stops:  # The signal came after the last event, so the file is whole.
-        raise stops[0]
-    if progress:
-        progress(scenario.slots, scenario.slots)
-    return Path(output)
+    @abstractmethod
+    def _run_to_the_end(self) -> None: ...
+
+    def _record(self, slots: dict[str, Array], events: dict[str, Array]) -> None:
+        self._warnings.see(slots)
+        if self.recorder:
+            self.recorder.write(slots, events)

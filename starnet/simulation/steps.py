@@ -38,6 +38,20 @@ def through_surface(
                 channels[t, k, m] = d[t, k, m] + _inner(v[t, k], radiated[int(behind[t, k]), m])
 
 
+@kernel
+def cascades(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
+    """`conj(v_kn) g_nm` (T, K, N, M), times the amplitude that insertion loss leaves, from `g` (T or 1, N, M)."""
+    (slots, users, elements), antennas = v.shape, g.shape[2]
+    cascade = np.empty((slots, users, elements, antennas), np.complex128)
+    for t in range(slots):
+        incident = g[t % len(g)]
+        for k in range(users):
+            for m in range(antennas):
+                for n in range(elements):
+                    cascade[t, k, n, m] = scaled(v[t, k, n].conjugate() * incident[n, m], efficiency)
+    return cascade
+
+
 @summing_kernel
 def _inner(v: Complexes, radiated: Complexes) -> complex:
     """`v^H (θ ∘ g)`. The sum runs over elements, so its order is the same in any block."""

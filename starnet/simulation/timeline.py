@@ -1,8 +1,6 @@
 """The SimPy processes of one link, on a clock that counts whole slots."""
 
 from collections.abc import Callable
-from numbers import Integral
-from pathlib import Path
 
 import simpy
 from simpy.events import ProcessGenerator
@@ -13,53 +11,32 @@ from starnet.base.types import Array
 from starnet.channel.blockage import Spells
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import overhead_of
-from starnet.simulation.checks import checked_world
 from starnet.simulation.controller import Controller, Plan
 from starnet.simulation.downlink import Downlink
-from starnet.simulation.foresight import Warnings
-from starnet.simulation.recorder import Recorder
+from starnet.simulation.run import Run
 from starnet.simulation.watch import first_trigger
-from starnet.storage.output import check_output
 
 _FIRST_WINDOW_SLOTS = 16
 
 
-class Timeline:
-    """Building one checks the whole scenario and plans the first configuration."""
-
+class Timeline(Run):
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
-        world = checked_world(scenario, logged)
-        if block_slots is not None and not (isinstance(block_slots, Integral) and block_slots > 0):
-            raise InputError(f"block_slots: must be a whole number from 1, not {block_slots!r}")
-        self.scenario, self.slots, self.env = scenario, scenario.slots, simpy.Environment()
+        if isinstance(scenario, Scenario) and scenario.drops:
+            raise InputError("drops: have no time, so they cannot run beside a clock; give duration_s in their place")
+        super().__init__(scenario, block_slots, logged)
+        self.env = simpy.Environment()
         self.on_applied: Callable[[Plan], None] | None = None
         self.on_blockage: Callable[[Spells, bool], None] | None = None
-        self.on_progress: Callable[[int], None] | None = None
-        self.recorder: Recorder | None = None
-
-        policy = adapted(scenario.reconfiguration)
-        self._policy, self._observes = policy, policy.observes
+        self._policy, self._observes = adapted(scenario.reconfiguration), scenario.reconfiguration.observes
         _, _, self._pilot_slots, self._switching_slots = overhead_of(scenario)
-        self._warnings = Warnings(scenario, world)
-        self._warnings.announce()
-        self.downlink = Downlink(scenario, world, self._record, block_slots and int(block_slots))
+        self._unlogged: list[Plan] = []
+        self.downlink = Downlink(scenario, self.world, self._record_with_plans, self.block_slots)
         self._controller = Controller(scenario)
         self._reconfigure("initial")
         self._policy_process = self.env.process(self._follow_policy())
         self.env.process(self._keep_up())
-        for spells in world.spells:
+        for spells in self.world.spells:
             self.env.process(self._block(spells))
-
-    @classmethod
-    def recording(cls, scenario: Scenario, path: Path, force: bool, block_slots: int | None) -> "Timeline":
-        """A timeline that logs to `path`. Every check comes before the file is made, the quick ones first."""
-        check_output(path, force)
-        timeline = cls(scenario, block_slots, logged=True)
-        timeline.recorder = Recorder(
-            scenario, timeline.downlink.block.world.g[0], timeline._warnings.found, path, force
-        )
-        timeline.recorder.plans.append(timeline._latest)
-        return timeline
 
     def run_through(self, slot: int) -> None:
         """Process every event up to and in the given slot."""
@@ -71,18 +48,12 @@ class Timeline:
         """Ask for a reconfiguration from outside."""
         self.env.process(self._request(slot, when_applied))
 
-    def finish(self) -> Path | None:
+    def deliver(self) -> None:
+        self.downlink.deliver()
+
+    def _run_to_the_end(self) -> None:
         self.run_through(self.slots)
         self.downlink.advance(self.slots)
-        self._warnings.conclude()
-        path = self.recorder.finish(self._warnings.found) if self.recorder else None
-        self._warnings.announce()
-        return path
-
-    def abandon(self) -> None:
-        """Leave an unfinished file readable."""
-        if self.recorder:
-            self.recorder.writer.abandon()
 
     def _follow_policy(self) -> ProcessGenerator:
         while True:
@@ -123,8 +94,7 @@ class Timeline:
         now = int(self.env.now)
         self._advance(now)
         plan = self._latest = self._controller.plan(self.downlink.block, now, reason)
-        if self.recorder:
-            self.recorder.plans.append(plan)
+        self._unlogged.append(plan)
         self.downlink.silence(until=now + self._pilot_slots)
         if plan.applied == now:
             self._apply(plan)
@@ -163,7 +133,6 @@ class Timeline:
         if self.on_progress:
             self.on_progress(slot)
 
-    def _record(self, slots: dict[str, Array]) -> None:
-        self._warnings.see(slots)
-        if self.recorder:
-            self.recorder.write(slots)
+    def _record_with_plans(self, slots: dict[str, Array]) -> None:
+        plans, self._unlogged = self._unlogged, []
+        self._record(slots, self.recorder.events_of(plans) if self.recorder and plans else {})

@@ -13,14 +13,16 @@ from starnet.base.units import amplitude_ratio
 from starnet.channel import Channels
 from starnet.channel.blockage import draw_spells
 from starnet.mobility import Trajectory
+from starnet.mobility.traces import preload
 from starnet.scenario import Scenario, User
 
-_BLOCK_VALUES = 2**18
+_BLOCK_VALUES, _MOST_VALUES = 2**18, 2**24
+# Channels are sampled in whole vector registers, so a shorter block wastes work.
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 32, 8192
 
 
 class Snapshots(NamedTuple):
-    """The world in T slots."""
+    """The world in T slots. With several antennas, `d` and `g` have a last axis M."""
 
     time: Reals  # (T,) seconds
     position: Reals  # (T, K, 3) metres
@@ -31,32 +33,46 @@ class Snapshots(NamedTuple):
 
 
 class World:
+    """On a timeline any slot may be asked for, any number of times. Drops come in their order, each of them once."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self.site = scenario, scenario.site()
-        streams = Streams(scenario.seed)
+        streams, channel = Streams(scenario.seed), adapted(scenario.channel)
+        preload(scenario.traces().values())
         self._trajectories = [self._trajectory(user, streams) for user in scenario.users]
-        self._sampler = adapted(scenario.channel).sampler(self.site, streams)
+        self._sampler = (channel.drop_sampler if scenario.drops else channel.sampler)(self.site, streams)
         self.spells = draw_spells(scenario.blockages(), scenario.slots, scenario.slot_s, streams)
+
+    def spare(self) -> "World":
+        """The same world, for a look that must not use up any of this one's drops."""
+        return World(self._scenario) if self._scenario.drops else self
 
     @property
     def block_slots(self) -> int:
         """How many slots to compute at once."""
-        fitting = _BLOCK_VALUES // (len(self.site.users) * len(self.site.offsets))
-        return min(max(fitting // _SHORTEST_BLOCK, 1) * _SHORTEST_BLOCK, _LONGEST_BLOCK)
+        users, elements, antennas = len(self.site.users), len(self.site.offsets), len(self.site.antennas)
+        values = users * elements * antennas if self._scenario.drops else max(users, antennas) * max(elements, users)
+        fitting = max(_BLOCK_VALUES // values // _SHORTEST_BLOCK, 1) * _SHORTEST_BLOCK
+        return max(min(fitting, _LONGEST_BLOCK, _MOST_VALUES // values), 1)
 
     @cached_property
     def first(self) -> Snapshots:
         """The first slot without blockage, which passes, though some seeds start in one."""
-        return self.at(np.arange(1), with_blockage=False)
+        return self.spare().at(np.arange(1), with_blockage=False)
+
+    def g_at_start(self) -> Complexes:
+        """(N,) or (N, M) in the first slot, blockage included."""
+        first = self.first
+        return self._blocked(Channels(first.d.copy(), first.g, first.v.copy()), np.arange(1)).g[0]
 
     def reach(self) -> Reals:
-        """(K,) the largest amplitude that any surface gives each user in the first slot: `|d| + Σ|v g|`."""
-        surface, first = self._scenario.surface, self.first
-        paths = abs(first.v[0] * first.g[0]) * surface.efficiency
-        served = [
-            row[surface.serving(behind, len(row))].sum() for row, behind in zip(paths, first.behind[0], strict=True)
-        ]
-        return abs(first.d[0]) + served
+        """(K,) the largest amplitude that any surface gives each user from one antenna in the first slot."""
+        surface, first, elements = self._scenario.surface, self.first, len(self.site.offsets)
+        incident, reach = abs(first.g[0]).reshape(elements, -1) * surface.efficiency, []
+        for d, v, behind in zip(abs(first.d[0]), abs(first.v[0]), first.behind[0], strict=True):
+            serving = surface.serving(behind, elements)
+            reach.append((d + v[serving] @ incident[serving]).max())
+        return np.array(reach)
 
     def positions(self, slots: Indices) -> Reals:
         """(T, K, 3) metres."""
@@ -66,14 +82,16 @@ class World:
     def at(self, slots: Indices, with_blockage: bool = True) -> Snapshots:
         times, positions = slots * self._scenario.slot_s, self.positions(slots)
         d, g, v = self._sampler(times, positions)
-        channels = Channels(d, g.reshape(-1, len(self.site.offsets)), v)
+        channels = Channels(d, g.reshape(-1, len(self.site.offsets), *self.site.antenna_axis), v)
         d, g, v = self._blocked(channels, slots) if with_blockage else channels
         return Snapshots(times, positions, self.site.behind(positions), d, g, v)
 
     def _trajectory(self, user: User, streams: Streams) -> Trajectory:
-        last_s = (self._scenario.slots - 1) * self._scenario.slot_s
+        mobility, rng = adapted(user.mobility), streams("mobility", user.name)
+        if self._scenario.drops:
+            return lambda times: mobility.drop_positions(len(times), rng)
         try:
-            return adapted(user.mobility).trajectory(last_s, streams("mobility", user.name))
+            return mobility.trajectory((self._scenario.slots - 1) * self._scenario.slot_s, rng)
         except InputError as error:
             raise InputError(f"users.{user.name}.mobility: {error}") from None
 
@@ -82,14 +100,17 @@ class World:
         for spells in self.spells:
             blocked, factor = spells.covers(slots), amplitude_ratio(-spells.loss_db)
             users = slice(None) if spells.user is None else self.site.users.index(spells.user)
-            if spells.link == "ap-surface":
-                g = g * np.where(blocked, factor, 1.0)[:, None] if blocked.any() else g
-            else:
+            if spells.link != "ap-surface":
                 (d if spells.link == "ap-user" else v)[blocked, users] *= factor
+            elif blocked.any():
+                g = g * np.where(blocked, factor, 1.0).reshape(-1, *[1] * (g.ndim - 1))
         return Channels(d, g, v)
 
 
 def sample_channels(scenario: Scenario) -> Channels:
-    """A scenario's `d` (T, K), `g` (T, N) and `v` (T, K, N) in each of its T slots, in memory, without simulating."""
+    """A scenario's `d` (T, K), `g` (T, N) and `v` (T, K, N) in each of its T slots or drops, without simulating.
+
+    With several antennas, `d` and `g` have a last axis M.
+    """
     world = World(scenario).at(np.arange(scenario.slots))
-    return Channels(world.d, np.broadcast_to(world.g, world.v[:, 0].shape), world.v)
+    return Channels(world.d, np.broadcast_to(world.g, (len(world.d), *world.g.shape[1:])), world.v)

@@ -7,14 +7,14 @@ from typing import Any, Literal
 import h5py
 
 from starnet.base.version import VERSION
-from starnet.storage.schema import FORMAT_VERSION
 
 Content = Literal["run", "metrics", "summary", "solutions"]
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "simpy", "h5py")
 
 
 def root_attributes(content: Content, complete: bool) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "content": content, "complete": int(complete), **_versions()}
+    """In format 1, which a file that needs a later one overrides."""
+    return {"format_version": 1, "content": content, "complete": int(complete), **_versions()}
 
 
 @cache

@@ -9,7 +9,7 @@ import numpy as np
 
 from starnet.receivers import Outcome
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # The newest. Each file states the oldest that holds it.
 TEXT = h5py.string_dtype()
 REASONS = ("initial", "periodic", "distance", "outage", "external")
 LINKS = ("ap-user", "ap-surface", "surface-user")
@@ -31,7 +31,7 @@ class Variable(NamedTuple):
         return np.dtype(self.dtype).itemsize * math.prod(sizes[dim] for dim in self.dims[1:])
 
 
-_PER_USER, _PER_ELEMENT = ("time", "user"), ("event", "element")
+_PER_USER, _PER_ELEMENT, _BEAM = ("time", "user"), ("event", "element"), ("message", "antenna")
 SCALES = {
     "time": Variable(("time",), "f8", "s", "start of the slot"),
     "event": Variable(("event",), "i8", "1", "number of the reconfiguration"),
@@ -40,6 +40,7 @@ SCALES = {
     "message": Variable(("message",), TEXT, "1", "name of the user whose message it is"),
     "axis": Variable(("axis",), TEXT, "1", "Cartesian axis"),
     "element": Variable(("element",), "i4", "1", "number of the element"),
+    "antenna": Variable(("antenna",), "i4", "1", "number of the AP's antenna"),
 }
 ALWAYS = {
     "slots/rate": Variable(("user",), "f8", "bit/s/Hz", "rate of the user's message"),
@@ -59,8 +60,7 @@ ALWAYS = {
     "reconfigurations/applied_at": Variable(("event",), "f8", "s", "start of the first slot that it governs"),
     "reconfigurations/reason": Variable(("event",), "i1", "1", "reason for the request", REASONS),
     "reconfigurations/iterations": Variable(("event",), "i4", "1", "iterations of the optimiser"),
-    "reconfigurations/transmission": Variable(_PER_ELEMENT, "c16", "1", "transmission coefficient, with loss"),
-    "reconfigurations/reflection": Variable(_PER_ELEMENT, "c16", "1", "reflection coefficient, with loss"),
+    "reconfigurations/rate": Variable(("event", "user"), "f8", "bit/s/Hz", "planned rate of the user's message"),
     "reconfigurations/planned_power": Variable(("event",), "f8", "W", "total power before margin and cap"),
     "reconfigurations/lower_bound": Variable(("event",), "f8", "W", "proven lower bound on the planned power"),
     "site/ap_position": Variable(("axis",), "f8", "m", "position of the AP"),
@@ -68,6 +68,16 @@ ALWAYS = {
     "site/element_position": Variable(("element", "axis"), "f8", "m", "position of the element"),
     "site/g": Variable(("element",), "c16", "1", "channel from the AP to the element at time 0"),
 }
+COEFFICIENTS = {
+    "reconfigurations/transmission": Variable(_PER_ELEMENT, "c16", "1", "transmission coefficient, with loss"),
+    "reconfigurations/reflection": Variable(_PER_ELEMENT, "c16", "1", "reflection coefficient, with loss"),
+}
+ARRAY = {"site/antenna_position": Variable(("antenna", "axis"), "f8", "m", "position of the antenna")}
+BEAMS = {"reconfigurations/beams": Variable(("event", *_BEAM), "c16", "W^0.5", "beam before margin and cap")}
+RENEWED_BEAMS = {"slots/beams": Variable(("time", *_BEAM), "c16", "W^0.5", "beam as it is sent")}
+FLOORS = {"reconfigurations/floor_scale": Variable(("event",), "f8", "1", "factor by which the rate floors fell")}
+# These gain a last axis where the AP has several antennas.
+PER_ANTENNA = {"slots/d", "slots/g", "site/g"}
 CHANNELS = {
     "slots/d": Variable(_PER_USER, "c16", "1", "channel from the AP to the user"),
     "slots/g": Variable(("time", "element"), "c16", "1", "channel from the AP to the element"),

@@ -40,7 +40,7 @@ class Layout(NamedTuple):
         if self.expected_bytes() > MAX_FILE_BYTES:
             raise InputError(
                 f"the result would take {self.expected_bytes() / 1e12:,.1f} TB, past the limit of "
-                f"{MAX_FILE_BYTES / 1e12:g} TB; lower duration_s, reconfigure less often, or turn off log.channels"
+                f"{MAX_FILE_BYTES / 1e12:g} TB; lower duration_s or drops, or turn off log.channels or coefficients"
             )
 
 

@@ -13,13 +13,32 @@ from starnet.base.types import Reals
 from starnet.surface.hardware import Hardware
 
 
-def _count_or_grid(value: Any) -> int | tuple[int, int]:
-    counts = value if isinstance(value, tuple) and len(value) == 2 else (value,)
-    if not all(type(count) is int and count >= 1 for count in counts):
-        raise ValueError(f"must be a whole number from 1, or [rows, columns], not {value!r}")
-    if math.prod(counts) > MAX_ELEMENTS:
-        raise ValueError(f"{math.prod(counts):,} is past the limit of {MAX_ELEMENTS:,} elements; use fewer")
-    return value
+def count_or_grid(most: int, things: str) -> PlainValidator:
+    """Validates a horizontal line's count, or `[rows, columns]`."""
+
+    def validated(value: Any) -> int | tuple[int, int]:
+        counts = value if isinstance(value, tuple) and len(value) == 2 else (value,)
+        if not all(type(count) is int and count >= 1 for count in counts):
+            raise ValueError(f"must be a whole number from 1, or [rows, columns], not {value!r}")
+        if math.prod(counts) > most:
+            raise ValueError(f"{math.prod(counts):,} is past the limit of {most:,} {things}; use fewer")
+        return value
+
+    return PlainValidator(validated)
+
+
+def grid_shape(size: int | tuple[int, int]) -> tuple[int, int]:
+    """Rows and columns."""
+    return (1, size) if isinstance(size, int) else size
+
+
+def grid_offsets(shape: tuple[int, int], normal: Reals, spacing_m: float) -> Reals:
+    """Each point of a grid (count, 3) from its centre. From the front, they count left to right from the bottom."""
+    across = np.cross([0.0, 0.0, 1.0], normal)
+    length = np.linalg.norm(across)
+    across = across / length if length > 1e-12 else np.array([1.0, 0.0, 0.0])
+    row, column = (index.ravel() - index.mean() for index in np.indices(shape))
+    return (np.outer(column, across) + np.outer(row, np.cross(normal, across))) * spacing_m
 
 
 class Surface(Hardware):
@@ -27,7 +46,7 @@ class Surface(Hardware):
 
     position_m: Vector = (0.0, 50.0, 0.0)
     normal: Vector | None = None
-    elements: Annotated[int | tuple[int, int], PlainValidator(_count_or_grid)] = 50
+    elements: Annotated[int | tuple[int, int], count_or_grid(MAX_ELEMENTS, "elements")] = 50
     spacing_wavelengths: Positive = 0.5
 
     @model_validator(mode="after")
@@ -39,7 +58,7 @@ class Surface(Hardware):
     @property
     def shape(self) -> tuple[int, int]:
         """Rows and columns."""
-        return (1, self.elements) if isinstance(self.elements, int) else self.elements
+        return grid_shape(self.elements)
 
     @property
     def count(self) -> int:
@@ -57,13 +76,5 @@ class Surface(Hardware):
         return normal / math.copysign(math.hypot(*normal) or 1.0, normal @ to_ap)
 
     def offsets(self, normal: Reals, wavelength_m: float) -> Reals:
-        """Each element's position (N, 3) from the centre, in metres.
-
-        Seen from the AP, elements count from left to right, row by row from the bottom.
-        """
-        across = np.cross([0.0, 0.0, 1.0], normal)
-        length = np.linalg.norm(across)
-        across = across / length if length > 1e-12 else np.array([1.0, 0.0, 0.0])
-        row, column = (index.ravel() - index.mean() for index in np.indices(self.shape))
-        steps = np.outer(column, across) + np.outer(row, np.cross(normal, across))
-        return steps * (self.spacing_wavelengths * wavelength_m)
+        """Each element's position (N, 3) from the centre, in metres."""
+        return grid_offsets(self.shape, normal, self.spacing_wavelengths * wavelength_m)

@@ -1,0 +1,98 @@
+"""The pairs of keys that cannot go together, each refused with its reason. `optimizers/table.py` has the solvers'."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from starnet.base.errors import InputError, suggestion
+from starnet.base.limits import MAX_SLOTS
+from starnet.base.names import same_name
+from starnet.channel.interface import PLANE_TOLERANCE_M
+from starnet.control import Periodic
+from starnet.mobility import Arc, Uniform
+from starnet.receivers import Threshold
+
+if TYPE_CHECKING:
+    from starnet.scenario.model import Scenario
+
+_MOST_PATHS = 2**20
+
+
+def check_together(scenario: "Scenario") -> None:
+    _check_names(scenario)
+    _check_site(scenario)
+    _check_power(scenario)
+    (_check_drops if scenario.drops else _check_timeline)(scenario)
+
+
+def _check_names(scenario: "Scenario") -> None:
+    names = scenario.names
+    for number, name in enumerate(names):
+        if name in names[:number]:
+            raise InputError(f"users[{number}].name: {name!r} is used twice; give each user its own name")
+    for number, blockage in enumerate(scenario.channel.blockages):
+        if blockage.user is not None and same_name(blockage.user, names) is None:
+            remedy = suggestion(blockage.user, names)
+            raise InputError(f"channel.blockages[{number}].user: unknown user {blockage.user!r}; {remedy}")
+
+
+def _check_site(scenario: "Scenario") -> None:
+    ap, surface = scenario.ap, scenario.surface
+    if surface.facing(ap.position_m) @ np.subtract(ap.position_m, surface.position_m) <= PLANE_TOLERANCE_M:
+        raise InputError("ap.position_m: is in the surface's plane; move the AP or change surface.normal")
+    if ap.count * surface.count > _MOST_PATHS:
+        raise InputError(
+            f"ap.antennas: {ap.count} antennas times {surface.count:,} elements is past the limit of "
+            f"{_MOST_PATHS:,}; use fewer of either"
+        )
+
+
+def _check_power(scenario: "Scenario") -> None:
+    ap, shares = scenario.ap, [user.power_share for user in scenario.users]
+    if ap.power_dbm is not None and ap.max_power_dbm is not None and ap.power_dbm > ap.max_power_dbm:
+        raise InputError(
+            f"ap.power_dbm: {ap.power_dbm:g} is above the cap of {ap.max_power_dbm:g}; remove max_power_dbm"
+        )
+    if given := [share for share in shares if share is not None]:
+        if None in shares:
+            raise InputError(f"users[{shares.index(None)}].power_share: is required; give it for all users or none")
+        if abs(sum(given) - 1) > 1e-6:
+            raise InputError(f"users.*.power_share: the shares sum to {sum(given):.7g}; give shares that sum to 1")
+    if scenario.objective.sets_rates and type(scenario.receiver) is not Threshold:
+        raise InputError(
+            f"receiver.kind: {scenario.receiver.kind!r} is made for fixed rates, which the objective "
+            f"{scenario.objective.kind!r} changes at each reconfiguration; use 'threshold', or 'least-power'"
+        )
+
+
+def _check_timeline(scenario: "Scenario") -> None:
+    if scenario.slots > MAX_SLOTS:
+        raise InputError(
+            f"duration_s: {scenario.slots:,} slots is past the limit of {MAX_SLOTS:,}; raise slot_s or split the run"
+        )
+    for user in scenario.users:
+        if type(user.mobility) is Uniform:
+            raise InputError(
+                f"users.{user.name}.mobility: 'uniform' has no path in time; set drops, or choose 'random-waypoint'"
+            )
+    if scenario.power_control is not None:
+        scenario.power_control.in_slots(scenario.slot_s)
+
+
+def _check_drops(scenario: "Scenario") -> None:
+    policy = scenario.reconfiguration
+    needs_time = {
+        "slot_s": scenario.slot_s != type(scenario).model_fields["slot_s"].default,
+        "reconfiguration": type(policy) is not Periodic or bool(policy.model_fields_set),
+        "power_control": scenario.power_control is not None,
+        "estimation.pilot_s": scenario.estimation.pilot_s > 0,
+        "channel.blockages": bool(scenario.channel.blockages),
+    }
+    for user in scenario.users:
+        mobility, key = user.mobility, f"users.{user.name}.mobility"
+        if not mobility.serves_drops:
+            raise InputError(f"{key}: {mobility.kind!r} needs time, and drops have none; use static, arc or uniform")
+        is_paced = isinstance(mobility, Arc) and mobility.speed_mps != Arc.model_fields["speed_mps"].default
+        needs_time[f"{key}.speed_mps"] = is_paced
+    for key in (key for key, is_set in needs_time.items() if is_set):
+        raise InputError(f"{key}: needs time, and drops have none; remove it, or give duration_s in place of drops")

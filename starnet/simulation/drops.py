@@ -1,0 +1,61 @@
+"""Monte Carlo drops: each slot is an independent draw, optimised afresh."""
+
+import time
+
+import numpy as np
+
+from starnet.base.streams import Streams
+from starnet.base.types import Array
+from starnet.scenario import Scenario
+from starnet.simulation.air import Air
+from starnet.simulation.block import Block
+from starnet.simulation.configurations import Configurations, Targets
+from starnet.simulation.controller import Controller
+from starnet.simulation.run import Run
+
+_FIRST_BLOCK = 4
+# Progress and Ctrl-C wait for a block's end, so blocks grow only while they are quick. Their size changes no number.
+_QUICK_S = 0.1
+
+
+class Drops(Run):
+    def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
+        super().__init__(scenario, block_slots, logged)
+        self._controller, self._air = Controller(scenario), Air(scenario, self.block_slots)
+        self._targets, self._rng = Targets(scenario), Streams(scenario.seed)("receiver")
+        self._done = 0
+        self._undelivered: tuple[dict[str, Array], dict[str, Array]] | None = self._next_block(_FIRST_BLOCK)
+
+    def deliver(self) -> None:
+        rows, self._undelivered = self._undelivered, None
+        if rows:
+            self._record(*rows)
+
+    def _run_to_the_end(self) -> None:
+        size = _FIRST_BLOCK
+        self.deliver()
+        while self._done < self.slots:
+            if self.on_progress:
+                self.on_progress(self._done)
+            began = time.monotonic()
+            self._record(*self._next_block(size))
+            size = min(size * 4, self.block_slots) if time.monotonic() < began + _QUICK_S else size
+
+    def _next_block(self, size: int) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The slots of some more drops, and their configurations."""
+        drops = np.arange(self._done, min(self._done + min(size, self.block_slots), self.slots))
+        block, rows = Block(self._done, self.world.at(drops)), slice(0, len(drops))
+        found = self._controller.plan_drops(block)
+        targets = np.broadcast_to(self._targets(found.rates), found.rates.shape)
+        table = Configurations(drops, drops, found.transmission, found.reflection, found.beams, found.order, targets)
+        block.active[:] = drops - block.start
+        self._air.send(block, rows, table)
+        slots = block.logged(rows) | self._air.decode(block, rows, table, self._rng) | {"reconfiguration": drops}
+        self._done = block.stop
+        events: dict[str, Array] = {
+            "number": drops,
+            "requested": drops,
+            "applied": drops,
+            "reason": np.zeros(len(drops), np.int8),
+        }
+        return slots, events | found._asdict()
