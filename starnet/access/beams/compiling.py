@@ -1,0 +1,52 @@
+"""Kernels that allocate nothing, and calls to a kernel by its address.
+
+The search calls a scheme through its address. So the search is compiled once for all schemes, a scheme is compiled only
+when it is used, and both can be cached, which Numba cannot do for a kernel that takes another as an argument.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import typeof, types
+from numba.extending import intrinsic
+
+from starnet.base.jit import Function, _compile
+
+_FAST_SUMS = {"contract", "reassoc", "nsz"}
+
+
+def entry_kernel(function: Function) -> Function:
+    """Compile a function that makes no array, and so need not count references to the many that it is handed."""
+    return _compile(function, fastmath={"contract"}, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Like `entry_kernel`, for a function that only kernels may call."""
+    return _compile(function, fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
+
+
+def inner_summing_kernel(function: Function) -> Function:
+    """Like `inner_kernel`, with sums that may be reordered so that they vectorise."""
+    return _compile(function, fastmath=_FAST_SUMS, _nrt=False, no_cpython_wrapper=True)
+
+
+def address_of(kernel: Any, example: Any) -> int:
+    """Where the machine code lies of a kernel that returns a float for one argument of the type of `example`."""
+    signature = (typeof(example),)
+    kernel.compile(signature)
+    compiled = kernel.overloads[signature]
+    assert compiled.signature.return_type == types.float64
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+def _call(typing_context: Any, address: Any, argument: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = context.call_conv.get_function_type(types.float64, [argument]).as_pointer()
+        callee = builder.inttoptr(values[0], pointer)
+        return context.call_conv.call_function(builder, callee, types.float64, [argument], values[1:])[1]
+
+    return types.float64(address, argument), generate
+
+
+call: Callable[[int, Any], float] = intrinsic(_call)
+"""In a kernel, `call(address_of(kernel, example), argument)` is `kernel(argument)`."""

@@ -1,0 +1,73 @@
+"""From directions and targets to beams, and to the rates that those beams truly carry.
+
+The search sees the channels only through `C C^H`. Here the powers are solved again from the beams' own gains.
+"""
+
+import math
+
+import numpy as np
+
+from starnet.access.beams.compiling import entry_kernel, inner_kernel
+from starnet.access.beams.directed import GAINS, directed_power, need
+from starnet.access.beams.search import Rows
+from starnet.access.beams.work import EXACT, POWERS, SHARPNESS, TARGETS, Work
+from starnet.base.phasors import scaled, squared
+from starnet.base.types import Codes, Complexes, Reals
+
+# Rates are stated for an SINR that much lower than the computed one, and least powers aim twice that much higher.
+_SAFETY = 2e-12
+
+
+@entry_kernel
+def finish(work: Work, rows: Rows, ordered: bool, spends: bool, beams: Complexes, order: Codes, nats: Reals) -> None:
+    """Write `beams` (T, K, M), `order` and `nats` (T, K), which start as zeros. A row that fails stays so.
+
+    If `spends`, the beams are scaled to a total power of 1, and stand for the row's budget.
+    """
+    users, antennas = beams.shape[1:]
+    targets, powers = work.vectors[TARGETS], work.vectors[POWERS]
+    work.numbers[SHARPNESS] = EXACT
+    for row in range(len(beams)):
+        for k in range(users):
+            targets[k] = rows.targets[row, k] * (1 + 2 * _SAFETY) if rows.merits[row] < np.inf else 0.0
+        for k in range(users):
+            # A user who is not served comes first, so that it has nothing to remove.
+            own, work.order[k] = rows.orders[row, k] + users * (targets[k] > 0), 0
+            for j in range(users if ordered else 0):
+                work.order[k] += rows.orders[row, j] + users * (targets[j] > 0) < own
+            order[row, k] = work.order[k]
+        _direct(work, rows.channels[row], rows.mixes[row], beams[row])
+
+        # Where interference alone limits the rates, rounding can put them just out of reach.
+        total, back_off = np.inf, 1e-14
+        while not total < np.inf and back_off < (0.1 if spends else 2e-14):
+            total, back_off = directed_power(work), 10 * back_off
+            for k in range(users if not total < np.inf else 0):
+                targets[k] *= 1 - back_off
+        for m in range(users):
+            powers[m] = powers[m] * (rows.budgets[row] / total if spends else 1.0) if 0 < total < np.inf else 0.0
+        for m in range(users):
+            if powers[m] > 0:
+                nats[row, m] = math.log1p(targets[m] * (powers[m] / need(work, m)) * (1 - _SAFETY))
+            amplitude = math.sqrt(powers[m] / rows.budgets[row] if spends else powers[m])
+            for i in range(antennas):
+                beams[row, m, i] = scaled(beams[row, m, i], amplitude)
+
+
+@inner_kernel
+def _direct(work: Work, c: Complexes, mix: Complexes, beams: Complexes) -> None:
+    """Write unit beams, and their gains."""
+    users, antennas = c.shape
+    for m in range(users):
+        size = 0.0
+        for i in range(antennas if work.vectors[TARGETS, m] > 0 else 0):
+            for j in range(users):
+                beams[m, i] += mix[m, j] * c[j, i].conjugate()
+            size += squared(beams[m, i])
+        for i in range(antennas if size > 0 else 0):
+            beams[m, i] = scaled(beams[m, i], 1 / math.sqrt(size))
+        for k in range(users):
+            heard = 0j
+            for i in range(antennas):
+                heard += c[k, i] * beams[m, i]
+            work.tables[GAINS, k, m] = squared(heard)

@@ -1,0 +1,130 @@
+"""L-BFGS on the merit of a steered channel."""
+
+import math
+
+import numpy as np
+
+from starnet.access.beams.compiling import inner_kernel, inner_summing_kernel
+from starnet.access.beams.merit import Goal, merit
+from starnet.access.beams.steering import Steering, fill_gram, pull_back, steer
+from starnet.access.beams.work import GRAM, PULL, Work
+from starnet.base.types import Reals
+
+_MEMORY = 8
+_MOST_TRIALS = 25
+# The rows of `room`: the remembered steps, the changes of slope that they made, and then these.
+_SLOPE, _TRIAL, _TRIAL_SLOPE, _DIRECTION = range(2 * _MEMORY, 2 * _MEMORY + 4)
+
+
+def room_for(variables: int) -> Reals:
+    """Scratch space for `minimise`. The last two columns hold each remembered pair's numbers."""
+    return np.zeros((_DIRECTION + 1, variables + 2))
+
+
+@inner_kernel
+def evaluate(goal: Goal, work: Work, steering: Steering, x: Reals, slope: Reals) -> float:
+    """The merit and its slope. `x` holds four numbers for each element, and then the merit's own variables.
+
+    With no elements, the Gram matrix is taken as it stands.
+    """
+    own = 4 * steering.paths.shape[3]
+    if own:
+        steer(steering, x)
+        fill_gram(steering.channels[1], work.matrices[GRAM])
+    value, factor = merit(goal, work, x[own:], slope[own:])
+    if own:
+        pull_back(steering, work.matrices[PULL], factor, x, slope)
+    return value
+
+
+@inner_kernel
+def minimise(
+    goal: Goal, work: Work, steering: Steering, x: Reals, room: Reals, tolerance: float, history: Reals
+) -> tuple[float, int]:
+    """Descend from `x`, in place, until two iterations running lower the merit by less than `tolerance`.
+
+    Returns the merit and the number of iterations. `history` takes the merit at the start and after each of them, and
+    its length limits them. With room for just the start, `work` and `steering` are left describing `x`.
+    """
+    size, slope, trial, direction = len(x), room[_SLOPE], room[_TRIAL], room[_DIRECTION]
+    value, iterations, pairs, slow, trials = np.inf, -1, 0, 0, 0
+    length = low = high = incline = 0.0
+    for i in range(size):
+        direction[i] = slope[i] = 0.0
+    while True:
+        for i in range(size):
+            trial[i] = x[i] + length * direction[i]
+        reached = evaluate(goal, work, steering, trial, room[_TRIAL_SLOPE])
+        trials += 1
+        if iterations >= 0:
+            # The weak Wolfe conditions, which also serve where the merit has a near kink.
+            if not reached <= value + 1e-4 * length * incline:
+                high, bend = length, reached - value - length * incline
+                if trials >= _MOST_TRIALS or -length * incline < 1e-3 * tolerance:
+                    break
+                guess = -incline * length * length / (2 * bend) if bend < np.inf else 0.0
+                length = (low + high) / 2 if low > 0 else max(guess, 0.1 * length)
+                continue
+            if _dot(room[_TRIAL_SLOPE], direction, size) < 0.9 * incline and trials < _MOST_TRIALS // 2:
+                low, length = length, (length + high) / 2 if high < np.inf else 4 * length
+                continue
+            pairs += _remember(room, size, pairs, length)
+
+        for i in range(size):
+            x[i], slope[i] = trial[i], room[_TRIAL_SLOPE, i]
+        slow = slow + 1 if value - reached < tolerance else 0
+        value, iterations = reached, iterations + 1
+        history[iterations] = value
+        if slow == 2 or iterations == len(history) - 1 or not value < np.inf:
+            break
+        incline = _turn(room, size, pairs)
+        if not -np.inf < incline < -1e-22:
+            break
+        length, low, high, trials = 1.0 if pairs else min(0.3 / math.sqrt(-incline), 100.0), 0.0, np.inf, 0
+    return value, iterations
+
+
+@inner_summing_kernel
+def _dot(a: Reals, b: Reals, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        total += a[i] * b[i]
+    return total
+
+
+@inner_kernel
+def _add(a: Reals, factor: float, b: Reals, size: int) -> None:
+    for i in range(size):
+        a[i] += factor * b[i]
+
+
+@inner_kernel
+def _remember(room: Reals, size: int, pairs: int, length: float) -> int:
+    """Keep the step and its change of slope, if the merit curved upwards along it. Returns how many pairs that adds."""
+    curvature = length * (_dot(room[_TRIAL_SLOPE], room[_DIRECTION], size) - _dot(room[_SLOPE], room[_DIRECTION], size))
+    if not curvature > 1e-30:
+        return 0
+    step, change = room[pairs % _MEMORY], room[_MEMORY + pairs % _MEMORY]
+    for i in range(size):
+        step[i], change[i] = length * room[_DIRECTION, i], room[_TRIAL_SLOPE, i] - room[_SLOPE, i]
+    step[size], change[size] = 1 / curvature, curvature / _dot(change, change, size)
+    return 1
+
+
+@inner_kernel
+def _turn(room: Reals, size: int, pairs: int) -> float:
+    """Write the quasi-Newton direction by the two-loop recursion, and return the slope along it."""
+    direction, oldest = room[_DIRECTION], max(pairs - _MEMORY, 0)
+    for i in range(size):
+        direction[i] = -room[_SLOPE, i]
+    for pair in range(pairs - 1, oldest - 1, -1):
+        step, change = room[pair % _MEMORY], room[_MEMORY + pair % _MEMORY]
+        step[size + 1] = step[size] * _dot(step, direction, size)
+        _add(direction, -step[size + 1], change, size)
+    scale = room[_MEMORY + (pairs - 1) % _MEMORY, size] if pairs else 1.0
+    for i in range(size):
+        direction[i] *= scale
+    for pair in range(oldest, pairs):
+        step, change = room[pair % _MEMORY], room[_MEMORY + pair % _MEMORY]
+        _add(direction, step[size + 1] - step[size] * _dot(change, direction, size), step, size)
+    return _dot(room[_SLOPE], direction, size)

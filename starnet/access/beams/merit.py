@@ -1,0 +1,148 @@
+"""The three objectives, on top of any scheme's least power.
+
+At a budget the rates, in nats over a user's own band, follow one path as their total `t` rises. With `F = Σ floor`:
+
+    up to t = F:   floor · t / F
+    from there:    floor + (t − F) · share
+
+and `t` is where the least power meets the budget. Max-min stays on the first leg. Sum rate has free shares with
+`Σ weight · share = 1`, so a larger `t` is better on both legs: floors that cannot be met all fall by one factor.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from starnet.access.beams.compiling import call, inner_kernel
+from starnet.access.beams.work import (
+    AIM,
+    AIM_SLOPE,
+    BUDGET,
+    GRAM,
+    LAST_RATE,
+    MARGINALS,
+    PACES,
+    PRECISION,
+    SHARES,
+    TARGETS,
+    WEIGHTS,
+    Work,
+)
+from starnet.base.types import Reals
+
+LEAST_POWER = 0
+RATES = 1
+OWN_SPLIT = 2  # The scheme turns the shares into rates itself, and returns the inverse of their weighted sum.
+
+# A surface that no power serves is rated by how near it comes at the budget, and as worse than any that is served.
+UNMET = 1000.0
+_MOST_STEPS = 80
+
+
+class Goal(NamedTuple):
+    """What to optimise on one channel."""
+
+    scheme: int  # its address
+    kind: int
+    aims: bool  # whether the scheme's directions are variables
+    floors: Reals  # (K,) nats
+    spans: Reals  # (K,) a user's share is in proportion to its span times its variable squared; 0 for no share
+
+
+@inner_kernel
+def merit(goal: Goal, work: Work, x: Reals, slope: Reals) -> tuple[float, float]:
+    """`ln P` or `−ln t`, and the factor that turns the scheme's pull into the pull of that.
+
+    `x` is the K variables of the shares and then any aims, whose slopes are written to `slope`.
+    """
+    vectors, matrices, _, _, _ = work
+    users = len(goal.floors)
+    for k in range(users):
+        slope[k] = 0.0
+        vectors[SHARES, k] = x[k] if goal.spans[k] > 0 else 0.0
+        for j in range(users if goal.aims else 0):
+            at = users + 2 * (k * users + j)
+            matrices[AIM, k, j] = complex(x[at], x[at + 1])
+
+    value, factor = np.inf, 0.0
+    if goal.kind != RATES:
+        for k in range(users):
+            vectors[TARGETS, k] = math.expm1(goal.floors[k])
+        cost = call(goal.scheme, work)
+        value, factor = math.log(cost), 1 / cost
+    if goal.kind == OWN_SPLIT:
+        for k in range(users):
+            slope[k] = factor * vectors[MARGINALS, k]
+    elif not value < np.inf:
+        value, factor = _at_budget(goal, work, slope)
+        value += UNMET if goal.kind == LEAST_POWER else 0.0
+
+    for k in range(users if goal.aims else 0):
+        for j in range(users):
+            at, by_aim = users + 2 * (k * users + j), matrices[AIM_SLOPE, k, j]
+            slope[at], slope[at + 1] = 2 * factor * by_aim.real, 2 * factor * by_aim.imag
+    return value, factor
+
+
+@inner_kernel
+def _at_budget(goal: Goal, work: Work, slope: Reals) -> tuple[float, float]:
+    """Find `t` by Newton's method on `ln P` against `ln t`, from its last value, inside a bracket."""
+    vectors, matrices, _, _, numbers = work
+    floors, shares, paces, users = goal.floors, vectors[SHARES], vectors[PACES], len(goal.floors)
+    knee = spread = 0.0
+    for k in range(users):
+        knee += floors[k]
+        spread += vectors[WEIGHTS, k] * goal.spans[k] * shares[k] * shares[k]
+    low, high = 0.0, np.inf
+    for k in range(users):
+        # No user can have more than with the whole budget and no interference.
+        alone = math.log1p(numbers[BUDGET] * matrices[GRAM, k, k].real)
+        if floors[k] > 0 and (alone < floors[k] or spread == 0):
+            high = min(high, alone * knee / floors[k])
+        elif shares[k] != 0:
+            high = min(high, knee + (alone - floors[k]) * spread / (goal.spans[k] * shares[k] * shares[k]))
+    if not 0 < high < np.inf:
+        return np.inf, 0.0
+
+    t = numbers[LAST_RATE] if 0 < numbers[LAST_RATE] < high else high
+    high *= 1 + 1e-9
+    precision, cautious, retreat, slip = numbers[PRECISION], 0.0, 0.002, 0.0
+    power, excess, rise, beyond = np.inf, 0.0, 0.0, False
+    for step in range(_MOST_STEPS + 10):
+        beyond, nats = t > knee and spread > 0, 1.0
+        for k in range(users):
+            paces[k] = goal.spans[k] * shares[k] * shares[k] / spread if beyond else floors[k] / knee
+            rate = floors[k] + (t - knee) * paces[k] if beyond else t * paces[k]
+            vectors[TARGETS, k], nats = math.expm1(rate), nats + rate
+        power, rise = call(goal.scheme, work), 0.0
+        cornered = high - low < 0.01 * precision * t or step >= _MOST_STEPS
+        if power < np.inf:
+            for k in range(users):
+                vectors[MARGINALS, k] *= 1 + vectors[TARGETS, k]
+                rise += vectors[MARGINALS, k] * paces[k]
+            excess, elasticity = math.log(power / numbers[BUDGET]), t * rise / power
+            if cornered or abs(excess) < precision * max(1.0, 0.01 * elasticity):
+                break
+            # Newton's step on 1/P is exact where interference drives the power to a pole, and short elsewhere.
+            to_pole = t * math.exp(-math.expm1(excess) / elasticity)
+            low, high, cautious = (low, t, cautious) if excess > 0 else (t, high, to_pole)
+            t = to_pole if elasticity > 4 * nats else t * math.exp(-excess / elasticity)
+        elif cornered and low > 0:
+            # So near the edge, rounding may refuse what it allowed before.
+            t = high = low = low * (1 - slip)
+            slip = min(max(30 * slip, 1e-12), 0.5)
+            continue
+        else:
+            high, retreat = t, min(8 * retreat, 0.5)
+            t = t * (1 - retreat) if low == 0 else high
+        if not low < t < high:
+            t = cautious if low < cautious < high else (low + high) / 2
+    if not (power < np.inf and rise > 0):
+        return np.inf, 0.0
+
+    numbers[LAST_RATE], factor = t, 1 / (t * rise)
+    for k in range(users if beyond else 0):
+        gain = vectors[MARGINALS, k] - vectors[WEIGHTS, k] * rise
+        slope[k] = factor * gain * (t - knee) * 2 * goal.spans[k] * shares[k] / spread
+    return -math.log(t) + (excess * power * factor if abs(excess) < precision else 0.0), factor

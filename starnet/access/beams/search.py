@@ -1,0 +1,194 @@
+"""Descents from several starts, and from changes to the best so far: of who has a share, and of the decoding order."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from starnet.access.beams.compiling import entry_kernel, inner_kernel
+from starnet.access.beams.lbfgs import minimise
+from starnet.access.beams.merit import Goal
+from starnet.access.beams.steering import Steering, fill_gram, steer
+from starnet.access.beams.work import (
+    BUDGET,
+    EXACT,
+    GRAM,
+    LAST_RATE,
+    LOADS,
+    MIX,
+    PRECISION,
+    SHARPNESS,
+    TARGETS,
+    WEIGHTS,
+    Work,
+)
+from starnet.base.phasors import unit
+from starnet.base.types import Complexes, Indices, Reals
+
+# A start's first stage. NOMA's maxima are smoothed less at each; the other schemes have one descent, whichever it is.
+FRESH, RESUMED, POLISH, AS_IT_IS = range(4)
+_SHARPNESS = (2, 5, 9, 12)
+# Dropping a user with more nats than this seldom frees as many for the others.
+_WORTH_KEEPING = 4.0
+
+
+class Starts(NamedTuple):
+    """Where the descents begin, and how far they go."""
+
+    variables: Reals  # (S, 4N + K + 2K²): phasors, shares, and aims if the scheme has them
+    orders: Indices  # (S, K)
+    stages: Indices  # (S,) A RESUMED start is by user. In any other, orders are by rank of gain, and aims by place.
+    rounds: int  # the most times that each change is tried
+    tolerance: float
+    final_tolerance: float  # for the best of them
+
+
+class Rows(NamedTuple):
+    """T channels to search, each on its own, and the best that is found for each."""
+
+    channels: Complexes  # (T, K, M) the direct links, replaced by c
+    floors: Reals  # (T, K)
+    spans: Reals  # (T, K)
+    budgets: Reals  # (T,)
+    merits: Reals  # (T,)
+    targets: Reals  # (T, K)
+    mixes: Complexes  # (T, K, K)
+    orders: Indices  # (T, K)
+
+
+@entry_kernel
+def search(
+    goal: Goal, work: Work, steering: Steering, starts: Starts, rows: Rows, points: Reals, room: Reals, history: Reals
+) -> int:
+    """Fill in `rows`. Returns the length of the last row's best history.
+
+    `points` (2, variables) and `history` (2, 8 · (most iterations + 1)) hold the present trial, and then the best.
+    """
+    users, antennas = rows.channels.shape[1:]
+    x, best, first, kept = points[0], points[1], 4 * steering.paths.shape[3], 0
+    fresh, changes = len(starts.stages), 2 * users - 1
+    for row in range(len(rows.merits)):
+        for k in range(users):
+            goal.floors[k], goal.spans[k] = rows.floors[row, k], rows.spans[row, k]
+            for m in range(antennas):
+                steering.channels[0, k, m] = rows.channels[row, k, m]
+        fill_gram(steering.channels[0], work.matrices[GRAM])
+        work.numbers[BUDGET], least, improved = rows.budgets[row], np.inf, fresh - 1
+        last = fresh + starts.rounds * changes
+        for trial in range(last + (starts.final_tolerance < starts.tolerance)):
+            stage = starts.stages[trial] if trial < fresh else POLISH if trial == last else FRESH
+            for i in range(len(x)):
+                x[i] = starts.variables[trial, i] if trial < fresh else best[i]
+            for k in range(users):
+                work.order[k] = starts.orders[trial, k] if trial < fresh else rows.orders[row, k]
+                work.vectors[TARGETS, k] = rows.targets[row, k]
+            if fresh <= trial < last and (
+                trial > improved + changes or not _change(goal, work, x[first:], (trial - fresh) % changes)
+            ):
+                continue
+            if goal.aims and stage != RESUMED and trial < last:
+                if first:
+                    steer(steering, x)
+                    fill_gram(steering.channels[1], work.matrices[GRAM])
+                _aim(goal, work, x[first:], trial < fresh)
+
+            tolerance = starts.final_tolerance if trial == last else starts.tolerance
+            value, used = _refine(goal, work, steering, x, room, stage, tolerance, history[0])
+            if value < least or trial == 0:
+                improved = max(trial, improved) if value < least - tolerance else improved
+                least, kept = value, kept - 1 if trial == last else 0
+                for i in range(used):
+                    history[1, kept + i] = history[0, i]
+                kept += used
+                for i in range(len(x)):
+                    best[i] = x[i]
+                _keep(work, steering, rows, row)
+        rows.merits[row] = least
+    return kept
+
+
+@inner_kernel
+def _refine(
+    goal: Goal, work: Work, steering: Steering, x: Reals, room: Reals, stage: int, tolerance: float, history: Reals
+) -> tuple[float, int]:
+    """Descend through the stages. Returns the true merit, which `work` is left describing, and the history's length."""
+    users, numbers, most = len(goal.floors), work.numbers, len(history) // 8
+    shares = x[4 * steering.paths.shape[3] :]
+    numbers[LAST_RATE], value, used = 0.0, np.inf, 0
+    for k in range(users):
+        work.vectors[LOADS, k] = 1.0
+    end = stage if stage == AS_IT_IS else stage + 1 if not goal.aims else 4 if stage == POLISH else 3
+    for step in range(stage, end + 1):
+        numbers[SHARPNESS], numbers[PRECISION] = (_SHARPNESS[step], 1e-6) if step < end else (EXACT, 1e-12)
+        value, iterations = minimise(
+            goal, work, steering, x, room, tolerance, history[used : used + (most if step < end else 1)]
+        )
+        used += iterations
+        largest = 0.0
+        for k in range(users):
+            largest = max(largest, abs(shares[k]) if goal.spans[k] > 0 else 0.0)
+        for k in range(users if step < end else 0):
+            shares[k] = shares[k] if abs(shares[k]) > 3e-4 * largest else 0.0
+    return value, used + 1
+
+
+@inner_kernel
+def _change(goal: Goal, work: Work, x: Reals, change: int) -> bool:
+    """Give or take one user's share, or swap two neighbours in the order. Returns whether that is worth a descent."""
+    users, order, targets = len(goal.floors), work.order, work.vectors[TARGETS]
+    if change < users:
+        others = 0.0
+        for k in range(users):
+            others = max(others, abs(x[k]) if k != change and goal.spans[k] > 0 else 0.0)
+        x[change] = others if x[change] == 0 else 0.0
+        extra = math.log1p(targets[change]) - goal.floors[change]
+        return goal.spans[change] > 0 and others > 0 and -1e-9 < work.vectors[WEIGHTS, change] * extra < _WORTH_KEEPING
+    place, served = change - users, 0
+    for k in range(users):
+        if place <= order[k] <= place + 1:
+            order[k] = 2 * place + 1 - order[k]
+            served += targets[k] > 0
+    return goal.aims and served == 2
+
+
+@inner_kernel
+def _aim(goal: Goal, work: Work, x: Reals, given: bool) -> None:
+    """Turn a start's order and aims into the users' own, or else aim each message at those who decode it.
+
+    Each user's channel is first turned into phase with that of the user who decodes everything.
+    """
+    users, order, gram, spare = len(goal.floors), work.order, work.matrices[GRAM], work.matrices[MIX]
+    last, latest = 0, -1
+    for k in range(users):
+        spare[0, k] = gram[k, k].real if goal.floors[k] > 0 or goal.spans[k] * x[k] != 0 else 0.0
+    for k in range(users):
+        rank = 0
+        for j in range(users):
+            rank += spare[0, j].real < spare[0, k].real or (spare[0, j].real == spare[0, k].real and j > k)
+        work.tables[0, 0, k] = place = order[rank] if given else order[k]
+        if spare[0, k].real > 0 and place > latest:
+            last, latest = k, place
+    for k in range(users):
+        order[k] = int(work.tables[0, 0, k])
+    for m in range(users):
+        for j in range(users):
+            at = users + 2 * (order[m] * users + order[j])
+            size = (
+                complex(x[at], x[at + 1]) if given else complex(1.0 * (order[j] >= order[m]), 0.03 * ((m + 2 * j) % 3))
+            )
+            spare[m, j] = size * unit(gram[j, last])
+    for m in range(users):
+        for j in range(users):
+            at = users + 2 * (m * users + j)
+            x[at], x[at + 1] = spare[m, j].real, spare[m, j].imag
+
+
+@inner_kernel
+def _keep(work: Work, steering: Steering, rows: Rows, row: int) -> None:
+    users, antennas = rows.channels.shape[1:]
+    for k in range(users):
+        rows.targets[row, k], rows.orders[row, k] = work.vectors[TARGETS, k], work.order[k]
+        for j in range(users):
+            rows.mixes[row, k, j] = work.matrices[MIX, k, j]
+        for m in range(antennas if steering.paths.shape[3] else 0):
+            rows.channels[row, k, m] = steering.channels[1, k, m]

@@ -1,0 +1,44 @@
+"""The descent for each kind of surface: continuous, discrete, or absent."""
+
+import numpy as np
+
+from starnet.access.beams import best_beams
+from starnet.access.beams.task import Task
+from starnet.access.objective import Allocation
+from starnet.optimizers.descent.discrete import search_states
+from starnet.optimizers.descent.joint import JointSearch
+from starnet.optimizers.interface import Coefficients, Problem
+
+
+def descend(
+    problem: Problem, tolerance: float = 1e-4, max_iterations: int = 200, starts: int | None = None
+) -> tuple[Coefficients, Allocation]:
+    """A locally best surface, and its beams as an allocation of one row. A user who cannot be served gets no beam.
+
+    Args:
+        problem: with one antenna or several. Under least power, its budget and shares are ignored.
+        tolerance: a start ends once two iterations running improve the objective by less than this fraction.
+        max_iterations: the most iterations of one descent.
+        starts: how many random surfaces to start from, beside `problem.start`.
+    """
+    hardware, elements = problem.hardware, problem.cascade.shape[1]
+    joint = JointSearch(problem, tolerance, max_iterations)
+    if hardware.model == "none" or not (joint.task.floors.any() or joint.task.spans.any()):
+        t, r = hardware.nearest(*np.ones((2, elements), complex))
+        return Coefficients(t, r), best_beams(problem.channels(t, r)[None], problem.demand, problem.objective)
+
+    warm = None if problem.start is None else np.array(hardware.nearest(*problem.start[:2])[::-1])
+    point = joint.from_scratch(starts or default_starts(joint.task, elements), warm)
+    iterations, history = len(point.found.history) - 1, joint.task.measures(point.found.history)
+    if hardware.is_discrete:
+        point, history = search_states(joint, point, warm), history[:0]
+    r, t = point.surface
+    allocation = joint.task.allocation(point.found.rows)
+    if not allocation.rates.any():
+        allocation = best_beams(problem.channels(t, r)[None], problem.demand, problem.objective)
+    return Coefficients(t, r, None, iterations, history), allocation
+
+
+def default_starts(task: Task, elements: int) -> int:
+    """How many random surfaces are tried unless the user says."""
+    return 8
