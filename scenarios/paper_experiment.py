@@ -4,9 +4,11 @@ Each drop puts one user on each 3 m half-circle, and draws new channels. Every s
 """
 
 import argparse
+import tempfile
 from itertools import product
 from pathlib import Path
 
+import h5py
 import numpy as np
 import xarray as xr
 from matplotlib import rc_context
@@ -18,10 +20,10 @@ ELEMENTS = [10, 20, 30, 40, 50]
 RATES = {"2, 2": (2, 2), "5, 1": (5, 1)}
 ACCESS = ["noma", "oma"]
 SCHEMES = {
-    "conventional": {"surface": "conventional"},
-    "coupled": {"method": "global"},
-    "coupled-ao": {"method": "ao", "starts": 1},
-    "independent": {"surface": "independent"},
+    "conventional": {"surface.model": "conventional"},
+    "coupled": {"optimizer.kind": "global"},
+    "coupled-ao": {"optimizer": {"kind": "ao", "starts": 1}},
+    "independent": {"surface.model": "independent"},
 }
 LOOKS = {
     "conventional": {"label": "conventional", "color": "#999999", "marker": "s"},
@@ -37,18 +39,24 @@ LOOKS = {
 }
 
 
-def draw_channels(drop, elements):
-    """d, g and v, from starnet's default scenario, which has the paper's numbers."""
-    angles = np.random.default_rng(drop).uniform(0, np.pi, 2) * [1, -1]
-    users = [
-        {"name": name, "mobility": {"kind": "static", "position_m": [3 * np.cos(angle), 50 + 3 * np.sin(angle), 0]}}
-        for name, angle in zip("tr", angles, strict=True)
-    ]
-    scenario = starnet.Scenario(duration_s=0.001, seed=drop, surface={"elements": elements}, users=users)
-    return [values[0] for values in starnet.sample_channels(scenario)]
+def solve_drops(scenario, path):
+    """For each drop: the power, the transmitted share, the share of elements that only transmit, and the iterations."""
+    with h5py.File(starnet.simulate(scenario, path, force=True)) as file:
+        events = file["reconfigurations"]
+        share = abs(events["transmission"][()]) ** 2
+        return events["planned_power"][()], share.mean(axis=1), (share > 0.99).mean(axis=1), events["iterations"][()]
 
 
 def experiment(drops):
+    # starnet's defaults are the paper's numbers.
+    half_circle = {"kind": "arc", "center_m": [0, 50, 0], "radius_m": 3, "start_deg": 0}
+    users = [{"name": name, "mobility": half_circle | {"end_deg": end}} for name, end in (("t", 180), ("r", -180))]
+    scenario, rows = starnet.Scenario(drops=drops, users=users), []
+    with tempfile.TemporaryDirectory() as folder:
+        for elements, (rate_t, rate_r), access, scheme in product(ELEMENTS, RATES.values(), ACCESS, SCHEMES.values()):
+            rates = {"users.t.rate_bps_hz": rate_t, "users.r.rate_bps_hz": rate_r}
+            changes = {"surface.elements": elements, "radio.access": access} | rates | scheme
+            rows.append(solve_drops(scenario.updated(changes), Path(folder, "drops.h5")))
     coords = {
         "drop": range(drops),
         "elements": ELEMENTS,
@@ -56,14 +64,7 @@ def experiment(drops):
         "access": ACCESS,
         "scheme": list(SCHEMES),
     }
-    rows = []
-    for drop, elements in product(range(drops), ELEMENTS):
-        channels = draw_channels(drop, elements)
-        for rates, access, options in product(RATES.values(), ACCESS, SCHEMES.values()):
-            solution = starnet.optimize(*channels, rates, access=access, seed=drop, **options)
-            share = abs(solution.transmission) ** 2
-            rows.append((solution.total_power, share.mean(), np.mean(share > 0.99), solution.iterations))
-    columns = np.transpose(rows).reshape(4, *map(len, coords.values()))
+    columns = np.transpose(rows, (1, 2, 0)).reshape(4, *map(len, coords.values()))
     described = [
         ("power", "W", "least AP power"),
         ("transmitted_share", "1", "mean share of an element's power that it transmits"),
@@ -79,14 +80,14 @@ def experiment(drops):
 
 def draw_figure(results, path):
     power_dbm = 10 * np.log10(results["power"].mean("drop")) + 30
-    with rc_context({"font.size": 8, "lines.linewidth": 1, "lines.markersize": 3.5}):
+    with rc_context({"font.size": 8, "lines.linewidth": 1, "lines.markersize": 3.5, "pdf.fonttype": 42}):
         figure = Figure((7.2, 3.1), layout="constrained")
         for ax, (label, (rate_t, rate_r)) in zip(figure.subplots(1, 2), RATES.items(), strict=True):
             for (access, dashes), (scheme, look) in product(zip(ACCESS, ("-", "--"), strict=True), LOOKS.items()):
                 ax.plot(
                     ELEMENTS, power_dbm.sel(rates=label, access=access, scheme=scheme), **{"linestyle": dashes} | look
                 )
-            ax.set(xlabel="Elements, N", ylabel="Mean AP power (dBm)", xticks=ELEMENTS)
+            ax.set(xlabel="Number of elements", ylabel="Mean transmit power (dBm)", xticks=ELEMENTS)
             ax.set_title(f"Rates {rate_t} (T user) and {rate_r} (R user) bit/s/Hz", fontsize=8)
             ax.grid(color="0.9", linewidth=0.4)
         kinds = [

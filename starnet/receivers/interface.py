@@ -10,6 +10,7 @@ import numpy as np
 
 from starnet.access.power import shannon_sinr
 from starnet.base.adapter import Adapter
+from starnet.base.errors import InputError
 from starnet.base.fields import Residual
 from starnet.base.part import Part
 from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
@@ -70,6 +71,24 @@ class Reception(_ReceptionFields):
             audible = np.eye(len(service.users)) if service.share < 1 else 1
             heard = channel[:, :, None] * np.sqrt(power)[:, None, :] * audible + 0j
         return super().__new__(cls, service, targets, channel, power, order, sinr, sic_sinr, heard)
+
+
+class BeamedReception(Reception):
+    """Under SDMA, or NOMA with several antennas, one gain for each user does not tell what that user hears."""
+
+    @property
+    def channel(self) -> Complexes:  # type: ignore[override]
+        raise InputError(
+            "receiver: reads reception.channel, which cannot describe SDMA, or NOMA with several antennas; "
+            "use reception.heard, the amplitude of each message at each user"
+        )
+
+    @classmethod
+    def of_one_clear_slot(cls, service: Service, targets: Reals) -> Self:
+        """For trying a plug-in before a run."""
+        ones, heard = np.ones((1, len(targets))), np.eye(len(targets), dtype=complex)[None]
+        order, sic_sinr = np.zeros(ones.shape, np.int8), np.full(heard.shape, np.nan)
+        return cls(service, targets, ones + 0j, ones, order, ones / service.noise, sic_sinr, heard)
 
 
 class Decoded(NamedTuple):

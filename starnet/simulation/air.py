@@ -6,6 +6,7 @@ from starnet.access.sinr import fill_sinr, hear
 from starnet.base.adapter import adapted
 from starnet.base.types import Array
 from starnet.receivers import Decoded, Outcome, Reception
+from starnet.receivers.interface import BeamedReception
 from starnet.scenario import Scenario
 from starnet.simulation.block import Block
 from starnet.simulation.configurations import Configurations
@@ -22,6 +23,12 @@ class Air:
         self._shares_band, self._targets = scenario.radio.access != "oma", scenario.targets()
         self._margin, self._cap, self._rates_vary = scenario.margin, scenario.cap, scenario.objective.sets_rates
         self._renewal = BeamRenewal(scenario, block_slots) if scenario.power_control else None
+        is_beamed = scenario.radio.access == "sdma" or (self._shares_band and scenario.ap.count > 1)
+        self._reception = BeamedReception if is_beamed else Reception
+        if is_beamed and not scenario.receiver.is_built_in():  # One written for a single gain is refused at once.
+            self._receiver.decode(
+                BeamedReception.of_one_clear_slot(self._service, self._targets), np.random.default_rng(0)
+            )
 
     def send(self, block: Block, rows: slice, table: Configurations) -> None:
         """Fill some rows of a block, up to their SINR."""
@@ -53,7 +60,7 @@ class Air:
             stages: list[Array] = [block.power, block.order, block.sinr, block.sic_sinr, block.heard]
             arrays = [array[rows][sent] for array in stages]
             targets = table.targets[block.active[rows][sent]] if self._rates_vary else self._targets
-            reception = Reception(self._service, targets, block.own_channel(rows)[sent], *arrays)
+            reception = self._reception(self._service, targets, block.own_channel(rows)[sent], *arrays)
             for values, answer in zip(decoded.values(), self._receiver.decode(reception, rng), strict=False):
                 values[sent] = answer
         return decoded
