@@ -1,0 +1,83 @@
+"""Superposed codewords, and their successive cancellation at each user."""
+
+import math
+
+import numpy as np
+
+from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
+from starnet.coding.arrays import Bits, Samples
+from starnet.coding.noise import add_signal, draw
+from starnet.coding.qam import demap, modulate
+from starnet.coding.transport import TransportCode
+from starnet.receivers.interface import outcomes
+
+
+class Slots:
+    """Some slots as they are sent: a random transport block for each user who has a code, and each one's noise.
+
+    `heard` (T, K, K) is the amplitude of message `m` at user `k`, where the noise has variance 1. Every code has the
+    same number of symbols.
+    """
+
+    def __init__(
+        self, codes: dict[int, TransportCode], heard: Complexes, order: Codes, rng: np.random.Generator
+    ) -> None:
+        self._codes, self._order = codes, order
+        self._heard = np.where([m in codes for m in range(order.shape[1])], heard, 0)
+        ends = np.cumsum([code.payload_bits for code in codes.values()])
+        bits, noise = draw(rng, len(heard), int(ends[-1]), sum(code.symbols for code in codes.values()))
+        self._payloads = dict(zip(codes, np.split(bits, ends[:-1], axis=1), strict=True))
+        self._noise = dict(zip(codes, np.split(noise, len(codes), axis=1), strict=True))
+        self._symbols = {m: self._encoded(m, payload) for m, payload in self._payloads.items()}
+
+    def receive(self, user: int, iterations: int, residual: float) -> tuple[Codes, Indices]:
+        """A user's outcomes (T,), and the wrong bits (T,) in its own payload.
+
+        The user tries each earlier message in turn, and then its own. A message whose CRC fails is not subtracted.
+        """
+        heard, received = self._heard[:, user], self._noise[user].astype(complex)
+        for m, symbols in self._symbols.items():
+            add_signal(received, heard[:, m].copy(), symbols)
+        present = heard.real**2 + heard.imag**2  # (T, K) the power of each message that is still in `received`
+
+        def decode(m: int, slots: Indices | slice) -> tuple[Bits, Flags]:
+            code, variance = self._codes[m], _noise_and_interference(present[slots], m)
+            return code.decode(demap(received[slots], code.bits_per_symbol, heard[slots, m], variance), iterations)
+
+        sic_failed = np.zeros(heard.shape, bool)
+        for m, slots in self._stages(user):
+            payload, accepted = decode(m, slots)
+            sic_failed[slots, m] = ~accepted
+            removed = np.zeros(len(heard), complex)
+            removed[slots[accepted]] = (1 - math.sqrt(residual)) * heard[slots[accepted], m]
+            add_signal(received, -removed, self._rebuilt(m, slots[accepted], payload[accepted]))
+            present[slots[accepted], m] *= residual
+        payload, accepted = decode(user, slice(None))
+        errors = np.count_nonzero(payload != self._payloads[user], axis=1)
+        return outcomes(sic_failed[:, None], (~accepted | (errors > 0))[:, None])[:, 0], errors
+
+    def _stages(self, user: int) -> list[tuple[int, Indices]]:
+        """Each message that the user must remove, with the slots in which it is next. The order may change by slot."""
+        earlier = (self._order < self._order[:, [user]]) & self._heard.any(axis=1)
+        stages = [
+            (m, np.flatnonzero(earlier[:, m] & (self._order[:, m] == place)))
+            for place in np.unique(self._order[earlier])
+            for m in self._codes
+        ]
+        return [(m, slots) for m, slots in stages if len(slots)]
+
+    def _encoded(self, m: int, payload: Bits) -> Samples:
+        return modulate(self._codes[m].encode(payload), self._codes[m].bits_per_symbol)
+
+    def _rebuilt(self, m: int, slots: Indices, payload: Bits) -> Samples:
+        """Message `m` (T, n), encoded again from what was decoded in these slots. Only a fooled CRC changes it."""
+        wrong = (payload != self._payloads[m][slots]).any(axis=1)
+        if not wrong.any():
+            return self._symbols[m]
+        symbols = self._symbols[m].copy()
+        symbols[slots[wrong]] = self._encoded(m, payload[wrong])
+        return symbols
+
+
+def _noise_and_interference(present: Reals, message: int) -> Reals:
+    return sum((present[:, m] for m in range(present.shape[1]) if m != message), np.ones(len(present)))
