@@ -6,34 +6,44 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from starnet.analysis.metrics import FAILURE_RATES, METRICS
+from starnet.analysis.metrics import FAILURE_RATES, METRICS, SPREADS
+from starnet.analysis.words import capitalised
+from starnet.base.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     import xarray
 
+PROBABILITIES = (*FAILURE_RATES, "outage_by_age")
+_IN_DECIBELS = ("mean_sinr", "mean_snr", "sinr_percentile", "sinr_by_age", "estimation_error")
+_OTHER_NAMES = {"ber": "bit_error_rate", "bler": "outage"}
+
 
 def decibels(ratio: Any) -> Any:
+    """Of a power ratio. That of 0 is −inf."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return 10 * np.log10(ratio)
 
 
 def dbm(watts: Any) -> Any:
+    """Of a power. That of 0 W is −inf."""
     return decibels(watts) + 30
 
 
 class Unit(NamedTuple):
+    """A unit for display, and the way to it from linear SI."""
+
     symbol: str
     convert: Callable[[Any], Any]
 
 
 def unit_of(metric: str, difference: bool = False) -> Unit:
-    """A difference stays linear, since it may be negative."""
-    units = METRICS[metric].units
+    """The unit in which tables show a metric. A difference or a spread stays linear."""
+    units, is_linear = METRICS[metric].units, difference or metric in SPREADS
     if units == "W":
-        return Unit("mW", lambda watts: 1e3 * watts) if difference else Unit("dBm", dbm)
-    if "sinr" in metric and not difference:
+        return Unit("mW", lambda watts: 1e3 * watts) if is_linear else Unit("dBm", dbm)
+    if metric in _IN_DECIBELS and not is_linear:
         return Unit("dB", decibels)
-    if metric in (*FAILURE_RATES, "overhead", "outage_by_age") and metric != "bit_error_rate":
+    if metric in (*PROBABILITIES, "overhead") and metric != "bit_error_rate":
         return Unit("%", lambda share: 100 * share)
     if units == "J/bit" or (units == "s" and metric != "duration"):
         symbol, factor = ("nJ/bit", 1e9) if units == "J/bit" else ("ms", 1e3)
@@ -42,22 +52,53 @@ def unit_of(metric: str, difference: bool = False) -> Unit:
 
 
 def caption(metric: str, difference: bool = False) -> str:
-    name, symbol = METRICS[metric].long_name, unit_of(metric, difference).symbol
-    return name[0].upper() + name[1:] + (f" ({symbol})" if symbol else "")
+    """A metric's name with the unit of `unit_of`."""
+    symbol = unit_of(metric, difference).symbol
+    return capitalised(METRICS[metric].long_name) + (f" ({symbol})" if symbol else "")
 
 
-def observed_bound(summary: "xarray.Dataset", metric: str) -> "xarray.DataArray":
-    """For one run, the rate that a single failure would have given."""
-    with np.errstate(divide="ignore"):
-        return 1 / summary["bits" if metric == "bit_error_rate" else "data_slots"]
+def metric_named(name: str, summary: "xarray.Dataset", option: str = "metric") -> str:
+    """The metric of a summary that a user asked for. "ber" is the bit error rate, and "bler" is outage."""
+    metric = _OTHER_NAMES.get(name.lower(), name)
+    if metric not in METRICS:
+        raise InputError(f"{option}: unknown {name!r}; {suggestion(name, [m for m in METRICS if m in summary])}")
+    if metric not in summary:
+        reason = "is only for one run of drops" if metric in SPREADS else "needs a timeline, and these are drops"
+        raise InputError(f"{option}: {name!r} {'is only for drops' if metric == 'drops' else reason}; choose another")
+    return metric
 
 
-def points_of(summary: "xarray.Dataset", keys: list[str]) -> Iterator[tuple[dict[str, int], dict[str, Any]]]:
+def total(summary: "xarray.Dataset", metric: str) -> "xarray.DataArray":
+    """A count of one run, or its sum over a batch's seeds. NaN if the summary lacks it."""
+    values = summary[metric] if metric in summary else summary["mean_power"] * np.nan
+    if "statistic" not in values.dims:
+        return values
+    return values.sel(statistic="mean", drop=True) * values.sel(statistic="seeds", drop=True)
+
+
+def trials(summary: "xarray.Dataset", metric: str) -> tuple["xarray.DataArray", str]:
+    """How many trials a failure rate is a share of, and what they are."""
+    if metric == "bit_error_rate":
+        return total(summary, "bits"), "bits"
+    if "duration" not in summary:
+        return total(summary, "drops"), "drops"
+    if metric != "floor_miss_rate":
+        return total(summary, "data_slots"), "slots"
+    duration = summary["duration"]
+    duration = duration.sel(statistic="mean", drop=True) if "statistic" in duration.dims else duration
+    return (total(summary, "reconfiguration_rate") * duration).fillna(total(summary, "drops")), "reconfigurations"
+
+
+def without_untried_sic(summary: "xarray.Dataset") -> "xarray.Dataset":
+    """With NaN for the SIC failure rate of a user who never had a message to remove, as under OMA and SDMA."""
+    untried = (total(summary, "sic_slots") == 0) & (total(summary, "sic_failure_rate") == 0)
+    return summary.assign(sic_failure_rate=summary["sic_failure_rate"].where(~untried))
+
+
+def points_of(
+    summary: "xarray.Dataset | xarray.DataArray", keys: list[str]
+) -> Iterator[tuple[dict[str, int], dict[str, Any]]]:
     """Each combination of the keys' values: its indices, and the values."""
     for choice in product(*(enumerate(summary[key].values.tolist()) for key in keys)):
         indices, values = zip(*choice, strict=True) if choice else ((), ())
         yield dict(zip(keys, indices, strict=True)), dict(zip(keys, values, strict=True))
-
-
-def label_of(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)

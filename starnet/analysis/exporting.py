@@ -12,7 +12,8 @@ import numpy as np
 
 from starnet.analysis.metrics import METRICS
 from starnet.analysis.source import Source, content_of, open_run
-from starnet.analysis.summary import batch_runs, summarize
+from starnet.analysis.stored import batch_runs
+from starnet.analysis.summary import summarize
 from starnet.base.errors import InputError, suggestion
 from starnet.base.types import Array
 from starnet.storage.labelled import read_all
@@ -23,6 +24,12 @@ from starnet.storage.schema import GROWING
 
 _Columns = dict[str, Array]
 _CELLS_AT_ONCE = 10**6
+_RELEASED = (
+    *("duration", "mean_power", "peak_power", "energy_per_bit", "reconfiguration_rate", "overhead", "data_slots"),
+    *("outage", "sic_failure_rate", "own_failure_rate", "outage_count", "mean_outage_length", "longest_outage"),
+    *("goodput", "bit_error_rate", "bits", "mean_sinr", "sinr_percentile", "mean_age", "sinr_by_age", "outage_by_age"),
+)
+_OF_TIME = ("time", "event", "reconfiguration", "requested_at", "applied_at", "reason")
 
 
 def export(
@@ -40,13 +47,13 @@ def export(
         raise InputError("table: chooses what a run's CSV file holds; leave it out here")
     with writing(output, force) as temporary:
         if output.suffix.lower() == ".mat":
-            _write_mat(source, temporary, partial)
+            _write_mat(source, temporary, content, partial)
         elif content == "summary":
-            _write_csv(temporary, iter([_batch_columns(source)]))
+            write_csv(temporary, iter([_batch_columns(source)]))
         elif table == "metrics" or content == "metrics":
-            _write_csv(temporary, iter([_metric_columns(summarize(source, partial=partial), [])]))
+            write_csv(temporary, iter([_metric_columns(summarize(source, partial=partial), [])]))
         else:
-            _write_csv(temporary, _run_columns(source, table or "slots", partial))
+            write_csv(temporary, _run_columns(source, table or "slots", partial))
     return output
 
 
@@ -72,12 +79,14 @@ def _run_columns(source: Source, table: str, partial: bool) -> Iterator[_Columns
             for name, dataset in group.items()
             if not dataset.is_scale and dataset.dims[0][0] == group[scale]
         }
+        if run.is_drops:
+            datasets = {name: dataset for name, dataset in datasets.items() if name not in _OF_TIME}
         labels = {
             name: [read_all(dim[0]).tolist() for dim in list(dataset.dims)[1:]] for name, dataset in datasets.items()
         }
         step = max(_CELLS_AT_ONCE // sum(int(np.prod(dataset.shape[1:])) for dataset in datasets.values()), 1)
         for start in range(0, max(len(group[scale]), 1), step):
-            columns: _Columns = {}
+            columns = {"drop": np.arange(start, min(start + step, len(group[scale])))} if run.is_drops else {}
             for name, dataset in datasets.items():
                 columns |= _widened(name, dataset[start : start + step], labels[name])
             yield columns
@@ -85,11 +94,18 @@ def _run_columns(source: Source, table: str, partial: bool) -> Iterator[_Columns
 
 def _metric_columns(dataset: Any, row_dims: list[str]) -> _Columns:
     columns: _Columns = {}
-    for name, variable in METRICS.items():
-        values = dataset[name].transpose(*row_dims, *variable.dims).values
-        labels = [[f"{x:g}" if dim != "user" else x for x in dataset[dim].values.tolist()] for dim in variable.dims]
+    # A new metric's columns come after those of release 0.1.0, which a script may find by their place.
+    for name in sorted(_metrics_in(dataset), key=lambda name: name not in _RELEASED):
+        dims = [dim for dim in dataset[name].dims if dim not in row_dims]
+        values = dataset[name].transpose(*row_dims, *dims).values
+        labels = [[f"{x:g}" if dim != "user" else x for x in dataset[dim].values.tolist()] for dim in dims]
         columns |= _widened(name, values.reshape(-1, *values.shape[len(row_dims) :]), labels)
     return columns
+
+
+def _metrics_in(dataset: Any) -> list[str]:
+    """With the ends of their intervals, where one run has them."""
+    return [name + end for name in METRICS for end in ("", "_low", "_high") if name + end in dataset]
 
 
 def _batch_columns(source: Source) -> _Columns:
@@ -109,7 +125,8 @@ def _as_text(cell: str) -> str:
     return f"'{cell}" if re.match(r"\s*[-+=@.\d]", cell) else cell
 
 
-def _write_csv(path: Path, blocks: Iterator[_Columns]) -> None:
+def write_csv(path: Path, blocks: Iterator[_Columns]) -> None:
+    """Write blocks of rows, each given as its columns by heading."""
     # The byte-order mark tells Excel that the file is UTF-8.
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
@@ -123,13 +140,19 @@ def _write_csv(path: Path, blocks: Iterator[_Columns]) -> None:
             writer.writerows(zip(*cells, strict=True))
 
 
-def _write_mat(source: Source, path: Path, partial: bool) -> None:
+def _write_mat(source: Source, path: Path, content: str, partial: bool) -> None:
     with opened(result_path(source), partial) as file:
         sizes: list[int] = []
         file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
         if sum(sizes) > MAT_BYTES:
             raise InputError(f"{source}: is past the 2 GB that a .mat file holds; read it in MATLAB with h5read")
         variables = _struct(file) | {"attributes": dict(file.attrs)}
+    # The metrics that an earlier release stored are replaced by those that `summarize` reads.
+    if metrics := variables if content == "summary" else variables.get("metrics"):
+        dataset = batch_runs(source) if content == "summary" else summarize(source)
+        for name in _metrics_in(dataset):
+            metrics[name] = dataset[name].values
+            metrics["dims"] |= {name: np.array(dataset[name].dims, dtype=object)} if dataset[name].dims else {}
     save_mat(path, variables)
 
 

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from starnet.analysis.display import dbm, observed_bound, points_of
+from starnet.analysis.display import dbm, points_of, trials, without_untried_sic
 from starnet.analysis.metrics import FAILURE_RATES
+from starnet.analysis.stored import warnings_of
 from starnet.analysis.summary import swept_keys
 
 if TYPE_CHECKING:
@@ -14,17 +15,18 @@ if TYPE_CHECKING:
 
 def as_json(summary: "xarray.Dataset") -> dict[str, Any]:
     """Linear SI values, with null for NaN and infinity, and each power also in dBm."""
+    attributes = summary.attrs | {"warnings": warnings_of(summary.attrs)}
     if "statistic" not in summary.dims:
-        bounds = {
-            f"{metric}_below": observed_bound(summary, metric).where(summary[metric] == 0) for metric in FAILURE_RATES
-        }
-        return {**summary.attrs, **_json_point(summary, {}, _arrays(summary.assign(bounds)))}
+        tried = without_untried_sic(summary)
+        with np.errstate(divide="ignore"):
+            bounds = {f"{name}_below": (1 / trials(summary, name)[0]).where(tried[name] == 0) for name in FAILURE_RATES}
+        return {**attributes, **_json_point(summary, {}, _arrays(summary.assign(bounds)))}
     arrays = _arrays(summary)
     points = [
         {"keys": values, **_json_point(summary, indices, arrays)}
         for indices, values in points_of(summary, swept_keys(summary))
     ]
-    return {**summary.attrs, "statistics": summary["statistic"].values.tolist(), "points": points}
+    return {**attributes, "statistics": summary["statistic"].values.tolist(), "points": points}
 
 
 def with_nulls(values: Any) -> Any:

@@ -1,129 +1,165 @@
-"""The metrics of one run, in one streaming pass. All values are linear SI."""
+"""The metrics of one run, streamed from its slots. All values are linear SI."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from starnet.analysis.quantiles import sinr_quantiles
+from starnet.analysis.quantiles import quantiles
+from starnet.analysis.slots import Slots, blocks_of
 from starnet.analysis.source import Run
-from starnet.base.types import Array, Flags, Indices
+from starnet.analysis.tallies import Ageing, Mean, Outages
+from starnet.base.types import Array, Reals
 from starnet.receivers import Outcome
 from starnet.storage.schema import SCALES, Variable
 
 PERCENTILES = np.array([1.0, 5, 10, 50, 90, 95, 99])
-# Each age up to 32 slots has its own bin; later bins grow by a fifth. They are the same in every run.
-AGE_BINS = np.append(np.arange(32), np.round(32 * 1.2 ** np.arange(96))).astype(np.int64)
-
 METRIC_SCALES = {
     "user": SCALES["user"],
     "percentile": Variable(("percentile",), "f8", "%", "percentile"),
-    "age": Variable(("age",), "i8", "slot", "least age of the configuration in this bin"),
+    "age": Variable(("age",), "i8", "slot", "least age of the CSI in this bin"),
 }
+_USER, _RATE = ("user",), "bit/s/Hz"
 METRICS = {
     "duration": Variable((), "f8", "s", "duration"),
-    "mean_power": Variable((), "f8", "W", "mean AP power"),
-    "peak_power": Variable((), "f8", "W", "peak AP power"),
+    "drops": Variable((), "f8", "1", "drops"),
+    "mean_power": Variable((), "f8", "W", "mean transmit power"),
+    "peak_power": Variable((), "f8", "W", "peak transmit power"),
+    "sum_rate": Variable((), "f8", _RATE, "sum rate"),
+    "floor_miss_rate": Variable((), "f8", "1", "minimum rates not met"),
     "energy_per_bit": Variable((), "f8", "J/bit", "energy per delivered bit"),
     "reconfiguration_rate": Variable((), "f8", "Hz", "reconfiguration rate"),
     "overhead": Variable((), "f8", "1", "overhead"),
     "data_slots": Variable((), "f8", "slot", "slots with data"),
-    "outage": Variable(("user",), "f8", "1", "outage"),
-    "sic_failure_rate": Variable(("user",), "f8", "1", "SIC failure rate"),
-    "own_failure_rate": Variable(("user",), "f8", "1", "own-message failure rate"),
-    "outage_count": Variable(("user",), "f8", "1", "number of outages"),
-    "mean_outage_length": Variable(("user",), "f8", "s", "mean outage length"),
-    "longest_outage": Variable(("user",), "f8", "s", "longest outage"),
-    "goodput": Variable(("user",), "f8", "bit/s/Hz", "goodput"),
-    "bit_error_rate": Variable(("user",), "f8", "1", "bit error rate"),
-    "bits": Variable(("user",), "f8", "bit", "bits sent"),
-    "mean_sinr": Variable(("user",), "f8", "1", "mean SINR"),
+    "outage": Variable(_USER, "f8", "1", "outage"),
+    "sic_failure_rate": Variable(_USER, "f8", "1", "SIC failure rate"),
+    "own_failure_rate": Variable(_USER, "f8", "1", "decoding failure rate"),
+    "sic_slots": Variable(_USER, "f8", "slot", "slots with SIC"),
+    "outage_count": Variable(_USER, "f8", "1", "number of outages"),
+    "mean_outage_length": Variable(_USER, "f8", "s", "mean outage duration"),
+    "longest_outage": Variable(_USER, "f8", "s", "longest outage"),
+    "goodput": Variable(_USER, "f8", _RATE, "goodput"),
+    "ergodic_rate": Variable(_USER, "f8", _RATE, "ergodic rate"),
+    "bit_error_rate": Variable(_USER, "f8", "1", "bit error rate"),
+    "bits": Variable(_USER, "f8", "bit", "bits sent"),
+    "mean_sinr": Variable(_USER, "f8", "1", "mean SINR"),
+    "mean_snr": Variable(_USER, "f8", "1", "mean SNR"),
+    "estimation_error": Variable(_USER, "f8", "1", "channel estimation NMSE"),
+    "power_percentile": Variable(("percentile",), "f8", "W", "transmit power percentile"),
+    "sum_rate_percentile": Variable(("percentile",), "f8", _RATE, "sum rate percentile"),
     "sinr_percentile": Variable(("user", "percentile"), "f8", "1", "SINR percentile"),
-    "mean_age": Variable(("age",), "f8", "s", "age of the configuration"),
-    "sinr_by_age": Variable(("user", "age"), "f8", "1", "mean SINR by age"),
-    "outage_by_age": Variable(("user", "age"), "f8", "1", "outage by age"),
+    "rate_percentile": Variable(("user", "percentile"), "f8", _RATE, "rate percentile"),
+    "mean_age": Variable(("age",), "f8", "s", "CSI age"),
+    "sinr_by_age": Variable(("user", "age"), "f8", "1", "mean SINR by CSI age"),
+    "outage_by_age": Variable(("user", "age"), "f8", "1", "outage by CSI age"),
 }
-# Shares of trials that failed. Where none did, the true value is only known to be below a bound.
-FAILURE_RATES = ("outage", "sic_failure_rate", "own_failure_rate", "bit_error_rate")
+# Shares of trials that failed. Where none did, the true value is only known to be small.
+FAILURE_RATES = ("outage", "sic_failure_rate", "own_failure_rate", "bit_error_rate", "floor_miss_rate")
+# Means of one number for each drop. With its standard deviation, each has an interval and pools exactly.
+DROP_MEANS = (
+    *("mean_power", "sum_rate", "goodput", "ergodic_rate"),
+    *("bit_error_rate", "mean_sinr", "mean_snr", "estimation_error"),
+)
+SPREADS = {
+    f"{name}_std": METRICS[name]._replace(long_name=f"{METRICS[name].long_name}, standard deviation over drops")
+    for name in DROP_MEANS
+}
+METRICS |= SPREADS
+_ONLY_WITH_DROPS = ("drops", *SPREADS)
+_ONLY_IN_TIME = (
+    *("duration", "reconfiguration_rate", "overhead", "outage_count", "mean_outage_length", "longest_outage"),
+    *("mean_age", "sinr_by_age", "outage_by_age"),
+)
 
 
-class _Outages:
-    """Counts unbroken runs of failures, across blocks."""
-
-    def __init__(self) -> None:
-        self.count = self.longest = self._open = 0
-
-    def add(self, failed: Flags) -> None:
-        if not len(failed):
-            return
-        edges = np.flatnonzero(np.diff(failed, prepend=False, append=False))
-        lengths = edges[1::2] - edges[::2]
-        self.count += len(lengths)
-        if self._open and failed[0]:
-            lengths[0] += self._open
-            self.count -= 1
-        self.longest = max(self.longest, int(lengths.max(initial=0)))
-        self._open = lengths[-1] if failed[-1] else 0
+def metrics_of(drops: Array) -> list[str]:
+    """The metrics that mean something for some of the runs whose metric `drops` is given. A timeline's is NaN."""
+    has_drops = ~np.isnan(drops)
+    left_out = _ONLY_WITH_DROPS if not has_drops.any() else _ONLY_IN_TIME if has_drops.all() else ()
+    return [name for name in METRICS if name not in left_out]
 
 
 def run_metrics(run: Run) -> dict[str, Any]:
-    """The values of `METRIC_SCALES` and `METRICS`. One that is undefined, such as a mean of nothing, is NaN."""
-    users, bins = len(run.users), len(AGE_BINS)
-    outcomes, outages = np.zeros((len(Outcome), users)), [_Outages() for _ in run.users]
-    by_age, sinr_by_age, failed_by_age = np.zeros((2, bins)), np.zeros((users, bins)), np.zeros((users, bins))
-    power_sum = peak = 0.0
-    for start, power, outcome, sinr, event in run.blocks("ap_power", "outcome", "sinr", "reconfiguration"):
-        power_sum, peak = power_sum + power.sum(), max(peak, power.max())
-        sent = outcome[:, 0] != Outcome.NO_DATA_SENT
-        age = _ages(run, start, event)[sent]
-        age_bin = np.searchsorted(AGE_BINS, age, side="right") - 1
-        by_age += np.bincount(age_bin, minlength=bins), np.bincount(age_bin, age, bins)
-        for k in range(users):
-            failed = outcome[sent, k] != Outcome.DECODED
-            outcomes[:, k] += np.bincount(outcome[:, k], minlength=len(Outcome))
-            outages[k].add(failed)
-            sinr_by_age[k] += np.bincount(age_bin, sinr[sent, k], bins)
-            failed_by_age[k] += np.bincount(age_bin, failed, bins)
+    """The values of `METRIC_SCALES` and `METRICS`.
 
-    decoded, sic_failed, own_failed, _ = outcomes
-    (in_bin, age_sum), data_slots, duration = by_age, by_age[0].sum(), run.length * run.slot_s
-    counts, ages = np.array([o.count for o in outages], float), slice(np.flatnonzero(in_bin).max(initial=0) + 1)
-    goodput, bits = run.slots["rate"][()] * decoded / run.length, _total(run, "bits")
+    One that is undefined, such as a mean of nothing, is NaN. One that this kind of run does not have is None.
+    """
+    users = len(run.users)
+    means: dict[str, Mean] = defaultdict(lambda: Mean(spread=run.is_drops))
+    ageing, outages, peak = Ageing(users), [Outages() for _ in run.users], 0.0
     with np.errstate(divide="ignore", invalid="ignore"):
-        return {
+        for slots in blocks_of(run):
+            peak = max(peak, slots["ap_power"].max())
+            for name, values in _averaged(slots):
+                means[name].add(values)
+            if not run.is_drops:
+                ageing.add(slots)
+                for tally, failed in zip(outages, slots.with_data(slots.failed).T, strict=True):
+                    tally.add(failed)
+        for scale in run.event_blocks("floor_scale"):
+            means["floor_miss_rate"].add(scale < 1)
+        for error in run.event_blocks("estimation_error"):
+            means["estimation_error"].add(error)
+
+        found = {name: mean.mean for name, mean in means.items()}
+        data_slots, bits = means["outage"].count, means["bits"].total if "bits" in means else np.full(users, np.nan)
+        found |= {
             "user": run.users,
-            "percentile": PERCENTILES,
-            "age": AGE_BINS[ages],
-            "duration": duration,
-            "mean_power": power_sum / run.length,
             "peak_power": peak,
-            "energy_per_bit": power_sum / run.length / (goodput.sum() * run.scenario["radio"]["bandwidth_hz"]),
-            "reconfiguration_rate": len(run.events["requested_at"]) / duration,
-            "overhead": (run.length - data_slots) / run.length,
+            "energy_per_bit": found["mean_power"] / (found["goodput"].sum() * run.scenario["radio"]["bandwidth_hz"]),
             "data_slots": data_slots,
-            "outage": (sic_failed + own_failed) / data_slots,
-            "sic_failure_rate": sic_failed / data_slots,
-            "own_failure_rate": own_failed / data_slots,
-            "outage_count": counts,
-            "mean_outage_length": (sic_failed + own_failed) / counts * run.slot_s,
-            "longest_outage": np.array([o.longest for o in outages]) * run.slot_s,
-            "goodput": goodput,
-            "bit_error_rate": _total(run, "bit_errors") / bits,
+            "sic_slots": means["sic_slots"].total,
             "bits": bits,
-            "mean_sinr": sinr_by_age.sum(axis=1) / data_slots,
-            "sinr_percentile": np.array([sinr_quantiles(run, k, PERCENTILES / 100) for k in range(users)]),
-            "mean_age": (age_sum / in_bin * run.slot_s)[ages],
-            "sinr_by_age": (sinr_by_age / in_bin)[:, ages],
-            "outage_by_age": (failed_by_age / in_bin)[:, ages],
+            "bit_error_rate": means["bit_errors"].total / bits,
+            **_percentiles(run, slots),
         }
+        if run.is_drops:
+            found |= {f"{name}_std": mean.std for name, mean in means.items()}
+            found |= {"drops": run.length, "bit_error_rate_std": means["bit_errors"].std / (bits / run.length)}
+        else:
+            duration, counts = run.length * run.slot_s, np.array([tally.count for tally in outages], float)
+            found |= {
+                "duration": duration,
+                "reconfiguration_rate": len(run.events["requested_at"]) / duration,
+                "overhead": (run.length - data_slots) / run.length,
+                "outage_count": counts,
+                "mean_outage_length": means["outage"].total / counts * run.slot_s,
+                "longest_outage": np.array([tally.longest for tally in outages]) * run.slot_s,
+                **ageing.metrics(run.slot_s),
+            }
+    return {name: found.get(name) for name in METRIC_SCALES | METRICS}
 
 
-def _ages(run: Run, start: int, event: Indices) -> Indices:
-    """The slots since each slot's configuration measured the channel."""
-    requested = np.rint(run.events["requested_at"][event[0] : event[-1] + 1] / run.slot_s).astype(np.int64)
-    return start + np.arange(len(event)) - requested[event - event[0]]
+def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
+    """For each mean, its value in each slot that counts towards it."""
+    yield "mean_power", slots["ap_power"]
+    yield "goodput", slots.delivered
+    yield "ergodic_rate", slots.rate
+    yield "sum_rate", slots.sum_rate
+    yield "sic_slots", np.any(~np.isnan(slots["sic_sinr"]), axis=2)
+    if "bits" in slots.run.slots:
+        yield "bits", slots["bits"]
+        yield "bit_errors", slots["bit_errors"]
+    outcome = slots.with_data(slots["outcome"])
+    yield "outage", outcome != Outcome.DECODED
+    yield "sic_failure_rate", outcome == Outcome.SIC_FAILED
+    yield "own_failure_rate", outcome == Outcome.OWN_MESSAGE_FAILED
+    yield "mean_sinr", slots.with_data(slots["sinr"])
+    yield "mean_snr", slots.with_data(slots.snr)
 
 
-def _total(run: Run, name: str) -> Array:
-    if name not in run.slots:
-        return np.full(len(run.users), np.nan)
-    return np.sum([values.sum(axis=0, dtype=float) for _, values in run.blocks(name)], axis=0)
+def _percentiles(run: Run, last: Slots) -> dict[str, Reals]:
+    def read() -> Iterator[Reals]:
+        for slots in [last] if last.rows.start == 0 else blocks_of(run):  # A short run is already in memory.
+            yield slots.with_data(np.column_stack([slots["ap_power"], slots.sum_rate, slots["sinr"], slots.rate]))
+
+    power, sum_rate, *per_user = quantiles(read, PERCENTILES / 100)
+    sinr, rate = np.split(np.array(per_user), 2)
+    return {
+        "percentile": PERCENTILES,
+        "power_percentile": power,
+        "sum_rate_percentile": sum_rate,
+        "sinr_percentile": sinr,
+        "rate_percentile": rate,
+    }

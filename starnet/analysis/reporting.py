@@ -3,14 +3,18 @@
 import base64
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from starnet.analysis.display import caption
-from starnet.analysis.plots.figures import RUN_FIGURES, figure, save
-from starnet.analysis.source import Source, content_of
+from starnet.analysis.metrics import METRICS
+from starnet.analysis.plots.figures import figure
+from starnet.analysis.setting import described, varied
+from starnet.analysis.site import first_run
+from starnet.analysis.source import Source, Unavailable, content_of, scenario_of
 from starnet.analysis.summary import summarize, swept_keys
-from starnet.analysis.tables import tables
+from starnet.analysis.tables import tables, warning_lines
+from starnet.analysis.words import capitalised, key_label
 from starnet.storage.output import writing
 from starnet.storage.reader import opened, result_path
 
@@ -22,30 +26,36 @@ _TABLE_CHARACTERS = 200_000
 _MOST_ROWS = 300
 _SCENARIO_CHARACTERS = 100_000
 _IMAGE_BYTES = 2_000_000
-_BATCH_METRICS = ("mean_power", "outage", "goodput")
+_BATCH_METRICS = ("mean_power", "outage", "goodput", "sum_rate", "bit_error_rate")
+_Request = tuple[str, dict[str, Any]]  # A caption, and the options of `figure`.
 
 
 def report(source: Source, output: Source, *, partial: bool = False, force: bool = False) -> Path:
-    """Write the headline figures, the plots and the scenario of a result file or a batch folder as one page."""
+    """Write the set-up, warnings, metrics, figures and scenario of a result file or a batch folder as one page."""
     from jinja2 import Environment, FileSystemLoader
 
     content = content_of(source, partial)
     with writing(Path(output), force) as temporary:
         summary = summarize(source, partial=partial)
         with opened(result_path(source), partial) as file:
-            attributes = dict(file.attrs)
-        images, size = [], 0
-        for title, options in _figures(content, summary):
-            if size < _IMAGE_BYTES:
-                image = io.BytesIO()
-                save(figure(source, partial=partial, **options), image, "png", dpi=200)
-                size += image.tell()
-                images.append((title, base64.b64encode(image.getvalue()).decode()))
+            attributes, seeds = dict(file.attrs), len(file.get("seed", ()))
+        scenario: dict[str, Any] = {}
+        with suppress(Unavailable), opened(first_run(source, partial), partial) as file:
+            scenario = scenario_of(file)
+        if content == "summary":
+            sweep = varied({key: summary[key].values.tolist() for key in swept_keys(summary)}, seeds)
+            images = _images(summary, _batch_figures(summary), partial)
+        else:
+            sweep, images = "", _images(source, _run_figures(scenario) if content == "run" else iter(()), partial)
         environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
         page = environment.get_template("report.html").render(
             name=Path(source).resolve().name,
             attributes=attributes,
-            tables=[(table, _rows_that_fit(table.rows)) for table in tables(summary)],
+            warnings=warning_lines(summary),
+            sweep=sweep,
+            setting=described(scenario) if scenario else {},
+            sketches=_images(source, iter([("The site from above", {"kind": "site"})]), partial),
+            tables=[(table, _rows_that_fit(table.header, table.rows)) for table in tables(summary)],
             images=images,
             scenario_characters=_SCENARIO_CHARACTERS,
         )
@@ -53,16 +63,42 @@ def report(source: Source, output: Source, *, partial: bool = False, force: bool
     return Path(output)
 
 
-def _rows_that_fit(rows: list[list[str]]) -> list[list[str]]:
-    widest = max(len("".join(row)) for row in rows[:_MOST_ROWS])
-    return rows[: min(_MOST_ROWS, _TABLE_CHARACTERS // 4 // widest + 1)]
+def _rows_that_fit(header: list[str], rows: list[list[str]]) -> list[list[str]]:
+    widest = max(len("".join(header + row)) for row in rows[:_MOST_ROWS])  # Each cell also carries its heading.
+    return rows[: min(_MOST_ROWS, _TABLE_CHARACTERS // 2 // widest + 1)]
 
 
-def _figures(content: str, summary: "xarray.Dataset") -> Iterator[tuple[str, dict[str, Any]]]:
-    if content == "run":
-        yield from ((title, {"kind": kind}) for kind, title in RUN_FIGURES.items())
-    elif content == "summary" and summary.attrs["done_runs"]:
-        keys = swept_keys(summary)
-        for key in [key for key in keys if summary.sizes[key] > 1] or keys[:1]:
-            for metric in _BATCH_METRICS:
-                yield f"{caption(metric)} against {key}", {"kind": "sweep", "metric": metric, "x": key, "trim": True}
+def _images(source: Any, requests: Iterator[_Request], partial: bool) -> list[tuple[str, str]]:
+    """Each caption with its PNG as base 64. A figure that this result cannot give is left out."""
+    images, size = [], 0
+    for title, options in requests:
+        with suppress(Unavailable):
+            image = io.BytesIO()
+            figure(source, partial=partial, **options).savefig(image, format="png", dpi=200)
+            images.append((title, base64.b64encode(image.getvalue()).decode()))
+            if (size := size + image.tell()) > _IMAGE_BYTES:
+                break
+    return images
+
+
+def _run_figures(scenario: dict[str, Any]) -> Iterator[_Request]:
+    when = "in the first drop" if "drops" in scenario else "at time 0"
+    yield "SINR, failures, surface updates and transmit power over time", {"kind": "timeline"}
+    yield "Outage in each place. A circle marks each user's first position", {"kind": "map"}
+    yield "The distribution of SINR", {"kind": "distribution"}
+    if "power_dbm" in scenario["ap"]:
+        yield "The distribution of each user's rate", {"kind": "cdf", "metric": "rate"}
+    elif "drops" in scenario:
+        yield "The distribution of transmit power", {"kind": "cdf", "metric": "power"}
+    yield "CSI ageing: SINR against the time since the channels were measured", {"kind": "age"}
+    yield f"The surface's coefficients {when}", {"kind": "surface"}
+    yield f"The field on both sides of the surface {when}", {"kind": "field"}
+
+
+def _batch_figures(summary: "xarray.Dataset") -> Iterator[_Request]:
+    keys = swept_keys(summary)
+    keys = sorted(keys, key=lambda key: summary[key].dtype.kind not in "if")
+    for key in [key for key in keys if summary.sizes[key] > 1] or keys[:1]:
+        for metric in _BATCH_METRICS["ap.power_dbm" in keys :]:
+            title = f"{capitalised(METRICS[metric].long_name)} · {key_label(key)}"
+            yield title, {"kind": "sweep", "metric": metric, "x": key, "trim": True}

@@ -3,25 +3,35 @@
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
+from starnet.access.power import band_share
 from starnet.base.errors import InputError, suggestion
-from starnet.base.types import Array, Complexes
+from starnet.base.names import same_name
+from starnet.base.types import Array, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE, slots_covering
+from starnet.receivers.interface import BITS_PER_SYMBOL
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import opened, result_path
 
 Source = str | PathLike[str]
 _ROWS = 2**18
+_MOST_VALUES = 2**21
 _WHAT_IT_IS = {
     "summary": "is a batch; give one of the runs that its summary lists in `file`",
     "metrics": "keeps only a run's metrics; run the batch again without --metrics-only",
     "solutions": "holds solutions from starnet optimize; read it with open_results",
 }
+
+
+class Unavailable(InputError):
+    """A sound result does not hold what was asked for, as drops hold no timeline."""
 
 
 def content_of(source: Source, partial: bool = False) -> str:
@@ -30,34 +40,79 @@ def content_of(source: Source, partial: bool = False) -> str:
         return str(file.attrs["content"])
 
 
+def scenario_of(file: h5py.File) -> dict[str, Any]:
+    """The stored scenario as plain TOML, so that a result opens without its input files and plug-ins."""
+    return tomllib.loads(file.attrs["scenario"])
+
+
+def released_carried_rates(scenario: dict[str, Any]) -> Reals:
+    """What a decoded slot delivers (K,) in a run of release 0.1.0, which did not store it."""
+    users = scenario["users"]
+    rates = np.array([user["rate_bps_hz"] for user in users], float)
+    if scenario["receiver"]["kind"] != "symbols":
+        return rates
+    bits = np.array([BITS_PER_SYMBOL[user["modulation"]] for user in users])
+    return np.minimum(rates, bits * band_share(scenario["radio"]["access"], len(users)))
+
+
 class Run:
     """An open result file."""
 
     def __init__(self, file: h5py.File) -> None:
         self.file, self.slots, self.events = file, file["slots"], file["reconfigurations"]
-        # Read as plain TOML, so that a result opens without its input files and plug-ins.
-        self.scenario: dict[str, Any] = tomllib.loads(file.attrs["scenario"])
-        self.slot_s: float = self.scenario["slot_s"]
+        self.scenario = scenario_of(file)
+        self.is_drops = "drops" in self.scenario
+        self.plans_rates = self.scenario.get("objective", {}).get("kind", "least-power") != "least-power"
+        self.slot_s: float = self.scenario.get("slot_s", np.nan)
         self.users: list[str] = read_all(self.slots["user"]).tolist()
+        self.share = band_share(self.scenario["radio"]["access"], len(self.users))
         self.length = len(self.slots["time"])
 
-    def place_of(self, user: str) -> int:
-        if user not in self.users:
-            raise InputError(f"user: the run has no user {user!r}; {suggestion(user, self.users)}")
-        return self.users.index(user)
+    @cached_property
+    def carried_rates(self) -> Reals:
+        """The bit/s/Hz (K,) that a decoded slot delivers, unless each reconfiguration plans its own."""
+        return self.slots["carried_rate"][()] if "carried_rate" in self.slots else released_carried_rates(self.scenario)
 
-    def configuration_at(self, time_s: float) -> tuple[int, Complexes, Complexes]:
-        """The slot that holds a time, and the transmission and reflection coefficients in force in it."""
+    def place_of(self, user: str, option: str = "user") -> int:
+        """Where a user stands along the file's `user` axis."""
+        name = same_name(str(user), self.users)
+        if name is None:
+            raise InputError(f"{option}: the run has no user {user!r}; {suggestion(user, self.users)}")
+        return self.users.index(name)
+
+    def need_time(self, purpose: str) -> None:
+        """Refuse Monte Carlo drops for something that needs a timeline."""
+        if self.is_drops:
+            raise Unavailable(f"{purpose} needs a timeline, and this run is of independent drops; try --kind cdf")
+
+    def slot_at(self, time_s: float, drop: int | None) -> int:
+        """The slot that holds a time, or that is a drop."""
+        if self.is_drops:
+            if time_s:
+                raise InputError("time_s: drops have no time; choose one with --drop (drop=)")
+            if not isinstance(drop, int | np.integer | None) or not 0 <= (drop or 0) < self.length:
+                raise InputError(f"drop: the run has no drop {drop}; choose from 0 to {self.length - 1}")
+            return int(drop or 0)
+        if drop is not None:
+            raise InputError("drop: this run is a timeline; choose a time with --time-s (time_s=)")
         if not 0 <= time_s <= self.length * self.slot_s:
             raise InputError(
                 f"{time_s:g} s is outside the run; choose a time from 0 to {self.length * self.slot_s:g} s"
             )
-        slot = min(int(time_s / self.slot_s + SLOT_TOLERANCE), self.length - 1)
+        return min(int(time_s / self.slot_s + SLOT_TOLERANCE), self.length - 1)
+
+    def coefficients_in(self, slot: int) -> tuple[Complexes, Complexes]:
+        """The transmission and reflection coefficients (N,) that are active in a slot."""
+        if "transmission" not in self.events:
+            raise Unavailable("the run did not keep its coefficients; run it again with log.coefficients = true")
+        if self.scenario["surface"]["model"] == "none":
+            raise Unavailable('the run has no surface, as surface.model is "none"; choose another figure')
         event = self.slots["reconfiguration"][slot]
-        return slot, self.events["transmission"][event], self.events["reflection"][event]
+        return self.events["transmission"][event], self.events["reflection"][event]
 
     def window(self, start_s: float | None, end_s: float | None) -> range:
         """The slots that start within a span of time."""
+        self.need_time("a figure against time")
         duration_s = self.length * self.slot_s
         start_s, end_s = start_s or 0.0, duration_s if end_s is None else end_s
         is_inside = 0 <= start_s < min(end_s, duration_s)
@@ -70,23 +125,24 @@ class Run:
             raise InputError(f"no slot starts from {start_s:g} s to {end_s:g} s; the run lasts {duration_s:g} s")
         return slots
 
-    def blocks(self, *names: str, slots: range | None = None) -> Iterator[tuple[Any, ...]]:
-        """For each block of slots, its first slot and then each named dataset."""
-        slots = slots or range(self.length)
-        for start in slots[::_ROWS]:
-            yield start, *(self.slots[name][start : min(start + _ROWS, slots.stop)] for name in names)
+    def pieces(self, slots: range | None = None) -> list[slice]:
+        """Consecutive spans of slots, each small enough to hold every user's SINR of every message."""
+        slots, rows = slots or range(self.length), min(_ROWS, _MOST_VALUES // len(self.users) ** 2)
+        return [slice(start, min(start + rows, slots.stop)) for start in slots[::rows]]
 
     def event_blocks(self, name: str) -> Iterator[Array]:
-        for start in range(0, len(self.events[name]), _ROWS):
+        """A dataset of the reconfigurations in bounded pieces; none if the run lacks it."""
+        for start in range(0, len(self.events.get(name, ())), _ROWS):
             yield self.events[name][start : start + _ROWS]
 
 
 @contextmanager
 def open_run(source: Source, partial: bool = False) -> Iterator[Run]:
+    """A result file that holds slots."""
     path = result_path(source)
     with opened(path, partial) as file:
         if file.attrs["content"] != "run":
-            raise InputError(f"{Path(source)}: {_WHAT_IT_IS[file.attrs['content']]}")
+            raise Unavailable(f"{Path(source)}: {_WHAT_IT_IS[file.attrs['content']]}")
         run = Run(file)
         if not run.length:
             raise InputError(f"{path}: was stopped before its first slot was written; run its scenario again")

@@ -1,18 +1,33 @@
-"""The metrics of a run or a batch as labelled arrays, with intervals and paired comparisons over seeds."""
+"""The metrics of a run or a batch as labelled arrays, with intervals and paired comparisons."""
 
+import json
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from starnet.analysis.metrics import FAILURE_RATES, METRIC_SCALES, METRICS, run_metrics
+from starnet.analysis.intervals import over_drops, over_seeds
+from starnet.analysis.metrics import (
+    DROP_MEANS,
+    FAILURE_RATES,
+    METRIC_SCALES,
+    METRICS,
+    PERCENTILES,
+    SPREADS,
+    metrics_of,
+    run_metrics,
+)
 from starnet.analysis.source import Source, content_of, open_run
+from starnet.analysis.stored import batch_runs, stored_metrics, warnings_of
+from starnet.analysis.tallies import AGE_BINS
+from starnet.analysis.words import value_label
 from starnet.base.errors import InputError, suggestion
-from starnet.storage.reader import open_results
+from starnet.base.names import same_name
+from starnet.base.types import Reals
+from starnet.storage.reader import opened, result_path
 
 if TYPE_CHECKING:
     import xarray
 
-CONFIDENCE = 0.95
 STATISTICS = ["mean", "low", "high", "seeds"]
 
 
@@ -20,24 +35,19 @@ def summarize(source: Source, *, partial: bool = False) -> "xarray.Dataset":
     """The metrics of a result file or a batch folder, in linear SI units.
 
     For a batch, each metric has the swept keys as dimensions, and `statistic`: the `mean` over seeds, the `low` and
-    `high` ends of its 95% interval, and the number of `seeds` that gave a value.
-    """
-    import xarray
+    `high` ends of its 95% interval, and the number of `seeds` that gave a value. One run of Monte Carlo drops has its
+    intervals as `outage_low`, `outage_high` and so on.
 
+    The attribute `warnings` is the JSON text of the stored warnings, and `notes` says why any metric is missing.
+    """
     content = content_of(source, partial)
     if content == "summary":
-        runs = batch_runs(source)
-        return _over_seeds(runs, runs[list(METRICS)], paired=False)
+        return summary_of(batch_runs(source))
     if content == "metrics":
-        with open_results(source) as tree:
-            return tree["metrics"].to_dataset().load().assign_attrs(complete=1)
+        with opened(result_path(source)) as file:
+            return _one_run(stored_metrics(file), file.attrs)
     with open_run(source, partial) as run:
-        values, complete = run_metrics(run), int(run.file.attrs["complete"])
-    labelled = {
-        name: (variable.dims, values[name], {"units": variable.units, "long_name": variable.long_name})
-        for name, variable in (METRIC_SCALES | METRICS).items()
-    }
-    return xarray.Dataset(labelled, attrs={"complete": complete})
+        return _one_run(run_metrics(run), run.file.attrs)
 
 
 def compare(source: Source, key: str, baseline: Any = None) -> "xarray.Dataset":
@@ -46,66 +56,113 @@ def compare(source: Source, key: str, baseline: Any = None) -> "xarray.Dataset":
     Runs are paired by seed, so the channels' luck cancels. The result has the form of `summarize` for a batch.
     """
     runs = batch_runs(source)
-    check_swept_key(runs, key)
+    key = swept_key(runs, key)
     values = runs[key].values.tolist()
     place = 0 if baseline is None else place_of(runs, key, baseline)
-    metrics = runs[list(METRICS)]
+    metrics = runs[[name for name in METRICS if name in runs]]
     differences = metrics - metrics.isel({key: place}, drop=True)
     others = differences.drop_isel({key: place}) if len(values) > 1 else differences
-    return _over_seeds(runs, others, paired=True).assign_attrs(compared=key, baseline=str(values[place]))
-
-
-def batch_runs(source: Source) -> "xarray.Dataset":
-    """A batch's summary: every metric of every run."""
-    if content_of(source) != "summary":
-        raise InputError(f"{source}: is not a batch; give a folder that starnet batch wrote")
-    with open_results(source) as tree:
-        return tree.to_dataset().load()
+    return summary_of(runs, others).assign_attrs(compared=key, baseline=str(values[place]))
 
 
 def swept_keys(dataset: "xarray.Dataset") -> list[str]:
-    return [str(dim) for dim in dataset["duration"].dims if dim not in ("seed", "statistic")]
+    """The dimensions of a batch that are keys of its scenario, or `point`."""
+    return [str(dim) for dim in dataset["mean_power"].dims if dim not in ("seed", "statistic")]
 
 
-def check_swept_key(dataset: "xarray.Dataset", key: str) -> None:
-    if key not in swept_keys(dataset):
-        remedy = suggestion(key, swept_keys(dataset)) if swept_keys(dataset) else "it varies only the seed"
-        raise InputError(f"the batch does not sweep {key!r}; {remedy}")
+def matching_key(key: str, keys: list[str]) -> str | None:
+    """The one of `keys` that was meant. summary.h5 has `_` for a space or a slash in a user's name."""
+    return same_name(key, keys) or same_name(key.replace("/", "_").replace(" ", "_"), keys)
 
 
-def place_of(dataset: "xarray.Dataset", key: str, value: Any) -> int:
-    """Where a value, or its text, stands among those of a swept key."""
+def swept_key(dataset: "xarray.Dataset", key: str) -> str:
+    """The swept key that `key` names."""
+    keys = swept_keys(dataset)
+    if found := matching_key(key, keys):
+        return found
+    raise InputError(
+        f"the batch does not sweep {key!r}; {suggestion(key, keys) if keys else 'it varies only the seed'}"
+    )
+
+
+def place_of(dataset: "xarray.Dataset | xarray.DataArray", key: str, value: Any) -> int:
+    """Where a value stands among those of a swept key. It may be given as text, or as tables and figures show it."""
     values = dataset[key].values.tolist()
-    for place, candidate in enumerate(values):
-        if value == candidate or str(value).lower() == str(candidate).lower():
-            return place
+    if value in values:
+        return values.index(value)
+    typed = json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list | tuple | dict) else str(value)
+    for fold in (str, str.lower):
+        for texts in ([fold(str(each)) for each in values], [fold(value_label(key, each)) for each in values]):
+            if (found := same_name(fold(typed), texts)) is not None:
+                return texts.index(found)
     raise InputError(f"{key} is never {value!r}; choose from {', '.join(map(str, values))}")
 
 
-def _over_seeds(runs: "xarray.Dataset", metrics: "xarray.Dataset", paired: bool) -> "xarray.Dataset":
-    """Student's interval. Seeds are independent, where the slots of one run are not."""
+def _one_run(values: dict[str, Any], attributes: Any) -> "xarray.Dataset":
     import xarray
-    from scipy.special import stdtrit
 
-    summary = {}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for name, values in metrics.items():
-            seeds = values.count("seed")
-            mean = values.sum("seed") / seeds
-            variance = ((values - mean) ** 2).sum("seed") / (seeds - 1)
-            half = stdtrit(seeds - 1, (1 + CONFIDENCE) / 2) * np.sqrt(variance / seeds)
-            low, high = mean - half, mean + half
-            if not paired:
-                low = low.clip(min=0)
-            if name in FAILURE_RATES or name == "outage_by_age":
-                # With no failure, or no difference, in n runs, the chance that a run has one is below 1 − 0.05^(1/n).
-                unseen, bound = (abs(values).sum("seed") == 0) & (seeds > 0), 1 - (1 - CONFIDENCE) ** (1 / seeds)
-                low, high = (
-                    low.clip(min=-1).where(~unseen, -bound if paired else 0),
-                    high.clip(max=1).where(~unseen, bound),
-                )
-            statistics = xarray.concat([mean, low, high, seeds.astype(float)], "statistic")
-            summary[name] = statistics.transpose(..., "statistic").assign_attrs(runs[name].attrs)
+    drops = np.array([values["drops"]], float)
+    arrays = {"user": values["user"], "percentile": PERCENTILES}
+    arrays |= {} if values["drops"] else {"age": AGE_BINS[: len(values["mean_age"])]}
+    for name in metrics_of(drops):
+        shape = [len(arrays[dim]) for dim in METRICS[name].dims]
+        arrays[name] = np.full(shape, np.nan if values[name] is None else values[name], float)
+    variables = {name: (METRIC_SCALES | METRICS)[name] for name in arrays}
+    if values["drops"]:
+        runs = {name: arrays[name][None] for name in metrics_of(drops)}
+        for name in dict.fromkeys((*FAILURE_RATES, *DROP_MEANS)):
+            _, *ends = _statistics(name, runs, paired=False)[..., :3].T
+            for end, array in zip(("low", "high"), ends, strict=True):
+                long_name = f"{METRICS[name].long_name}, {end} end of the 95% interval"
+                arrays[f"{name}_{end}"], variables[f"{name}_{end}"] = array, METRICS[name]._replace(long_name=long_name)
+    labelled = {
+        name: (variable.dims, arrays[name], {"units": variable.units, "long_name": variable.long_name})
+        for name, variable in variables.items()
+    }
+    remarks = _remarks(attributes, int(values["sum_rate"] is None))
+    return xarray.Dataset(labelled, attrs={"complete": int(attributes["complete"])} | remarks)
+
+
+def summary_of(runs: "xarray.Dataset", differences: "xarray.Dataset | None" = None) -> "xarray.Dataset":
+    """The statistics over seeds of a batch's runs, or of paired `differences` between them."""
+    import xarray
+
+    metrics, keys = runs if differences is None else differences, swept_keys(runs)
+    names = [name for name in METRICS if name in metrics]
+    arrays = {name: metrics[name].transpose("seed", *keys, *METRICS[name].dims).values for name in names}
+    summary = {
+        name: (
+            (*keys, *METRICS[name].dims, "statistic"),
+            _statistics(name, arrays, paired=differences is not None),
+            runs[name].attrs,
+        )
+        for name in names
+        if name not in SPREADS
+    }
     status = runs["status"]
     counts = {f"{label}_runs": int((status == code).sum()) for code, label in enumerate(status.flag_meanings.split())}
-    return xarray.Dataset(summary, coords={"statistic": STATISTICS}, attrs=counts)
+    coordinates = {name: values for name, values in metrics.coords.items() if name != "seed"}
+    remarks = _remarks(runs.attrs, int(((status == 0) & runs["sum_rate"].isnull()).sum()))
+    return xarray.Dataset(summary, coords=coordinates | {"statistic": STATISTICS}, attrs=counts | remarks)
+
+
+def _statistics(name: str, runs: dict[str, Reals], paired: bool) -> Reals:
+    """One metric of runs whose first axis is the seed, with `STATISTICS` along a last axis in its place."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimate = np.stack(over_seeds(name, runs[name], paired), axis=-1)
+        if not paired and "drops" in runs and (pooled := over_drops(name, runs)):
+            is_drops = ~np.isnan(runs["drops"]).all(axis=0)
+            estimate[is_drops] = np.stack(pooled, axis=-1)[is_drops]
+    if name == "sic_failure_rate" and not paired:  # What was never tried has no interval.
+        estimate[(np.fmax.reduce(runs["sic_slots"], axis=0) == 0) & (estimate[..., 0] == 0), 1:] = np.nan
+    return np.concatenate([estimate, (~np.isnan(runs[name])).sum(axis=0)[..., None]], axis=-1)
+
+
+def _remarks(attributes: Any, old_runs: int) -> dict[str, str]:
+    """Text, so that a summary can be saved as NetCDF."""
+    notes = (
+        f"Ergodic rate, sum rate, SNR and the percentiles of power and rate are missing for {old_runs:,} of release "
+        "0.1.0's runs, as their slots are not here. To get them, run the batch again without --metrics-only."
+    )
+    notes = f"{notes if old_runs else ''} {attributes.get('notes', '')}".strip()
+    return {"warnings": json.dumps(warnings_of(attributes), ensure_ascii=False), "notes": notes}

@@ -1,22 +1,34 @@
 """The tables of a summary, which the terminal and the report share."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from starnet.analysis.display import caption, label_of, observed_bound, points_of, unit_of
-from starnet.analysis.metrics import FAILURE_RATES, METRICS
+from starnet.analysis.display import PROBABILITIES, caption, points_of, total, trials, unit_of, without_untried_sic
+from starnet.analysis.intervals import unseen_bound
+from starnet.analysis.metrics import FAILURE_RATES, METRICS, SPREADS
+from starnet.analysis.stored import warnings_of
 from starnet.analysis.summary import swept_keys
+from starnet.analysis.words import key_label, value_label
+from starnet.base.types import Array
 
 if TYPE_CHECKING:
     import xarray
 
-HEADLINE = ("mean_power", "peak_power", "outage", "sic_failure_rate", "goodput", "bit_error_rate")
-TABULATED = tuple(name for name, variable in METRICS.items() if "age" not in variable.dims)
+HEADLINE = (
+    *("mean_power", "peak_power", "sum_rate", "floor_miss_rate"),
+    *("outage", "sic_failure_rate", "goodput", "ergodic_rate", "bit_error_rate", "estimation_error"),
+)
+TABULATED = tuple(
+    name for name, variable in METRICS.items() if "age" not in variable.dims and name not in (*SPREADS, "sic_slots")
+)
+_SHOWN_IF_DEFINED = ("sic_failure_rate", "bits", "bit_error_rate", "floor_miss_rate", "estimation_error")
 
 
 class Table(NamedTuple):
+    """Text in rows and columns."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -24,21 +36,75 @@ class Table(NamedTuple):
 
 
 def number(value: float, symbol: str = "") -> str:
+    """A value that is already in the unit `symbol`, to the digits worth reading."""
     if math.isnan(value):
         return "n/a"
     if symbol.startswith("dB"):
-        return f"{value:.2f}"
+        return f"{value:.2f}" if value > -math.inf else "0 W" if symbol == "dBm" else "zero"
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def warning_lines(summary: "xarray.Dataset") -> list[str]:
+    """Each stored warning as a sentence or two. A batch has one for each code."""
+    return [
+        f"[{warning['code']}] "
+        + (f"In {warning['runs']:,} of {summary.attrs['done_runs']:,} runs, such as: " if "runs" in warning else "")
+        + warning["message"]
+        for warning in warnings_of(summary.attrs)
+    ]
 
 
 def tables(summary: "xarray.Dataset", metrics: tuple[str, ...] | None = None) -> list[Table]:
     """The chosen metrics or, by default, the main ones of a batch and all but those by age of a run."""
     is_batch = "statistic" in summary.dims
-    counts_bits = (summary["bits"].sel(statistic="mean") if is_batch else summary["bits"]).notnull().any()
-    usual = [
-        name for name in (HEADLINE if is_batch else TABULATED) if counts_bits or name not in ("bits", "bit_error_rate")
-    ]
-    return (_batch_tables if is_batch else _run_tables)(summary, metrics or tuple(usual))
+    summary = without_untried_sic(summary)
+    metrics = metrics or tuple(
+        name for name in (HEADLINE if is_batch else TABULATED) if _is_worth_showing(summary, name)
+    )
+    made = [table for table in (_batch_tables if is_batch else _run_tables)(summary, metrics) if table.rows]
+    made[-1] = made[-1]._replace(note="\n".join(filter(None, _notes(summary))))
+    return made
+
+
+def _is_worth_showing(summary: "xarray.Dataset", metric: str) -> bool:
+    if metric not in summary or (metric == "data_slots" and "duration" not in summary):
+        return False
+    values = total(summary, metric)
+    if metric == "estimation_error":  # With perfect CSI it is 0.
+        return bool((abs(values) > 0).any())
+    return metric not in _SHOWN_IF_DEFINED or bool(values.notnull().any())
+
+
+def _cells(summary: "xarray.Dataset", metric: str) -> Array:
+    """A metric as text, with the axes that it has in the summary but for `statistic`."""
+    paired, values = "compared" in summary.attrs, summary[metric]
+    if "statistic" in values.dims:
+        values, low, high = (values.sel(statistic=name, drop=True) for name in ("mean", "low", "high"))
+    else:
+        low, high = (summary.get(f"{metric}_{end}", values * np.nan) for end in ("low", "high"))
+    symbol, convert = unit_of(metric, paired)
+    text = np.vectorize(lambda *estimate: _interval(symbol, *estimate), otypes=[object])
+    with np.errstate(invalid="ignore"):
+        cells = text(convert(values.values), convert(low.values), convert(high.values))
+    if metric not in PROBABILITIES:
+        return cells
+    if paired:
+        never_differed = (values == 0) & np.isclose(high, unseen_bound(summary[metric].sel(statistic="seeds").values))
+        return np.where(never_differed, "0 in every seed", cells)
+    if metric not in FAILURE_RATES:
+        return np.where(values == 0, "none seen", cells)
+    counts, noun = trials(summary, metric)
+    counts = counts.broadcast_like(values).transpose(*values.dims)
+    unseen = np.array([f"0 of {count:,.0f} {noun}" for count in counts.values.flat], object).reshape(counts.shape)
+    return np.where(values == 0, unseen, cells)
+
+
+def _interval(symbol: str, mean: float, low: float, high: float) -> str:
+    shown, least, most = (number(value, symbol) for value in (mean, low, high))
+    if not math.isfinite(high) or least == most:
+        return shown
+    # An interval that reaches 0 has no lower end in decibels.
+    return f"{shown} [up to {most}]" if low == -math.inf else f"{shown} [{least}, {most}]"
 
 
 def _captions(summary: "xarray.Dataset", metric: str) -> list[str]:
@@ -50,73 +116,62 @@ def _captions(summary: "xarray.Dataset", metric: str) -> list[str]:
 
 
 def _run_tables(summary: "xarray.Dataset", metrics: tuple[str, ...]) -> list[Table]:
-    link: list[list[str]] = []
-    per_user: list[list[str]] = []
+    users = summary["user"].values.tolist()
+    link, per_user = Table("Link", ["Metric", "Value"], []), Table("Users", ["Metric", *users], [])
+    spread = Table("Percentiles", ["Quantity", *(f"{value:g}%" for value in summary["percentile"].values)], [])
     for metric in metrics:
-        values, (symbol, convert) = summary[metric], unit_of(metric)
-        if "percentile" in values.dims or "age" in values.dims:
-            for name, column in zip(_captions(summary, metric), np.transpose(convert(values.values)), strict=True):
-                (per_user if "user" in values.dims else link).append(
-                    [name, *(number(x, symbol) for x in np.ravel(column))]
-                )
-        elif "user" in values.dims:
-            cells = [number(value, symbol) for value in convert(values.values)]
-            if metric in FAILURE_RATES:
-                bounds = convert(observed_bound(summary, metric).broadcast_like(values).values)
-                cells = [
-                    f"< {b:.2g}" if value == 0 else cell for cell, value, b in zip(cells, values, bounds, strict=True)
-                ]
-            per_user.append([caption(metric), *cells])
+        cells, dims = _cells(summary, metric), summary[metric].dims
+        if "percentile" in dims:
+            owners = [f" of user {name}" for name in users] if "user" in dims else [""]
+            for owner, row in zip(owners, np.atleast_2d(cells), strict=True):
+                spread.rows.append([caption(metric).replace(" percentile", owner), *row])
         else:
-            link.append([caption(metric), number(float(convert(values.values)), symbol)])
-    unseen = any(cell.startswith("<") for row in per_user for cell in row)
-    note = "< means none was seen: the figure is what one failure would have given.\n" if unseen else ""
-    note += "Slots are correlated, so a confidence interval needs a batch of seeds."
-    stopped = "" if summary.attrs["complete"] else "The run is incomplete: these figures cover only its first part."
-    made = [
-        Table("Link", ["Metric", "Value"], link, stopped),
-        Table("Users", ["Metric", *summary["user"].values.tolist()], per_user, note),
-    ]
-    return [table for table in made if table.rows]
+            names = _captions(summary, metric)
+            for name, row in zip(names, cells.reshape(-1, len(names)).T, strict=True):
+                (per_user if "user" in dims else link).rows.append([name, *row])
+    return [link, per_user, spread]
 
 
 def _batch_tables(summary: "xarray.Dataset", metrics: tuple[str, ...]) -> list[Table]:
     keys, paired = swept_keys(summary), "compared" in summary.attrs
+    sizes = {"Seeds": summary["mean_power"].sel(statistic="seeds").values}
+    if "duration" not in summary and not paired:
+        sizes = {"Drops": np.nan_to_num(total(summary, "drops").values)}
     made = []
     for title, extra in (("Link", []), ("Users", ["user"])):
-        columns = {}
-        for metric in metrics:
-            values = summary[metric]
-            if ("user" in values.dims) == bool(extra):
-                columns[metric] = values.transpose(*keys, *extra, ...).values
-        header = [*keys, *extra, "Seeds"]
+        columns = {name: _cells(summary, name) for name in metrics if ("user" in summary[name].dims) == bool(extra)}
+        header = [*map(key_label, keys), *["User"] * len(extra), *sizes]
         header += [name for metric in columns for name in _captions(summary, metric)]
-        seeds, rows = summary["duration"].transpose(*keys, "statistic").values[..., -1], []
-        for indices, values_of_keys in points_of(summary, keys + extra):
+        rows = []
+        for indices, values in points_of(summary, keys + extra) if columns else ():
             place = tuple(indices.values())
-            cells = [
-                _interval(metric, statistics, paired)
-                for metric, array in columns.items()
-                for statistics in array[place].reshape(-1, 4)
-            ]
-            rows.append([*map(label_of, values_of_keys.values()), f"{seeds[place[: len(keys)]]:.0f}", *cells])
+            row = [value_label(key, value) for key, value in values.items()]
+            row += [f"{counts[place[: len(keys)]]:,.0f}" for counts in sizes.values()]
+            rows.append(row + [str(cell) for cells in columns.values() for cell in np.ravel(cells[place])])
         if paired:
             title += f": difference from {summary.attrs['compared']} = {summary.attrs['baseline']}, paired by seed"
-        if columns:
-            made.append(Table(title, header, rows))
-    made[-1] = made[-1]._replace(note=_batch_note(summary))
+        made.append(Table(title, header, rows))
     return made
 
 
-def _interval(metric: str, statistics: Any, paired: bool) -> str:
-    symbol, convert = unit_of(metric, paired)
-    mean, low, high = (number(value, symbol) for value in convert(statistics[:3]))
-    if metric in FAILURE_RATES and statistics[0] == 0 and not paired:
-        return f"none seen, < {high}"
-    return mean if high == "n/a" else f"{mean} [{low}, {high}]"
-
-
-def _batch_note(summary: "xarray.Dataset") -> str:
-    note = "Means over seeds, with 95% intervals."
-    missing, failed = summary.attrs["missing_runs"], summary.attrs["failed_runs"]
-    return note + (f" Left out: {missing:,} missing and {failed:,} failed runs." if missing or failed else "")
+def _notes(summary: "xarray.Dataset") -> list[str]:
+    attributes, is_drops = summary.attrs, "duration" not in summary
+    of_drops = "95% intervals are in brackets: exact binomial for outage, and Student's for means."
+    if "statistic" not in summary.dims:
+        return [
+            "" if attributes["complete"] else "The run is incomplete: these figures cover only its first part.",
+            of_drops if is_drops else "Slots are correlated, so a confidence interval needs a batch of seeds.",
+            attributes["notes"],
+        ]
+    if is_drops and "compared" not in attributes:
+        method = f"The drops of all seeds are pooled. {of_drops}"
+    elif (summary["mean_power"].sel(statistic="seeds") > 1).any():
+        method = "Means over seeds, with 95% intervals."
+    else:
+        method = "Confidence intervals need two seeds or more."
+    missing, failed, keys = attributes["missing_runs"], attributes["failed_runs"], swept_keys(summary)
+    return [
+        method + (f" Left out: {missing:,} missing and {failed:,} failed runs." if missing or failed else ""),
+        f"Swept keys: {', '.join(keys)}." if keys else "",
+        attributes["notes"],
+    ]

@@ -1,21 +1,23 @@
 """`summary.h5`: every run's metrics, with the swept keys as dimensions."""
 
 import json
+import tomllib
 import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
-from starnet.analysis.metrics import AGE_BINS, METRIC_SCALES, METRICS, PERCENTILES
+from starnet.analysis.metrics import METRIC_SCALES, METRICS, PERCENTILES, metrics_of
+from starnet.analysis.stored import grouped, stored_metrics, warnings_of
+from starnet.analysis.tallies import AGE_BINS
 from starnet.base.errors import InputError
 from starnet.base.units import unit_of_key
 from starnet.batch.manifest import Manifest, RunFile, read_manifest
 from starnet.batch.sweep import POINT
 from starnet.storage.guarded import new_hdf5
-from starnet.storage.labelled import read_all, write_labelled
+from starnet.storage.labelled import write_labelled
 from starnet.storage.output import writing
 from starnet.storage.provenance import root_attributes
 from starnet.storage.reader import SUMMARY_NAME, opened
@@ -46,11 +48,12 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     values = {
         name: np.full((len(runs), *(sizes[dim] for dim in variable.dims)), np.nan) for name, variable in METRICS.items()
     }
-    status, versions = np.full(len(runs), MISSING), set()
+    status, versions, doubts = np.full(len(runs), MISSING), set(), []
     for row, run in enumerate(runs):
         if found := _metrics_of(folder, run):
             status[row] = DONE
             versions.add(found["starnet_version"])
+            doubts.append(found["warnings"])
             _store(values, row, found, [manifest.users.index(name) for name in found["user"]])
         elif (folder / run.failure_name).exists():
             status[row] = FAILED
@@ -63,16 +66,18 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     arrays |= {"user": manifest.users, "percentile": PERCENTILES, "age": AGE_BINS[: values["mean_age"].shape[1]]}
     values |= {"status": status, "file": np.array([run.name for run in runs], dtype=object)}
     arrays |= {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
-    per_run = METRICS | {
+    per_run = {name: METRICS[name] for name in metrics_of(values["drops"][status == DONE])} | {
         "status": Variable((), "i1", "1", "whether the run is whole", STATUSES),
         "file": Variable((), TEXT, "1", "path of the run within the batch folder"),
     }
-    variables |= METRIC_SCALES | {
-        name: variable._replace(dims=dims + variable.dims) for name, variable in per_run.items()
-    }
+    variables |= {name: scale for name, scale in METRIC_SCALES.items() if name != "age" or "mean_age" in per_run}
+    variables |= {name: variable._replace(dims=dims + variable.dims) for name, variable in per_run.items()}
+    # Silencing a code changes no run's identity, so runs that were done before still hold it.
+    silenced = [str(code).lower() for code in tomllib.loads(manifest.scenario).get("ignore_warnings", ())]
     with writing(folder / SUMMARY_NAME, force=True) as temporary, new_hdf5(temporary) as file:
         file.attrs.update(root_attributes("summary", complete=True), sweep=manifest.digest, scenario=manifest.scenario)
         file.attrs.update(inputs=json.dumps(manifest.inputs), run_versions=" ".join(sorted(versions)))
+        file.attrs["warnings"] = json.dumps([group for group in grouped(doubts) if group["code"] not in silenced])
         write_labelled(file, variables, arrays)
         if manifest.point_values:
             file["status"].attrs["coordinates"] = " ".join(map(_dataset_name, manifest.point_values))
@@ -84,25 +89,18 @@ def _metrics_of(folder: Path, run: RunFile) -> dict[str, Any] | None:
         return None
     try:
         with opened(folder / run.name) as file:
-            group = file["metrics"]
-            found = {name: _read_numbers(group, name) for name in METRICS}
-            return found | {"user": read_all(group["user"]), "starnet_version": file.attrs["starnet_version"]}
+            provenance = {"starnet_version": file.attrs["starnet_version"], "warnings": warnings_of(file.attrs)}
+            return stored_metrics(file) | provenance
     except InputError:
         return None
 
 
-def _read_numbers(group: h5py.Group, name: str) -> Any:
-    """Several times as fast as `group[name][()]`, which is most of the cost of collecting."""
-    dataset = h5py.h5d.open(group.id, name.encode())
-    values = np.empty(dataset.shape)
-    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values, h5py.h5t.NATIVE_DOUBLE)
-    return values
-
-
 def _store(values: dict[str, Any], row: int, found: dict[str, Any], users: list[int]) -> None:
-    ages = len(found["mean_age"])
     for name, variable in METRICS.items():
-        if "age" in variable.dims and (more := ages - values[name].shape[-1]) > 0:
+        if found[name] is None:
+            continue
+        ages = found[name].shape[-1] if "age" in variable.dims else 0
+        if ages and (more := ages - values[name].shape[-1]) > 0:
             values[name] = np.pad(values[name], [(0, 0)] * len(variable.dims) + [(0, more)], constant_values=np.nan)
         place = [{"user": users, "age": slice(ages)}.get(dim, slice(None)) for dim in variable.dims]
         values[name][row, *place] = found[name]

@@ -3,12 +3,11 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import starnet
-from starnet.base.errors import InputError, suggestion
 from starnet.cli.options import Force, Json, Partial, Results, assignments
 from starnet.cli.terminal import print_tables
 
@@ -38,54 +37,78 @@ def summary(
 ) -> None:
     """Print the metrics of a run or a batch."""
     from starnet.analysis import json_form
-    from starnet.analysis.metrics import METRICS
-    from starnet.analysis.tables import tables
+    from starnet.analysis.display import metric_named
+    from starnet.analysis.tables import tables, warning_lines
 
-    for name in set(metric or ()) - set(METRICS):
-        raise InputError(f"--metric: unknown {name!r}; {suggestion(name, METRICS)}")
     if compare:
         key, baseline = assignments("--compare", [compare]).popitem() if "=" in compare else (compare, None)
         metrics = starnet.compare(_up_to_date(source), key, baseline)
     else:
         metrics = starnet.summarize(_up_to_date(source), partial=partial)
+    chosen = tuple(metric_named(name, metrics, "--metric") for name in metric or ())
     if as_json:
         print(json.dumps(json_form.as_json(metrics), indent=2))
     else:
-        print_tables(tables(metrics, tuple(metric or ())))
+        print_tables(tables(metrics, chosen))
+        for line in warning_lines(metrics):
+            print(f"Warning {line}")
+
+
+def _choice(text: str, *names: str, **options: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="What to draw", **options)
+
+
+def _look(text: str, *names: str, **options: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="How it looks", **options)
+
+
+Pair = tuple[float, float] | None
 
 
 def plot(
     source: Results,
-    output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file.")],
-    kind: Annotated[str | None, typer.Option(help="timeline, map, distribution, age, surface, field or sweep.")] = None,
-    start_s: Annotated[float | None, typer.Option(help="timeline: from this time.")] = None,
-    end_s: Annotated[float | None, typer.Option(help="timeline: up to this time.")] = None,
-    time_s: Annotated[float | None, typer.Option(help="surface, field: the configuration at this time.")] = None,
-    metric: Annotated[str | None, typer.Option(help="sweep: the metric. By default mean_power.")] = None,
-    x: Annotated[
-        str | None, typer.Option(help="sweep: the key on the x axis. By default the first numeric one.")
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file, or .csv for its points.")],
+    kind: Annotated[
+        str | None, _choice("timeline, map, site, distribution, cdf, age, surface, field or sweep.")
     ] = None,
-    where: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="sweep: fix a key or the user.")] = None,
+    metric: Annotated[
+        str | None, _choice("sweep: a metric, ber or bler. cdf: power, rate, sum_rate, sinr or snr.")
+    ] = None,
+    x: Annotated[
+        str | None, _choice("sweep: a swept key, by default the first numeric one; or a metric, such as mean_snr.")
+    ] = None,
+    along: Annotated[str | None, _choice("sweep: with a metric as --x, the key that varies along a line.")] = None,
+    where: Annotated[list[str] | None, _choice("sweep, cdf: fix a key or the user.", metavar="KEY=VALUE")] = None,
+    start_s: Annotated[float | None, _choice("timeline: from this time.")] = None,
+    end_s: Annotated[float | None, _choice("timeline: up to this time.")] = None,
+    time_s: Annotated[float | None, _choice("surface, field: the configuration at this time.")] = None,
+    drop: Annotated[int | None, _choice("surface, field: the configuration in this drop, counted from 0.")] = None,
+    message: Annotated[str | None, _choice("field: only the beam of this user's message.", metavar="USER")] = None,
+    title: Annotated[str | None, _look("Text above the figure. Any text may hold $mathematics$.")] = None,
+    xlabel: Annotated[str | None, _look("The x axis's label.")] = None,
+    ylabel: Annotated[str | None, _look("The y axis's label.")] = None,
+    xscale: Annotated[str | None, _look("linear or log.")] = None,
+    yscale: Annotated[str | None, _look("linear or log.")] = None,
+    xlim: Annotated[Pair, _look("The ends of the x axis.", metavar="LOW HIGH")] = None,
+    ylim: Annotated[Pair, _look("The ends of the y axis.", metavar="LOW HIGH")] = None,
+    label: Annotated[list[str] | None, _look("A series's name. Give one for each, in the legend's order.")] = None,
+    legend: Annotated[str | None, _look("above, none, best, or a corner such as 'lower left'.")] = None,
+    size: Annotated[Pair, _look("In inches. By default 3.5 wide.", metavar="WIDTH HEIGHT")] = None,
     partial: Partial = False,
     force: Force = False,
 ) -> None:
-    """Draw a figure, one column wide. By default a run's timeline, or a batch's mean power."""
-    from starnet.analysis.plots.figures import figure, save
-    from starnet.storage.output import writing
+    """Draw a figure, one column wide. By default a run's timeline, the CDF of drops, or a batch's sweep."""
+    from starnet.analysis.plots.figures import figure, format_of, save
+    from starnet.storage.output import check_output
 
-    file_format = output.suffix.lower().removeprefix(".")
-    if file_format not in ("png", "pdf", "svg"):
-        raise InputError(f"{output}: must end in .png, .pdf or .svg")
-    given = {"start_s": start_s, "end_s": end_s, "time_s": time_s, "metric": metric, "x": x}
-    options = {
-        name: value
-        for name, value in (given | {"where": assignments("--where", where) or None}).items()
-        if value is not None
-    }
-    made = figure(_up_to_date(source), kind, partial=partial, **options)
-    with writing(output, force) as temporary:
-        save(made, temporary, file_format)
-    print(f"Wrote {output}")
+    format_of(output)
+    check_output(output, force)
+    given: dict[str, Any] = {"metric": metric, "x": x, "along": along, "where": assignments("--where", where) or None}
+    given |= {"start_s": start_s, "end_s": end_s, "time_s": time_s, "drop": drop, "message": message}
+    given |= {"title": title, "xlabel": xlabel, "ylabel": ylabel, "xscale": xscale, "yscale": yscale}
+    given |= {"xlim": xlim, "ylim": ylim, "labels": label or None, "legend": legend, "size": size}
+    options = {name: value for name, value in given.items() if value is not None}
+    print(f"Wrote {save(figure(_up_to_date(source), kind, partial=partial, **options), output, force=force)}")
 
 
 def report(source: Results, output: Output, partial: Partial = False, force: Force = False) -> None:

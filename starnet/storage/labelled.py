@@ -10,9 +10,11 @@ from starnet.storage.schema import TEXT, Variable, describe
 
 
 def write_labelled(group: h5py.Group, variables: Mapping[str, Variable], values: Mapping[str, Any]) -> None:
-    """Scales come first in `variables`."""
+    """Scales come first in `variables`. One whose value is None is left out."""
     written = {}
     for name, variable in variables.items():
+        if values[name] is None:
+            continue
         written[name] = group.create_dataset(name, data=np.asarray(values[name], variable.dtype))
         describe(written[name], name, variable, written)
 

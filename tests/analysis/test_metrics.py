@@ -6,7 +6,7 @@ import pytest
 from support import cli, contents, standing, walking
 
 import starnet
-from starnet.analysis import source
+from starnet.analysis import quantiles, source
 
 
 @pytest.fixture
@@ -20,6 +20,9 @@ def made_up(tmp_path):
         file["slots/ap_power"][:] = [1e-3] * 4 + [0] + [1e-2] * 4 + [0.1]
         file["slots/reconfiguration"][:] = [0] * 6 + [1] * 4
         file["reconfigurations/requested_at"][:] = [0, 0.008]
+        file["slots/sic_sinr"][:] = np.nan
+        file["slots/sic_sinr"][:4, 1, 0] = 2.5  # User r removes t's message, which it hears worse in slots 1 and 3.
+        file["slots/power"][:], file["slots/channel"][:] = [2e-3, 1e-3], 3e-4 + 4e-4j
         file["slots/bits"][:] = 100
         file["slots/bit_errors"][:] = [3, 0]
     return path
@@ -28,7 +31,18 @@ def made_up(tmp_path):
 @pytest.mark.parametrize("rows", [1, 3, 100])
 def test_each_metric_equals_its_value_by_hand(made_up, monkeypatch, rows):
     monkeypatch.setattr(source, "_ROWS", rows)
+    rates = np.log2(1 + np.array([[1, 2.5, 2, 2.5, 4, 8, 7, 5, 6], [10] * 8 + [100]]))
+    percentiles = [1, 5, 10, 50, 90, 95, 99]
     expected = {
+        "ergodic_rate": rates.sum(axis=1) / 10,
+        "sum_rate": rates.sum() / 10,
+        "rate_percentile": np.percentile(rates, percentiles, axis=1).T,
+        "sum_rate_percentile": np.percentile(rates.sum(axis=0), percentiles),
+        "power_percentile": [1e-3, 1e-3, 1e-3, 0.01, 0.028, 0.064, 0.0928],
+        "sic_slots": [0, 4],
+        "mean_snr": [50, 25],
+        "floor_miss_rate": np.nan,
+        "estimation_error": [np.nan] * 2,
         "duration": 0.02,
         "mean_power": 0.0144,
         "peak_power": 0.1,
@@ -57,10 +71,11 @@ def test_each_metric_equals_its_value_by_hand(made_up, monkeypatch, rows):
         np.testing.assert_allclose(metrics[name], values, err_msg=name)
 
 
-def test_summary_averages_watts_and_shows_no_outage_as_a_bound(made_up):
+def test_summary_averages_watts_and_shows_no_outage_as_a_count(made_up):
     rows = {" ".join(line.split()) for line in cli("summary", made_up).splitlines()}
-    assert {"Mean AP power (dBm) 11.58", "Peak AP power (dBm) 20.00", "Outage (%) 66.67 < 11"} <= rows
-    assert "Mean SINR by age (dB), from 5 slots 6.99 17.40" in " ".join(
+    assert {"Mean transmit power (dBm) 11.58", "Peak transmit power (dBm) 20.00"} <= rows
+    assert {"Outage (%) 66.67 0 of 9 slots", "Bit error rate 0.03 0 of 1,000 bits"} <= rows
+    assert "Mean SINR by CSI age (dB), from 5 slots 6.99 17.40" in " ".join(
         cli("summary", made_up, "--metric", "sinr_by_age").split()
     )
     data = json.loads(cli("summary", made_up, "--json"))
@@ -103,7 +118,7 @@ def test_intervals_come_from_seeds(made_up_batch):
     half = T_975_2 * np.sqrt(7 / 3)
     np.testing.assert_allclose(summary["mean_power"], [12, 12 - half, 12 + half, 3], rtol=1e-6)
     np.testing.assert_allclose(summary["outage"].sel(user="t"), [0, 0, 1 - 0.05 ** (1 / 3), 3])
-    assert "none seen, < 63.16" in cli("summary", made_up_batch)
+    assert "0 of 30 slots" in cli("summary", made_up_batch)
     point = json.loads(cli("summary", made_up_batch, "--json"))["points"][1]
     assert point["keys"] == {"ap.margin_db": 3} and point["mean_power"][0] == 14
 
@@ -124,3 +139,34 @@ def test_comparisons_are_paired_by_seed(made_up_batch):
     assert "-2000 [-4484, 484.1]" in cli("summary", made_up_batch, "--compare", "ap.margin_db=3")
     assert "did you mean 'ap.margin_db'" in cli("summary", made_up_batch, "--compare", "ap.margin", status=2)
     assert "choose from 0, 3" in cli("summary", made_up_batch, "--compare", "ap.margin_db=1", status=2)
+
+
+def test_an_interval_that_reaches_no_power_has_no_lower_end_in_dbm(made_up_batch):
+    with h5py.File(made_up_batch / "summary.h5", "r+") as file:
+        file["mean_power"][0] = [0.001, 0.001, 0.028]
+    printed = cli("summary", made_up_batch)
+    assert f"10.00 [up to {10 * np.log10(10 + 9 * T_975_2):.2f}]" in printed and "inf" not in printed
+
+
+def test_runs_that_never_differ_show_no_bound(made_up_batch):
+    printed = cli("summary", made_up_batch, "--compare", "ap.margin_db", "--metric", "outage")
+    assert "0 in every seed" in printed and "63" not in printed
+
+
+@pytest.mark.parametrize("access", ["noma", "oma"])
+def test_least_power_carries_exactly_the_rates_asked_for(tmp_path, access):
+    scenario = standing({"radio.access": access, "users.r.rate_bps_hz": 0.5}, duration_s=0.01)
+    metrics = starnet.summarize(starnet.simulate(scenario, tmp_path / "a.h5"))
+    np.testing.assert_allclose([*metrics["ergodic_rate"], metrics["sum_rate"]], [2, 0.5, 2.5])
+    if access == "oma":
+        np.testing.assert_allclose(metrics["mean_snr"], [2**4 - 1, 2**1 - 1])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_quantiles_of_any_blocks_are_numpys(seed):
+    rng = np.random.default_rng(seed)
+    values = np.column_stack([rng.lognormal(0, 9, 500), rng.integers(0, 3, 500), 1 + 1e-9 * rng.random(500)])
+    blocks, shares = np.split(values, np.sort(rng.integers(0, 500, 2 * seed))), np.r_[0, rng.random(9), 1]
+    np.testing.assert_allclose(
+        quantiles.quantiles(lambda: blocks, shares).T, np.quantile(values, shares, axis=0), 1e-13
+    )

@@ -13,11 +13,13 @@ import scipy.io
 from support import cli, contents
 
 import starnet
+from starnet.analysis import summary
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 PROBE = """<script>addEventListener("load", () => document.title = JSON.stringify([
 [...document.images].filter(image => image.naturalWidth > 0).length, document.querySelectorAll("b").length,
-performance.getEntriesByType("resource").length, document.documentElement.scrollWidth <= innerWidth]))</script>"""
+performance.getEntriesByType("resource").length, document.documentElement.scrollWidth <= innerWidth,
+[...document.querySelectorAll("td")].every(cell => cell.getBoundingClientRect().right <= innerWidth)]))</script>"""
 
 
 @pytest.mark.parametrize("which", ["result", "batch"])
@@ -25,16 +27,19 @@ def test_report_is_small_self_contained_and_escapes_names(request, tmp_path, awk
     cli("report", request.getfixturevalue(which), "-o", tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text()
     assert len(page) < 5e6 and "<b>" not in page and "http" not in page.replace("base64,", "\0").split("\0")[0]
-    assert all(text in html.unescape(page) for text in [*awkward_names, "Mean AP power (dBm)", "duration_s = 0.3"])
+    assert page.index("Downlink NOMA at 3.5 GHz") < page.index('alt="The site') < page.index("<h2>Results")
+    assert all(
+        text in html.unescape(page) for text in [*awkward_names, "Mean transmit power (dBm)", "duration_s = 0.3"]
+    )
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-@pytest.mark.parametrize("which", ["result", "batch"])
-def test_report_renders_in_a_browser(request, tmp_path, which):
+@pytest.mark.parametrize(("which", "images"), [("result", 7), ("batch", 9)])
+def test_report_renders_in_a_narrow_browser_with_every_result_in_view(request, tmp_path, which, images):
     page = starnet.report(request.getfixturevalue(which), tmp_path / "a.html")
     page.write_text(page.read_text() + PROBE)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update" + " --no-sandbox" * (os.geteuid() == 0)
+    flags += " --disable-component-update --window-size=500,900" + " --no-sandbox" * (os.geteuid() == 0)
     offline = "--host-resolver-rules=MAP * ~NOTFOUND"
     command = [
         CHROMIUM,
@@ -44,7 +49,15 @@ def test_report_renders_in_a_browser(request, tmp_path, which):
         "--dump-dom",
         page.as_uri(),
     ]
-    assert "<title>[6,0,0,true]</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    rendered = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    assert f"<title>[{images},0,0,true,true]</title>" in rendered
+
+
+def test_a_batchs_report_summarises_it_once(batch, tmp_path, monkeypatch):
+    calls, summary_of = [], summary.summary_of
+    monkeypatch.setattr(summary, "summary_of", lambda runs: calls.append(1) or summary_of(runs))
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    assert "Number of elements: 8, 4, 16" in starnet.report(batch, tmp_path / "a.html").read_text() and len(calls) == 1
 
 
 def columns(path):

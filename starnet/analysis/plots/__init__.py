@@ -1,8 +1,10 @@
-"""Figures. Each function draws on a Matplotlib axis from a result file or a batch folder, and returns the axis."""
+"""Figures. `figure` makes a whole one. The others draw on your own Matplotlib axis, and return it."""
 
-from starnet.analysis.plots.distributions import sinr_by_age, sinr_distribution
-from starnet.analysis.plots.figures import figure
-from starnet.analysis.plots.places import field, paths
+from starnet.analysis.plots.distributions import cdf, sinr_by_age, sinr_distribution
+from starnet.analysis.plots.figures import figure, save
+from starnet.analysis.plots.kept import points
+from starnet.analysis.plots.places import paths, site
+from starnet.analysis.plots.radiation import field
 from starnet.analysis.plots.surface import amplitudes, phases
 from starnet.analysis.plots.sweeps import sweep
 from starnet.analysis.plots.timeline import ap_power, outcomes, sinr
@@ -10,13 +12,17 @@ from starnet.analysis.plots.timeline import ap_power, outcomes, sinr
 __all__ = [
     "amplitudes",
     "ap_power",
+    "cdf",
     "field",
     "figure",
     "outcomes",
     "paths",
     "phases",
+    "points",
+    "save",
     "sinr",
     "sinr_by_age",
     "sinr_distribution",
+    "site",
     "sweep",
 ]

@@ -1,52 +1,171 @@
-"""How SINR is distributed, and how it falls as a configuration ages."""
+"""Cumulative distributions, and how SINR falls as the CSI ages."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from starnet.analysis.display import decibels
-from starnet.analysis.metrics import run_metrics
+from starnet.analysis.display import dbm, decibels
 from starnet.analysis.plots import style
-from starnet.analysis.quantiles import sinr_quantiles
-from starnet.analysis.source import Source, open_run
+from starnet.analysis.plots.choosing import Lines
+from starnet.analysis.plots.kept import keep
+from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.quantiles import quantiles
+from starnet.analysis.slots import Slots, blocks_of
+from starnet.analysis.source import Source, Unavailable, content_of, open_run
+from starnet.analysis.stored import batch_runs
+from starnet.analysis.summary import swept_keys
+from starnet.analysis.tallies import Ageing
+from starnet.base.errors import InputError, suggestion
+from starnet.base.types import Array, Reals
+from starnet.storage.reader import result_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def sinr_distribution(source: Source, ax: "Axes", *, partial: bool = False) -> "Axes":
-    """The share of slots with data in which each user's SINR is below a level. A dotted line is the target."""
-    with open_run(source, partial) as run:
-        shares = np.union1d(np.geomspace(1 / max(run.length, 10), 1, 150), np.linspace(0.02, 1, 50))
-        for k, (name, target) in enumerate(zip(run.users, run.slots["target_sinr"][()], strict=True)):
-            ax.plot(decibels(sinr_quantiles(run, k, shares)), shares, label=style.user_label(name), **style.line(k))
-            if target > 0:
-                ax.axvline(decibels(target), color=style.line(k)["color"], linestyle=":", linewidth=0.8)
-    left, right = ax.get_xlim()
-    if right - left < 0.01:
-        ax.set_xlim(left - 0.5, right + 0.5)
-    ax.set(yscale="log", ylim=(shares[0], 1.2), xlabel="SINR (dB)", ylabel="Share of slots below")
-    ax.grid(color="0.9", linewidth=0.4)
-    style.legend_above(ax, style.key("target", color="0.3", linestyle=":", linewidth=0.8))
-    return ax
+class _Quantity(NamedTuple):
+    label: str
+    per_user: bool
+    values: Callable[[Slots], Array]  # (T, K) or (T, 1), linear
+    convert: Callable[[Any], Any]
 
 
-def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False) -> "Axes":
-    """Each user's mean SINR against the time since the configuration in force measured the channel."""
+_QUANTITIES = {
+    "sinr": _Quantity("SINR (dB)", True, lambda slots: slots["sinr"], decibels),
+    "snr": _Quantity("SNR (dB)", True, lambda slots: slots.snr, decibels),
+    "rate": _Quantity("Achievable rate (bit/s/Hz)", True, lambda slots: slots.rate, np.asarray),
+    "sum_rate": _Quantity("Sum rate (bit/s/Hz)", False, lambda slots: slots.sum_rate[:, None], np.asarray),
+    "power": _Quantity("Transmit power (dBm)", False, lambda slots: slots["ap_power"][:, None], dbm),
+}
+_MEANS_OF = {"mean_sinr": "sinr", "mean_snr": "snr", "ergodic_rate": "rate", "mean_power": "power"}
+_TARGET: dict[str, Any] = {"linestyle": (0, (1, 1)), "linewidth": 0.7}
+
+
+def cdf(
+    source: Source,
+    ax: "Axes",
+    *,
+    metric: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    trim: bool = False,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> "Axes":
+    """The exact empirical CDF of a quantity over the drops, or the slots with data, of a run or a batch.
+
+    Args:
+        source: a result file, or a batch folder that kept its slots. Each point of a sweep is a line, with its seeds
+            pooled.
+        ax: where to draw.
+        metric: "power", "rate", "sum_rate", "sinr" or "snr". By default "power", or "rate" where the power is fixed.
+        where: a value for each key, or for `user`, that is to be held fixed.
+        trim: leave out all lines after the twelfth, where more would be refused.
+        partial: read a run that did not finish.
+        **look: labels, scales and limits; see `starnet.analysis.plots.look.Look`.
+    """
+    lines = _draw_cdfs(source, ax, metric, where, trim, partial, is_log=look.get("yscale") == "log")
+    return finish(ax, look, lines.keys(), lone_series=lines.count > 1)
+
+
+def sinr_distribution(source: Source, ax: "Axes", *, partial: bool = False, **look: Unpack[Look]) -> "Axes":
+    """The CDF of each user's SINR on a log axis, which shows its fades. A dotted line is a fixed target."""
     with open_run(source, partial) as run:
-        metrics = run_metrics(run)
+        targets = run.slots["target_sinr"][()]
+    _draw_cdfs(source, ax, "sinr", None, False, partial, is_log=look.get("yscale") != "linear")
+    for target in np.unique(targets[targets > 0]):
+        owners = np.flatnonzero(targets == target)
+        ax.axvline(decibels(target), color=style.line(owners[0])["color"] if len(owners) == 1 else "0.3", **_TARGET)
+    keys = [style.key("Target", color="0.3", **_TARGET)] if (targets > 0).any() else []
+    return finish(ax, look, keys, lone_series=len(targets) > 1)
+
+
+def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False, **look: Unpack[Look]) -> "Axes":
+    """CSI ageing: each user's mean SINR against the time since the active configuration's channels were measured.
+
+    Ages that only the first configuration had, as it alone is applied without delay, are left out.
+    """
+    with open_run(source, partial) as run:
+        run.need_time("SINR against CSI age")
+        ageing = Ageing(len(run.users))
+        for slots in blocks_of(run):
+            ageing.add(slots)
+    metrics = ageing.metrics(run.slot_s)
     seen = ~np.isnan(metrics["mean_age"])
+    seen[: ageing.youngest_bin or 0] = False
+    ages, xlabel, ylabel = 1e3 * metrics["mean_age"][seen], "CSI age (ms)", "Mean SINR (dB)"
     for k, name in enumerate(run.users):
-        level = decibels(metrics["sinr_by_age"][k, seen])
-        ax.plot(
-            1e3 * metrics["mean_age"][seen],
-            level,
-            marker=style.MARKERS[k],
-            label=style.user_label(name),
-            **style.line(k),
-        )
-    ax.set(xlabel="Age of the configuration (ms)", ylabel="Mean SINR (dB)")
-    ax.grid(color="0.9", linewidth=0.4)
+        levels = decibels(metrics["sinr_by_age"][k, seen])
+        ax.plot(ages, levels, label=style.user_label(name), markersize=3, **style.series(k, len(run.users)))
+        keep(ax, {xlabel: ages, ylabel: levels})
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    style.grid(ax)
     style.at_least_one_unit(ax)
-    style.legend_above(ax)
-    return ax
+    return finish(ax, look)
+
+
+def _draw_cdfs(
+    source: Source, ax: "Axes", metric: str | None, where: Any, trim: bool, partial: bool, is_log: bool
+) -> Lines:
+    files, dims = _files_of(source, partial)
+    paths = [path for path in files["path"].values.flat if path]
+    with open_run(paths[0], partial) as run:
+        metric = metric or ("rate" if "power_dbm" in run.scenario["ap"] else "power")
+    if (metric := _MEANS_OF.get(metric, metric)) not in _QUANTITIES:
+        raise InputError(f"metric: there is no CDF of {metric!r}; {suggestion(metric, _QUANTITIES)}")
+    quantity, users = _QUANTITIES[metric], files["user"].values.tolist()
+    lines = Lines(files, dims + ["user"] * quantity.per_user, where, trim)
+    found: dict[tuple[Any, ...], tuple[list[str], Reals, Reals]] = {}
+    least = 1.0
+    for number, (indices, label, line) in enumerate(lines):
+        seeds = tuple(filter(None, files["path"].isel(indices, missing_dims="ignore").values.tolist()))
+        if seeds and seeds not in found:
+            found[seeds] = _quantiles_of(seeds, quantity, partial, is_log)
+        if not seeds or (quantity.per_user and users[indices["user"]] not in found[seeds][0]):
+            continue
+        names, shares, columns = found[seeds]
+        levels = quantity.convert(columns[names.index(users[indices["user"]]) if quantity.per_user else 0])
+        # Markers are staggered, so that they tell apart even curves that coincide.
+        every = (0.2 * (number + 0.5) / lines.count, 0.2) if np.isfinite(levels).any() else None
+        ax.plot(levels, shares, label=label, markevery=every, **line)
+        keep(ax, {quantity.label: levels, "CDF": shares})
+        least = min(least, shares[0])
+    left, right = ax.dataLim.intervalx
+    if 0 <= right - left < 0.01:
+        ax.set_xlim(left - 0.5, right + 0.5)
+    ax.set(xlabel=quantity.label, ylabel="CDF", ylim=(min(least, 0.1), 1.2) if is_log else (0, 1))
+    ax.set_yscale("log" if is_log else "linear")
+    style.grid(ax)
+    return lines
+
+
+def _files_of(source: Source, partial: bool) -> tuple[Any, list[str]]:
+    """A dataset with the users, and the `path` of each run or else None; and its swept keys."""
+    import xarray
+
+    if content_of(source, partial) != "summary":
+        with open_run(source, partial) as run:
+            return xarray.Dataset({"path": ("seed", np.array([source], object))}, {"user": run.users}), []
+    runs, folder = batch_runs(source), result_path(source).parent
+    if not (runs["status"] == 0).any():
+        raise Unavailable(f"{source}: no run of the batch is done; run starnet batch")
+    paths = np.array([folder / name for name in runs["file"].values.flat], object).reshape(runs["file"].shape)
+    return runs.assign(path=(runs["file"].dims, np.where(runs["status"] == 0, paths, None))), swept_keys(runs)  # type: ignore[call-overload]
+
+
+def _quantiles_of(
+    paths: tuple[Source, ...], quantity: _Quantity, partial: bool, is_log: bool
+) -> tuple[list[str], Reals, Reals]:
+    """The users, some values of the CDF (P,), and the levels (columns, P) at which it takes them."""
+
+    def read() -> Iterator[Reals]:
+        for path in paths:
+            with open_run(path, partial) as run:
+                for slots in blocks_of(run):
+                    yield slots.with_data(quantity.values(slots))
+
+    with open_run(paths[0], partial) as run:
+        least = 1 / max(run.length * len(paths), 10)
+    shares = np.linspace(0.005, 0.995, 199)
+    shares = np.union1d(np.geomspace(least, 1, 150), shares[::4]) if is_log else np.r_[0.001, shares, 0.999]
+    return run.users, shares, quantiles(read, shares)

@@ -1,113 +1,111 @@
 """Whole figures, one column wide."""
 
-import warnings
 from collections.abc import Callable
 from inspect import signature
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
+from starnet.analysis.exporting import write_csv
 from starnet.analysis.plots import style
-from starnet.analysis.plots.distributions import sinr_by_age, sinr_distribution
-from starnet.analysis.plots.places import field, paths
-from starnet.analysis.plots.surface import amplitudes, phases
+from starnet.analysis.plots.distributions import cdf, sinr_by_age, sinr_distribution
+from starnet.analysis.plots.kept import points
+from starnet.analysis.plots.look import Look, any_letters, is_pair
+from starnet.analysis.plots.places import outage_map, sketch
+from starnet.analysis.plots.radiation import beams
+from starnet.analysis.plots.surface import surface
 from starnet.analysis.plots.sweeps import sweep
-from starnet.analysis.plots.timeline import ap_power, outcomes, sinr
+from starnet.analysis.plots.timeline import timeline
 from starnet.analysis.source import Source, content_of, open_run
 from starnet.base.errors import InputError, suggestion
+from starnet.storage.output import writing
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.figure import Figure
 
-RUN_FIGURES = {
-    "timeline": "SINR, lost slots, reconfigurations and AP power over time",
-    "map": "The paths, which start at the circles. A mark grows with the share of lost slots",
-    "distribution": "The distribution of SINR",
-    "age": "SINR against the age of the configuration",
-    "surface": "The coefficients at time 0",
-    "field": "The field of the configuration at time 0, on both sides of the surface",
+# A function draws on the axis `ax`, or puts its panels together on the figure `made`.
+KINDS: dict[str, Callable[..., Any]] = {
+    "timeline": timeline,
+    "map": outage_map,
+    "site": sketch,
+    "distribution": sinr_distribution,
+    "cdf": cdf,
+    "age": sinr_by_age,
+    "surface": surface,
+    "field": beams,
+    "sweep": sweep,
 }
+_FORMATS = ("png", "pdf", "svg", "csv")
+_INCHES = (1, 30)
 
 
-def figure(source: Source, kind: str | None = None, *, partial: bool = False, **options: Any) -> "Figure":
-    """A figure of one `kind`: "timeline", "map", "distribution", "age", "surface", "field" or, for a batch, "sweep".
+def figure(
+    source: "Source | xarray.Dataset",
+    kind: str | None = None,
+    *,
+    partial: bool = False,
+    size: tuple[float, float] | None = None,
+    **options: Any,
+) -> "Figure":
+    """A figure for a journal's column. A notebook shows it, and its `savefig` embeds the fonts.
 
-    `options` are those of the functions that draw it.
+    Args:
+        source: a result file or a batch folder. A sweep also takes what `summarize` or `compare` returned.
+        kind: "timeline", "map", "site", "distribution", "cdf", "age", "surface", "field" or "sweep". By default a
+            run's timeline, the CDF of a run of drops, or a batch's sweep.
+        partial: read a run that did not finish.
+        size: the width and height in inches. By default 3.5 wide, and as tall as it needs.
+        **options: those of the function that draws it, and the labels, scales and limits that every figure takes.
     """
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
 
-    kind = kind or ("sweep" if content_of(source, partial) == "summary" else "timeline")
-    if kind not in _KINDS:
-        raise InputError(f"kind: unknown figure {kind!r}; {suggestion(kind, _KINDS)}")
-    compose, draw = _KINDS[kind]
-    accepted = signature(draw).parameters
-    for option in options.keys() - accepted:
+    from starnet.analysis.plots.paper import PaperFigure
+
+    kind = kind.lower() if kind else _usual_kind(source, partial)
+    if kind not in KINDS:
+        raise InputError(f"kind: unknown figure {kind!r}; {suggestion(kind, KINDS)}")
+    if size is not None and not (is_pair(size) and _INCHES[0] <= min(size) <= max(size) <= _INCHES[1]):
+        raise InputError(f"size: must be a width and a height from {_INCHES[0]} to {_INCHES[1]} inches, not {size!r}")
+    accepted = signature(KINDS[kind]).parameters
+    for option in options.keys() - accepted - Look.__annotations__.keys():
         raise InputError(f"{option}: does not apply to the figure {kind!r}; leave it out")
-    with rc_context(style.PAPER):
-        made = Figure((style.COLUMN_INCHES, 2.6), layout="constrained")
+    with rc_context(style.PAPER), any_letters():
+        made = PaperFigure((style.COLUMN_INCHES, 2.6) if size is None else size, layout="constrained")
         options |= {"partial": partial} if "partial" in accepted else {}
-        if compose:
-            compose(made, source, options)
-        else:
-            draw(source, made.subplots(), **options)
-        _make_room_for_legends(made)
+        KINDS[kind](source, made.subplots() if "ax" in accepted else made, **options)
+        made.set_figheight(made.get_figheight() + _legends_inches(made) if size is None else size[1])
     return made
 
 
-def save(made: "Figure", target: Path | IO[bytes], file_format: str, dpi: int = 300) -> None:
+def save(made: "Figure", output: Source, *, force: bool = False) -> Path:
+    """Write a figure as `.png`, `.pdf` or `.svg`, or its points as `.csv`. An existing file needs `force`."""
     from matplotlib import rc_context
 
-    with rc_context(style.PAPER), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        made.savefig(target, format=file_format, dpi=dpi)
+    file_format = format_of(output := Path(output))
+    with writing(output, force) as temporary, rc_context(style.PAPER), any_letters():
+        if file_format == "csv":
+            write_csv(temporary, iter([points(made)]))
+        else:
+            made.savefig(temporary, format=file_format)
+    return output
 
 
-def _make_room_for_legends(made: "Figure") -> None:
-    """A legend adds to a figure's height, and takes none from its axes."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        legends = [legend for ax in made.axes if (legend := ax.get_legend())]
-        made.set_figheight(
-            made.get_figheight() + sum(legend.get_window_extent().height for legend in legends) / made.dpi
-        )
+def format_of(output: Path) -> str:
+    """The format that a figure's file name asks for."""
+    file_format = output.suffix.lower().removeprefix(".")
+    if file_format not in _FORMATS:
+        raise InputError(f"{output}: must end in .png, .pdf or .svg, or in .csv for the figure's points")
+    return file_format
 
 
-def _timeline(made: "Figure", source: Source, options: dict[str, Any]) -> None:
-    with open_run(source, options["partial"]) as run:
-        users = run.users
-    heights = [0.75] * len(users) + [0.12 * (2 * len(users) + 2), 0.85]
-    made.set_figheight(sum(heights) + 0.5 + 0.08 * len(heights))
-    axes = made.subplots(len(heights), sharex=True, height_ratios=heights)
-    for ax, user in zip(axes, users, strict=False):
-        sinr(source, ax, user=user, **options)
-    outcomes(source, axes[-2], **options)
-    ap_power(source, axes[-1], **options)
-    for ax in axes[:-1]:
-        ax.set_xlabel("")
+def _usual_kind(source: Any, partial: bool) -> str:
+    if hasattr(source, "data_vars") or content_of(source, partial) == "summary":
+        return "sweep"
+    with open_run(source, partial) as run:
+        return "cdf" if run.is_drops else "timeline"
 
 
-def _map(made: "Figure", source: Source, options: dict[str, Any]) -> None:
-    made.set_figheight(2.9)
-    whole, close = made.subplots(1, 2, width_ratios=[1, 3])
-    paths(source, whole, **options).get_legend().remove()  # type: ignore[union-attr]
-    paths(source, close, **options | {"close_up": True}).get_legend().remove()  # type: ignore[union-attr]
-    close.set_ylabel("")
-    made.legend(*close.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False, columnspacing=1)
-
-
-def _surface(made: "Figure", source: Source, options: dict[str, Any]) -> None:
-    top, bottom = made.subplots(2, sharex=True)
-    amplitudes(source, top, **options).set_xlabel("")
-    phases(source, bottom, **options).get_legend().remove()  # type: ignore[union-attr]
-
-
-# For each kind: how its panels are put together, if it has several, and a function whose options it takes.
-_KINDS: dict[str, tuple[Callable[..., None] | None, Callable[..., Any]]] = {
-    "timeline": (_timeline, ap_power),
-    "map": (_map, paths),
-    "distribution": (None, sinr_distribution),
-    "age": (None, sinr_by_age),
-    "surface": (_surface, amplitudes),
-    "field": (None, field),
-    "sweep": (None, sweep),
-}
+def _legends_inches(made: "Figure") -> float:
+    """A legend outside the axes adds to a figure's height, and takes none from them."""
+    outside = [legend for ax in made.axes if (legend := ax.get_legend()) and not legend.get_frame_on()]
+    return sum(legend.get_window_extent().height for legend in outside + made.legends) / made.dpi

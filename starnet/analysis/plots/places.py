@@ -1,125 +1,173 @@
-"""Views from above: users' paths, and the field of a configuration."""
+"""Views from above: the site, and the outage in each place."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from starnet.analysis.display import decibels
 from starnet.analysis.plots import style
-from starnet.analysis.plots.thinning import bucket_edges, one_hot, reduced
+from starnet.analysis.plots.kept import keep
+from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.site import Layout, layout_of, logged_layout
+from starnet.analysis.slots import blocks_of
 from starnet.analysis.source import Run, Source, open_run
-from starnet.base.types import Array, Complexes, Reals
-from starnet.channel import Rician
-from starnet.channel.propagation import link_gains
-from starnet.receivers import Outcome
-from starnet.scenario.model import LIGHT_MPS
+from starnet.base.types import Array, Reals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-_LOSSES = {
-    Outcome.NO_DATA_SENT: ("no data sent", "|", "0.45"),
-    Outcome.OWN_MESSAGE_FAILED: ("own message failed", "o", "#d55e00"),
-    Outcome.SIC_FAILED: ("SIC failed", "x", "black"),
-}
-_PATH_POINTS = 2000
-_MARKS_ACROSS = 30
-_FIELD_VALUES = 3 * 10**7
-_FIELD_RANGE_DB = 40
+_CELLS_ACROSS = 30
+_NO_OUTAGE = "#cfe3f2"
 
 
-def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool = False) -> "Axes":
-    """The AP, the surface and each user's path. `close_up` leaves a distant AP out.
+class _Cells(NamedTuple):
+    """The C cells of a square grid in which a user was sent data."""
 
-    A mark shows each stretch of a path with lost slots. It grows with their share, but even one slot shows.
+    centres: Reals  # (C, 2) the mean position within each
+    slots: Array  # (C,)
+    failures: Array  # (C,)
+
+
+def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool = False, **look: Unpack[Look]) -> "Axes":
+    """The AP, the surface, and the outage probability in each place that the users visited.
+
+    Each dot pools the slots, or the drops, of all users within one cell of a grid 30 cells across. `close_up` leaves
+    a distant AP out.
     """
     with open_run(source, partial) as run:
-        points = run.slots["position"][:: -(-run.length // _PATH_POINTS)]
-        elements, ap = run.file["site/element_position"][()], run.file["site/ap_position"][()]
-        everything = np.vstack([points.reshape(-1, 3), elements])
-        longest = np.linalg.norm(np.diff(points, axis=0), axis=-1).sum(axis=0).max()
-        stretches = _MARKS_ACROSS * longest / max(np.ptp(everything, axis=0).max(), 1)
-        edges = bucket_edges(range(run.length), int(np.clip(stretches, 1, _PATH_POINTS)))
-        (counts,) = reduced(run, edges, ("outcome",), one_hot, np.add)
-        middles = run.slots["position"][(edges[:-1] + edges[1:]) // 2]
-    for k in range(len(run.users)):
-        label = None if k else "path, decoded"
-        ax.plot(*points[:, k, :2].T, color="#9ecae1", linewidth=3, solid_capstyle="round", label=label, zorder=1)
-    shares = counts / np.diff(edges)[:, None, None]
-    for code, (label, marker, colour) in _LOSSES.items():
-        if (seen := shares[..., code] > 0).any():
-            (x, y, _), sizes = middles[seen].T, 1.5 + 25 * shares[seen, code]
-            ax.scatter(x, y, sizes, colour, marker=marker, linewidths=0.5, label=label, zorder=2)
-    _draw_surface(ax, elements, "black")
-    ax.plot(*ap[:2], "^", color="black", markerfacecolor="white", markersize=6, label="AP")
-    if close_up:
-        _frame(ax, everything)
-        _name_users(ax, run.users, points[0], "black")
+        layout = logged_layout(run)
+        cells = _cells(run, layout)
+    keys = _draw_site(ax, layout, close_up, coloured=False)
+    if len(cells.slots):
+        outage = cells.failures / cells.slots
+        (x, y), rank = cells.centres.T, np.argsort(outage)
+        # A cell that a user only grazed may have lost its few slots, and must not set the scale.
+        colours = style.probability_colours(outage[cells.slots >= np.median(cells.slots) / 2], _NO_OUTAGE)
+        beyond = "max" if outage.max() > colours["norm"].vmax else "neither"
+        shown = np.where(outage > 0, outage, np.nan)[rank]
+        dots = ax.scatter(x[rank], y[rank], 17, shown, linewidths=0, zorder=2, plotnonfinite=True, **colours)
+        style.colour_bar(ax, dots, "Outage probability", extend=beyond)
+        keep(ax, {"x (m)": x, "y (m)": y, "Outage probability": outage, "slots": cells.slots}, "All users")
+        keys += [style.key("No outage", marker="o", color=_NO_OUTAGE, linestyle="none")] * bool((outage == 0).any())
+    return finish(ax, look, keys + style.name_keys(run.users))
+
+
+def site(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool = False, **look: Unpack[Look]) -> "Axes":
+    """A sketch of the AP, the surface and where each user goes. For a batch, it is that of the first run."""
+    layout = layout_of(source, partial)
+    return finish(ax, look, _draw_site(ax, layout, close_up, coloured=True) + style.name_keys(layout.users))
+
+
+def outage_map(
+    source: Source, made: "Figure", *, close_up: bool = True, partial: bool = False, **look: Unpack[Look]
+) -> None:
+    """The outage in each place, by default close up."""
+    made.set_figheight(2.8)
+    paths(source, made.subplots(), close_up=close_up, partial=partial, **look)
+
+
+def sketch(source: Source, made: "Figure", *, partial: bool = False, **look: Unpack[Look]) -> None:
+    """The whole site and, if the AP is far away, the users close up. The options are the last panel's."""
+    layout = layout_of(source, partial)
+    near = _near_points(layout)
+    if np.abs(layout.ap[:2] - near.mean(axis=0)).max() < 1.5 * np.ptp(near, axis=0).max():
+        close = made.subplots()
+        keys = _draw_site(close, layout, close_up=False, coloured=True)
     else:
-        ax.margins(0.08)
-        ax.set_aspect("equal", adjustable="datalim")
-    ax.set(xlabel="x (m)", ylabel="y (m)")
-    style.legend_above(ax)
-    return ax
+        is_tall = np.argmax(np.abs(layout.ap[:2] - near.mean(axis=0))) == 1
+        if is_tall:
+            whole, close = made.subplots(1, 2, width_ratios=[1, 3.2])
+        else:
+            close, whole = made.subplots(2, height_ratios=[3.2, 1])
+        made.set_figheight(2.4 if is_tall else 3.4)
+        _draw_site(whole, layout, close_up=False, coloured=True, named=False)
+        keys = _draw_site(close, layout, close_up=True, coloured=True)
+        close.set(**{"ylabel" if is_tall else "xlabel": ""})
+    finish(close, look, keys + style.name_keys(layout.users))
 
 
-def field(source: Source, ax: "Axes", *, time_s: float = 0.0, partial: bool = False) -> "Axes":
-    """The gain from the AP through the surface to each place at the users' mean height, on both sides.
-
-    The last hop is the scenario's line of sight at its full mean power. The direct link is left out.
-    """
-    with open_run(source, partial) as run:
-        slot, transmission, reflection = run.configuration_at(time_s)
-        users, elements = run.slots["position"][slot], run.file["site/element_position"][()]
-        (left, right), (bottom, top) = _frame(ax, np.vstack([users, elements]), square=True)
-        side = int(np.clip(np.sqrt(_FIELD_VALUES / len(elements)), 40, 320))
-        x, y = (low + (np.arange(side) + 0.5) * (high - low) / side for low, high in ((left, right), (bottom, top)))
-        rows = [np.column_stack([x, np.full(side, level), np.full(side, users[:, 2].mean())]) for level in y]
-        g = run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()]
-        gain = decibels(_gains(run, rows, g * transmission, g * reflection))
-    peak = np.ceil(np.quantile(np.maximum(gain, -300), 0.999))
-    shown = np.maximum(gain, peak - _FIELD_RANGE_DB)
-    image = ax.imshow(
-        shown, origin="lower", extent=(left, right, bottom, top), cmap="viridis", vmin=peak - _FIELD_RANGE_DB, vmax=peak
-    )
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label="Gain through the surface (dB)")
-    _draw_surface(ax, elements, "white")
-    _name_users(ax, run.users, users, "white")
-    ax.set(xlabel="x (m)", ylabel="y (m)", title=f"Configuration in force at {slot * run.slot_s:g} s")
-    return ax
-
-
-def _gains(run: Run, rows: list[Reals], transmitted: Complexes, reflected: Complexes) -> Array:
-    keys = {key: value for key, value in run.scenario["channel"].items() if key not in ("kind", "blockages")}
-    # A replay or a plug-in says nothing of other places, so there the near-field model stands in.
-    model = Rician(**keys) if run.scenario["channel"]["kind"] == "rician" else Rician(wavefront="spherical")
-    elements, normal = run.file["site/element_position"][()], run.file["site/normal"][()]
-    centre = elements.mean(axis=0)
-    aperture = model.aperture(centre, normal, elements - centre, LIGHT_MPS / run.scenario["radio"]["carrier_hz"])
-    law = model.surface_user.law(model.reference_gain_db)._replace(direct=1.0, scattered=0.0)
-    gains = []
-    for points in rows:
-        h = link_gains(aperture, law, points, np.zeros(len(points)), np.zeros((len(points), len(elements)), complex))
-        gains.append(abs(np.where((points - centre) @ normal < 0, h @ transmitted, h @ reflected)) ** 2)
-    return np.array(gains)
-
-
-def _frame(ax: "Axes", points: Reals, square: bool = False) -> Array:
+def frame(ax: "Axes", points: Reals, square: bool = False) -> Array:
     """Show the points with a margin, at one scale on both axes. Returns the limits of x and y."""
     low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
     span = max((high - low).max(), 1.0)
-    half = np.maximum(high - low, span * (1 if square else 0.7)) / 2 + 0.2 * span
+    half = np.maximum(high - low, span * (1 if square else 0.8)) / 2 + 0.17 * span
     limits = np.column_stack([(low + high) / 2 - half, (low + high) / 2 + half])
-    ax.set(xlim=limits[0], ylim=limits[1], aspect="equal")
+    ax.set(xlim=limits[0], ylim=limits[1], aspect="equal", xlabel="x (m)", ylabel="y (m)")
     return limits
 
 
-def _draw_surface(ax: "Axes", elements: Reals, colour: str) -> None:
-    ax.plot(*elements[[0, -1], :2].T, color=colour, linewidth=2.5, solid_capstyle="projecting", label="surface")
+def draw_surface(ax: "Axes", elements: Reals, colour: str) -> Any:
+    """The surface's outline from above. Returns its entry for a legend."""
+    from scipy.spatial.distance import cdist
+
+    first = np.argmax(cdist(elements[:1, :2], elements[:, :2]))
+    ends = elements[[first, np.argmax(cdist(elements[[first], :2], elements[:, :2]))], :2]
+    look: dict[str, Any] = {"color": colour, "linewidth": 2.5, "solid_capstyle": "projecting", "zorder": 3}
+    ax.plot(*ends.T, marker="s" * (not np.ptp(ends, axis=0).any()), markersize=2, **look)
+    return style.key("STAR-RIS", **look)
 
 
-def _name_users(ax: "Axes", names: list[str], positions: Reals, colour: str) -> None:
-    for name, (x, y, _) in zip(style.short_names(names), positions, strict=True):
-        ax.plot(x, y, "o", color=colour, markerfacecolor="none", markersize=6)
-        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        ax.annotate(name, (x, y), (0, 6), textcoords="offset points", ha="center", fontsize=7, bbox=box)
+def name_user(ax: "Axes", name: str, position: Reals, colour: str = "black") -> None:
+    """A circle, with a name above it."""
+    ax.plot(*position[:2], "o", color=colour, markerfacecolor="none", markersize=5.5, zorder=4)
+    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.8}
+    label = ax.annotate(name, tuple(position[:2]), (0, 5), textcoords="offset points", ha="center", bbox=box, zorder=5)
+    label.set(fontsize="small", in_layout=False)
+
+
+def _near_points(layout: Layout) -> Reals:
+    return np.vstack([layout.elements[:, :2], *layout.places])
+
+
+def _draw_site(ax: "Axes", layout: Layout, close_up: bool, coloured: bool, named: bool = True) -> list[Any]:
+    """Returns the entries for a legend."""
+    for k, (name, places) in enumerate(zip(style.short_names(layout.users), layout.places, strict=True)):
+        if not len(places):
+            continue
+        line = style.line(k) | {"linewidth": 0.7} if coloured else {"color": "0.85", "linewidth": 0.4}
+        dots: dict[str, Any] = {"linestyle": "none", "marker": ".", "markersize": 1.5, "markeredgewidth": 0}
+        if coloured or layout.is_path[k]:
+            ax.plot(*places.T, zorder=1, **line | ({} if layout.is_path[k] else dots))
+        if named:
+            name_user(ax, name, places[0])
+        if coloured and named:
+            keep(ax, {"x (m)": places[:, 0], "y (m)": places[:, 1]}, f"User {layout.users[k]}")
+    keys = [draw_surface(ax, layout.elements, "black")] if layout.has_surface else []
+    mark: dict[str, Any] = {"marker": "^", "color": "black", "markerfacecolor": "white", "markersize": 6}
+    ax.plot(*layout.ap[:2], zorder=4, **mark)
+    if close_up:
+        _point_to_ap(ax, layout, frame(ax, _near_points(layout)))
+    else:
+        ax.margins(0.1)
+        ax.set(xlabel="x (m)", ylabel="y (m)")
+        ax.set_aspect("equal", adjustable="datalim")
+    is_shown = coloured or not close_up or ax.viewLim.contains(*layout.ap[:2])
+    return keys + [style.key("AP", linestyle="none", **mark)] * bool(is_shown)
+
+
+def _point_to_ap(ax: "Axes", layout: Layout, limits: Array) -> None:
+    """An arrow at the edge of a view that leaves the AP out."""
+    middle, half = limits.mean(axis=1), np.ptp(limits, axis=1) / 2
+    outside = np.abs((layout.ap[:2] - middle) / half).max()
+    if outside > 1:
+        edge = (layout.ap[:2] - middle) / outside
+        arrow = {"arrowstyle": "-|>", "color": "black", "linewidth": 0.6, "shrinkA": 0, "mutation_scale": 7}
+        ends = tuple(middle + 0.99 * edge), tuple(middle + 0.84 * edge)
+        ax.annotate("AP", *ends, arrowprops=arrow, ha="center", va="center", fontsize="small").set_in_layout(False)
+
+
+def _cells(run: Run, layout: Layout) -> _Cells:
+    near = _near_points(layout)
+    size = max(np.ptp(near, axis=0).max(), 1.0) / _CELLS_ACROSS
+    # The layout holds only some of the positions, so the grid reaches well beyond it.
+    origin, side = near.min(axis=0) - _CELLS_ACROSS * size, 3 * _CELLS_ACROSS + 1
+    sums = np.zeros((4, side * side))
+    for slots in blocks_of(run):
+        x, y = (slots.with_data(slots["position"][..., axis]).ravel() for axis in range(2))
+        column, row = (
+            np.clip((at - low) / size, 0, side - 1).astype(int) for at, low in zip((x, y), origin, strict=True)
+        )
+        cell, failed = row * side + column, slots.with_data(slots.failed).ravel()
+        sums += [np.bincount(cell, weights, side * side) for weights in (None, failed, x, y)]
+    count, failures, *positions = sums[:, sums[0] > 0]
+    return _Cells(np.transpose(positions / count), count, failures)

@@ -1,40 +1,109 @@
-"""The coefficients of each element at one time."""
+"""The coefficients of each element in one slot."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from starnet.analysis.plots import style
+from starnet.analysis.plots.kept import keep
+from starnet.analysis.plots.look import Look, finish, only
 from starnet.analysis.source import Source, open_run
-from starnet.base.types import Array
+from starnet.base.types import Array, Complexes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SIDES = ("Transmission", "Reflection")
 
 
-def amplitudes(source: Source, ax: "Axes", *, time_s: float = 0.0, partial: bool = False) -> "Axes":
-    """`|T|` and `|R|` of the configuration in force at `time_s`."""
+def amplitudes(
+    source: Source,
+    ax: "Axes",
+    *,
+    time_s: float = 0.0,
+    drop: int | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> "Axes":
+    """`|T|` and `|R|` at `time_s`, or in a `drop`. A rectangular surface is two heat maps, as the AP sees it."""
+    _draw(ax, abs(_coefficients(source, time_s, drop, partial)), "Amplitude", [0, 0.5, 1], "viridis")
+    return finish(ax, look)
+
+
+def phases(
+    source: Source,
+    ax: "Axes",
+    *,
+    time_s: float = 0.0,
+    drop: int | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> "Axes":
+    """The phases of T and R, drawn as `amplitudes` are. A coefficient of 0 has none."""
+    coefficients = _coefficients(source, time_s, drop, partial)
+    degrees = np.where(abs(coefficients) > 1e-9, np.angle(coefficients, deg=True), np.nan)
+    _draw(ax, degrees, "Phase (degrees)", [-180, -90, 0, 90, 180], "twilight_shifted")
+    return finish(ax, look)
+
+
+def surface(
+    source: Source,
+    made: "Figure",
+    *,
+    time_s: float = 0.0,
+    drop: int | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> None:
+    """Amplitudes above phases. The y options are the amplitudes'."""
+    top, bottom = made.subplots(2, sharex=True)
+    amplitudes(source, top, time_s=time_s, drop=drop, partial=partial, **look).set_xlabel("")
+    phases(source, bottom, time_s=time_s, drop=drop, partial=partial, **only(look, "x", "labels") | {"legend": "none"})
+    made.set_figheight(3.1 if top.images else 2.8)
+
+
+def _coefficients(source: Source, time_s: float, drop: int | None, partial: bool) -> Complexes:
+    """T and R, as (2, rows, columns)."""
     with open_run(source, partial) as run:
-        _, transmission, reflection = run.configuration_at(time_s)
-    _by_element(ax, abs(transmission), abs(reflection))
-    ax.set(ylabel="Amplitude (linear)", ylim=(-0.05, 1.05))
-    return ax
+        coefficients = np.array(run.coefficients_in(run.slot_at(time_s, drop)))
+    elements = run.scenario["surface"]["elements"]
+    return coefficients.reshape(2, elements[0] if isinstance(elements, list) else 1, -1)
 
 
-def phases(source: Source, ax: "Axes", *, time_s: float = 0.0, partial: bool = False) -> "Axes":
-    """The phases of T and R in force at `time_s`. A coefficient of 0 has none."""
-    with open_run(source, partial) as run:
-        _, *coefficients = run.configuration_at(time_s)
-    _by_element(ax, *(np.where(abs(values) > 1e-9, np.angle(values, deg=True), np.nan) for values in coefficients))
-    ax.set(ylabel="Phase (degrees)", ylim=(-195, 195), yticks=range(-180, 181, 90))
-    return ax
-
-
-def _by_element(ax: "Axes", transmission: Array, reflection: Array) -> None:
-    is_crowded = len(transmission) > 200
-    look = {"linestyle": "none", "markersize": 1 if is_crowded else 3, "rasterized": is_crowded}
-    ax.plot(transmission, marker="o", color=style.COLOURS[0], label="transmission", **look)  # type: ignore[arg-type]
-    ax.plot(reflection, marker="s", color=style.COLOURS[1], label="reflection", **look)  # type: ignore[arg-type]
-    ax.set_xlabel("Element")
+def _draw(ax: "Axes", values: Array, label: str, ticks: list[float], colours: str) -> None:
+    _, rows, columns = values.shape
+    row, column = np.indices((rows, columns))
+    for side, of_side in zip(_SIDES, values, strict=True):
+        keep(ax, {"Element": row * columns + column, "Row": row, "Column": column, label: of_side}, side)
+    if min(rows, columns) > 1:
+        _heat_maps(ax, values, label, ticks, colours)
+        return
+    is_crowded, margin = rows * columns > 200, 0.05 * (ticks[-1] - ticks[0])
+    for number, (side, of_side) in enumerate(zip(_SIDES, values, strict=True)):
+        marks: dict[str, Any] = {"linestyle": "none", "markersize": 1.2 if is_crowded else 3, "rasterized": is_crowded}
+        marks |= {"markerfacecolor": "none"} if number else {}
+        ax.plot(of_side.ravel(), label=side, **style.series(number, 2) | marks)
+    ax.set(xlabel="Element", ylabel=label, ylim=(ticks[0] - margin, ticks[-1] + margin), yticks=ticks)
     ax.locator_params(axis="x", integer=True)
-    style.legend_above(ax)
+    style.grid(ax)
+
+
+def _heat_maps(ax: "Axes", values: Array, label: str, ticks: list[float], colours: str) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    _, rows, columns = values.shape
+    offset = 1.1 * columns
+    for number, (side, of_side) in enumerate(zip(_SIDES, values, strict=True)):
+        left = number * offset - 0.5
+        extent = (left, left + columns, -0.5, rows - 0.5)
+        image = ax.imshow(
+            of_side, colours, origin="lower", extent=extent, vmin=ticks[0], vmax=ticks[-1], interpolation="none"
+        )
+        ax.annotate(side, (left + columns / 2, rows - 0.5), (0, 3), textcoords="offset points", ha="center")
+    style.colour_bar(ax, image, label, ticks=ticks)
+    shown = [int(tick) for tick in MaxNLocator(4, integer=True).tick_values(0, columns - 1) if 0 <= tick < columns]
+    ax.set_xticks([first + column for first in (0, offset) for column in shown], [str(column) for column in shown] * 2)
+    ax.locator_params(axis="y", integer=True, nbins=4)
+    ax.set(xlim=(-0.5, offset + columns - 0.5), xlabel="Column", ylabel="Row", frame_on=False)
+    ax.set_aspect("equal" if 0.7 <= rows / columns <= 1.4 else "auto")

@@ -1,152 +1,226 @@
-"""A metric against a swept key, with its intervals."""
+"""A metric against a swept key, or against another metric, with its intervals."""
 
-import math
+from collections import defaultdict
 from collections.abc import Mapping
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from starnet.analysis.display import caption, label_of, points_of, unit_of
+from starnet.analysis.display import PROBABILITIES, caption, metric_named, trials, unit_of, without_untried_sic
 from starnet.analysis.metrics import FAILURE_RATES, METRICS
 from starnet.analysis.plots import style
-from starnet.analysis.source import Source, content_of
-from starnet.analysis.summary import check_swept_key, place_of, summarize, swept_keys
-from starnet.base.errors import InputError, suggestion
+from starnet.analysis.plots.choosing import Lines
+from starnet.analysis.plots.kept import keep
+from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.source import Source, Unavailable, content_of
+from starnet.analysis.summary import matching_key, summarize, swept_key, swept_keys
+from starnet.analysis.words import key_label, value_label
+from starnet.base.errors import InputError
 from starnet.base.types import Array
-from starnet.base.units import unit_of_key
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-_MOST_LINES = 12
+_AXIS_LABELS = {
+    "outage": "Outage probability",
+    "bler": "BLER",
+    "ber": "BER",
+    "bit_error_rate": "BER",
+    "sic_failure_rate": "SIC failure probability",
+    "own_failure_rate": "Decoding failure probability",
+    "outage_by_age": "Outage probability",
+    "floor_miss_rate": "Probability that minimum rates are not met",
+    "estimation_error": "NMSE (dB)",
+}
+_UNSEEN: dict[str, Any] = {"marker": "v", "markerfacecolor": "none", "markersize": 5, "linestyle": "none"}
+_MOST_TICKS = 12
+_TICK_CHARACTERS = 46
 
 
 def sweep(
-    source: Source,
+    source: "Source | xarray.Dataset",
     ax: "Axes",
     *,
-    metric: str = "mean_power",
+    metric: str | None = None,
     x: str | None = None,
+    along: str | None = None,
     where: Mapping[str, Any] | None = None,
     trim: bool = False,
+    **look: Unpack[Look],
 ) -> "Axes":
-    """A batch's metric against the swept key `x`, by default the first numeric one, with 95% intervals.
+    """A batch's metric against a swept key, with 95% intervals. Probabilities have a log axis.
 
-    Each value of the other keys, and each user, is a line; `where` fixes some of them. Where no failure was seen,
-    a triangle sits on the axis, and the legend gives the bound. More than 12 lines are refused, unless `trim`
-    leaves the rest out.
+    Each value of the other keys, and each user, is a line. Where no failure was seen, a triangle sits on the axis.
+
+    Args:
+        source: a batch folder, or what `summarize` or `compare` returned for one.
+        ax: where to draw.
+        metric: by default `mean_power`, or `outage` where `ap.power_dbm` is swept.
+        x: a swept key, by default the first numeric one; or a metric, such as `mean_snr`.
+        along: with a metric as `x`, the swept key that varies along each line. By default the first numeric one.
+        where: a value for each key, or for `user`, that is to be held fixed.
+        trim: leave out all lines after the twelfth, where more would be refused.
+        **look: labels, scales and limits; see `starnet.analysis.plots.look.Look`.
     """
-    if content_of(source) != "summary":
-        raise InputError(f"{source}: is one run; a sweep's figure needs a folder that starnet batch wrote")
-    if metric not in METRICS:
-        raise InputError(f"metric: unknown {metric!r}; {suggestion(metric, METRICS)}")
-    summary = summarize(source)
-    free = [key for key in swept_keys(summary) if key not in (where or {})]
-    x = x or next((key for key in free if summary[key].dtype.kind in "if"), free[0] if free else "")
-    check_swept_key(summary, x)
-    values = _narrowed(summary[metric], x, where or {})
-    others = [str(dim) for dim in values.dims if dim not in (x, "statistic")]
-    count = math.prod(values.sizes[dim] for dim in others)
-    if count > _MOST_LINES and not trim:
-        raise InputError(f"the figure would have {count} lines; fix some of {', '.join(others)} with --where KEY=VALUE")
+    summary = _batch_summary(source)
+    paired, keys = "compared" in summary.attrs, swept_keys(summary)
+    typed = metric or ("outage" if "ap.power_dbm" in keys else "mean_power")
+    metric, x_metric = metric_named(typed, summary), None
+    if x and not matching_key(x, keys) and (x in METRICS or x.lower() in _AXIS_LABELS):
+        x_metric = metric_named(x, summary, "x")
+    elif along:
+        raise InputError("along: is for a metric on the x axis; give that as x, or leave along out")
+    key = _key_along(summary, along if x_metric else x, where or {})
+    values = _defined(summary, metric)
+    is_numeric = summary[key].dtype.kind in "if"
+    order = np.argsort(summary[key].values) if is_numeric else np.arange(summary.sizes[key])
+    x_values = _defined(summary, x_metric).sel(statistic="mean", drop=True) if x_metric else summary[key]
+    free = [str(dim) for dim in dict.fromkeys(values.dims + x_values.dims) if dim not in (key, "statistic")]
+    lines = Lines(summary, free, where, trim)
 
-    is_numeric = values[x].dtype.kind in "if"
-    values = values.sortby(x) if is_numeric else values
-    places = values[x].values if is_numeric else np.arange(values.sizes[x])
-    bounds: list[float] = []
-    for number, (indices, fixed) in enumerate(islice(points_of(values.to_dataset(), others), _MOST_LINES)):
-        look = style.line(number) | {"marker": style.MARKERS[number % len(style.MARKERS)], "label": _line_label(fixed)}
-        shift = 0 if is_numeric else 0.5 * ((number + 0.5) / min(count, _MOST_LINES) - 0.5)
-        look |= {} if is_numeric else {"linestyle": "none"}
-        bounds += _draw(ax, places + shift, values.isel(indices).transpose(x, "statistic").values, metric, look)
+    def pick(array: "xarray.DataArray", indices: dict[str, int]) -> Array:
+        return array.isel(indices, missing_dims="ignore").transpose(key, ...).values[order]
 
-    _label_x(ax, x, values[x].values, is_numeric)
-    ax.set_ylabel(caption(metric))
-    ax.grid(color="0.9", linewidth=0.4)
-    means = values.sel(statistic="mean").values
-    if metric in FAILURE_RATES and (means > 0).any() and np.nanmax(means) > 30 * means[means > 0].min():
-        ax.set_yscale("log")
-    notes = []
-    if bounds:
-        bound = f"none seen: below {max(bounds):.2g}{unit_of(metric).symbol}"
-        notes.append(style.key(bound, marker="v", color="0.3", markerfacecolor="none", linestyle="none"))
-    if bounds and not (means > 0).any():
-        ax.set_ylim(0, max(bounds))
-    notes += [style.key(f"first {_MOST_LINES} of {count} lines", linestyle="none")] * (count > _MOST_LINES)
-    if others or notes:
-        style.legend_above(ax, *notes)
-    return ax
+    (ylabel, convert), xlabel = _axis_of(typed, metric, paired), key_label(key)
+    is_probability = metric in PROBABILITIES and not paired
+    counts, noun = trials(summary, metric if metric in FAILURE_RATES else "outage")
+    unseen_trials: list[float] = []
+    unseen_at: dict[float, list[str]] = defaultdict(list)
+    for number, (indices, label, line) in enumerate(lines):
+        places = shown = pick(x_values, indices)
+        if x_metric:
+            xlabel, convert_x = _axis_of(str(x), x_metric, paired)
+            places = shown = convert_x(places)
+        elif not is_numeric:
+            places, line = order + 0.5 * ((number + 0.5) / lines.count - 0.5), line | {"linestyle": "none"}
+        with np.errstate(invalid="ignore"):
+            mean, low, high = convert(pick(values, indices)[:, :3].T)
+        if np.isnan(mean).all():
+            continue
+        unseen = (mean == 0) & is_probability
+        _draw(ax, places, np.where(unseen, np.nan, [mean, low, high]), label=label, **line)
+        columns = {xlabel: shown, ylabel: mean, "low": low, "high": high}
+        keep(ax, columns | ({noun: pick(counts, indices)} if metric in FAILURE_RATES and not paired else {}))
+        unseen_trials += pick(counts, indices)[unseen].tolist()
+        for place in places[unseen]:
+            unseen_at[place].append(line["color"])
 
-
-def _narrowed(values: "xarray.DataArray", x: str, where: Mapping[str, Any]) -> "xarray.DataArray":
-    free = [str(dim) for dim in values.dims if dim not in (x, "statistic")]
-    for key, value in where.items():
-        if key not in free:
-            raise InputError(f"where: cannot fix {key!r}; {suggestion(key, free) if free else 'nothing else varies'}")
-        values = values.isel({key: place_of(values.to_dataset(), key, value)}, drop=True)
-    return values.squeeze([dim for dim in free if values.sizes.get(dim) == 1], drop=True)
-
-
-def _draw(ax: "Axes", places: Array, statistics: Array, metric: str, look: dict[str, Any]) -> list[float]:
-    """One line. Returns the bounds of its points at which no failure was seen."""
-    mean, low, high = unit_of(metric).convert(statistics[:, :3].T)
-    unseen = (statistics[:, 0] == 0) & (metric in FAILURE_RATES)
-    mean = np.where(unseen, np.nan, mean)
-    ax.plot(places, mean, **look)
-    # An interval that reaches 0 W has no lower end in decibels, so its bar runs off the axis.
-    endless = np.isneginf(low) & np.isfinite(mean)
-    for place, top in zip(places[endless], high[endless], strict=True):
-        ax.annotate(
-            "",
-            (place, 0),
-            (place, top),
-            xycoords=("data", "axes fraction"),
-            textcoords="data",
-            arrowprops={"arrowstyle": "->", "color": look["color"], "linewidth": 0.6},
-        )
-    below = np.where(endless, 0, mean - low)
-    ax.errorbar(
-        places, mean, np.maximum([below, high - mean], 0), fmt="none", color=look["color"], elinewidth=0.6, capsize=1.5
-    )
-    on_axis = {"transform": ax.get_xaxis_transform(), "markerfacecolor": "none", "markersize": 5}
-    ax.plot(places[unseen], np.full(unseen.sum(), 0.025), "v", color=look["color"], **on_axis)  # type: ignore[arg-type]
-    return high[unseen].tolist()
+    _mark_unseen(ax, unseen_at)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    legend = lines.keys() + ([] if x_metric else _scale_x(ax, key, summary[key].values))
+    if x_metric in PROBABILITIES and not paired:
+        ax.set_xscale("log", nonpositive="mask")
+    if is_probability:
+        _scale_probabilities(ax, unseen_trials)
+    elif unit_of(metric, paired).symbol.startswith("dB"):
+        style.at_least_one_unit(ax)
+    if unseen_trials:
+        fewest = "≥ " * (len(set(unseen_trials)) > 1) + f"{min(unseen_trials):,.0f} {noun}"
+        legend.append(style.key(f"0 of {fewest}" if metric in FAILURE_RATES else "None seen", color="0.3", **_UNSEEN))
+    style.grid(ax)
+    return finish(ax, look, legend, lone_series=lines.count > 1)
 
 
-def _line_label(fixed: Mapping[str, Any]) -> str | None:
-    parts = []
-    for key, value in fixed.items():
-        name, unit = _name_and_unit(key.rsplit(".", 1)[-1])
-        shown = style.text(label_of(value))
-        is_word = isinstance(value, str) and value[:1].isalpha() and value not in ("true", "false")
-        parts.append(shown if key == "point" or (is_word and key != "user") else f"{name} {shown} {unit}".strip())
-    label = ", ".join(parts)
-    return f" {label}" if label.startswith("_") else label or None  # Matplotlib hides a label that starts with "_".
+def _batch_summary(source: "Source | xarray.Dataset") -> "xarray.Dataset":
+    import xarray
+
+    if isinstance(source, xarray.Dataset):
+        summary = source if "statistic" in source.dims else None
+    else:
+        summary = summarize(source) if content_of(source) == "summary" else None
+    if summary is None:
+        name = "source" if isinstance(source, xarray.Dataset) else source
+        raise InputError(f"{name}: is one run; a sweep's figure needs a folder that starnet batch wrote")
+    return without_untried_sic(summary)
 
 
-def _name_and_unit(key: str) -> tuple[str, str]:
-    name, unit = unit_of_key(key)
-    return style.text(name.replace("_", " "), 48), unit
+def _key_along(summary: "xarray.Dataset", chosen: str | None, where: Mapping[str, Any]) -> str:
+    keys = swept_keys(summary)
+    free = [key for key in keys if key not in [matching_key(fixed, keys) for fixed in where]]
+    if not chosen and not free:
+        reason = "every swept key is fixed; free one" if keys else "the batch varies only the seed; try --kind cdf"
+        raise InputError(f"there is nothing for the x axis, as {reason}")
+    return swept_key(summary, chosen or next((key for key in free if summary[key].dtype.kind in "if"), free[0]))
 
 
-def _label_x(ax: "Axes", key: str, values: Array, is_numeric: bool) -> None:
-    name, unit = _name_and_unit(key.replace("users.*.", ""))
-    name = name.replace(".", " ").replace("mobility ", "")
-    ax.set_xlabel(name[0].upper() + name[1:] + (f" ({unit})" if unit else ""))
-    if not is_numeric:
-        step = -(-len(values) // 12)
-        labels = [style.text(value, 24) for value in values[::step]]
-        is_crowded = max(map(len, labels)) * len(labels) > 44
-        ax.set_xticks(
-            range(0, len(values), step), labels, rotation=30 * is_crowded, ha="right" if is_crowded else "center"
-        )
-        ax.set_xlim(-0.5, len(values) - 0.5)
-    elif values.min() > 0 and values.max() >= 16 * values.min() and np.median(values) < values.max() / 3:
+def _defined(summary: "xarray.Dataset", metric: str) -> "xarray.DataArray":
+    means = summary[metric].sel(statistic="mean")
+    is_perfect = metric == "estimation_error" and not (abs(means) > 0).any()
+    if means.isnull().all() or is_perfect:
+        reason = summary.attrs.get("notes") or "Choose another metric."
+        raise Unavailable(f"no run of the batch has the metric {metric!r}. {reason}")
+    return summary[metric]
+
+
+def _axis_of(typed: str, metric: str, paired: bool) -> tuple[str, Any]:
+    """A metric's label, and the way to the axis's unit. A probability stays one, and is never a percentage."""
+    label = _AXIS_LABELS.get(typed.lower(), caption(metric, paired))
+    if paired:
+        label = label if metric in PROBABILITIES else caption(metric, paired)
+        label = f"Difference in {label[0].lower() + label[1:] if label[1].islower() else label}"
+    return label, np.asarray if metric in PROBABILITIES else unit_of(metric, paired).convert
+
+
+def _draw(ax: "Axes", places: Array, estimate: Array, **line: Any) -> None:
+    from matplotlib.collections import LineCollection
+
+    mean, low, high = estimate
+    ax.plot(places, mean, **line)
+    has_bar = np.isfinite(mean) & np.isfinite(high) & (high > low)
+    x, low, high = places[has_bar], low[has_bar], high[has_bar]
+    # An interval that reaches 0 has no lower end in decibels or on a log axis, so its bar runs off the axis.
+    ends = np.stack([np.column_stack([x, np.nan_to_num(low, neginf=-1e3)]), np.column_stack([x, high])], axis=1)
+    ax.add_collection(LineCollection(list(ends), colors=line["color"], linewidths=0.5), autolim=False)
+    caps = np.append(np.where(low == 0, np.nan, low), high)
+    ax.plot(np.tile(x, 2), caps, "_", color=line["color"], markersize=3, markeredgewidth=0.5, zorder=1.9)
+
+
+def _mark_unseen(ax: "Axes", colours_at: dict[float, list[str]]) -> None:
+    """A triangle on the axis for each point without a failure, side by side where lines share a place."""
+    from matplotlib.transforms import ScaledTranslation
+
+    for place, colours in colours_at.items():
+        ax.update_datalim([(place, 1)], updatey=False)
+        distinct = list(dict.fromkeys(colours))
+        for number, colour in enumerate(distinct):
+            shift = ScaledTranslation(0.035 * (number - (len(distinct) - 1) / 2), 0.045, ax.figure.dpi_scale_trans)
+            ax.plot(place, 0, color=colour, transform=ax.get_xaxis_transform() + shift, **_UNSEEN)
+
+
+def _scale_probabilities(ax: "Axes", unseen_trials: list[float]) -> None:
+    """Whole decades, up to at most 1. The marks for no failure lie below every rate that was seen."""
+    seen = [line.get_ydata() for line in ax.lines if line.get_transform() is ax.transData]
+    levels = np.concatenate([np.empty(0), *map(np.asarray, seen), 1 / np.array(unseen_trials)])
+    levels = np.log10(levels[levels > 0] if (levels > 0).any() else [1])
+    top = min(np.ceil(levels.max() + 0.02), 0)
+    bottom = min(np.floor(levels.min() - (0.15 if unseen_trials else 0.02)), top - 1)
+    ax.set(ylim=(10.0**bottom, 10.0**top * (1.15 if levels.max() > -0.05 else 1)), yscale="log")
+    ax.tick_params(axis="y", which="minor", labelleft=False)
+
+
+def _scale_x(ax: "Axes", key: str, values: Array) -> list[Any]:
+    """Returns the legend's entries for any names that had to be abbreviated."""
+    if values.dtype.kind not in "if":
+        return _name_ticks(ax, [value_label(key, value) for value in values.tolist()])
+    is_spread = values.min() > 0 and values.max() >= 16 * values.min() and np.median(values) < values.max() / 3
+    if is_spread and not key.endswith(("_db", "_dbm")):
         ax.set_xscale("log")
         if len(values) <= 7:
             ax.set_xticks(values, [f"{value:g}" for value in values])
-            ax.minorticks_off()
+            ax.set_xticks([], minor=True)
     elif values.dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
+    return []
+
+
+def _name_ticks(ax: "Axes", names: list[str]) -> list[Any]:
+    places = range(0, len(names), -(-len(names) // _MOST_TICKS))
+    shown, width = [names[place] for place in places], _TICK_CHARACTERS // len(places)
+    ax.set_xlim(-0.5, len(names) - 0.5)
+    if all(len(name) <= 3 * width and max(map(len, name.split() or [""])) <= width for name in shown):
+        ax.set_xticks(places, [style.text(name, width) for name in shown])
+        return []
+    letters = [chr(ord("A") + number) for number in range(len(shown))]
+    ax.set_xticks(places, letters)
+    return [style.key(style.text(f"{a}: {name}"), linestyle="none") for a, name in zip(letters, shown, strict=True)]

@@ -1,20 +1,37 @@
-"""SINR, outcomes and AP power over time."""
+"""SINR, failures and transmit power over time."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
 from starnet.analysis.display import dbm, decibels
 from starnet.analysis.plots import style
-from starnet.analysis.plots.thinning import bucket_edges, one_hot, reduced
+from starnet.analysis.plots.kept import keep
+from starnet.analysis.plots.look import Look, finish, only
+from starnet.analysis.plots.thinning import bucket_edges, reduced
+from starnet.analysis.slots import Slots
 from starnet.analysis.source import Run, Source, open_run
-from starnet.base.types import Array, Indices
+from starnet.base.types import Array, Indices, Reals
 from starnet.receivers import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-_LEAST_BAR = 0.3
+_TIME, _FRACTION = "Time (s)", "Fraction of slots"
+_STRIP_SPANS = 100
+_TARGET: dict[str, Any] = {"color": "black", "linestyle": (0, (3, 2)), "linewidth": 0.7}
+
+
+class _Levels(NamedTuple):
+    """A quantity over the slots with data in each of S spans, in decibels."""
+
+    times: Reals  # (S + 1,) the spans' edges
+    low: Reals  # (S, columns)
+    mean: Reals
+    high: Reals
+    is_thinned: bool
 
 
 def sinr(
@@ -25,84 +42,165 @@ def sinr(
     start_s: float | None = None,
     end_s: float | None = None,
     partial: bool = False,
+    **look: Unpack[Look],
 ) -> "Axes":
     """Each user's SINR, or one user's, with its target. Slots with no data are gaps."""
     with open_run(source, partial) as run:
-        edges, targets = bucket_edges(run.window(start_s, end_s)), run.slots["target_sinr"][()]
-        low, high = reduced(run, edges, ("sinr", "outcome"), _where_sent, np.fmin, np.fmax)
+        levels = _sinr_levels(run, run.window(start_s, end_s))
     for k in range(len(run.users)) if user is None else [run.place_of(user)]:
-        colour = style.line(k)["color"]
-        _envelope(
-            ax,
-            run,
-            edges,
-            decibels(low[:, k]),
-            decibels(high[:, k]),
-            color=colour,
-            label=style.user_label(run.users[k]),
-        )
-        if targets[k] > 0:
-            ax.axhline(decibels(targets[k]), color="black", gapcolor="white", linestyle="--", linewidth=0.7, zorder=3)
-    ax.set_ylabel("SINR (dB)")
-    style.legend_above(ax, style.key("target", color="black", linestyle="--", linewidth=0.7))
-    return ax
+        _draw_sinr(ax, run, levels, k, style.line(k) | ({} if user is None else {"linestyle": "-"}))
+    return finish(ax, look, _keys(levels))
 
 
 def ap_power(
-    source: Source, ax: "Axes", *, start_s: float | None = None, end_s: float | None = None, partial: bool = False
+    source: Source,
+    ax: "Axes",
+    *,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
 ) -> "Axes":
-    """The AP's total power. Slots with no data are gaps."""
+    """The AP's total transmit power. Slots with no data are gaps."""
     with open_run(source, partial) as run:
-        edges = bucket_edges(run.window(start_s, end_s))
-        low, high = reduced(
-            run, edges, ("ap_power",), lambda watts: np.where(watts > 0, watts, np.nan), np.fmin, np.fmax
-        )
-    _envelope(ax, run, edges, dbm(low), dbm(high), color="black")
-    ax.set_ylabel("AP power (dBm)")
-    return ax
+        levels = _levels(run, run.window(start_s, end_s), lambda slots: slots["ap_power"][:, None], dbm)
+    _draw_levels(ax, levels, 0, "Transmit power (dBm)", color="black", label="AP")
+    return finish(ax, look, lone_series=False)
 
 
 def outcomes(
-    source: Source, ax: "Axes", *, start_s: float | None = None, end_s: float | None = None, partial: bool = False
+    source: Source,
+    ax: "Axes",
+    *,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
 ) -> "Axes":
-    """A row of bars for each kind of lost slot, and one for reconfigurations.
+    """A row for each kind of lost slot, and one for reconfigurations, coloured by its fraction of each span of slots.
 
-    A bar grows with the share of its slots, but even one slot shows.
+    White is none, so even one slot shows.
     """
     with open_run(source, partial) as run:
-        edges = bucket_edges(run.window(start_s, end_s), 400)
-        (counts,) = reduced(run, edges, ("outcome",), one_hot, np.add)
-        applied = np.sum(
-            [np.histogram(at / run.slot_s, edges - 0.5)[0] for at in run.event_blocks("applied_at")], axis=0
-        )
-    rows = [
-        (f"{name}: {cause}", counts[:, k, code], style.line(k)["color"])
-        for k, name in enumerate(style.short_names(run.users))
-        for code, cause in ((Outcome.SIC_FAILED, "SIC failed"), (Outcome.OWN_MESSAGE_FAILED, "own failed"))
-    ]
-    rows += [("no data sent", counts[:, 0, Outcome.NO_DATA_SENT], "0.45"), ("reconfigured", applied, "0.2")]
-    for place, (_, count, colour) in enumerate(rows):
-        height = 0.8 * np.where(count > 0, _LEAST_BAR + (1 - _LEAST_BAR) * count / np.diff(edges), 0)
-        ax.stairs(
-            -place - 0.4 + height, edges * run.slot_s, baseline=-place - 0.4, fill=True, color=colour, linewidth=0
-        )
-        ax.axhline(-place - 0.4, color="0.85", linewidth=0.4, zorder=0)
-    ax.set_yticks(-np.arange(len(rows)), [label for label, _, _ in rows])
-    ax.tick_params(axis="y", length=0)
-    ax.set(ylim=(0.4 - len(rows), 0.6), xlim=(edges[0] * run.slot_s, edges[-1] * run.slot_s), xlabel="Time (s)")
-    return ax
+        _draw_outcomes(ax, run, run.window(start_s, end_s))
+    return finish(ax, Look(legend="upper right") | look, style.name_keys(run.users))
 
 
-def _where_sent(values: Array, outcome: Array) -> Array:
-    return np.where(outcome == Outcome.NO_DATA_SENT, np.nan, values)
+def timeline(
+    source: Source,
+    made: "Figure",
+    *,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> None:
+    """Each user's SINR, the lost slots and the transmit power, one above another. The y options are the SINR's."""
+    with open_run(source, partial) as run:
+        window, users = run.window(start_s, end_s), run.users
+        heights = [0.75 if len(users) < 4 else 0.55] * len(users) + [0.125 * (_causes(run) * len(users) + 2), 0.75]
+        made.set_figheight(sum(heights) + 0.65 + 0.11 * len(heights))
+        *panels, strip, power = made.subplots(len(heights), sharex=True, height_ratios=heights)
+        levels = _sinr_levels(run, window)
+        _draw_outcomes(strip, run, window)
+    ap_power(source, power, start_s=start_s, end_s=end_s, partial=partial, **only(look, "x"))
+    power.set_ylabel("Transmit\npower (dBm)")
+    for k, (ax, name) in enumerate(zip(panels, style.short_names(users), strict=True)):
+        _draw_sinr(ax, run, levels, k, style.line(k) | {"linestyle": "-"})
+        ax.set_ylabel(f"{f'User {name}' if name == style.text(users[k]) else name}\nSINR (dB)")
+        choices = only(look, "y") if k else look
+        finish(ax, choices, [] if k else _keys(levels) + style.name_keys(users), lone_series=False)
+    for ax in (*panels, strip):
+        ax.set_xlabel("")
 
 
-def _envelope(ax: "Axes", run: Run, edges: Indices, low: Array, high: Array, **look: Any) -> None:
-    """A line through each bucket's least and greatest value."""
-    levels = np.column_stack([low, high]).ravel()
-    finite = levels[np.isfinite(levels)]
+def _levels(run: Run, window: range, values_of: Callable[[Slots], Array], convert: Callable[[Any], Any]) -> _Levels:
+    def with_gaps(slots: Slots) -> list[Array]:
+        values, sent = values_of(slots), slots.sent[:, None]
+        gapped = np.where(sent, values, np.nan)
+        return [gapped, gapped, values * sent, sent]
+
+    edges = bucket_edges(window, 400 if len(window) > 1600 else 1600)
+    low, high, total, count = reduced(run, edges, with_gaps, np.fmin, np.fmax, np.add, np.add)
+    mean = total / np.where(count > 0, count, np.nan)
+    return _Levels(edges * run.slot_s, convert(low), convert(mean), convert(high), len(edges) <= len(window))
+
+
+def _sinr_levels(run: Run, window: range) -> _Levels:
+    """The K users' SINR, and then their K targets."""
+    return _levels(run, window, lambda slots: np.hstack([slots["sinr"], slots.target]), decibels)
+
+
+def _draw_sinr(ax: "Axes", run: Run, levels: _Levels, k: int, line: dict[str, Any]) -> None:
+    _draw_levels(ax, levels, k, "SINR (dB)", label=style.user_label(run.users[k]), **line)
+    target = levels.mean[:, len(run.users) + k]
+    keep(ax, {_TIME: levels.times[:-1], "SINR (dB)": target}, f"Target of user {run.users[k]}")
+    if run.plans_rates:
+        ax.plot(*_steps(levels.times, np.where(np.isfinite(target), target, np.nan)), zorder=3, **_TARGET)
+    elif np.isfinite(target).any():
+        ax.axhline(float(np.nanmax(target)), gapcolor="white", zorder=3, **_TARGET)
+
+
+def _keys(levels: _Levels) -> list[Any]:
+    keys = [style.key("Target", **_TARGET)]
+    if levels.is_thinned:
+        keys += [style.key("Mean", color="0.2", linewidth=0.6), style.key("Range", color="0.75", linewidth=4)]
+    return keys
+
+
+def _steps(times: Reals, first: Reals, second: Reals | None = None) -> tuple[Reals, Reals]:
+    """A line through each span, from one value at its start to another at its end."""
+    return np.repeat(times, 2)[1:-1], np.column_stack([first, first if second is None else second]).ravel()
+
+
+def _draw_levels(ax: "Axes", levels: _Levels, column: int, ylabel: str, **line: Any) -> None:
+    from matplotlib.colors import to_rgb
+
+    low, mean, high = shown = np.array([levels.low[:, column], levels.mean[:, column], levels.high[:, column]])
+    columns = {_TIME: levels.times[:-1], ylabel: mean.copy(), "low": low.copy(), "high": high.copy()}
     # A level of exactly 0 has no decibels, and is drawn as a fade below all the others.
-    levels[np.isneginf(levels)] = finite.min() - 10 if len(finite) else np.nan
-    ax.plot(np.column_stack([edges[:-1], edges[1:]]).ravel() * run.slot_s, levels, linewidth=0.5, **look)
-    ax.set(xlim=(edges[0] * run.slot_s, edges[-1] * run.slot_s), xlabel="Time (s)")
+    finite = shown[np.isfinite(shown)]
+    shown[np.isneginf(shown)] = finite.min() - 10 if len(finite) else np.nan
+    if levels.is_thinned:
+        ax.plot(*_steps(levels.times, low, high), color=0.62 + 0.38 * np.array(to_rgb(line["color"])), linewidth=0.5)
+    ax.plot(*_steps(levels.times, mean), linewidth=0.6, zorder=2.5, **line)
+    keep(ax, columns)
+    ax.set(xlim=levels.times[[0, -1]], xlabel=_TIME, ylabel=ylabel)
     style.at_least_one_unit(ax)
+
+
+def _causes(run: Run) -> int:
+    """A user's rows in the strip. Only NOMA has SIC to fail."""
+    return 2 if run.scenario["radio"]["access"] == "noma" and len(run.users) > 1 else 1
+
+
+def _draw_outcomes(ax: "Axes", run: Run, window: range) -> None:
+    edges: Indices = bucket_edges(window, _STRIP_SPANS)
+    failed, sic_failed, sent = reduced(
+        run, edges, lambda slots: [slots.failed, slots["outcome"] == Outcome.SIC_FAILED, slots.sent], *[np.add] * 3
+    )
+    applied = sum(np.histogram(at / run.slot_s, edges - 0.5)[0] for at in run.event_blocks("applied_at"))
+    causes = {"outage": failed}
+    if _causes(run) == 2:
+        causes = {"SIC failure": sic_failed, "decoding failure": failed - sic_failed}
+    with_data, spans = np.maximum(sent, 1), np.diff(edges)
+    rows = {
+        f"{name}: {cause}": counts[:, k] / with_data
+        for k, name in enumerate(style.short_names(run.users))
+        for cause, counts in causes.items()
+    }
+    colours = style.probability_colours(np.array(list(rows.values())), unseen="white")
+    rows |= {"No data": 1 - sent / spans, "Reconfiguration": applied / spans}
+    times, places, fractions = edges * run.slot_s, np.arange(len(rows) + 1) - 0.5, np.array(list(rows.values()))
+    mesh = ax.pcolormesh(times, places, np.ma.masked_equal(fractions, 0), rasterized=True, **colours)
+    above = ax.inset_axes((0.5, 1 + 0.4 / len(rows), 0.46, 0.45 / len(rows)))
+    beyond = "max" if fractions.max() > colours["norm"].vmax else "neither"
+    ax.figure.colorbar(mesh, above, location="top", extend=beyond).ax.tick_params(length=2, pad=1)
+    above.locator_params(axis="x", nbins=3)
+    above.annotate(_FRACTION, (0, 0), (-8, -1), "axes fraction", "offset points", ha="right", fontsize="small")
+    ax.hlines(places[1:-1], times[0], times[-1], color="0.8", linewidth=0.4)
+    ax.set_yticks(range(len(rows)), list(rows), fontsize="small")
+    ax.tick_params(axis="y", length=0)
+    ax.set(ylim=places[[-1, 0]], xlim=times[[0, -1]], xlabel=_TIME)
+    for name, row in rows.items():
+        keep(ax, {_TIME: times[:-1], _FRACTION: row}, name)

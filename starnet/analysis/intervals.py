@@ -1,0 +1,72 @@
+"""Confidence intervals: over seeds, whose runs are independent, and over drops, which are too.
+
+Each array has the seed as its first axis, then any swept keys, then the metric's own. A missing run is NaN.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from starnet.analysis.metrics import DROP_MEANS, FAILURE_RATES
+from starnet.base.types import Reals
+
+CONFIDENCE = 0.95
+_TAIL = (1 - CONFIDENCE) / 2
+Estimate = tuple[Reals, Reals, Reals]  # The value, and the low and high ends of its interval.
+
+
+def over_seeds(name: str, values: Reals, paired: bool) -> Estimate:
+    """The mean of the runs' values, or of their `paired` differences, with Student's interval."""
+    seeds = (~np.isnan(values)).sum(axis=0)
+    mean = np.nansum(values, axis=0) / seeds
+    half = _half_width(np.nansum((values - mean) ** 2, axis=0), seeds)
+    low, high = mean - half if paired else np.maximum(mean - half, 0), mean + half
+    if name not in (*FAILURE_RATES, "outage_by_age"):
+        return mean, low, high
+    unseen, bound = (np.nansum(abs(values), axis=0) == 0) & (seeds > 0), unseen_bound(seeds)
+    low = np.where(unseen, -bound if paired else 0, np.maximum(low, -1))
+    return mean, low, np.where(unseen, bound, np.minimum(high, 1))
+
+
+def unseen_bound(seeds: Reals) -> Reals:
+    """With no failure, or no difference, in n runs, the chance that a run has one is below 1 − 0.05^(1/n)."""
+    return 1 - (1 - CONFIDENCE) ** (1 / np.maximum(seeds, 1))
+
+
+def over_drops(name: str, runs: Mapping[str, Reals]) -> Estimate | None:
+    """A metric as if all the seeds' drops were one run, or None for one that cannot be pooled from `runs`."""
+    values = runs[name]
+    counts = runs["drops"].reshape(runs["drops"].shape + (1,) * (values.ndim - runs["drops"].ndim))
+    counts = np.where(np.isnan(values), 0, counts)
+    drops = counts.sum(axis=0)
+    mean = np.nansum(counts * values, axis=0) / drops
+    unknown = np.full_like(mean, np.nan)
+    if name in DROP_MEANS:
+        within = np.nansum((counts - 1) * runs[f"{name}_std"] ** 2, axis=0)
+        half = _half_width(within + np.nansum(counts * (values - mean) ** 2, axis=0), drops)
+        high = mean + half
+        if name in FAILURE_RATES:  # The bits of one drop fail together, so only the drops count as trials.
+            high = np.where(mean == 0, clopper_pearson(mean, drops)[1], np.minimum(high, 1))
+        return mean, np.maximum(mean - half, 0), high
+    if name in FAILURE_RATES:
+        return mean, *clopper_pearson(np.rint(mean * drops), drops)
+    if name == "peak_power":
+        return np.fmax.reduce(values, axis=0), unknown, unknown
+    if name == "energy_per_bit":
+        energy = counts * runs["mean_power"]
+        return np.nansum(energy, axis=0) / np.nansum(energy / values, axis=0), unknown, unknown
+    return None
+
+
+def clopper_pearson(failures: Reals, trials: Reals) -> tuple[Reals, Reals]:
+    """The exact binomial interval of a probability."""
+    from scipy.special import betaincinv
+
+    low = np.where(failures == 0, 0, betaincinv(failures, trials - failures + 1, _TAIL))
+    return low, np.where(failures == trials, 1, betaincinv(failures + 1, trials - failures, 1 - _TAIL))
+
+
+def _half_width(squared_deviations: Reals, count: Reals) -> Reals:
+    from scipy.special import stdtrit
+
+    return stdtrit(count - 1, 1 - _TAIL) * np.sqrt(squared_deviations / (count - 1) / count)

@@ -1,0 +1,57 @@
+"""Which of a batch's lines a figure shows, and what they are called."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from starnet.analysis.display import points_of
+from starnet.analysis.plots import style
+from starnet.analysis.summary import matching_key, place_of
+from starnet.analysis.words import series_label
+from starnet.base.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Line(NamedTuple):
+    """One series of a figure."""
+
+    indices: dict[str, int]  # Along each dimension that was free.
+    label: str
+    look: dict[str, Any]
+
+
+class Lines:
+    """A line for each combination of the `free` dimensions' values, but for those that `where` fixes."""
+
+    def __init__(
+        self, dataset: "xarray.Dataset", free: Sequence[str], where: Mapping[str, Any] | None, trim: bool = False
+    ) -> None:
+        self._dataset, free = dataset, list(free)
+        self._fixed = {dim: 0 for dim in free if dataset.sizes[dim] == 1}
+        for typed, value in (where or {}).items():
+            if not (key := matching_key(typed, free)):
+                remedy = suggestion(typed, free) if free else "nothing else varies"
+                raise InputError(f"where: cannot fix {typed!r}; {remedy}")
+            self._fixed[key] = place_of(dataset, key, value)
+        self._varied = [dim for dim in free if dim not in self._fixed]
+        self._all = math.prod(dataset.sizes[dim] for dim in self._varied)
+        self.count = min(self._all, style.MOST_LINES)
+        if self._all > self.count and not trim:
+            raise InputError(
+                f"the figure would have {self._all} lines; fix some of {', '.join(self._varied)} with --where KEY=VALUE"
+            )
+
+    def __iter__(self) -> Iterator[Line]:
+        variants = self._dataset.sizes[self._varied[-1]] if self._varied else 1
+        for number, (indices, values) in enumerate(islice(points_of(self._dataset, self._varied), self.count)):
+            label = ", ".join(series_label(key, value) for key, value in values.items()) or "All"
+            # Matplotlib hides a label that starts with "_".
+            label = " " * label.startswith("_") + style.text(label.replace("user", "User", label.startswith("user ")))
+            yield Line(self._fixed | indices, label, style.series(number, self.count, variants))
+
+    def keys(self) -> list[Any]:
+        """The legend's entry for lines that were left out, if any were."""
+        return [style.key(f"First {self.count} of {self._all} lines", linestyle="none")] * (self._all > self.count)

@@ -1,0 +1,162 @@
+"""The field that a configuration radiates, on both sides of the surface."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple, Unpack
+
+import numpy as np
+
+from starnet.analysis.display import decibels
+from starnet.analysis.plots import style
+from starnet.analysis.plots.kept import keep
+from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.plots.places import draw_surface, frame, name_user
+from starnet.analysis.source import Run, Source, Unavailable, open_run
+from starnet.base.errors import InputError
+from starnet.base.types import Array, Complexes, Reals
+from starnet.channel import Rician
+from starnet.channel.propagation import link_gains
+from starnet.scenario.tables import LIGHT_MPS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
+
+_FIELD_VALUES = 3 * 10**7
+_RANGE_DB = 40
+_GAIN = "Gain through the surface (dB)"
+
+
+class _Field(NamedTuple):
+    """One slot's field on a square grid, for B beams: one with a single antenna, and else one for each message."""
+
+    limits: Array  # (2, 2) of x and y
+    gains: Reals  # (B, rows, columns) for a beam of unit norm
+    powers: Reals  # (B,) the beams' shares of the transmit power
+    users: Reals  # (K, 3)
+    elements: Reals  # (N, 3)
+
+
+def field(
+    source: Source,
+    ax: "Axes",
+    *,
+    time_s: float = 0.0,
+    drop: int | None = None,
+    message: str | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> "Axes":
+    """The gain from the AP through the surface to each place at the users' mean height, on both sides.
+
+    The last hop is the scenario's line of sight at its full mean power. The direct link is left out. With several
+    antennas it is the gain of the beam of one user's `message` or, by default, of all beams by their shares of power.
+    """
+    with open_run(source, partial) as run:
+        found = _field_of(run, run.slot_at(time_s, drop), ax)
+    k = None if message is None else run.place_of(message, "message")
+    gain = np.tensordot(found.powers, found.gains, 1) if k is None else found.gains[k % len(found.gains)]
+    image = _draw(ax, run, found, gain, _peak_db(gain), k)
+    style.colour_bar(ax, image, _GAIN)
+    return finish(ax, look, style.name_keys(run.users))
+
+
+def beams(
+    source: Source,
+    made: "Figure",
+    *,
+    time_s: float = 0.0,
+    drop: int | None = None,
+    message: str | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> None:
+    """The field, with a panel for each message if the AP has several antennas."""
+    with open_run(source, partial) as run:
+        count = len(run.users) if "beams" in run.events and message is None else 1
+        if count == 1:
+            field(source, made.subplots(), time_s=time_s, drop=drop, message=message, partial=partial, **look)
+            return
+        rows = math.ceil(count / 2)
+        made.set_figheight(1.65 * rows + 0.9)
+        axes = made.subplots(rows, 2, sharex=True, sharey=True, squeeze=False).ravel()
+        found = _field_of(run, run.slot_at(time_s, drop), axes[0])
+    peak = max(map(_peak_db, found.gains))
+    for k, (ax, name) in enumerate(zip(axes, style.short_names(run.users), strict=False)):
+        image = _draw(ax, run, found, found.gains[k], peak, k)
+        finish(ax, look).set_title(f"Beam for {name}" + ("" if found.powers[k] else " (off)"))
+        ax.label_outer()
+    for ax in axes[count:]:
+        ax.remove()
+        axes[count - 2].tick_params(labelbottom=True)
+    made.colorbar(image, ax=list(axes[:count]), label=_GAIN, location="bottom", aspect=35, pad=0.02)
+    if "title" in look:
+        made.suptitle(look["title"])
+    if keys := style.name_keys(run.users):
+        made.legend(handles=keys, loc="outside lower center", frameon=False, handlelength=0, labelspacing=0.25)
+
+
+def _field_of(run: Run, slot: int, ax: "Axes") -> _Field:
+    transmission, reflection = run.coefficients_in(slot)
+    users, elements = run.slots["position"][slot], run.file["site/element_position"][()]
+    limits = frame(ax, np.vstack([users, elements]), square=True)
+    side = int(np.clip(np.sqrt(_FIELD_VALUES / len(elements)), 40, 320))
+    x, y = _centres(limits, side)
+    rows = [np.column_stack([x, np.full(side, level), np.full(side, users[:, 2].mean())]) for level in y]
+    incident, powers = _incident(run, slot)
+    gains = _gains(run, rows, incident * transmission[:, None], incident * reflection[:, None])
+    return _Field(limits, gains, powers, users, elements)
+
+
+def _centres(limits: Array, side: int) -> Array:
+    return limits[:, :1] + (np.arange(side) + 0.5) * np.diff(limits) / side
+
+
+def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
+    """What each beam of unit norm brings to each element (N, B), and the beams' shares of the power (B,)."""
+    if run.is_drops and slot and "g" not in run.slots:
+        raise Unavailable("drop: the run kept g for drop 0 alone; choose that, or run it with log.channels = true")
+    g = run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()]
+    if g.ndim == 1:
+        return g[:, None], np.ones(1)
+    planned = run.events["beams"][run.slots["reconfiguration"][slot]]
+    weights = run.slots["beams"][slot] if "beams" in run.slots and run.slots["beams"][slot].any() else planned
+    norms = np.linalg.norm(weights, axis=1)
+    if not norms.any():
+        raise InputError("the AP sent nothing in that slot; choose another time or drop")
+    return g @ (weights / np.where(norms > 0, norms, 1)[:, None]).T, norms**2 / (norms**2).sum()
+
+
+def _gains(run: Run, rows: list[Reals], transmitted: Complexes, reflected: Complexes) -> Array:
+    keys = {key: value for key, value in run.scenario["channel"].items() if key not in ("kind", "blockages")}
+    # A replay or a plug-in says nothing of other places, so there the near-field model stands in.
+    model = Rician(**keys) if run.scenario["channel"]["kind"] == "rician" else Rician(wavefront="spherical")
+    elements, normal = run.file["site/element_position"][()], run.file["site/normal"][()]
+    centre, wavelength_m = elements.mean(axis=0), LIGHT_MPS / run.scenario["radio"]["carrier_hz"]
+    aperture = model.aperture(centre, normal, elements - centre, wavelength_m)
+    law = model.surface_user.law(model.reference_db(wavelength_m))._replace(direct=1.0, scattered=0.0)
+    gains = []
+    for points in rows:
+        h = link_gains(aperture, law, points, np.zeros(len(points)), np.zeros((len(points), len(elements)), complex))
+        is_behind = ((points - centre) @ normal < 0)[:, None]
+        gains.append(abs(np.where(is_behind, h @ transmitted, h @ reflected)) ** 2)
+    return np.moveaxis(np.array(gains), -1, 0)
+
+
+def _peak_db(gain: Reals) -> float:
+    return np.ceil(np.quantile(np.maximum(decibels(gain), -300), 0.999))
+
+
+def _draw(ax: "Axes", run: Run, found: _Field, gain: Reals, peak_db: float, message: int | None) -> "AxesImage":
+    frame(ax, np.vstack([found.users, found.elements]), square=True)
+    floor, extent = peak_db - _RANGE_DB, tuple(found.limits.ravel())
+    image = ax.imshow(
+        np.maximum(decibels(gain), floor), "viridis", origin="lower", extent=extent, vmin=floor, vmax=peak_db
+    )  # type: ignore[arg-type]
+    draw_surface(ax, found.elements, "white")
+    for k, name in enumerate(style.short_names(run.users)):
+        name_user(ax, name, found.users[k], "#ff3b30" if k == message else "white")
+    x, y = _centres(found.limits, len(gain))
+    series = "All beams" if message is None else f"Beam for {run.users[message]}"
+    keep(ax, {"x (m)": x, "y (m)": y[:, None], _GAIN: decibels(gain)}, series)
+    return image

@@ -1,0 +1,102 @@
+"""A stored scenario in a few lines, as a paper's section on the simulation set-up would give it."""
+
+from typing import Any
+
+from starnet.analysis.words import capitalised, key_label, value_label, with_unit
+
+_MOST_VALUES = 8
+
+
+def described(scenario: dict[str, Any]) -> dict[str, str]:
+    """A heading and a line for each part of a run's scenario, whose defaults are filled in."""
+    radio, users = scenario["radio"], scenario["users"]
+    if "drops" in scenario:
+        extent = f"{scenario['drops']:,} independent Monte Carlo drops"
+    else:
+        extent = f"{_time(scenario['duration_s'])} in slots of {_time(scenario['slot_s'])}"
+    parts = {
+        "Run": [extent, f"seed {scenario['seed']}"],
+        "Link": [
+            f"downlink {value_label('radio.access', radio['access'])} at {with_unit(radio['carrier_hz'], 'Hz')}",
+            f"noise of {with_unit(radio['noise_dbm'], 'dBm')}",
+            f"{scenario['channel']['kind'].replace('rician', 'Rician')} channel",
+            f"receiver: {_name('receiver', scenario)}",
+        ],
+        "AP": _access_point(scenario),
+        "Surface": _surface(scenario),
+        "Control": _control(scenario),
+    }
+    lines = {heading: capitalised(", ".join(facts)) for heading, facts in parts.items()}
+    return lines | {"Users": "; ".join(map(_user, users))}
+
+
+def varied(axes: dict[str, list[Any]], seeds: int) -> str:
+    """What a batch sweeps."""
+    listed = [
+        f"{key_label(key)}: {', '.join(value_label(key, value) for value in values[:_MOST_VALUES])}"
+        + (f" and {len(values) - _MOST_VALUES:,} more" if len(values) > _MOST_VALUES else "")
+        for key, values in axes.items()
+    ]
+    return ". ".join([*listed, _counted(seeds, "seed")])
+
+
+def _access_point(scenario: dict[str, Any]) -> list[str]:
+    ap, objective = scenario["ap"], scenario.get("objective", {}).get("kind", "least-power")
+    facts = [_counted(ap.get("antennas", 1), "antenna")]
+    facts += [f"a fixed {with_unit(ap['power_dbm'], 'dBm')}"] if "power_dbm" in ap else []
+    if any("power_share" in user for user in scenario["users"]):
+        facts.append("a fixed power allocation")
+    else:
+        facts.append(_lower(value_label("objective.kind", objective)))
+    facts += [f"a margin of {with_unit(ap['margin_db'], 'dB')}"] if ap["margin_db"] else []
+    return facts + ([f"at most {with_unit(ap['max_power_dbm'], 'dBm')}"] if "max_power_dbm" in ap else [])
+
+
+def _surface(scenario: dict[str, Any]) -> list[str]:
+    surface = scenario["surface"]
+    if surface["model"] == "none":
+        return ["none"]
+    facts = [_counted(surface["elements"], "element"), _lower(value_label("surface.model", surface["model"]))]
+    facts += [f"{surface[key]}-bit {key[:-5]}s" for key in ("phase_bits", "amplitude_bits") if key in surface]
+    return [*facts, f"optimiser: {_name('optimizer', scenario)}"]
+
+
+def _control(scenario: dict[str, Any]) -> list[str]:
+    policy, estimation = scenario.get("reconfiguration"), scenario.get("estimation", {})
+    if policy is None:
+        facts = ["optimised afresh in each drop"]
+    else:
+        is_periodic = policy["kind"] == "periodic"
+        facts = [f"reconfigured every {_time(policy['period_s'])}" if is_periodic else f"policy: {policy['kind']}"]
+        facts += [f"a delay of {_time(policy['delay_s'])}"] if policy.get("delay_s") else []
+    has_noise = "pilot_power_dbm" in estimation
+    facts.append(
+        f"CSI from pilots of {with_unit(estimation['pilot_power_dbm'], 'dBm')}" if has_noise else "noiseless CSI"
+    )
+    facts += (
+        [f"estimator: {_name('estimation', scenario)}"]
+        if estimation.get("kind", "least-squares") != "least-squares"
+        else []
+    )
+    return facts + ["power control"] * ("power_control" in scenario)
+
+
+def _user(user: dict[str, Any]) -> str:
+    return f"{user['name']} ({user['rate_bps_hz']:g} bit/s/Hz, {user['mobility']['kind']})"
+
+
+def _name(table: str, scenario: dict[str, Any]) -> str:
+    return _lower(value_label(f"{table}.kind", scenario[table]["kind"]))
+
+
+def _lower(words: str) -> str:
+    """Inside a sentence. An acronym stays as it is."""
+    return words[0].lower() + words[1:] if words[1:2].islower() else words
+
+
+def _time(seconds: float) -> str:
+    return with_unit(seconds, "s")
+
+
+def _counted(count: int | list[int], noun: str) -> str:
+    return f"{' × '.join(map(str, count)) if isinstance(count, list) else f'{count:,}'} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,87 @@
+"""What each slot of a run achieved, worked out from the datasets that it needs and no others."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from starnet.access.power import shannon_sinr
+from starnet.analysis.source import Run
+from starnet.base.types import Array, Flags, Indices, Reals
+from starnet.base.units import watts
+from starnet.receivers import Outcome
+
+
+class Slots:
+    """T consecutive slots of a run with K users. `slots["sinr"]` is that dataset's rows. All values are linear."""
+
+    def __init__(self, run: Run, rows: slice) -> None:
+        self.run, self.rows = run, rows
+        self._read: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._read:
+            self._read[name] = self.run.slots[name][self.rows]
+        return self._read[name]
+
+    def of_event(self, name: str) -> Array:
+        """For each slot, the row of a dataset of the reconfiguration that is active in it."""
+        event = self["reconfiguration"]
+        return self.run.events[name][event[0] : event[-1] + 1][event - event[0]]
+
+    @cached_property
+    def sent(self) -> Flags:
+        """(T,) whether the slot had data."""
+        return self["outcome"][:, 0] != Outcome.NO_DATA_SENT
+
+    def with_data(self, values: Array) -> Array:
+        """The rows of the slots that had data."""
+        return values if self.sent.all() else values[self.sent]
+
+    @cached_property
+    def failed(self) -> Flags:
+        """(T, K) whether data was sent and not decoded."""
+        return (self["outcome"] != Outcome.DECODED) & self.sent[:, None]
+
+    @cached_property
+    def rate(self) -> Reals:
+        """(T, K) the bit/s/Hz that each message could carry to its own user and to all who must remove it."""
+        least = self["sinr"].copy()
+        for k in range(least.shape[1]):
+            np.fmin(least, self["sic_sinr"][:, k], out=least)
+        return np.log1p(least) * (self.sent[:, None] * (self.run.share / np.log(2)))
+
+    @cached_property
+    def sum_rate(self) -> Reals:
+        """(T,) the sum of `rate` over the users."""
+        return np.einsum("tk->t", self.rate)
+
+    @property
+    def delivered(self) -> Reals:
+        """(T, K) the bit/s/Hz that each user decoded."""
+        rates = self.of_event("rate") if self.run.plans_rates else self.run.carried_rates
+        return np.where(self["outcome"] == Outcome.DECODED, rates, 0.0)
+
+    @property
+    def target(self) -> Reals:
+        """(T, K) the SINR that each message was planned for."""
+        if self.run.plans_rates:
+            return shannon_sinr(self.of_event("rate") / self.run.share)
+        return np.broadcast_to(self.run.slots["target_sinr"][()], self["outcome"].shape)
+
+    @property
+    def snr(self) -> Reals:
+        """(T, K) the power at which each user hears its own message, over the noise in its share of the band."""
+        noise = watts(self.run.scenario["radio"]["noise_dbm"]) * self.run.share
+        return self["power"] * (self["channel"].real ** 2 + self["channel"].imag ** 2) / noise
+
+    @property
+    def age(self) -> Indices:
+        """(T,) the slots since the active configuration's CSI was measured."""
+        measured = np.rint(self.of_event("requested_at") / self.run.slot_s).astype(np.int64)
+        return np.arange(self.rows.start, self.rows.stop) - measured
+
+
+def blocks_of(run: Run, slots: range | None = None) -> Iterator[Slots]:
+    """A run's slots, or some of them, in blocks of bounded size."""
+    return (Slots(run, rows) for rows in run.pieces(slots))

@@ -1,0 +1,132 @@
+"""Scenario keys and their values in the words of the field's papers."""
+
+import re
+from typing import Any
+
+from starnet.base.units import unit_of_key
+
+# For a key, or its last parts: its name on an axis, and its form in a legend. `{}` is the value with its unit.
+_KEYS = {
+    "point": ("Scheme", "{}"),
+    "ap.power_dbm": ("Transmit power", "{}"),
+    "ap.max_power_dbm": ("Maximum transmit power", "at most {}"),
+    "ap.margin_db": ("Power margin", "{} margin"),
+    "ap.antennas": ("Number of antennas", "{} antennas"),
+    "radio.access": ("Multiple access", "{}"),
+    "radio.noise_dbm": ("Noise power", "{} noise"),
+    "radio.carrier_hz": ("Carrier frequency", "{}"),
+    "objective.kind": ("Objective", "{}"),
+    "surface.elements": ("Number of elements", "{} elements"),
+    "surface.model": ("Surface", "{}"),
+    "surface.phase_bits": ("Phase resolution (bits)", "{}-bit phases"),
+    "surface.amplitude_bits": ("Amplitude resolution (bits)", "{}-bit amplitudes"),
+    "surface.spacing_wavelengths": ("Element spacing (wavelengths)", "{} λ spacing"),
+    "surface.insertion_loss_db": ("Insertion loss", "{} loss"),
+    "optimizer.kind": ("Optimiser", "{}"),
+    "reconfiguration.kind": ("Reconfiguration policy", "{}"),
+    "reconfiguration.period_s": ("Reconfiguration period", "{} period"),
+    "reconfiguration.delay_s": ("Reconfiguration delay", "{} delay"),
+    "reconfiguration.switching_s": ("Switching time", "{} switching"),
+    "estimation.kind": ("Channel estimator", "{}"),
+    "estimation.pilot_power_dbm": ("Pilot power", "{} pilots"),
+    "estimation.pilot_s": ("Pilot duration", "{} pilots"),
+    "estimation.pilot_repeats": ("Pilot repetitions", "{} pilot repetitions"),
+    "receiver.kind": ("Receiver", "{}"),
+    "receiver.target_bler": ("Target BLER", "target BLER {}"),
+    "receiver.blocklength": ("Blocklength", "blocklength {}"),
+    "receiver.residual_interference": ("Residual interference after SIC", "SIC residual {}"),
+    "channel.ap_user.k_factor_db": ("Rician factor of the direct link", "direct-link Rician factor {}"),
+    "channel.ap_surface.k_factor_db": ("Rician factor, AP to surface", "AP–surface Rician factor {}"),
+    "channel.surface_user.k_factor_db": ("Rician factor, surface to user", "surface–user Rician factor {}"),
+    "channel.ap_user.loss_db": ("Extra loss on the direct link", "{} direct-link loss"),
+    "rate_bps_hz": ("Target rate", "{}"),
+    "modulation": ("Modulation", "{}"),
+    "power_share": ("Power allocation coefficient", "power share {}"),
+    "mobility.speed_mps": ("Speed", "{}"),
+}
+_ACRONYMS = {"noma": "NOMA", "oma": "OMA", "sdma": "SDMA", "qpsk": "QPSK", "16qam": "16-QAM", "64qam": "64-QAM"}
+_VALUES = {
+    "surface.model": {
+        "coupled": "Coupled phases",
+        "independent": "Independent phases",
+        "conventional": "Conventional RIS",
+        "mode-switching": "Mode switching",
+        "time-switching": "Time switching",
+        "none": "No surface",
+    },
+    "optimizer.kind": {
+        "ao": "Alternating optimisation",
+        "ao-cvxpy": "Alternating optimisation (CVXPY)",
+        "global": "Global optimum",
+        "random": "Random phases",
+        "aligned": "Aligned phases",
+    },
+    "objective.kind": {
+        "least-power": "Power minimisation",
+        "sum-rate": "Sum-rate maximisation",
+        "max-min": "Max-min fairness",
+    },
+    "estimation.kind": {"least-squares": "Least squares", "lmmse": "LMMSE", "predictive": "Prediction"},
+    "receiver.kind": {
+        "threshold": "SINR threshold",
+        "symbols": "Uncoded symbols",
+        "finite-blocklength": "Finite blocklength",
+        "bler-table": "BLER table",
+        "nr-ldpc": "5G NR LDPC",
+    },
+}
+_PREFIXED = {"s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs")), "Hz": ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))}
+
+
+def capitalised(text: str) -> str:
+    """With a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def key_label(key: str) -> str:
+    """A swept key as an axis or a column is headed, such as "Transmit power (dBm)"."""
+    (user, rest), unit = _user_and_rest(key), unit_of_key(key)[1]
+    name = _KEYS[rest][0] if rest in _KEYS else capitalised(_plain(rest))
+    return name + (f" of user {user}" if user else "") + (f" ({unit})" if unit else "")
+
+
+def value_label(key: str, value: Any) -> str:
+    """A value of a swept key as a cell or a tick shows it, such as "16-QAM"."""
+    if not isinstance(value, str):
+        return f"{value:.10g}"
+    if key == "user":
+        return value
+    if key in ("surface.elements", "ap.antennas") and (grid := re.fullmatch(r"\[(\d+), (\d+)\]", value)):
+        return " × ".join(grid.groups())
+    return (_ACRONYMS | _VALUES.get(key, {})).get(value.lower(), value)
+
+
+def series_label(key: str, value: Any) -> str:
+    """A value of any dimension of a summary as a legend shows it, such as "20 ms period" or "user t"."""
+    own = {"user": "user {}", "percentile": "percentile {}", "age": "CSI age {} slots"}
+    shown = value_label(key, value)
+    if key in own:
+        return own[key].format(shown)
+    (user, rest), unit = _user_and_rest(key), unit_of_key(key)[1]
+    amount = with_unit(value, unit) if isinstance(value, int | float) else f"{shown} {unit}".strip()
+    is_word = isinstance(value, str) and value[:1].isalpha() and value not in ("true", "false", "none")
+    label = (_KEYS[rest][1] if rest in _KEYS else "{}" if is_word else f"{_plain(rest)} {{}}").replace("{}", amount)
+    label = label.removesuffix("s") if value == 1 and label.endswith(("antennas", "elements", "repetitions")) else label
+    return f"{label} for user {user}" if user else label
+
+
+def with_unit(value: float, unit: str) -> str:
+    """Such as "20 ms" for 0.02 s."""
+    factor, unit = next((each for each in _PREFIXED.get(unit, ()) if abs(value) >= each[0]), (1, unit))
+    return f"{value / factor:.10g} {unit}".strip().replace("-", "−" if value < 0 else "-", 1)
+
+
+def _user_and_rest(key: str) -> tuple[str, str]:
+    """The one user that a key is about, if any, and the key within that user."""
+    found = re.fullmatch(r"users(?:\.(.+?)|\[(\d+)\])\.(mobility\.\w+|\w+)", key)
+    return (("" if found[1] == "*" else found[1] or f"[{found[2]}]"), found[3]) if found else ("", key)
+
+
+def _plain(key: str) -> str:
+    words = re.sub(r"[._]", " ", unit_of_key(key)[0].removeprefix("mobility."))
+    return re.sub(r"\b(ap|bler|sinr|sic)\b", lambda word: word[0].upper(), words)

@@ -1,0 +1,83 @@
+"""What a result cannot claim: failures that were not seen, SIC that was not tried, and stored warnings."""
+
+import html
+import json
+
+import pytest
+from matplotlib.figure import Figure
+from support import cli, standing, walking
+
+import starnet
+
+SPEED = "users.*.mobility.speed_mps"
+
+
+@pytest.fixture(scope="module")
+def speed_sweep(tmp_path_factory):
+    users = [
+        {"name": name, "mobility": {"kind": "arc", "center_m": [0, 50, 0], "start_deg": start, "end_deg": 8 * start}}
+        for name, start in (("t", 20), ("r", -20))
+    ]
+    scenario = starnet.Scenario(duration_s=1, ap={"margin_db": 3}, optimizer={"kind": "global"}, users=users)
+    folder = tmp_path_factory.mktemp("speed")
+    sweep = starnet.Sweep(scenario, {SPEED: [0.5, 10], "radio.access": ["noma", "oma"]}, seeds=5)
+    starnet.run_batch(sweep, folder, shard=(0, 1), metrics_only=True)
+    return folder
+
+
+def test_a_table_counts_the_slots_without_failure_and_gives_oma_no_sic_rate(speed_sweep):
+    printed = cli("summary", speed_sweep, "--metric", "outage", "--metric", "sic_failure_rate")
+    rows = {" ".join(line.split()) for line in printed.splitlines()}
+    assert {"0.5 NOMA t 5 0 of 5,000 slots 0 of 5,000 slots", "0.5 OMA t 5 0 of 5,000 slots n/a"} <= rows
+    assert all(row.endswith("n/a") for row in rows if " OMA " in row) and "<" not in printed
+    oma = starnet.summarize(speed_sweep)["sic_failure_rate"].sel({"radio.access": "oma"})
+    assert oma.sel(statistic="high").isnull().all()
+
+
+def test_a_figure_counts_them_too(speed_sweep):
+    ax = starnet.plots.sweep(speed_sweep, Figure().subplots(), metric="sic_failure_rate")
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == ["NOMA, user t", "NOMA, user r", "0 of 5,000 slots"] and ax.get_xlabel() == "Speed (m/s)"
+
+
+@pytest.mark.parametrize("access", ["oma", "noma"])
+def test_only_a_user_who_removes_a_message_has_a_sic_rate(tmp_path, access):
+    path = starnet.simulate(standing({"radio.access": access}, duration_s=0.01), tmp_path / "a.h5")
+    users = json.loads(cli("summary", path, "--json"))["users"].values()
+    bounds = [user["sic_failure_rate_below"] for user in users if user["sic_failure_rate_below"]]
+    assert bounds == [0.1] * (access == "noma") and ("SIC" in cli("summary", path)) == (access == "noma")
+
+
+def test_a_batch_groups_its_warnings_by_code(speed_sweep):
+    (warning,) = json.loads(starnet.summarize(speed_sweep).attrs["warnings"])
+    assert (warning["code"], warning["runs"]) == ("doppler", 10)
+    assert json.loads(cli("summary", speed_sweep, "--json"))["warnings"] == [warning]
+    assert cli("summary", speed_sweep).count("Warning [doppler] In 10 of 20 runs") == 1
+
+
+def test_a_runs_warnings_reach_its_summary_and_the_top_of_its_report(tmp_path):
+    scenario = walking({"users.t.mobility.velocity_mps": [20, 0, 0]}, duration_s=0.01)
+    with pytest.warns(starnet.ModelWarning) as raised:
+        starnet.run_batch(starnet.Sweep(scenario), tmp_path, shard=(0, 1), metrics_only=True)
+        path = starnet.simulate(scenario, tmp_path / "a.h5")
+    message = raised[-1].message.message
+    assert json.loads(cli("summary", path, "--json"))["warnings"] == [{"code": "doppler", "message": message}]
+    assert message in cli("summary", path)
+    page = html.unescape(starnet.report(next(tmp_path.glob("runs/*/*")), tmp_path / "a.html").read_text())
+    assert page.index(message) < page.index("<h2>")
+    starnet.summarize(path).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+
+    quiet = starnet.Sweep(scenario.updated({"ignore_warnings": ["doppler"]}))
+    assert starnet.run_batch(quiet, tmp_path, shard=(0, 1), metrics_only=True).reused == 1
+    assert "Warning" not in cli("summary", tmp_path)
+
+
+def test_goodput_is_no_more_than_the_modulation_carries(tmp_path):
+    changes = {
+        "receiver.kind": "symbols",
+        "radio.access": "oma",
+        "users.*.rate_bps_hz": 6,
+        "users.r.modulation": "16qam",
+    }
+    metrics = starnet.summarize(starnet.simulate(standing(changes, duration_s=0.01), tmp_path / "a.h5"))
+    assert metrics["goodput"].values.tolist() == [1, 2]
