@@ -12,6 +12,8 @@ from starnet.base.jit import inline_kernel, kernel
 from starnet.base.types import Codes, Reals
 
 Access = Literal["noma", "oma", "sdma"]
+# A user with no more power gain than this is out of reach.
+LEAST_GAIN = 1e-200
 
 
 class Demand(NamedTuple):
@@ -148,7 +150,7 @@ def allocate(gains: Reals, demand: Demand, powers: Reals, order: Codes) -> float
 @inline_kernel
 def is_reached(gain: float, scale: float) -> bool:
     """Whether a user's power is a finite number, with room for a margin."""
-    return gain > 0 and math.isfinite(1e6 * scale / gain)
+    return gain > LEAST_GAIN and math.isfinite(1e6 * scale / gain)
 
 
 @inline_kernel

@@ -1,182 +1,177 @@
-"""The paper's Algorithm 1, with each element's subproblems solved directly.
+"""The paper's Algorithm 1, compiled: its starts, its decoding orders, and the choice among them."""
 
-With the other elements fixed, both subproblems choose a point `p` on the unit circle, and have
-`c_k = rest_k + u_k Re p + v_k Im p`. For the phase, `p = q`; for the amplitudes, `p = y + jx`.
-"""
-
-import math
+from functools import cache
+from itertools import permutations
 
 import numpy as np
 
+from starnet.access.power import LEAST_GAIN, weight
 from starnet.base.jit import inline_kernel, kernel
-from starnet.base.phasors import dot, scaled, squared, unit
+from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
-from starnet.optimizers.alternating import alternate
+from starnet.optimizers.draws import SEED_MASK, uniform
+from starnet.optimizers.exact_steps import refined
 from starnet.optimizers.interface import Coefficients, Problem, Settings
+from starnet.optimizers.normalise import normalised
+from starnet.optimizers.sweeps import FLOOR, descend
+from starnet.surface.link import effective_channel
 
-_REST, _U, _V = range(3)
-_NEWTON_STEPS = 30
-_PRECISION = 1e-9
-# Keeps a gain that cancels to exactly 0 from turning the slope into NaN.
-_FLOOR = 1e-60
-_SCAN = np.exp(2j * np.pi * (np.arange(12) + 0.25) / 12)
+_MOST_USERS_FOR_EVERY_ORDER = 4
+_FEW_ELEMENTS = 16
+_COLD = np.empty(0, complex)
 
 
 def algorithm_1(problem: Problem, settings: Settings) -> Coefficients:
     """A local optimum of a continuous coupled surface, for two or more users who all have a target."""
-    users, elements = problem.cascade.shape
+    direct, cascade, behind, demand, _, seed, start, _ = problem
+    tolerance, sweeps, starts, _ = settings
+    users, elements = cascade.shape
+    orders, swaps, usual_starts, size = _schedule(users, elements, demand.access == "noma")
+    warm_t, warm_r = (_COLD, _COLD) if start is None else start[:2]
+    t, r, history = _search(
+        *(direct, cascade, behind, demand.scale, demand.growth, warm_t, warm_r),
+        *(orders, swaps, starts or usual_starts, size, seed & SEED_MASK, tolerance, sweeps),
+    )
+    found = Coefficients(t, r, None, len(history) - 1, history)
+    return refined(problem, found, settings) if elements < _FEW_ELEMENTS else found
+
+
+@cache
+def _schedule(users: int, elements: int, is_ordered: bool) -> tuple[Reals, int, int, int]:
+    """The orders that are each tried, how many swaps are tried in their place, the starts, and the size of a group."""
+    size = 8 if elements < 16 else 16 if elements < 48 else 32 if elements < 192 else 64
     # Poor local optima are common where each user has few elements, and there a start is cheap.
-    starts = settings.starts or min(max(max(32, 8 * (users - 1) ** 2) // elements, 1), 8)
-    return alternate(problem, settings, _descend, starts)
+    starts = min(max(max(64, 16 * (users - 1) ** 2) // elements, 2), 8)
+    if is_ordered and users > _MOST_USERS_FOR_EVERY_ORDER:
+        return np.empty((0, users)), 2 * users - 3, 24, size
+    return np.array(list(permutations(range(users))) if is_ordered else [range(users)], float), 0, starts, size
 
 
 @kernel
-def _descend(
-    d: Complexes,
-    a: Complexes,
+def _search(
+    direct: Complexes,
+    cascade: Complexes,
     behind: Flags,
-    weights: Reals,
-    phase: Complexes,
-    split: Complexes,
+    scale: Reals,
+    growth: Reals,
+    warm_t: Complexes,
+    warm_r: Complexes,
+    orders: Reals,
+    swaps: int,
+    starts: int,
+    size: int,
+    seed: int,
     tolerance: float,
     sweeps: int,
-) -> Reals:
-    users, elements = a.shape
-    c, circle = d.copy(), np.empty((users, 3), np.complex128)
-    for k in range(users):
-        for n in range(elements):
-            c[k] += a[k, n] * phase[n] * _amplitude(split[n], behind[k])
-    history = [_power(c, weights)]
-    for _ in range(sweeps):
-        power = history[-1]
-        for n in range(elements):
-            power = _phase_step(c, a, behind, weights, phase, split, n, circle, power)
-        for n in range(elements):
-            power = _amplitude_step(c, a, behind, weights, phase, split, n, circle, power)
-        history.append(power)
-        if not power < history[-2] * (1 - tolerance):
-            break
-    return np.array(history)
+) -> tuple[Complexes, Complexes, Reals]:
+    """T, R and the history of the best run. An order is any numbers (K,) that rise from the weakest user.
 
-
-@inline_kernel
-def _amplitude(split: complex, behind: bool) -> complex:
-    return complex(0, split.imag) if behind else complex(split.real, 0)
-
-
-@inline_kernel
-def _power(c: Complexes, weights: Reals) -> float:
-    total = 0.0
-    for k in range(len(c)):
-        total += weights[k] / (squared(c[k]) + _FLOOR)
-    return total
-
-
-@inline_kernel
-def _phase_step(
-    c: Complexes,
-    a: Complexes,
-    behind: Flags,
-    weights: Reals,
-    phase: Complexes,
-    split: Complexes,
-    n: int,
-    circle: Complexes,
-    power: float,
-) -> float:
-    """The best phase of element `n`, with `T` a quarter turn either way from `R`."""
-    pull_t, pull_r, is_large = 0j, 0j, False
-    for k in range(len(c)):
-        path = a[k, n] * _amplitude(split[n], behind[k])
-        circle[k, _REST] = c[k] - path * phase[n]
-        is_large |= 16 * squared(path) > squared(circle[k, _REST])
-        pull = scaled(circle[k, _REST] * path.conjugate(), weights[k] / (squared(c[k]) + _FLOOR) ** 2)
-        pull_t, pull_r = (pull_t + pull, pull_r) if behind[k] else (pull_t, pull_r + pull)
-    kept, before = split[n], phase[n]
-    for turned in (False, True):
-        trial, pull = (kept.conjugate(), pull_r - pull_t) if turned else (kept, pull_r + pull_t)
-        # The power is convex in each gain, so it falls by no more than its tangent says.
-        if math.sqrt(squared(pull)) - dot(pull_r + pull_t, before) <= _PRECISION * power:
-            continue
-        for k in range(len(c)):
-            path = a[k, n] * _amplitude(trial, behind[k])
-            circle[k, _U], circle[k, _V] = path, complex(-path.imag, path.real)
-        point, lowest = _least_on_circle(circle, weights, unit(pull), is_large)
-        if lowest < power:
-            phase[n], split[n], power = point, trial, lowest
-            _move(c, circle, point)
-    return power
-
-
-@inline_kernel
-def _amplitude_step(
-    c: Complexes,
-    a: Complexes,
-    behind: Flags,
-    weights: Reals,
-    phase: Complexes,
-    split: Complexes,
-    n: int,
-    circle: Complexes,
-    power: float,
-) -> float:
-    """The best power split of element `n`. A negative amplitude is a half turn of phase, which the coupling allows."""
-    is_large = False
-    for k in range(len(c)):
-        path = a[k, n] * phase[n]
-        circle[k, _REST] = c[k] - path * _amplitude(split[n], behind[k])
-        circle[k, _U], circle[k, _V] = (0j, complex(-path.imag, path.real)) if behind[k] else (path, 0j)
-        is_large |= 16 * squared(path) > squared(circle[k, _REST])
-    point, lowest = _least_on_circle(circle, weights, split[n], is_large)
-    if lowest < power:
-        split[n] = point
-        _move(c, circle, point)
-        return lowest
-    return power
-
-
-@inline_kernel
-def _move(c: Complexes, circle: Complexes, point: complex) -> None:
-    for k in range(len(c)):
-        c[k] = circle[k, _REST] + scaled(circle[k, _U], point.real) + scaled(circle[k, _V], point.imag)
-
-
-@inline_kernel
-def _on_circle(circle: Complexes, weights: Reals, point: complex) -> tuple[float, float, float]:
-    """The power at `point`, and its first two derivatives along the circle."""
-    power = slope = curvature = 0.0
-    for k in range(len(weights)):
-        own = scaled(circle[k, _U], point.real) + scaled(circle[k, _V], point.imag)
-        tangent = scaled(circle[k, _V], point.real) - scaled(circle[k, _U], point.imag)
-        c = circle[k, _REST] + own
-        loss = 1 / (squared(c) + _FLOOR)
-        share, rise = weights[k] * loss, 2 * dot(c, tangent) * loss
-        power += share
-        slope -= share * rise
-        curvature += 2 * share * (rise * rise + (dot(c, own) - squared(tangent)) * loss)
-    return power, slope, curvature
-
-
-@inline_kernel
-def _least_on_circle(circle: Complexes, weights: Reals, point: complex, scan: bool) -> tuple[complex, float]:
-    """Newton's method on the angle, with steps halved until the power falls.
-
-    An element that is large beside the rest of a channel can give several minima, so `scan` picks the start.
+    An earlier surface competes with the fresh starts. Alone, it would stay in its local optimum as users walk on.
+    Without `orders`, fresh starts take the best order so far, and each better surface is tried with near users swapped.
     """
-    power, slope, curvature = _on_circle(circle, weights, point)
-    for candidate in _SCAN[: len(_SCAN) if scan else 0]:
-        values = _on_circle(circle, weights, candidate)
-        if values[0] < power:
-            point, (power, slope, curvature) = candidate, values
-    damping = 1.0
-    for _ in range(_NEWTON_STEPS):
-        step = -damping * slope / max(curvature, 0.5 * abs(slope), 1e-300)
-        if -step * slope <= _PRECISION * power:
-            break
-        candidate = unit(point * complex(1, step))
-        values = _on_circle(circle, weights, candidate)
-        if values[0] < power:
-            point, (power, slope, curvature), damping = candidate, values, 1.0
+    d, a, ceiling = normalised(direct, cascade)
+    users, elements = a.shape
+    paths = _paths(d, a, behind, size)
+    z, best_z = np.zeros((len(paths), 2, size)), np.zeros((len(paths), 2, size))
+    history, best_history = np.empty(sweeps + 1), np.empty(sweeps + 1)
+    order, best_order, weights = np.empty(users), np.empty(users), np.empty(users)
+    c, least, best_done = np.empty(users, np.complex128), np.inf, -1
+    fresh, swap, untried = -1 if len(warm_t) else 0, 0, 0
+    while untried or fresh < starts * max(len(orders), 1):
+        for k in range(users):
+            order[k] = (
+                orders[fresh % len(orders), k] if len(orders) else best_order[k] if best_done >= 0 else ceiling[k]
+            )
+        if untried:
+            _swap(order, swap % swaps)
+            for g in range(len(z)):
+                for m in range(size):
+                    z[g, 0, m], z[g, 1, m] = best_z[g, 0, m], best_z[g, 1, m]
+            swap, untried = swap + 1, untried - 1
+        elif fresh < 0:
+            for n in range(elements):
+                _put(z, 2 * n, unit(warm_r[n] + warm_t[n]))
+                _put(z, 2 * n + 1, unit(warm_r[n] - warm_t[n]))
+            _put(z, 2 * elements, 1 + 0j)
+            for k in range(users):
+                order[k] = squared(effective_channel(direct[k], cascade[k], warm_t if behind[k] else warm_r))
+            fresh += 1
         else:
-            damping /= 2
-    return point, power
+            _randomise(z, seed, fresh)
+            fresh += 1
+        # The order that matches the gains needs the least power, so the history goes on falling under it.
+        done, power = np.int64(0), np.inf
+        while True:
+            for k in range(users):
+                weights[k] = weight(order, scale, growth, k) / ceiling[k] if ceiling[k] > LEAST_GAIN else 0.0
+            if power < np.inf:
+                matched = 0.0
+                for k in range(users):
+                    matched += weights[k] / (squared(c[k]) + FLOOR)
+                if not matched < power * (1 - 1e-12):
+                    break
+            done = descend(paths, weights, z, c, history, done, tolerance, least)
+            power = history[done]
+            for k in range(users):
+                order[k] = squared(c[k]) * ceiling[k]
+            if not power < np.inf:
+                break
+        if power < least or best_done < 0:
+            untried = swaps if power < least * (1 - max(tolerance, 1e-6)) else untried
+            least, best_done = power, done
+            z, best_z, history, best_history, order, best_order = best_z, z, best_history, history, best_order, order
+    t, r = np.empty(elements, np.complex128), np.empty(elements, np.complex128)
+    half = scaled(_get(best_z, 2 * elements).conjugate(), 0.5)
+    for n in range(elements):
+        electric, magnetic = _get(best_z, 2 * n) * half, _get(best_z, 2 * n + 1) * half
+        t[n], r[n] = electric - magnetic, electric + magnetic
+    return t, r, best_history[: best_done + 1]
+
+
+@inline_kernel
+def _paths(d: Complexes, a: Complexes, behind: Flags, size: int) -> Reals:
+    """`b_km` in groups, padded with zeros. `R = (z + z')/2` and `T = (z − z')/2`, and the direct links come last."""
+    users, elements = a.shape
+    paths = np.zeros((2 * elements // size + 1, users, 2, size))
+    for k in range(users):
+        g = m = 0
+        for term in range(2 * elements + 1):
+            b = d[k] if term == 2 * elements else scaled(a[k, term >> 1], -0.5 if behind[k] and term & 1 else 0.5)
+            paths[g, k, 0, m], paths[g, k, 1, m] = b.real, b.imag
+            g, m = (g, m + 1) if m + 1 < size else (g + 1, 0)
+    return paths
+
+
+@inline_kernel
+def _put(z: Reals, term: int, value: complex) -> None:
+    g, m = divmod(term, z.shape[2])
+    z[g, 0, m], z[g, 1, m] = value.real, value.imag
+
+
+@inline_kernel
+def _get(z: Reals, term: int) -> complex:
+    g, m = divmod(term, z.shape[2])
+    return complex(z[g, 0, m], z[g, 1, m])
+
+
+@inline_kernel
+def _randomise(z: Reals, seed: int, start: int) -> None:
+    """Random phases: the directions of points in a square, which need no sine."""
+    groups, _, size = z.shape
+    for g in range(groups):
+        first = 2 * size * (start * groups + g)
+        for m in range(size):
+            phase = unit(complex(uniform(seed, first + m) - 0.5, uniform(seed, first + size + m) - 0.5))
+            z[g, 0, m], z[g, 1, m] = phase.real, phase.imag
+
+
+@inline_kernel
+def _swap(order: Reals, number: int) -> None:
+    """Exchange two users: neighbours in the order for even numbers, and next neighbours for odd ones."""
+    first = second = 0
+    for k in range(len(order)):
+        place = 0
+        for j in range(len(order)):
+            place += order[j] < order[k]
+        first, second = k if place == number // 2 else first, k if place == (number + 3) // 2 else second
+    order[first], order[second] = order[second], order[first]

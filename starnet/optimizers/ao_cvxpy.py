@@ -2,44 +2,58 @@
 
 import warnings
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from starnet.access.power import LEAST_GAIN
 from starnet.base.errors import RunError
 from starnet.base.types import Complexes, Flags, Reals
-from starnet.optimizers.alternating import State, alternate
+from starnet.optimizers.exact import solve_exactly
+from starnet.optimizers.exact_steps import State, state_near
 from starnet.optimizers.interface import Coefficients, Problem, Settings
+from starnet.optimizers.normalise import normalised
 
 # The Taylor bound divides by √β, so it is taken no nearer to 0 than this.
 _LEAST_AMPLITUDE = 1e-3
 
 
+class _Run(NamedTuple):
+    ranking: tuple[int, ...]  # from the weakest user to the strongest
+    state: State
+    history: Reals
+
+
 def algorithm_1_in_cvxpy(problem: Problem, settings: Settings) -> Coefficients:
-    """A local optimum of a continuous coupled surface, for two users who both have a target."""
-    return alternate(problem, settings, _descend, 1)
+    """A local optimum of a continuous coupled surface for two users: the best of one run for each decoding order."""
+    d, a, ceiling = normalised(problem.direct, problem.cascade)
+    if ceiling.min() <= LEAST_GAIN:  # The plan will name this user, whatever the surface is.
+        return solve_exactly(problem, settings)
+    demand, is_ordered, rng = problem.demand, problem.demand.access == "noma", np.random.default_rng(problem.seed)
+
+    def run(ranking: tuple[int, ...], state: State, sweeps: int = settings.max_iterations) -> _Run:
+        weights = demand.scale / ceiling
+        weights[ranking[1]] *= demand.growth[ranking[0]]
+        return _Run(ranking, state, _Descent(d, a, problem.behind, weights, state).run(settings.tolerance, sweeps))
+
+    def ranked(state: State) -> tuple[int, ...]:
+        return tuple(problem.gains(*state.coefficients()).argsort().tolist()) if is_ordered else (0, 1)
+
+    warm = [] if problem.start is None else [State(*state_near(*problem.start[:2]))]
+    runs = [run(ranked(state), state) for state in warm]
+    runs += [run(ranking, _random_state(rng, a.shape[1])) for ranking in [(0, 1), (1, 0)][: 1 + is_ordered]]
+    best = min(runs, key=lambda run: run.history[-1])
+    # The order that matches the gains needs the least power, so the history goes on falling under it.
+    while (ranking := ranked(best.state)) != best.ranking:
+        more = run(ranking, best.state, settings.max_iterations + 1 - len(best.history))
+        best = more._replace(history=np.append(best.history[:-1], more.history))
+    return Coefficients(*best.state.coefficients(), None, len(best.history) - 1, best.history)
 
 
-def _descend(
-    d: Complexes,
-    a: Complexes,
-    behind: Flags,
-    weights: Reals,
-    phase: Complexes,
-    split: Complexes,
-    tolerance: float,
-    sweeps: int,
-) -> Reals:
-    descent = _Descent(d, a, behind, weights, State(phase, split))
-    history = [descent.power]
-    for _ in range(sweeps):
-        for step in (descent.phase_step, descent.amplitude_step):
-            for n in range(a.shape[1]):
-                step(n)
-        history.append(descent.power)
-        if not history[-1] < history[-2] * (1 - tolerance):
-            break
-    return np.array(history)
+def _random_state(rng: np.random.Generator, elements: int) -> State:
+    """The paper's start: random phases, a random sign of the quarter turn, and half the power to each side."""
+    turns, signs = rng.random((2, elements))
+    return State(np.exp(2j * np.pi * turns), np.where(signs < 0.5, 1 + 1j, 1 - 1j) * np.sqrt(0.5))
 
 
 class _Descent:
@@ -47,6 +61,18 @@ class _Descent:
         self.a, self.behind, self.weights, self.state = a, behind, weights, state
         self.c = d + (a * np.where(behind[:, None], *state.coefficients())).sum(axis=1)
         self.power = float((weights / abs(self.c) ** 2).sum())
+
+    def run(self, tolerance: float, sweeps: int) -> Reals:
+        """Changes the state in place. Returns the power at the start and after each sweep."""
+        history = [self.power]
+        for _ in range(sweeps):
+            for step in (self.phase_step, self.amplitude_step):
+                for n in range(self.a.shape[1]):
+                    step(n)
+            history.append(self.power)
+            if not history[-1] < history[-2] * (1 - tolerance):
+                break
+        return np.array(history)
 
     def phase_step(self, n: int) -> None:
         rest, kept = self._rest(n), self.state.split[n]

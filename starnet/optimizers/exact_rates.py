@@ -8,13 +8,12 @@ import numpy as np
 
 from starnet.access.allocation import asked_of
 from starnet.access.one_antenna import along, demand_at, highest_step
-from starnet.access.power import Demand, summed, total_power
+from starnet.access.power import LEAST_GAIN, Demand, summed, total_power
 from starnet.base.jit import kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.optimizers.exact import optimum
 from starnet.optimizers.interface import Problem, Settings, Surfaces
-from starnet.optimizers.normalise import LEAST_GAIN
 from starnet.surface.link import effective_channel
 
 _ROUNDS = 60

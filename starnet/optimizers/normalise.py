@@ -8,9 +8,6 @@ from starnet.base.jit import summing_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Reals
 
-# A user with no path of this power gain is out of reach.
-LEAST_GAIN = 1e-200
-
 
 @summing_kernel
 def normalised(direct: Complexes, cascade: Complexes) -> tuple[Complexes, Complexes, Reals]:

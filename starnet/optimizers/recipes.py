@@ -1,15 +1,13 @@
 """Least power with one antenna, where a solver is several methods in turn."""
 
-from starnet.base.jit import kernel
-from starnet.base.phasors import squared
-from starnet.base.types import Complexes, Flags, Reals
+import numpy as np
+
+from starnet.base.types import Flags
 from starnet.optimizers.ao import algorithm_1
 from starnet.optimizers.ao_cvxpy import algorithm_1_in_cvxpy
 from starnet.optimizers.exact import solve_exactly
 from starnet.optimizers.interface import Coefficients, Problem, Settings
 from starnet.optimizers.local_search import search_states
-from starnet.optimizers.normalise import LEAST_GAIN
-from starnet.optimizers.solution import Unreachable
 from starnet.surface import Hardware
 
 TIGHT = Settings(tolerance=1e-9, max_iterations=20_000)
@@ -62,11 +60,9 @@ def _searched(problem: Problem, starts: list[Coefficients]) -> Coefficients:
 
 
 def _served(problem: Problem) -> Problem:
-    """The users who have a target, once a signal is known to reach each."""
-    idle, unreached = _survey(problem.direct, problem.cascade, problem.demand.targets)
-    if unreached >= 0:
-        raise Unreachable(unreached)
-    return _among(problem, problem.demand.targets > 0) if idle else problem
+    """The users who have a target."""
+    targets = problem.demand.targets
+    return problem if np.count_nonzero(targets) == len(targets) else _among(problem, targets > 0)
 
 
 def _among(problem: Problem, kept: Flags) -> Problem:
@@ -77,18 +73,3 @@ def _among(problem: Problem, kept: Flags) -> Problem:
         behind=problem.behind[kept],
         demand=demand._replace(targets=demand.targets[kept], scale=demand.scale[kept], growth=demand.growth[kept]),
     )
-
-
-@kernel
-def _survey(direct: Complexes, cascade: Complexes, targets: Reals) -> tuple[bool, int]:
-    """Whether any user has a rate of 0, and the last user with a rate whose channels are all zero, or −1."""
-    idle, unreached = False, -1
-    for k in range(len(direct)):
-        strongest = squared(direct[k])
-        for n in range(cascade.shape[1]):
-            strongest = max(strongest, squared(cascade[k, n]))
-        if targets[k] == 0:
-            idle = True
-        elif strongest < LEAST_GAIN:
-            unreached = k
-    return idle, unreached
