@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from starnet.access.beams import best_beams
 from starnet.access.objective import Allocation, Objective
 from starnet.access.one_antenna import band_of, highest_rate_beams, least_power_beams
 from starnet.access.power import Demand
@@ -56,7 +57,7 @@ def _best(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
         is_sum = objective.kind == "sum-rate"
         beams, order, floor_scale = highest_rate_beams(c, demand, float(objective.budget), objective.rates, is_sum)
         return Allocation(beams, order, unset, floor_scale)
-    raise NotImplementedError("beams for several antennas, and for the general sum rate")
+    return best_beams(c, demand, objective)
 
 
 def _fixed_split(c: Complexes, demand: Demand, objective: Objective) -> Allocation:

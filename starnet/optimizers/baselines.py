@@ -30,6 +30,12 @@ def random_surfaces(problem: Problem, settings: Settings) -> Surfaces:
     return _unproven(*_random(problem.seed & SEED_MASK, rows, x, y, hardware.coupling, hardware.states().phases))
 
 
+def no_surfaces(problem: Problem, settings: Settings) -> Surfaces:
+    """For a stack with the model `none`."""
+    shape = len(problem.cascade), problem.cascade.shape[2]
+    return _unproven(np.zeros(shape, complex), np.zeros(shape, complex))
+
+
 def _unproven(transmission: Complexes, reflection: Complexes) -> Surfaces:
     return transmission, reflection, np.full(len(transmission), np.nan), np.zeros(len(transmission), np.int64)
 

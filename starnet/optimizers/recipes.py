@@ -1,18 +1,29 @@
-"""Least power with one antenna, where a solver is several methods in turn."""
+"""The solvers that are several steps in turn."""
 
 import numpy as np
 
+from starnet.access.allocation import asked_of
 from starnet.base.types import Flags
 from starnet.optimizers.ao import algorithm_1
 from starnet.optimizers.ao_cvxpy import algorithm_1_in_cvxpy
+from starnet.optimizers.descent import descend
 from starnet.optimizers.exact import solve_exactly
-from starnet.optimizers.interface import Coefficients, Problem, Settings
+from starnet.optimizers.interface import Coefficients, Planned, Problem, Settings
 from starnet.optimizers.local_search import search_states
 from starnet.surface import Hardware
 
 TIGHT = Settings(tolerance=1e-9, max_iterations=20_000)
 _FOR_ROUNDING = Settings(tolerance=1e-5, max_iterations=20_000)
 _COUPLED = Hardware()
+
+
+def descent(problem: Problem, settings: Settings) -> Coefficients:
+    """Quasi-Newton steps, which find the beams and the order with the surface."""
+    asked = problem._replace(objective=asked_of(problem.demand, problem.objective))
+    coefficients, allocation = descend(asked, settings.tolerance, settings.max_iterations, settings.starts)
+    planned = Planned(*coefficients)
+    planned.allocation = allocation
+    return planned
 
 
 def coupled_ao(problem: Problem, settings: Settings) -> Coefficients:

@@ -8,13 +8,11 @@ import numpy as np
 from starnet.access.allocation import allocate_beams, asked_of, spent
 from starnet.access.one_antenna import band_of
 from starnet.access.power import Demand, allocate, is_reached
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.jit import kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Reals
-from starnet.optimizers.interface import Coefficients, Optimizer, Planned, Problem
-from starnet.surface.link import cascade_of as cascade_of
+from starnet.optimizers.interface import Coefficients, Planned, Problem
 from starnet.surface.link import effective_channel
 
 
@@ -69,11 +67,6 @@ class Infeasible(Unreachable):
             f"no power can meet these rates on this channel, since beams cannot separate user {self.user} from the "
             "others; lower the rates, add antennas, or use NOMA or OMA"
         )
-
-
-def solve(optimizer: Optimizer, problem: Problem) -> Solution:
-    """Run an optimiser that has not been `adapted`."""
-    return solution_of(problem, adapted(optimizer).solve(problem))
 
 
 def solution_of(problem: Problem, coefficients: Coefficients) -> Solution:

@@ -10,7 +10,7 @@ from starnet.access.objective import Objective
 from starnet.access.power import Access
 from starnet.base.errors import InputError
 from starnet.optimizers import recipes
-from starnet.optimizers.baselines import aligned_surfaces, random_surfaces
+from starnet.optimizers.baselines import aligned_surfaces, no_surfaces, random_surfaces
 from starnet.optimizers.exact import solve_all_exactly, solve_exactly
 from starnet.optimizers.exact_rates import highest_rate_surfaces
 from starnet.optimizers.interface import Coefficients, Optimizer, Problem, Settings, Surfaces
@@ -73,6 +73,7 @@ _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
     "`sum-rate`": lambda case: case.kind == "sum-rate",
     "not `sum-rate`": lambda case: case.kind != "sum-rate",
     "a rate objective": lambda case: case.kind != "least-power",
+    "several antennas or a rate objective": lambda case: case.has_antennas or case.kind != "least-power",
     "fixed power": lambda case: case.has_budget,
     "no fixed power": lambda case: not case.has_budget,
     "`power_share`": lambda case: case.has_shares,
@@ -104,6 +105,7 @@ _EXACT = Solver(
     lambda problem, _: solve_exactly(problem, recipes.TIGHT),
     lambda problem, _: solve_all_exactly(problem, recipes.TIGHT),
 )
+_DESCENT = Solver("quasi-Newton steps on the surface, with the best beams at each", recipes.descent)
 _ANY: tuple[str, ...] = ()
 _AO, _CVXPY, _GLOBAL = ("ao",), ("ao-cvxpy",), ("global",)
 _SEARCHES = _AO + _CVXPY + _GLOBAL
@@ -132,14 +134,16 @@ TABLE = (
     ),
     Row(("aligned",), (), _of_stacks("co-phasing with each side's first user", aligned_surfaces)),
     Row(("random",), (), _of_stacks("random phases", random_surfaces)),
-    Row(_SEARCHES, ("several antennas",), "the method {method} serves one antenna; use 'ao'"),
+    Row(_AO, ("several antennas or a rate objective", "`none`"), _of_stacks("the beams alone", no_surfaces)),
+    Row(_AO, ("several antennas",), _DESCENT),
+    Row(_CVXPY + _GLOBAL, ("several antennas",), "the method {method} serves one antenna; use 'ao'"),
     Row(_CVXPY, ("a rate objective",), "the method {method} serves the objective 'least-power' only; use 'ao'"),
     Row(_SEARCHES, ("`least-power`", "`none`"), _EXACT),
     Row(
         _CVXPY + _GLOBAL, ("three or more users",), "the method {method} serves one or two users, not {users}; use 'ao'"
     ),
-    Row(_SEARCHES, ("a rate objective", "one user", "continuous"), _PROVEN_RATES),
-    Row(_AO, ("a rate objective",), "the method {method} serves least power"),
+    Row(_AO + _GLOBAL, ("a rate objective", "one user", "continuous"), _PROVEN_RATES),
+    Row(_AO, ("a rate objective",), _DESCENT),
     Row(
         _GLOBAL, ("a rate objective", "discrete"), "the method {method} proves no rates on a discrete surface; use 'ao'"
     ),
