@@ -90,7 +90,7 @@ def test_weighted_sum_rate_fills_water_where_users_do_not_interfere(access, ante
 def test_max_min_rates_cost_the_budget_by_the_cone_programme(users, antennas):
     c, asked = gaussian(np.random.default_rng(1), users, antennas), np.arange(1, users + 1)
     found = solved(c, asked, "sdma", "max-min", 20.0)
-    assert np.ptp(found.rates / asked) < 1e-10 and found.powers.sum() == pytest.approx(20, rel=1e-12)
+    assert np.ptp(found.rates / asked) < 1e-9 and found.powers.sum() == pytest.approx(20, rel=1e-12)
     assert cone_power(c, 2 ** found.rates[0] - 1) == pytest.approx(20, rel=1e-5)
 
 

@@ -9,27 +9,43 @@ import numpy as np
 
 from starnet.access.beams.compiling import entry_kernel, inner_kernel
 from starnet.access.beams.directed import GAINS, directed_power, need
-from starnet.access.beams.search import Rows
+from starnet.access.beams.merit import MOST_MET
+from starnet.access.beams.rows import Rows, Terms
 from starnet.access.beams.work import EXACT, POWERS, SHARPNESS, TARGETS, Work
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Codes, Complexes, Reals
 
 # Rates are stated for an SINR that much lower than the computed one, and least powers aim twice that much higher.
 _SAFETY = 2e-12
+# Floors are aimed at with this much to spare, so that rounding never leaves a rate just under one that can be met.
+SPARE_RATE = 1e-9
 
 
 @entry_kernel
-def finish(work: Work, rows: Rows, ordered: bool, spends: bool, beams: Complexes, order: Codes, nats: Reals) -> None:
-    """Write `beams` (T, K, M), `order` and `nats` (T, K), which start as zeros. A row that fails stays so.
+def finish(
+    work: Work,
+    terms: Terms,
+    rows: Rows,
+    floors: Reals,
+    ordered: bool,
+    units: tuple[float, float, float],
+    beams: Complexes,
+    order: Codes,
+    rates: Reals,
+    floor_scale: Reals,
+) -> None:
+    """Write the fields of an allocation, which start as zeros. A row that fails has no beams.
 
-    If `spends`, the beams are scaled to a total power of 1, and stand for the row's budget.
+    `units` are the noise in watts, the budget in watts or 0 for least power, and the bit/s/Hz that a nat is worth.
     """
+    noise, budget, bits_per_nat = units
+    spends = budget > 0
     users, antennas = beams.shape[1:]
     targets, powers = work.vectors[TARGETS], work.vectors[POWERS]
     work.numbers[SHARPNESS] = EXACT
     for row in range(len(beams)):
         for k in range(users):
-            targets[k] = rows.targets[row, k] * (1 + 2 * _SAFETY) if rows.merits[row] < np.inf else 0.0
+            targets[k] = rows.targets[row, k] * (1 + 2 * _SAFETY) if rows.merits[row] < MOST_MET else 0.0
         for k in range(users):
             # A user who is not served comes first, so that it has nothing to remove.
             own, work.order[k] = rows.orders[row, k] + users * (targets[k] > 0), 0
@@ -45,11 +61,14 @@ def finish(work: Work, rows: Rows, ordered: bool, spends: bool, beams: Complexes
             for k in range(users if not total < np.inf else 0):
                 targets[k] *= 1 - back_off
         for m in range(users):
-            powers[m] = powers[m] * (rows.budgets[row] / total if spends else 1.0) if 0 < total < np.inf else 0.0
+            powers[m] = powers[m] / total * (terms.budgets[row] if spends else total) if 0 < total < np.inf else 0.0
+        unit = math.sqrt(budget / terms.budgets[row]) if spends else math.sqrt(noise) / terms.scales[row]
+        floor_scale[row] = 1.0
         for m in range(users):
-            if powers[m] > 0:
-                nats[row, m] = math.log1p(targets[m] * (powers[m] / need(work, m)) * (1 - _SAFETY))
-            amplitude = math.sqrt(powers[m] / rows.budgets[row] if spends else powers[m])
+            nats = math.log1p(targets[m] * (powers[m] / need(work, m)) * (1 - _SAFETY)) if powers[m] > 0 else 0.0
+            rates[row, m], amplitude = nats * bits_per_nat, math.sqrt(powers[m]) * unit
+            if nats < floors[m] * (1 - 2 * SPARE_RATE):
+                floor_scale[row] = min(floor_scale[row], nats / floors[m] * (1 + SPARE_RATE))
             for i in range(antennas):
                 beams[row, m, i] = scaled(beams[row, m, i], amplitude)
 

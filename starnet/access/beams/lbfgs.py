@@ -10,7 +10,7 @@ from starnet.access.beams.steering import Steering, fill_gram, pull_back, steer
 from starnet.access.beams.work import GRAM, PULL, Work
 from starnet.base.types import Reals
 
-_MEMORY = 8
+_MEMORY = 6
 _MOST_TRIALS = 25
 # The rows of `room`: the remembered steps, the changes of slope that they made, and then these.
 _SLOPE, _TRIAL, _TRIAL_SLOPE, _DIRECTION = range(2 * _MEMORY, 2 * _MEMORY + 4)

@@ -37,6 +37,7 @@ OWN_SPLIT = 2  # The scheme turns the shares into rates itself, and returns the 
 
 # A surface that no power serves is rated by how near it comes at the budget, and as worse than any that is served.
 UNMET = 1000.0
+MOST_MET = 900.0  # The merit of a point that is served stays below this.
 _MOST_STEPS = 80
 
 

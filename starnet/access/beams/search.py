@@ -1,13 +1,14 @@
 """Descents from several starts, and from changes to the best so far: of who has a share, and of the decoding order."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from starnet.access.beams.compiling import entry_kernel, inner_kernel
 from starnet.access.beams.lbfgs import minimise
 from starnet.access.beams.merit import Goal
+from starnet.access.beams.rows import Rows, Terms
+from starnet.access.beams.starts import AS_IT_IS, FRESH, POLISH, RESUMED, Effort, Starts
 from starnet.access.beams.steering import Steering, fill_gram, steer
 from starnet.access.beams.work import (
     BUDGET,
@@ -22,61 +23,50 @@ from starnet.access.beams.work import (
     WEIGHTS,
     Work,
 )
-from starnet.base.phasors import unit
-from starnet.base.types import Complexes, Indices, Reals
+from starnet.base.phasors import scaled, unit
+from starnet.base.types import Reals
 
-# A start's first stage. NOMA's maxima are smoothed less at each; the other schemes have one descent, whichever it is.
-FRESH, RESUMED, POLISH, AS_IT_IS = range(4)
+# A history has room for this many descents of the greatest length: each stage, and the polish.
+HISTORIES = 8
 _SHARPNESS = (2, 5, 9, 12)
 # Dropping a user with more nats than this seldom frees as many for the others.
 _WORTH_KEEPING = 4.0
 
 
-class Starts(NamedTuple):
-    """Where the descents begin, and how far they go."""
-
-    variables: Reals  # (S, 4N + K + 2K²): phasors, shares, and aims if the scheme has them
-    orders: Indices  # (S, K)
-    stages: Indices  # (S,) A RESUMED start is by user. In any other, orders are by rank of gain, and aims by place.
-    rounds: int  # the most times that each change is tried
-    tolerance: float
-    final_tolerance: float  # for the best of them
-
-
-class Rows(NamedTuple):
-    """T channels to search, each on its own, and the best that is found for each."""
-
-    channels: Complexes  # (T, K, M) the direct links, replaced by c
-    floors: Reals  # (T, K)
-    spans: Reals  # (T, K)
-    budgets: Reals  # (T,)
-    merits: Reals  # (T,)
-    targets: Reals  # (T, K)
-    mixes: Complexes  # (T, K, K)
-    orders: Indices  # (T, K)
-
-
 @entry_kernel
 def search(
-    goal: Goal, work: Work, steering: Steering, starts: Starts, rows: Rows, points: Reals, room: Reals, history: Reals
+    goal: Goal,
+    work: Work,
+    steering: Steering,
+    starts: Starts,
+    effort: Effort,
+    terms: Terms,
+    rows: Rows,
+    points: Reals,
+    room: Reals,
+    history: Reals,
 ) -> int:
-    """Fill in `rows`. Returns the length of the last row's best history.
+    """Fill in `rows`. Returns the length of the last row's best history, and leaves its surface in `steering`.
 
-    `points` (2, variables) and `history` (2, 8 · (most iterations + 1)) hold the present trial, and then the best.
+    `points` (2, variables) and `history` (2, room) hold the present trial, and then the best.
     """
     users, antennas = rows.channels.shape[1:]
     x, best, first, kept = points[0], points[1], 4 * steering.paths.shape[3], 0
     fresh, changes = len(starts.stages), 2 * users - 1
     for row in range(len(rows.merits)):
         for k in range(users):
-            goal.floors[k], goal.spans[k] = rows.floors[row, k], rows.spans[row, k]
+            goal.floors[k], goal.spans[k] = terms.floors[row, k], terms.spans[row, k]
             for m in range(antennas):
+                rows.channels[row, k, m] = scaled(rows.channels[row, k, m], 1 / terms.scales[row])
                 steering.channels[0, k, m] = rows.channels[row, k, m]
         fill_gram(steering.channels[0], work.matrices[GRAM])
-        work.numbers[BUDGET], least, improved = rows.budgets[row], np.inf, fresh - 1
-        last = fresh + starts.rounds * changes
-        for trial in range(last + (starts.final_tolerance < starts.tolerance)):
+        work.numbers[BUDGET], least, improved = terms.budgets[row], np.inf, fresh - 1
+        last, tried = fresh + effort.rounds * changes, 0
+        for trial in range(last + (effort.final_tolerance < effort.tolerance)):
             stage = starts.stages[trial] if trial < fresh else POLISH if trial == last else FRESH
+            if tried >= 2 and trial < fresh and _is_ample(goal, rows.targets[row], effort.ample_sinr):
+                continue
+            tried += stage == FRESH
             for i in range(len(x)):
                 x[i] = starts.variables[trial, i] if trial < fresh else best[i]
             for k in range(users):
@@ -92,7 +82,7 @@ def search(
                     fill_gram(steering.channels[1], work.matrices[GRAM])
                 _aim(goal, work, x[first:], trial < fresh)
 
-            tolerance = starts.final_tolerance if trial == last else starts.tolerance
+            tolerance = effort.final_tolerance if trial == last else effort.tolerance
             value, used = _refine(goal, work, steering, x, room, stage, tolerance, history[0])
             if value < least or trial == 0:
                 improved = max(trial, improved) if value < least - tolerance else improved
@@ -104,7 +94,17 @@ def search(
                     best[i] = x[i]
                 _keep(work, steering, rows, row)
         rows.merits[row] = least
+    if first:
+        steer(steering, best)
     return kept
+
+
+@inner_kernel
+def _is_ample(goal: Goal, targets: Reals, sinr: float) -> bool:
+    short = 0
+    for k in range(len(targets)):
+        short += (goal.floors[k] > 0 or goal.spans[k] > 0) and targets[k] < sinr
+    return short == 0
 
 
 @inner_kernel
@@ -112,7 +112,7 @@ def _refine(
     goal: Goal, work: Work, steering: Steering, x: Reals, room: Reals, stage: int, tolerance: float, history: Reals
 ) -> tuple[float, int]:
     """Descend through the stages. Returns the true merit, which `work` is left describing, and the history's length."""
-    users, numbers, most = len(goal.floors), work.numbers, len(history) // 8
+    users, numbers, most = len(goal.floors), work.numbers, len(history) // HISTORIES
     shares = x[4 * steering.paths.shape[3] :]
     numbers[LAST_RATE], value, used = 0.0, np.inf, 0
     for k in range(users):

@@ -28,11 +28,10 @@ class Steering(NamedTuple):
 
 
 def steering_of(paths: Complexes, sides: Indices, blend: Complexes, joint: bool) -> Steering:
-    """From `paths` (K, N, M)."""
+    """From contiguous `paths` (K, N, M)."""
     users, elements, antennas = paths.shape
-    split = np.ascontiguousarray(paths, complex).view(float).reshape(users, elements, antennas, 2)
-    room = np.zeros((2, users, antennas), complex), np.zeros((4, 2, elements))
-    return Steering(np.ascontiguousarray(split.transpose(0, 2, 3, 1)), sides, blend, joint, *room)
+    split = paths.view(float).reshape(users, elements, antennas, 2).transpose(0, 2, 3, 1).copy()
+    return Steering(split, sides, blend, joint, np.zeros((2, users, antennas), complex), np.zeros((4, 2, elements)))
 
 
 @inner_kernel
@@ -55,7 +54,7 @@ def steer(steering: Steering, x: Reals) -> None:
             value = blend[side, 0, n] * z + blend[side, 1, n] * scaled(z_other, other)
             theta[side, 0, n], theta[side, 1, n] = value.real, value.imag
     for k in range(users):
-        side = np.uint64(sides[k])
+        side = sides[k] & 1
         for m in range(antennas):
             real = imag = 0.0
             for n in range(elements):
@@ -84,7 +83,7 @@ def pull_back(steering: Steering, pull: Complexes, factor: float, x: Reals, slop
     for n in range(elements):
         theta[2, 0, n] = theta[2, 1, n] = theta[3, 0, n] = theta[3, 1, n] = 0.0
     for k in range(users):
-        side = np.uint64(2 + sides[k])
+        side = 2 + (sides[k] & 1)
         for m in range(antennas):
             total = 0j
             for j in range(users):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from starnet.access.beams.search import Starts
+from starnet.access.beams.starts import Effort, Starts
 from starnet.access.beams.steering import Steering
 from starnet.access.beams.task import Found, Task
 from starnet.access.objective import Allocation, Objective
@@ -20,30 +20,25 @@ def best_beams(c: Complexes, demand: Demand, objective: Objective) -> Allocation
     """
     c = np.ascontiguousarray(c, complex)
     strengths = np.square(c.view(float)).sum(axis=2)
-    task = Task(demand, objective, c.shape[2], strengths)
-    allocation = _solve(task, c)
-    if task.spends or not (failed := task.floors.any(axis=1) & ~allocation.rates.any(axis=1)).any():
+    task = Task(demand, objective, c.shape[2], strengths, steered=False)
+    allocation = task.allocation(search_still(task, c).rows)
+    if task.spends or np.count_nonzero(allocation.rates) == np.count_nonzero(task.terms.floors):
         return allocation
 
-    rows = np.flatnonzero(failed)
+    rows = np.flatnonzero(task.terms.floors.any(axis=1) & ~allocation.rates.any(axis=1))
     admitted, index = np.zeros((len(rows), task.users), bool), np.arange(len(rows))
     for users in np.argsort(-strengths[rows] / np.maximum(demand.targets, 1e-100), axis=1, kind="stable").T:
         admitted[index, users] = True
-        tried = _solve(Task(demand, objective, c.shape[2], strengths[rows] * admitted), c[rows] * admitted[:, :, None])
+        task = Task(demand, objective, c.shape[2], strengths[rows] * admitted, steered=False)
+        tried = task.allocation(search_still(task, c[rows] * admitted[:, :, None]).rows)
         admitted[index, users] = fits = tried.rates[index, users] > 0
-        for kept, new in zip(allocation, tried, strict=True):
-            kept[rows[fits]] = new[fits]
+        for field in Allocation._fields:
+            getattr(allocation, field)[rows[fits]] = getattr(tried, field)[fits]
     return allocation
 
 
-def _solve(task: Task, c: Complexes) -> Allocation:
-    if task.goal.aims:
-        task.rate_the_unmet()
-    return task.allocation(search_still(task, c).rows)
-
-
-def search_still(task: Task, c: Complexes, starts: Starts | None = None) -> Found:
-    """Search the beams alone; by default from as many starts as the task's local optima call for."""
+def search_still(task: Task, c: Complexes, resumed: Starts | None = None) -> Found:
+    """Search the beams alone: from a start that is near, or from as many as the task's local optima call for."""
     _, users, antennas = c.shape
     unsteered = Steering(
         np.zeros((users, antennas, 2, 0)),
@@ -53,11 +48,7 @@ def search_still(task: Task, c: Complexes, starts: Starts | None = None) -> Foun
         np.zeros((2, users, antennas), complex),
         np.zeros((4, 2, 0)),
     )
-    return task.search(c, unsteered, starts or _starts(task), _MOST_ITERATIONS)
-
-
-def _starts(task: Task) -> Starts:
-    if not (task.goal.aims or task.shares_have_traps):
-        return Starts(*task.beam_starts(1), 0, 1e-11, 1e-11)
-    count = max(task.users + 1 if task.shares_have_traps else 0, {2: 2, 3: 6}.get(task.users, 4) * task.goal.aims)
-    return Starts(*task.beam_starts(count), 3, 1e-4, 1e-8)
+    if not (task.aims or task.shares_have_traps):
+        return task.search(c, unsteered, task.beam_starts(1), Effort(1e-11, 1e-11, 0), _MOST_ITERATIONS)
+    count = max((users + 1) * task.shares_have_traps, {2: 2, 3: 6}.get(users, 4) * task.aims)
+    return task.search(c, unsteered, resumed or task.beam_starts(count), Effort(1e-4, 1e-8, 3), _MOST_ITERATIONS)

@@ -56,7 +56,7 @@ def work_for(users: int, leak: float, superposed: bool) -> Work:
         np.zeros((7, users, users), complex),
         np.zeros((4, users, users)),
         np.zeros(users, np.int64),
-        np.array([leak, superposed, EXACT, 0.0, 0.0, 1e-12]),
+        np.array((leak, float(superposed), float(EXACT), 0.0, 0.0, 1e-12)),
     )
 
 

@@ -47,10 +47,10 @@ def _merit(point: Point) -> float:
 
 def _swept(joint: JointSearch, origin: Point, kicks: Complexes) -> Complexes:
     """The best surface near a point's, with its shares, aims and order held."""
-    task, x = joint.task, origin.beam_variables
+    task, x = joint.task, origin.found.beam_variables
     task.work.order[:] = origin.found.rows.orders[0]
     task.work.numbers[[SHARPNESS, PRECISION, LAST_RATE]] = 4, 1e-4, 0
-    surfaces, c = np.array([origin.surface] * 3), np.repeat(joint.direct / task.scale[0], 4, axis=0)
+    surfaces, c = np.array([origin.surface] * 3), np.repeat(joint.direct / task.terms.scales[0], 4, axis=0)
     states, tolerance = joint.problem.hardware.states(), max(joint.tolerance, 1e-7)
     _kick_and_sweep(
         task.goal, task.work, np.array([x, x]), joint.paths, joint.sides, c, surfaces, kicks, states, tolerance

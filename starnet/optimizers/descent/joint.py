@@ -1,19 +1,25 @@
 """One problem's surface and beams, searched together."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from starnet.access.beams.search import RESUMED, Starts
+from starnet.access.beams.compiling import entry_kernel
+from starnet.access.beams.starts import RESUMED, Effort, Starts
 from starnet.access.beams.steering import steering_of
 from starnet.access.beams.still import search_still
 from starnet.access.beams.task import Found, Task
-from starnet.base.types import Complexes, Reals
+from starnet.base.phasors import squared
+from starnet.base.types import Complexes, Indices, Reals
 from starnet.optimizers.descent.phasors import Phasors, free_phasors
 from starnet.optimizers.interface import Problem
 
+_STARTS = 8
+# Local optima lie a few tenths of a decibel apart, which above this SINR is under 1% of a rate.
+_AMPLE_SINR = 10**2.5
 # The best start goes on until its steps are this much smaller than the tolerance.
-_POLISH = 0.01
+_POLISH = 0.1
 
 
 class Point(NamedTuple):
@@ -27,10 +33,10 @@ class Point(NamedTuple):
         """Less is better."""
         return float(self.found.rows.merits[0])
 
-    @property
-    def beam_variables(self) -> Reals:
-        """The shares and any aims."""
-        return self.found.variables[self.found.first :]
+    def start(self, surface_variables: Reals) -> Starts:
+        """A start from here."""
+        variables = np.concatenate([surface_variables, self.found.beam_variables])
+        return Starts(variables[None], self.found.rows.orders, np.array([RESUMED], np.int64))
 
 
 class JointSearch:
@@ -38,51 +44,52 @@ class JointSearch:
 
     def __init__(self, problem: Problem, tolerance: float, max_iterations: int) -> None:
         users, elements = problem.cascade.shape[:2]
-        self.problem, self.tolerance, self.max_iterations = problem, tolerance, max_iterations
-        self.direct = np.ascontiguousarray(problem.direct, complex).reshape(1, users, -1)
-        cascade = np.ascontiguousarray(problem.cascade, complex).reshape(users, elements, -1)
-        self.sides, self.phasors = problem.behind.astype(np.int64), free_phasors(problem.hardware, elements)
-        serving = self.phasors.blend.any(axis=1)[self.sides]
-        reach = _norms(self.direct) + (_norms(cascade) * serving).sum(axis=1)
-        self.task = Task(problem.demand, problem.objective, cascade.shape[2], reach**2)
-        self.task.rate_the_unmet()
-        self.paths = cascade / self.task.scale[0]
+        self.problem, self.tolerance, self.max_iterations = problem, float(tolerance), max_iterations
+        self.direct = np.array(problem.direct, complex, order="C").reshape(1, users, -1)
+        self.paths = np.array(problem.cascade, complex, order="C").reshape(users, elements, -1)
+        self.sides, self.phasors = problem.behind.astype(np.int64), free_phasors(problem.hardware.model, elements)
+        strengths = np.empty((1, users))
+        _fill_strengths(self.direct, self.paths, self.sides, self.phasors.blend, strengths)
+        self.task = Task(problem.demand, problem.objective, self.paths.shape[2], strengths, steered=True)
+        self.paths *= 1 / self.task.terms.scales[0]
 
-    def from_scratch(self, count: int, warm: Complexes | None) -> Point:
+    def from_scratch(self, count: int | None, warm: Complexes | None) -> Point:
         """The best of `count` random surfaces and a warm one, each after its descent."""
-        beams, orders, stages = self.task.beam_starts(count)
-        variables = np.hstack([self.phasors.random(np.random.default_rng(self.problem.seed), len(beams)), beams])
+        task = self.task
+        variables, orders, stages = task.beam_starts(count or max(_STARTS, task.users + 2), even=2)
+        starts = Starts(self.phasors.with_random(self.problem.seed, variables), orders, stages)
         if warm is not None:
-            resumed = self._resumed(self.phasors, self.held(warm))
-            variables, orders, stages = map(np.concatenate, zip(resumed, (variables, orders, stages), strict=True))
-        rounds = 2 if self.task.has_shares or self.task.goal.aims else 0
-        return self._search(self.phasors, Starts(variables, orders, stages, rounds, *self._tolerances()))
+            earlier = self.held(warm).start(self.phasors.variables(warm))
+            starts = Starts._make(np.concatenate(pair) for pair in zip(earlier, starts, strict=True))
+        may_stop = count is None and task.spends and task.access != "noma"
+        return self._search(self.phasors, starts, 3, _AMPLE_SINR if may_stop else np.inf)
 
     def resume(self, phasors: Phasors, point: Point) -> Point:
         """Descend from a point, among these surfaces."""
-        return self._search(phasors, Starts(*self._resumed(phasors, point), 1, *self._tolerances()))
+        return self._search(phasors, point.start(phasors.variables(point.surface)), 0, np.inf)
 
     def held(self, surface: Complexes, near: Point | None = None) -> Point:
         """A surface with its best beams, searched afresh or from those of a point near it."""
         c = self.problem.channels(surface[1], surface[0])[None]
-        starts = None
-        if near is not None:
-            starts = Starts(near.beam_variables[None], near.found.rows.orders, np.array([RESUMED]), 2, 1e-6, 1e-9)
-        return Point(surface, search_still(self.task, c, starts))
+        return Point(surface, search_still(self.task, c, None if near is None else near.start(np.empty(0))))
 
-    def _tolerances(self) -> tuple[float, float]:
-        return self.tolerance, self.tolerance * _POLISH
-
-    def _resumed(self, phasors: Phasors, point: Point) -> tuple[Reals, ...]:
-        variables = np.concatenate([phasors.variables(point.surface), point.beam_variables])
-        return variables[None], point.found.rows.orders, np.array([RESUMED])
-
-    def _search(self, phasors: Phasors, starts: Starts) -> Point:
-        found = self.task.search(
-            self.direct, steering_of(self.paths, self.sides, *phasors), starts, self.max_iterations
-        )
-        return Point(phasors.surface(found.variables), found)
+    def _search(self, phasors: Phasors, starts: Starts, rounds: int, ample_sinr: float) -> Point:
+        steering = steering_of(self.paths, self.sides, *phasors)
+        effort = Effort(self.tolerance, self.tolerance * _POLISH, rounds, ample_sinr)
+        found = self.task.search(self.direct, steering, starts, effort, self.max_iterations)
+        return Point(steering.coefficients[:2].transpose(0, 2, 1).copy().view(complex)[:, :, 0], found)
 
 
-def _norms(values: Complexes) -> Reals:
-    return np.sqrt(np.square(values.view(float)).sum(axis=-1))
+@entry_kernel
+def _fill_strengths(direct: Complexes, paths: Complexes, sides: Indices, blend: Complexes, strengths: Reals) -> None:
+    """`(‖d_k‖ + Σ_n ‖a_kn‖)²` over the elements that can serve user k: the most that its gain can be."""
+    users, elements, antennas = paths.shape
+    for k in range(users):
+        reach = 0.0
+        for n in range(-1, elements):
+            gain = 0.0
+            for m in range(antennas):
+                gain += squared(paths[k, n, m] if n >= 0 else direct[0, k, m])
+            if n < 0 or squared(blend[sides[k], 0, n]) + squared(blend[sides[k], 1, n]) > 0:
+                reach += math.sqrt(gain)
+        strengths[0, k] = reach * reach

@@ -8,11 +8,15 @@
 | conventional | z, or 0 | 0, or z' | |
 """
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from starnet.access.beams.compiling import entry_kernel
 from starnet.base.types import Complexes, Reals
+from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.surface import Hardware
 
 
@@ -22,43 +26,46 @@ class Phasors(NamedTuple):
     blend: Complexes
     joint: bool
 
-    def surface(self, variables: Reals) -> Complexes:
-        """The surface for the 4N numbers that `variables` begins with."""
-        z = variables[: 4 * self.blend.shape[2]].view(complex).reshape(-1, 2).T
-        return (self.blend * self._normalised(z)).sum(axis=1)
-
     def variables(self, surface: Complexes) -> Reals:
         """The 4N numbers that give an allowed surface."""
         z = (self.blend.conj() * surface[:, None]).sum(axis=0)
-        unused = ~z.any(axis=0) if self.joint else abs(z) < 1e-9
-        return self._sized(np.where(unused, 1, z).T)
+        if not self.joint:
+            z = np.exp(1j * np.angle(z))
+        return np.ascontiguousarray(z.T * _size(z.shape[1])).view(float).ravel()
 
-    def random(self, rng: np.random.Generator, count: int) -> Reals:
-        """The variables (count, 4N) of surfaces with random phases. More of them begin with the same ones."""
-        return self._sized(np.exp(2j * np.pi * rng.random((count, self.blend.shape[2], 2))), normalise=False)
-
-    def _sized(self, z: Complexes, normalise: bool = True) -> Reals:
-        # An element moves the merit by about 1/N. Phasors of this size make it curve as much in them as in the beams.
-        z = self._normalised(z.T).T if normalise else z * (0.5**0.5 if self.joint else 1)
-        return np.ascontiguousarray(z * (SIZE / np.sqrt(z.shape[-2]))).view(float).reshape(*z.shape[:-2], -1)
-
-    def _normalised(self, z: Complexes) -> Complexes:
-        return z / (np.hypot(*abs(z)) if self.joint else abs(z))
+    def with_random(self, seed: int, beam_variables: Reals) -> Reals:
+        """Each row of the beams' variables, after those of a surface with random phases and an even split."""
+        elements = self.blend.shape[2]
+        variables = np.empty((len(beam_variables), 4 * elements + beam_variables.shape[1]))
+        variables[:, 4 * elements :] = beam_variables
+        _draw(seed & SEED_MASK, elements, _size(elements) * (0.5**0.5 if self.joint else 1.0), variables)
+        return variables
 
 
-SIZE = 1.0
+def _size(elements: int) -> float:
+    """An element moves the merit by about 1/N. With phasors of this size it curves as much in them as in the beams."""
+    return 0.6 / math.sqrt(elements)
 
 
-def free_phasors(hardware: Hardware, elements: int) -> Phasors:
-    """The hardware without its steps of phase and amplitude."""
+@entry_kernel
+def _draw(seed: int, elements: int, size: float, variables: Reals) -> None:
+    for start in range(len(variables)):
+        for i in range(2 * elements):
+            angle = 2 * math.pi * uniform(seed, 2 * elements * start + i)
+            variables[start, 2 * i], variables[start, 2 * i + 1] = size * math.cos(angle), size * math.sin(angle)
+
+
+@lru_cache(maxsize=16)
+def free_phasors(model: str, elements: int) -> Phasors:
+    """A model without its steps of phase and amplitude."""
     blend = np.zeros((2, 2, elements), complex)
-    if hardware.model in ("coupled", "mode-switching"):
+    if model in ("coupled", "mode-switching"):
         blend[:] = 0.5
         blend[1, 1] = -0.5
     else:
         for side in range(2):
-            blend[side, side, hardware.serving(bool(side), elements)] = 1
-    return Phasors(blend, hardware.model == "independent")
+            blend[side, side, Hardware(model=model).serving(bool(side), elements)] = 1
+    return Phasors(blend, model == "independent")
 
 
 def turning_phasors(hardware: Hardware, surface: Complexes) -> Phasors:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from starnet.access.beams import best_beams
-from starnet.access.beams.task import Task
 from starnet.access.objective import Allocation
 from starnet.optimizers.descent.discrete import search_states
 from starnet.optimizers.descent.joint import JointSearch
@@ -23,22 +22,18 @@ def descend(
     """
     hardware, elements = problem.hardware, problem.cascade.shape[1]
     joint = JointSearch(problem, tolerance, max_iterations)
-    if hardware.model == "none" or not (joint.task.floors.any() or joint.task.spans.any()):
+    terms = joint.task.terms
+    if hardware.model == "none" or not (np.count_nonzero(terms.floors) or np.count_nonzero(terms.spans)):
         t, r = hardware.nearest(*np.ones((2, elements), complex))
         return Coefficients(t, r), best_beams(problem.channels(t, r)[None], problem.demand, problem.objective)
 
     warm = None if problem.start is None else np.array(hardware.nearest(*problem.start[:2])[::-1])
-    point = joint.from_scratch(starts or default_starts(joint.task, elements), warm)
+    point = joint.from_scratch(starts, warm)
     iterations, history = len(point.found.history) - 1, joint.task.measures(point.found.history)
     if hardware.is_discrete:
         point, history = search_states(joint, point, warm), history[:0]
     r, t = point.surface
     allocation = joint.task.allocation(point.found.rows)
-    if not allocation.rates.any():
+    if not np.count_nonzero(allocation.rates):
         allocation = best_beams(problem.channels(t, r)[None], problem.demand, problem.objective)
     return Coefficients(t, r, None, iterations, history), allocation
-
-
-def default_starts(task: Task, elements: int) -> int:
-    """How many random surfaces are tried unless the user says."""
-    return 8
