@@ -1,11 +1,13 @@
 """Beams in plain NumPy and CVXPY, written from the equations and sharing no code with starnet."""
 
 import json
+import warnings
 from itertools import permutations
 from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
+from scipy.optimize import minimize
 
 
 def effective(d, g, v, sides, transmission, reflection):
@@ -53,8 +55,48 @@ def semidefinite_power(c, targets, residual=0.0):
                 others = sum(heard[k][j] * (1 if at > place else residual) for at, j in enumerate(ranking) if j != m)
                 limits.append(heard[k][m] >= targets[m] * (1 + others))
         power = sum(cp.real(cp.trace(covariance)) for covariance in covariances)
-        bounds.append(cp.Problem(cp.Minimize(power), limits).solve(cp.CLARABEL))
+        with warnings.catch_warnings():  # It stops at about 1e-7, far inside what the bound is used for.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            bounds.append(cp.Problem(cp.Minimize(power), limits).solve(cp.CLARABEL))
     return min(bounds)
+
+
+def general_solver(d, g, v, sides, asked, access, kind, snr, rng, starts):
+    """One antenna on a coupled surface: the best max-min factor or sum rate of SLSQP from many starts and orders.
+
+    Its variables are the surface's angles, the users' amplitudes and their rates. `snr` is the budget over the noise.
+    """
+    users, elements = v.shape
+    paths, behind, best = v.conj() * g, np.array([side == "t" for side in sides]), -np.inf
+    for _ in range(starts):
+        order = rng.permutation(users) if access == "noma" else np.zeros(users)
+        decodes = (order[:, None] > order) | np.eye(users, dtype=bool)
+        interferes = (order > order[:, None]) if access == "noma" else (access == "sdma") * (1 - np.eye(users))
+        share = users if access == "oma" else 1
+
+        def slack(x, decodes=decodes, interferes=interferes, share=share):
+            phase, split, amplitudes, rates = np.split(x, [elements, 2 * elements, 2 * elements + users])
+            theta = np.exp(1j * phase) * np.where(behind[:, None], 1j * np.sin(split), np.cos(split))
+            gains, powers = (
+                snr * abs(d + (paths * theta).sum(axis=1))[:, None] ** 2,
+                amplitudes**2 / (amplitudes**2).sum(),
+            )
+            capacities = np.log2(1 + gains * powers / (gains * (interferes @ powers) + 1 / share)) / share
+            return (capacities - (rates * asked if kind == "max-min" else rates))[decodes]
+
+        floors = np.zeros(1) if kind == "max-min" else asked
+        free = 2 * elements + users
+        start = np.concatenate([rng.uniform(0, 2 * np.pi, 2 * elements), rng.uniform(0.1, 1, users), floors])
+        found = minimize(
+            lambda x, free=free: -x[free:].sum(),
+            start,
+            method="SLSQP",
+            bounds=[(None, None)] * free + [(floor, None) for floor in floors],
+            constraints={"type": "ineq", "fun": slack},
+        )
+        if slack(found.x).min() > -1e-5:
+            best = max(best, -found.fun)
+    return best
 
 
 def reference_cases():

@@ -85,7 +85,7 @@ class Task:
         floors = self.floors if self.has_shares else 0 * self.floors
         units = float(self.noise), self.budget, self.bits_per_nat
         finish(self.work, self.terms, rows, floors, self.access == "noma", units, *found)
-        return found._replace(beams=abs(beams).astype(complex)) if beams.shape[2] == 1 else found
+        return found._replace(beams=abs(beams).astype(complex)) if rows.channels.shape[2] == 1 else found
 
     def measures(self, merits: Reals) -> Reals:
         """The last row's merits as watts, as the factor on max-min's rates, or as a weighted sum rate."""

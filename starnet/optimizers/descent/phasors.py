@@ -10,7 +10,7 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def _draw(seed: int, elements: int, size: float, variables: Reals) -> None:
 
 
 @lru_cache(maxsize=16)
-def free_phasors(model: str, elements: int) -> Phasors:
+def free_phasors(model: Any, elements: int) -> Phasors:
     """A model without its steps of phase and amplitude."""
     blend = np.zeros((2, 2, elements), complex)
     if model in ("coupled", "mode-switching"):
