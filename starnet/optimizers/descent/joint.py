@@ -16,6 +16,7 @@ from starnet.optimizers.descent.phasors import Phasors, free_phasors
 from starnet.optimizers.interface import Problem
 
 _STARTS = 8
+_ROUNDS = 3
 # Local optima lie a few tenths of a decibel apart, which above this SINR is under 1% of a rate.
 _AMPLE_SINR = 10**2.5
 # The best start goes on until its steps are this much smaller than the tolerance.
@@ -58,11 +59,14 @@ class JointSearch:
         task = self.task
         variables, orders, stages = task.beam_starts(count or max(_STARTS, task.users + 2), even=2)
         starts = Starts(self.phasors.with_random(self.problem.seed, variables), orders, stages)
-        if warm is not None:
-            earlier = self.held(warm).start(self.phasors.variables(warm))
-            starts = Starts._make(np.concatenate(pair) for pair in zip(earlier, starts, strict=True))
-        may_stop = count is None and task.spends and task.access != "noma"
-        return self._search(self.phasors, starts, 3, _AMPLE_SINR if may_stop else np.inf)
+        ample_sinr = _AMPLE_SINR if count is None and task.spends and task.access != "noma" else np.inf
+        if warm is None:
+            return self._search(self.phasors, starts, _ROUNDS, ample_sinr)
+        earlier = self.held(warm)
+        pairs = zip(earlier.start(self.phasors.variables(warm)), starts, strict=True)
+        found = self._search(self.phasors, Starts._make(map(np.concatenate, pairs)), _ROUNDS, ample_sinr)
+        # NOMA descends on a smoothed merit, which a short descent may improve while the true one worsens.
+        return found if found.merit <= earlier.merit else earlier
 
     def resume(self, phasors: Phasors, point: Point) -> Point:
         """Descend from a point, among these surfaces."""
