@@ -1,18 +1,31 @@
 """A time series of channels from a file."""
 
+from typing import Annotated
+
 import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.fields import InputFile, Positive
+from starnet.base.model import Added
 from starnet.base.streams import Streams
 from starnet.base.types import Indices, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.interface import Channel, Channels, Sampler, Site
-from starnet.channel.recorded import Choice, Recording
+from starnet.channel.recorded import Choice, Recording, Wording
+
+_WORDING = Wording(
+    "channel.{}",
+    "channel.{}_axes",
+    "channel.direct = false",
+    {"K": "list that many users", "N": "set surface.elements", "M": "set ap.antennas"},
+)
 
 
 class Replay(Channel):
-    """Sample `i` of the file holds from `i · sample_s` until the next. Users' positions still decide their sides."""
+    """Sample `i` of the file holds from `i · sample_s` until the next, or is drop `i`.
+
+    Users' positions still decide their sides.
+    """
 
     kind = "replay"
     path: InputFile
@@ -24,24 +37,23 @@ class Replay(Channel):
     g_axes: str | None = None
     v_axes: str | None = None
     conjugate_v: bool = False
+    conjugate_d: Annotated[bool, Added] = False
+    conjugate_g: Annotated[bool, Added] = False
+    direct: Annotated[bool, Added] = True
+
+    def equation(self, site: Site) -> str:
+        """The channel that is assumed, in the file's own names. Raises `InputError` if the file does not fit `site`."""
+        return self._fitted(site)[0].equation()
+
+    def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
+        return self.sampler(site, streams)
 
     def sampler(self, site: Site, streams: Streams) -> Sampler:
-        choices = {
-            key: Choice(getattr(self, key), getattr(self, f"{key}_axes"), f"channel.{key}", f"channel.{key}_axes")
-            for key in "dgv"
-        }
-        recording = Recording(self.path, choices, len(site.users), len(site.offsets), self.conjugate_v)
-        sample_s = self.sample_s or _logged_slot_s(recording) or site.slot_s
+        recording, sample_s, needed = self._fitted(site)
 
         def samples_at(times: Reals) -> Indices:
             return np.floor(times / sample_s + SLOT_TOLERANCE).astype(np.int64)
 
-        needed = int((site.slots - 1) * site.slot_s / sample_s + SLOT_TOLERANCE) + 1
-        if needed > recording.length:
-            raise InputError(
-                f"{self.path}: its {recording.length} samples of {sample_s:g} s end before the run does; "
-                f"set duration_s to at most {recording.length * sample_s:.10g}, or set channel.sample_s"
-            )
         recording.check_values(needed)
 
         def sample(times: Reals, positions: Reals) -> Channels:
@@ -50,12 +62,37 @@ class Replay(Channel):
                 _check_sides(recording, samples, times, sample_s, site, positions)
             pieces = []
             for piece in np.split(samples, np.flatnonzero(np.diff(samples // recording.piece)) + 1):
-                d, g, v = recording.read(piece[0], piece[-1] + 1)
-                rows = piece - piece[0]
-                pieces.append((d[rows], np.broadcast_to(g, (len(d), recording.elements))[rows], v[rows]))
+                pieces.append([values[piece - piece[0]] for values in recording.stack(piece[0], piece[-1] + 1)])
             return Channels(*map(np.concatenate, zip(*pieces, strict=True)))
 
         return sample
+
+    def _fitted(self, site: Site) -> tuple[Recording, float, int]:
+        """The file, the seconds that each of its samples holds, and how many of them the run needs."""
+        if site.is_drops and self.sample_s is not None:
+            raise InputError("channel.sample_s: needs time, and with drops each sample is one drop; remove it")
+        choices = {
+            "d": Choice(self.d, self.d_axes, self.conjugate_d),
+            "g": Choice(self.g, self.g_axes, self.conjugate_g),
+            "v": Choice(self.v, self.v_axes, self.conjugate_v),
+        }
+        known = {"K": len(site.users), "N": len(site.offsets), "M": len(site.antennas)}
+        recording = Recording(self.path, choices, known, self.direct, _WORDING)
+        count = recording.length
+        if site.is_drops:
+            if site.slots > count:
+                raise InputError(
+                    f"{self.path}: has {count:,} samples for {site.slots:,} drops; set drops to at most {count}"
+                )
+            return recording, site.slot_s, site.slots
+        sample_s = self.sample_s or _logged_slot_s(recording) or site.slot_s
+        needed = int((site.slots - 1) * site.slot_s / sample_s + SLOT_TOLERANCE) + 1
+        if needed > count:
+            raise InputError(
+                f"{self.path}: its {count} samples of {sample_s:g} s end before the run does; "
+                f"set duration_s to at most {count * sample_s:.10g}, or set channel.sample_s"
+            )
+        return recording, sample_s, needed
 
 
 def _logged_slot_s(recording: Recording) -> float | None:

@@ -3,7 +3,7 @@
 import json
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,13 +11,27 @@ import starnet
 from starnet.base import units
 from starnet.base.errors import InputError
 from starnet.cli.options import Force, Json
-from starnet.cli.terminal import print_tables, progress_display
+from starnet.cli.terminal import Display, print_tables, progress_display
 
-Name = Annotated[str | None, typer.Option(metavar="NAME", help="This variable's name in the file.")]
+if TYPE_CHECKING:
+    from starnet.analysis.tables import Table
+    from starnet.channel.recorded import Recording
+    from starnet.optimizers import Solution
+
+_FILE = "Reading the file"
+Name = Annotated[str | None, typer.Option(metavar="NAME", help="This variable's name.", rich_help_panel=_FILE)]
 Axes = Annotated[
     str | None,
-    typer.Option(metavar="LETTERS", help="Its axes in order, as in KNT: K users, N elements, T realisations."),
+    typer.Option(
+        metavar="LETTERS",
+        help="Its axes in order, as in KNT: K users, N elements, M antennas, T realisations.",
+        rich_help_panel=_FILE,
+    ),
 ]
+
+
+def _switch(flag: str, meaning: str) -> Any:
+    return typer.Option(flag, help=meaning, rich_help_panel=_FILE)
 
 
 def optimize(
@@ -25,20 +39,32 @@ def optimize(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Save the solutions: .h5, .mat or .npz.")
     ] = None,
-    rates: Annotated[str, typer.Option(help="Each user's rate in bit/s/Hz.")] = "2,2",
+    rates: Annotated[
+        str, typer.Option(help="Each user's bit/s/Hz: a target, or sum-rate's floor, or max-min's proportion.")
+    ] = "2,2",
     sides: Annotated[str, typer.Option(help="For each user, t behind the surface or r on the AP's side.")] = "t,r",
     noise_dbm: Annotated[float, typer.Option(min=-300, max=300, help="The noise power.")] = -80.0,
-    access: Annotated[str, typer.Option(help="noma or oma.")] = "noma",
+    access: Annotated[str, typer.Option(help="noma, oma or sdma.")] = "noma",
+    objective: Annotated[str, typer.Option(help="least-power, sum-rate or max-min.")] = "least-power",
+    power_dbm: Annotated[
+        float | None, typer.Option(min=-300, max=300, help="A fixed total power, which rate objectives need.")
+    ] = None,
+    weights: Annotated[str | None, typer.Option(help="Each user's weight in the sum rate.")] = None,
+    power_share: Annotated[str | None, typer.Option(help="A fixed split of the power, such as 0.8,0.2.")] = None,
     surface: Annotated[
-        str, typer.Option(help="coupled, independent, conventional, mode-switching or none.")
+        str, typer.Option(help="coupled, independent, conventional, mode-switching, time-switching or none.")
     ] = "coupled",
-    method: Annotated[str, typer.Option(help="ao, ao-cvxpy, global or a plug-in.")] = "ao",
+    method: Annotated[str, typer.Option(help="ao, ao-cvxpy, global, aligned, random or a plug-in.")] = "ao",
+    transmit_share: Annotated[
+        float | None, typer.Option(help="The share of power that aligned and random transmit. By default 0.5.")
+    ] = None,
     phase_bits: Annotated[int | None, typer.Option(help="Limit phases to 2^bits steps.")] = None,
     amplitude_levels: Annotated[int | None, typer.Option(help="Limit the power split to this many steps.")] = None,
     insertion_loss_db: Annotated[float, typer.Option(help="The power that each element loses.")] = 0.0,
     residual_interference: Annotated[float, typer.Option(help="The fraction of a message that SIC leaves.")] = 0.0,
     tolerance: Annotated[float | None, typer.Option(help="Relative. By default 1e-4.")] = None,
     max_iterations: Annotated[int | None, typer.Option(help="The most sweeps, or evaluations of the bound.")] = None,
+    starts: Annotated[int | None, typer.Option(help="How many random starts ao makes.")] = None,
     seed: Annotated[int, typer.Option(help="For random starts.")] = 0,
     d: Name = None,
     g: Name = None,
@@ -46,76 +72,132 @@ def optimize(
     d_axes: Axes = None,
     g_axes: Axes = None,
     v_axes: Axes = None,
-    conjugate_v: Annotated[
-        bool, typer.Option("--conjugate-v", help="v holds physical gains, not their conjugates.")
-    ] = False,
+    no_direct: Annotated[bool, _switch("--no-direct", "There is no direct link.")] = False,
+    conjugate_d: Annotated[bool, _switch("--conjugate-d", "d holds the conjugates of the gains.")] = False,
+    conjugate_g: Annotated[bool, _switch("--conjugate-g", "g holds the conjugates of the gains.")] = False,
+    conjugate_v: Annotated[bool, _switch("--conjugate-v", "v holds physical gains, not their conjugates.")] = False,
+    conjugate_beams: Annotated[bool, _switch("--conjugate-beams", "Save beams for c^H w, not for c^T w.")] = False,
     as_json: Json = False,
     force: Force = False,
 ) -> None:
-    """Find the coefficients and the least AP power for your own channels, where c = d + v^H Θ g."""
-    from starnet.channel.recorded import Choice, Recording
-    from starnet.optimizers.solution import Unreachable
-    from starnet.storage.solutions import check_destination, save_solutions, stacked
-
+    """Find the best coefficients and beams for your own channels, where c = d + v^H Θ g."""
     options: dict[str, Any] = {
-        "rates": _numbers(rates),
+        "rates": _numbers("--rates", rates),
         "sides": re.findall(r"[^,\s]", sides),
         "noise_power": units.watts(noise_dbm),
         "access": access,
+        "objective": objective.lower(),
+        "power": None if power_dbm is None else units.watts(power_dbm),
+        "weights": _numbers("--weights", weights),
+        "power_share": _numbers("--power-share", power_share),
         "surface": surface,
         "method": method,
+        "transmit_share": transmit_share,
         "phase_bits": phase_bits,
         "amplitude_levels": amplitude_levels,
         "insertion_loss_db": insertion_loss_db,
         "residual_interference": residual_interference,
         "tolerance": tolerance,
         "max_iterations": max_iterations,
+        "starts": starts,
         "seed": seed,
     }
-    if output:
-        check_destination(output, channels, force)
-    said = zip("dgv", (d, g, v), (d_axes, g_axes, v_axes), strict=True)
-    choices = {key: Choice(name, axes, f"--{key}", f"--{key}-axes") for key, name, axes in said}
-    recording = Recording(channels, choices, len(options["rates"]), None, conjugate_v)
-    recording.check_values(recording.length)
-    solutions = []
+    options = {key: value for key, value in options.items() if value is not None}
+    if power_dbm is None and (power_share or options["objective"] in ("sum-rate", "max-min")):
+        raise InputError(f"{'--power-share' if power_share else f'--objective {objective}'}: needs --power-dbm; add it")
     with progress_display() as show:
-        for number, channel in enumerate(recording.samples()):
-            try:
-                solutions.append(starnet.optimize(*channel, **options))
-            except Unreachable as error:
-                raise InputError(f"{error} (in realisation {number}, counted from 0)") from None
-            if recording.length > 1:
-                show(number + 1, recording.length, f"{number + 1:,} of {recording.length:,} realisations")
-    arrays = stacked(solutions)
+        from starnet.channel.recorded import Choice, Recording, Wording
+        from starnet.storage.solutions import check_destination, save_solutions, stacked
+
+        if output:
+            check_destination(output, channels, force)
+        choices = {
+            "d": Choice(d, d_axes, conjugate_d),
+            "g": Choice(g, g_axes, conjugate_g),
+            "v": Choice(v, v_axes, conjugate_v),
+        }
+        wording = Wording("--{}", "--{}-axes", "--no-direct", {"K": "give --rates and --sides an entry for each user"})
+        recording = Recording(channels, choices, {"K": len(options["rates"])}, not no_direct, wording)
+        recording.check_values(recording.length)
+        arrays = stacked(_solutions(recording, options, show), with_floors=options["objective"] == "sum-rate")
+    if conjugate_beams:
+        arrays["beams"] = arrays["beams"].conj()
+    equation = recording.equation(conjugate_beams)
     if output:
-        save_solutions(output, arrays, {key: value for key, value in options.items() if value is not None}, force)
-    _print(arrays, as_json, output)
+        save_solutions(output, arrays, equation, options, force)
+    if as_json:
+        _print_json(arrays, equation)
+    else:
+        print(f"Assumed: {equation}\n")
+        print_tables([_powers(arrays), *([_rates(arrays, options)] if "power" in options else [])])
+        print(f"Wrote {output}" if output else "Save the coefficients with -o.")
 
 
-def _numbers(text: str) -> list[float]:
+def _numbers(flag: str, text: str | None) -> list[float] | None:
     try:
-        return [float(part) for part in re.split(r"[,\s]+", text.strip("[] "))]
+        return None if text is None else [float(part) for part in re.split(r"[,\s]+", text.strip("[] "))]
     except ValueError:
-        raise InputError(f"--rates {text}: write one number for each user, such as 2,2") from None
+        raise InputError(f"{flag} {text}: write one number for each user, with commas between them") from None
 
 
-def _print(arrays: dict[str, Any], as_json: bool, output: Path | None) -> None:
+def _solutions(recording: "Recording", options: dict[str, Any], show: Display) -> "list[Solution]":
+    from starnet.optimizers.solution import Unreachable
+
+    solutions = []
+    for number, channel in enumerate(recording.samples()):
+        # A mean over random surfaces needs a new one for each realisation.
+        seed = options["seed"] + number * (options["method"].lower() == "random")
+        try:
+            solutions.append(starnet.optimize(*channel, **options | {"seed": seed}))
+        except Unreachable as error:
+            raise InputError(f"{error} (in realisation {number}, counted from 0)") from None
+        if recording.length > 1:
+            show(number + 1, recording.length, f"{number + 1:,} of {recording.length:,} realisations")
+    return solutions
+
+
+def _print_json(arrays: dict[str, Any], equation: str) -> None:
+    from starnet.analysis.json_form import with_nulls
+
+    real = {name: with_nulls(values) for name, values in arrays.items() if values.dtype.kind != "c"}
+    print(json.dumps(real | {"equation": equation}))
+
+
+def _powers(arrays: dict[str, Any]) -> "Table":
     import numpy as np
 
     from starnet.analysis.display import dbm
-    from starnet.analysis.json_form import with_nulls
     from starnet.analysis.tables import Table
 
-    if as_json:
-        real = {name: values for name, values in arrays.items() if not np.iscomplexobj(values)}
-        print(json.dumps({name: with_nulls(values) for name, values in real.items()}))
-        return
-    count, elements = arrays["transmission"].shape
+    (count, users, antennas), elements = arrays["beams"].shape, arrays["transmission"].shape[1]
     means = {"AP power": arrays["total_power"].mean(), "Lower bound": arrays["lower_bound"].mean()}
     means |= {f"Power of user {k}": watts for k, watts in enumerate(arrays["powers"].mean(axis=0))}
-    rows = [[name, f"{1e3 * watts:.6g}", f"{dbm(watts):.4f}"] for name, watts in means.items() if not np.isnan(watts)]
-    title = f"{elements} elements" + (f", mean of {count:,} realisations" if count > 1 else "")
-    print_tables(
-        [Table(title, ["", "mW", "dBm"], rows, f"Wrote {output}" if output else "Save the coefficients with -o.")]
-    )
+    rows = [
+        [name, f"{1e3 * watts:.6g}", f"{dbm(watts):.4f}" if watts else "off"]
+        for name, watts in means.items()
+        if not np.isnan(watts)
+    ]
+    sizes = {"user": users, "element": elements, "antenna": antennas}
+    title = ", ".join(f"{size} {noun}{'s' * (size > 1)}" for noun, size in sizes.items())
+    return Table(title + (f", mean of {count:,} realisations" if count > 1 else ""), ["", "mW", "dBm"], rows)
+
+
+def _rates(arrays: dict[str, Any], options: dict[str, Any]) -> "Table":
+    """At a fixed power, the rates are the result, and those that were asked for may be missed."""
+    import numpy as np
+
+    from starnet.analysis.tables import Table
+
+    rates, asked = arrays["achieved_rates"], np.array(options["rates"])
+    means = {f"User {k}": rate for k, rate in enumerate(rates.mean(axis=0))} | {"Sum": rates.sum(axis=1).mean()}
+    if "weights" in options:
+        means["Weighted sum"] = (rates @ options["weights"]).mean()
+    listed, note = f"{', '.join(f'{rate:g}' for rate in asked)} bit/s/Hz (--rates)", ""
+    if options["objective"] == "sum-rate" and asked.any():
+        fallen = arrays["floor_scale"][arrays["floor_scale"] < 1]
+        note = f"The floors of {listed} fell in {len(fallen):,} of {len(rates):,} realisations"
+        note += f", on average to {100 * fallen.mean():.3g}% of that." if len(fallen) else "."
+    elif options["objective"] == "least-power":
+        missed = int((rates < asked * (1 - 1e-9)).any(axis=1).sum())
+        note = f"The targets of {listed} were missed in {missed:,} of {len(rates):,} realisations."
+    return Table("Achieved rates", ["", "bit/s/Hz"], [[name, f"{rate:.4f}"] for name, rate in means.items()], note)

@@ -20,6 +20,7 @@ _SCALES = {
     "realization": Variable(("realization",), "i8", "1", "number of the realisation"),
     "user": Variable(("user",), "i8", "1", "number of the user"),
     "element": SCALES["element"],
+    "antenna": Variable(("antenna",), "i8", "1", "number of the AP's antenna"),
 }
 SOLUTIONS = {
     "transmission": Variable(("realization", "element"), "c16", "1", "transmission coefficient, with loss"),
@@ -29,12 +30,21 @@ SOLUTIONS = {
     "total_power": Variable(("realization",), "f8", "W", "total power of the AP"),
     "lower_bound": Variable(("realization",), "f8", "W", "proven lower bound on the total power"),
     "iterations": Variable(("realization",), "i4", "1", "iterations of the optimiser"),
+    "beams": Variable(("realization", "user", "antenna"), "c16", "W^0.5", "beam of the user's message, with its power"),
+    "achieved_rates": Variable(("realization", "user"), "f8", "bit/s/Hz", "rate that the user's beam carries"),
+    "floor_scale": Variable(("realization",), "f8", "1", "factor by which the floors of the rates fell"),
 }
+# A file's `rates` are the option: those that were asked for.
+_FIELDS = {"achieved_rates": "rates"}
 
 
-def stacked(solutions: Sequence[Solution]) -> dict[str, Array]:
-    """A lower bound of None becomes NaN."""
-    return {name: np.array([getattr(one, name) for one in solutions], kind.dtype) for name, kind in SOLUTIONS.items()}
+def stacked(solutions: Sequence[Solution], with_floors: bool) -> dict[str, Array]:
+    """The arrays of `SOLUTIONS`, but `floor_scale` only `with_floors`. A lower bound of None becomes NaN."""
+    return {
+        name: np.array([getattr(one, _FIELDS.get(name, name)) for one in solutions], kind.dtype)
+        for name, kind in SOLUTIONS.items()
+        if with_floors or name != "floor_scale"
+    }
 
 
 def check_destination(path: Path, source: Path, force: bool) -> None:
@@ -45,18 +55,17 @@ def check_destination(path: Path, source: Path, force: bool) -> None:
     check_output(path, force)
 
 
-def save_solutions(path: Path, arrays: dict[str, Any], options: Mapping[str, Any], force: bool) -> None:
-    """In the format that the path's ending names, with the options that gave them."""
+def save_solutions(path: Path, arrays: dict[str, Any], equation: str, options: Mapping[str, Any], force: bool) -> None:
+    """In the format that the path's ending names, with the equation and the options that gave them."""
     with writing(path, force) as temporary:
         if path.suffix.lower() == ".mat":
-            save_mat(temporary, {**arrays, "options": options})
+            save_mat(temporary, {**arrays, "equation": equation, "options": options})
         elif path.suffix.lower() == ".npz":
             with temporary.open("wb") as raw:
-                np.savez(raw, **arrays, **options)
+                np.savez(raw, **arrays, equation=equation, **options)
         else:
-            sizes = (*arrays["powers"].shape, arrays["transmission"].shape[1])
+            sizes = (*arrays["powers"].shape, arrays["transmission"].shape[1], arrays["beams"].shape[2])
+            scales = dict(zip(_SCALES, map(np.arange, sizes), strict=True))
             with new_hdf5(temporary) as file:
-                file.attrs.update(root_attributes("solutions", complete=True), **options)
-                write_labelled(
-                    file, _SCALES | SOLUTIONS, dict(zip(_SCALES, map(np.arange, sizes), strict=True)) | arrays
-                )
+                file.attrs.update(root_attributes("solutions", complete=True), equation=equation, **options)
+                write_labelled(file, _SCALES | {name: SOLUTIONS[name] for name in arrays}, scales | arrays)
