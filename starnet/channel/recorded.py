@@ -61,7 +61,7 @@ class Recording:
             self._layouts, sizes = settled_reading(variables, known, wording.sizes)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        self.length, self.users, self.elements, self.antennas = (sizes[axis] for axis in "TKNM")
+        self.length, self.elements, self.antennas = (sizes[axis] for axis in "TNM")
 
     def equation(self, conjugate_beams: bool = False) -> str:
         """The channel that is assumed, in the file's own names and order of axes, and in ASCII but for those."""

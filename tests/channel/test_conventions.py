@@ -106,7 +106,7 @@ def test_a_stack_with_antennas_reads_in_any_order(file, solved, orders):
 def test_a_stack_is_never_taken_for_antennas_nor_the_reverse(file, solved):
     assert solved(file(d=D[..., 0], g=G[..., 0], v=V), *QUICK)["beams"].shape == (T, K, 1)
     path = file(g=G[:M, :, 0].T, v=V[:M])
-    assert "Give --g-axes as NT or NM" in cli("optimize", path, status=2)
+    assert "Give --g-axes as NT or NM (" in cli("optimize", path, "--v-axes", "TKN", status=2)
     assert solved(path, "--g-axes", "NT", *QUICK)["beams"].shape == (M, K, 1)
     assert solved(path, "--g-axes", "NM", *QUICK)["beams"].shape == (M, K, M)
     assert "--d-axes as TKM or MKT" in cli("optimize", file(d=D[:M], g=G[0], v=V[:M]), status=2)
@@ -114,7 +114,7 @@ def test_a_stack_is_never_taken_for_antennas_nor_the_reverse(file, solved):
 
 def test_a_file_without_a_direct_link_says_so(file, solved):
     for path, flags in ((lambda: file(g=G, v=V, N=N), []), (lambda: file(d=D, g=G, v=V), ["--no-direct"])):
-        saved = solved(path(), *QUICK, *flags)
+        saved = solved(path(), "--v-axes", "TKN", *QUICK, *flags)
         np.testing.assert_allclose(saved["total_power"], least_powers(0 * D, G, V))
         assert "with no direct link" in str(saved["equation"])
     assert "--no-direct: leaves d out" in cli("optimize", path(), "--no-direct", "--d", "d", status=2)
