@@ -212,6 +212,15 @@ def test_an_absurd_speed_is_a_warning(trace, speed, message):
     assert message in found if message else not found
 
 
+@pytest.mark.parametrize(
+    ("header", "step", "speed", "is_doubted"),
+    [("t", 10, 0.299, True), ("t", 10, 0.301, False), ("t_s", 10, 0.2, False), ("t", 10.5, 0.2, False)],
+)
+def test_a_slow_walk_in_whole_steps_may_be_in_frames(trace, header, step, speed, is_doubted):
+    walk = trace(table(f"{header},x,y", [(n * step, n * step * speed, 0) for n in range(4)]))
+    assert ("set time_scale for frames" in said(walk)) == is_doubted
+
+
 def test_a_jump_outside_the_run_is_no_warning(trace):
     walk = trace(table("t,x,y", [(0, -500, 0), (1, 0, 0), (3, 2, 0), (4, 500, 0)]), skip_s=1)
     assert not said(walk, duration_s=2) and "498 m/s from 2 s" in said(walk, duration_s=2.1)

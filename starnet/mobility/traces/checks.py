@@ -15,6 +15,7 @@ from starnet.mobility.traces.track import Track
 # A walk that is read in centimetres is faster than the one, and read in frames or degrees is slower than the other.
 _FASTEST_MPS = 100.0
 _SLOWEST_MPS = 0.1
+_SLOWEST_IN_FRAMES_MPS = 0.3
 _LARGEST_SHIFT_S = 1e-3
 
 
@@ -61,12 +62,15 @@ def _of_speed(trace: Trace, track: Track, duration_s: float) -> Iterator[str]:
     starts, ends = track.times[legs], track.times[legs + 1]
     speeds = np.linalg.norm(track.points[legs + 1] - track.points[legs], axis=1) / (ends - starts)
     in_run = np.where((ends > 0) & (starts < duration_s), speeds, 0)
+    # Data sets without a header often count frames, of which they keep every few.
+    steps = np.round(ends - starts, 6)
+    may_be_frames = track.time_unit is None and trace.time_scale == 1 and ((steps > 1) & (steps % 1 == 0)).all()
     if in_run.max(initial=0) > _FASTEST_MPS:
         yield (
             f"{trace.path}: moves at {in_run.max():,.4g} m/s from {max(starts[in_run.argmax()], 0):g} s into the run; "
             'give the units, as in "x (cm)", set time_scale, or correct the sample that jumps'
         )
-    elif 0 < speeds.max(initial=0) < _SLOWEST_MPS:
+    elif 0 < speeds.max(initial=0) < (_SLOWEST_IN_FRAMES_MPS if may_be_frames else _SLOWEST_MPS):
         yield (
             f"{trace.path}: moves, but never faster than {speeds.max():.3g} m/s; "
             'give the units, as in "time (ms)", set time_scale for frames, or set origin_deg for degrees'
