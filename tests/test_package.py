@@ -72,7 +72,7 @@ def test_a_read_only_install_works_and_compiles_once(tmp_path, source):
     second = command(*run)
     assert "data loaded" in second and "data saved" not in second
     command("report", "outputs/walk.h5", "-o", "walk.html")
-    assert "Mean AP power" in (tmp_path / "walk.html").read_text()
+    assert "Mean transmit power" in (tmp_path / "walk.html").read_text()
 
     env["XDG_CACHE_HOME"] = str(tmp_path / "walk.toml" / "nowhere")
     code = "import starnet.base.phasors as p; print(p.__file__, p.squared(3 + 4j))"

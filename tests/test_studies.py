@@ -1,6 +1,7 @@
 """Everything in `scenarios/` runs, and shows what it is meant to."""
 
 import csv
+import json
 import re
 import runpy
 import sys
@@ -10,11 +11,12 @@ import plain
 import pytest
 import xarray
 from plain import db
-from support import ROOT, contents
+from support import ROOT, cli, contents
 
 import starnet
 
 SCENARIOS = ROOT / "scenarios"
+pytestmark = pytest.mark.filterwarnings("error::starnet.ModelWarning")
 
 
 @pytest.fixture
@@ -75,8 +77,20 @@ def test_outage_rises_with_speed_and_period(tmp_path):
     assert outage.sel(point="controlled").mean() < held.mean()
 
 
+@pytest.mark.parametrize("path", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.name)
+def test_no_study_is_foreseen_to_mislead(path):
+    assert json.loads(cli("check", path, "--json"))["warnings"] == []
+
+
+def test_co_phasing_beats_random_phases_and_outage_falls_with_power(tmp_path):
+    summary = summary_of("protocols.toml", tmp_path, {"drops": 1000, "sweep.ap.power_dbm": [14, 18]})
+    outage, rate = summary["outage"].mean("user"), summary["sum_rate"]
+    assert (outage.diff("ap.power_dbm") < 0).all() and (rate.diff("ap.power_dbm") > 0).all()
+    assert (rate.drop_sel(point="Random phases") > rate.sel(point="Random phases")).all()
+
+
 def test_each_phase_bit_saves_power(tmp_path):
-    power = summary_of("phase_bits.toml", tmp_path, {"duration_s": 2, "sweep.seeds": 1})["mean_power"]
+    power = summary_of("phase_bits.toml", tmp_path, {"drops": 20, "sweep.seeds": 1})["mean_power"]
     assert (power.diff("point") > 0).all()
 
 
