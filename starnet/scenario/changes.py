@@ -10,7 +10,7 @@ from starnet.base.model import Model
 from starnet.base.names import same_name
 from starnet.base.part import Part
 from starnet.channel import Blockage, Channel
-from starnet.control import Policy
+from starnet.control import Estimator, Policy
 from starnet.mobility import Mobility
 from starnet.optimizers import Optimizer
 from starnet.receivers import Receiver
@@ -21,6 +21,7 @@ _FAMILIES: dict[str, type[Part]] = {
     "blockages": Blockage,
     "optimizer": Optimizer,
     "reconfiguration": Policy,
+    "estimation": Estimator,
     "receiver": Receiver,
 }
 

@@ -7,8 +7,9 @@ import numpy as np
 from starnet.base.errors import InputError, suggestion
 from starnet.base.limits import MAX_SLOTS
 from starnet.base.names import same_name
+from starnet.channel import Rician
 from starnet.channel.interface import PLANE_TOLERANCE_M
-from starnet.control import Periodic
+from starnet.control import Lmmse, Periodic
 from starnet.mobility import Arc, Uniform
 from starnet.receivers import Threshold
 
@@ -22,6 +23,7 @@ def check_together(scenario: "Scenario") -> None:
     _check_names(scenario)
     _check_site(scenario)
     _check_power(scenario)
+    _check_estimator(scenario)
     (_check_drops if scenario.drops else _check_timeline)(scenario)
 
 
@@ -63,6 +65,19 @@ def _check_power(scenario: "Scenario") -> None:
             f"receiver.kind: {scenario.receiver.kind!r} is made for fixed rates, which the objective "
             f"{scenario.objective.kind!r} changes at each reconfiguration; use 'threshold', or 'least-power'"
         )
+
+
+def _check_estimator(scenario: "Scenario") -> None:
+    estimator, channel = scenario.estimation, scenario.channel
+    if scenario.drops and not estimator.serves_drops:
+        raise InputError(
+            f"estimation.kind: {estimator.kind!r} needs time, and drops have none; use 'least-squares' or 'lmmse'"
+        )
+    if isinstance(estimator, Lmmse) and estimator.mean_power == "model":
+        if type(channel) is not Rician:
+            raise InputError(f"estimation.mean_power: the channel {channel.kind!r} states none; use 'pilots'")
+        if type(estimator) is not Lmmse:
+            raise InputError(f"estimation.mean_power: the plug-in {estimator.kind!r} sees pilots alone; use 'pilots'")
 
 
 def _check_timeline(scenario: "Scenario") -> None:

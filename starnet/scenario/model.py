@@ -19,7 +19,7 @@ from starnet.base.types import Reals
 from starnet.base.units import power_ratio, slots_covering, watts
 from starnet.base.warnings import Code
 from starnet.channel import Blockage, Channel, Rician, Site
-from starnet.control import Estimation, Periodic, Policy, PowerControl
+from starnet.control import Estimation, Estimator, Periodic, Policy, PowerControl
 from starnet.mobility import Trace
 from starnet.optimizers import AlternatingOptimizer, Case, Optimizer, solver_for
 from starnet.receivers import Receiver, Service, Threshold
@@ -51,7 +51,7 @@ class Scenario(Model):
     channel: Annotated[Channel, ByKind] = Rician()
     optimizer: Annotated[Optimizer, ByKind] = AlternatingOptimizer()
     reconfiguration: Annotated[Policy, ByKind] = Periodic()
-    estimation: Estimation = Estimation()
+    estimation: Annotated[Estimator, ByKind] = Estimation()
     power_control: PowerControl | None = None
     receiver: Annotated[Receiver, ByKind] = Threshold()
     log: Log = Log()

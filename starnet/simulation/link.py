@@ -4,6 +4,7 @@ import atexit
 import copy
 import math
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -11,12 +12,13 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import simpy
+from numpy.typing import ArrayLike
 
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Codes, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.blockage import Spells
-from starnet.optimizers import Solution
+from starnet.optimizers import Coefficients, Problem, Solution, checked_coefficients
 from starnet.scenario import Scenario
 from starnet.simulation.controller import Plan
 from starnet.simulation.timeline import Timeline
@@ -72,6 +74,7 @@ class Link:
         self._changes: list[BlockageChange] = []
         self._alarm, self._is_running = math.inf, True
         self._last_read: tuple[int, dict[str, Array]] | None = None
+        self._unpaid: tuple[int, Problem] | None = None
         # The file closes during the last slot, because `env.run(until=t)` stops short of the events at `t`.
         assert scenario.duration_s is not None
         self._at((self._slots - 1 + scenario.duration_s / self._slot_s) / 2).callbacks.append(self._finish)
@@ -94,12 +97,44 @@ class Link:
         """Watts, in the current slot."""
         return float(self._read()["ap_power"])
 
-    def request_reconfiguration(self) -> simpy.Event:
-        """Reconfigure at this slot's start, or else the next. The event fires when that is in force."""
+    @property
+    def positions(self) -> Reals:
+        """(K, 3) each user's position in metres, at the start of the current slot."""
+        return self._read()["position"].copy()
+
+    def measure(self) -> Problem:
+        """The channels as the controller estimates them: what a request at the current slot's start is planned for.
+
+        It changes no result. Pilots that are noisy or take time are sent only for a reconfiguration, so if none
+        follows a call, later calls repeat its answer until one does.
+        """
+        self._read()
+        slot, timeline, estimation = self._catch_up(), self._timeline, self.scenario.estimation
+        are_free = estimation.pilot_power_dbm is None and not estimation.pilot_s
+        if are_free or self._unpaid is None or self._unpaid[0] <= timeline.last_requested:
+            with self._stopping_on_error():
+                self._unpaid = slot, timeline.preview(slot)
+        if self._unpaid[0] < slot:
+            warnings.warn(
+                "link.measure() repeats its last answer, since no reconfiguration has sent pilots after it; "
+                "call request_reconfiguration() in each slot in which you measure",
+                stacklevel=2,
+            )
+        return copy.deepcopy(self._unpaid[1])
+
+    def request_reconfiguration(self, coefficients: tuple[ArrayLike, ArrayLike] | None = None) -> simpy.Event:
+        """Reconfigure at this slot's start, or else the next. The event fires when that is in force.
+
+        Args:
+            coefficients: your own `(transmission, reflection)`, each (N,) and before insertion loss, in place of the
+                optimiser's. starnet plans the beams and powers. Requests in one slot are one reconfiguration, and
+                the last coefficients given for it hold.
+        """
+        own = None if coefficients is None else self._checked(coefficients)
         self._catch_up()
         slot, done = math.ceil(self._elapsed() - self._tolerance()), self.env.event()
         if self._is_running and slot < self._slots:
-            self._timeline.request(slot, lambda plan: done.succeed(self._describe(plan)))
+            self._timeline.request(slot, lambda plan: done.succeed(self._describe(plan)), own)
             self._last_read = None
             self._catch_up()
         return done
@@ -128,6 +163,14 @@ class Link:
 
     def __exit__(self, *details: object) -> None:
         self.close()
+
+    def _checked(self, coefficients: tuple[ArrayLike, ArrayLike]) -> Coefficients:
+        def fault(message: str) -> InputError:
+            return InputError(f"coefficients: {message.replace('must return', 'must be').replace('returned', 'got')}")
+
+        surface = self.scenario.surface
+        # A bound or a history that came with them is the caller's own account, and is not logged.
+        return Coefficients(*checked_coefficients(coefficients, surface, surface.count, fault)[:2])
 
     def _close_at_exit(self) -> None:
         self.close()

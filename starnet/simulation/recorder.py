@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from starnet.storage.writer import Writer
 __all__ = ["Recorder", "layout_of"]
 
 _REASONS = {reason: code for code, reason in enumerate(schema.REASONS)}
+_LOGGED = attrgetter("number", "reason", "requested", "applied", "solution")
 # For each dataset of `reconfigurations` that an optimiser's answer fills, the field of `Solution`.
 _FROM_SOLUTION = {
     "iterations": "iterations",
@@ -63,7 +65,7 @@ class Recorder:
 
     def events_of(self, plans: Sequence[Plan]) -> dict[str, Array]:
         """Plans as the columns that `write` takes."""
-        numbers, reasons, requested, applied, _, solutions = zip(*plans, strict=True)
+        numbers, reasons, requested, applied, solutions = zip(*map(_LOGGED, plans), strict=True)
         codes = [_REASONS.get(reason, len(_REASONS)) for reason in reasons]
         columns = {"number": numbers, "requested": requested, "applied": applied, "reason": codes}
         events = {name: np.array(values) for name, values in columns.items()}

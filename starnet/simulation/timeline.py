@@ -9,6 +9,7 @@ from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.types import Array
 from starnet.channel.blockage import Spells
+from starnet.optimizers import Coefficients, Problem
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import overhead_of
 from starnet.simulation.controller import Controller, Plan
@@ -44,9 +45,21 @@ class Timeline(Run):
         while env.peek() <= last:
             env.step()
 
-    def request(self, slot: int, when_applied: Callable[[Plan], object]) -> None:
-        """Ask for a reconfiguration from outside."""
-        self.env.process(self._request(slot, when_applied))
+    def request(self, slot: int, when_applied: Callable[[Plan], object], own: Coefficients | None = None) -> None:
+        """Ask for a reconfiguration from outside, with coefficients of one's `own` in place of the optimiser's."""
+        self.env.process(self._request(slot, when_applied, own))
+
+    @property
+    def last_requested(self) -> int:
+        """The slot of the latest reconfiguration's request, and so of the latest pilots."""
+        return self._latest.requested
+
+    def preview(self, slot: int) -> Problem:
+        """What a reconfiguration in the current slot plans for, or would."""
+        if slot == self._latest.requested:
+            return self._latest.problem
+        self.downlink.advance(slot)
+        return self._controller.preview(self.downlink.block, slot)
 
     def deliver(self) -> None:
         self.downlink.deliver()
@@ -80,20 +93,25 @@ class Timeline(Run):
                 return
             slot, window = stop, 2 * (stop - slot)
 
-    def _request(self, slot: int, when_applied: Callable[[Plan], object]) -> ProcessGenerator:
+    def _request(self, slot: int, when_applied: Callable[[Plan], object], own: Coefficients | None) -> ProcessGenerator:
         yield self.env.timeout(slot - self.env.now)
         yield self.env.timeout(0)  # The policy goes first, so a shared request is always logged as the policy's.
         if self._latest.requested < slot:
-            self._reconfigure("external")
+            self._reconfigure("external", own)
             self._policy_process.interrupt()
+        elif own is not None:
+            self._controller.decide(self._latest, own)
+            if self._latest.applied == slot:
+                self._apply(self._latest)
         plan = self._latest
         yield self.env.timeout(plan.applied - slot)
         when_applied(plan)
 
-    def _reconfigure(self, reason: str) -> None:
+    def _reconfigure(self, reason: str, own: Coefficients | None = None) -> None:
         now = int(self.env.now)
         self._advance(now)
-        plan = self._latest = self._controller.plan(self.downlink.block, now, reason)
+        plan = self._latest = self._controller.measure(self.downlink.block, now, reason)
+        self._controller.decide(plan, own)
         self._unlogged.append(plan)
         self.downlink.silence(until=now + self._pilot_slots)
         if plan.applied == now:
@@ -135,4 +153,10 @@ class Timeline(Run):
 
     def _record_with_plans(self, slots: dict[str, Array]) -> None:
         plans, self._unlogged = self._unlogged, []
-        self._record(slots, self.recorder.events_of(plans) if self.recorder and plans else {})
+        self._record(slots, self._events_of(plans))
+
+    def _events_of(self, plans: list[Plan]) -> dict[str, Array]:
+        if not (self.recorder and plans):
+            return {}
+        errors = self._controller.errors(plans, self.downlink.block, self.world)
+        return self.recorder.events_of(plans) | {"estimation_error": errors}

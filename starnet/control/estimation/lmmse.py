@@ -1,0 +1,45 @@
+"""The linear minimum mean-square error estimate."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from starnet.base.types import Complexes, Reals
+from starnet.control.estimation.interface import Estimate, Estimator, Memory, Pilots
+
+_FORGETTING = 0.95
+
+
+class Lmmse(Estimator):
+    """`ĥ = p / (p + σ²) · y`, for a channel of mean power `p` whose pilot `y` has noise of variance `σ²`.
+
+    `mean_power` says where `p` comes from: the Rician `model`'s path loss at the users' positions, or the `pilots` so
+    far. By default it is the model's if the channel is Rician.
+    """
+
+    kind = "lmmse"
+    mean_power: Literal["model", "pilots"] | None = None
+
+    def infer(self, pilots: Pilots, memory: Memory) -> Estimate:
+        """With `p` learnt from the pilots: one for each user's direct channels, and one for its cascaded ones."""
+        variance = pilots.noise_variance
+        if not variance:
+            return pilots.direct, pilots.cascade
+        direct = _learnt_power(pilots.direct, variance, memory, "direct")
+        return shrunk(pilots, direct, _learnt_power(pilots.cascade, variance, memory, "cascade"))
+
+
+def shrunk(pilots: Pilots, direct_power: Reals, cascade_power: Reals) -> Estimate:
+    """The estimate for known mean powers, which broadcast against the pilots. Their noise must not be 0."""
+    direct, cascade, variance, _, _ = pilots
+    return direct * (direct_power / (direct_power + variance)), cascade * (cascade_power / (cascade_power + variance))
+
+
+def _learnt_power(heard: Complexes, variance: float, memory: Memory, name: str) -> Reals:
+    energy, count = memory.get(name, (0.0, 0.0))
+    energy = _FORGETTING * energy + (heard.real**2 + heard.imag**2).sum(axis=tuple(range(1, heard.ndim)), keepdims=True)
+    count = _FORGETTING * count + max(heard[0].size, 1)
+    memory[name] = energy, count
+    # A power below its own standard error cannot be told from 0, for which the AP would plan without limit.
+    return np.maximum(energy / count - variance, variance / math.sqrt(count))
