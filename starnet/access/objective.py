@@ -2,8 +2,6 @@
 
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from starnet.base.types import Codes, Complexes, Reals
 
 ObjectiveKind = Literal["least-power", "sum-rate", "max-min"]
@@ -24,7 +22,7 @@ class Objective(NamedTuple):
     @property
     def is_weighted(self) -> bool:
         """Whether some users count for more than others."""
-        return self.weights is not None and bool(np.ptp(self.weights))
+        return self.weights is not None and len(set(self.weights.tolist())) > 1
 
 
 LEAST_POWER = Objective()

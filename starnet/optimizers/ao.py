@@ -5,14 +5,15 @@ from itertools import permutations
 
 import numpy as np
 
+from starnet.access.beams.compiling import inner_kernel
 from starnet.access.power import LEAST_GAIN, weight
-from starnet.base.jit import inline_kernel, kernel
+from starnet.base.jit import kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.optimizers.exact_steps import refined
 from starnet.optimizers.interface import Coefficients, Problem, Settings
-from starnet.optimizers.normalise import normalised
+from starnet.optimizers.normalise import any_int, reach_of
 from starnet.optimizers.sweeps import FLOOR, descend
 from starnet.surface.link import effective_channel
 
@@ -28,9 +29,10 @@ def algorithm_1(problem: Problem, settings: Settings) -> Coefficients:
     users, elements = cascade.shape
     orders, swaps, usual_starts, size = _schedule(users, elements, demand.access == "noma")
     warm_t, warm_r = (_COLD, _COLD) if start is None else start[:2]
-    t, r, history = _search(
-        *(direct, cascade, behind, demand.scale, demand.growth, warm_t, warm_r),
-        *(orders, swaps, starts or usual_starts, size, seed & SEED_MASK, tolerance, sweeps),
+    t, r = np.empty(elements, complex), np.empty(elements, complex)
+    link = (direct, cascade, behind, demand.scale, demand.growth)
+    history = _search(
+        *link, warm_t, warm_r, orders, swaps, starts or usual_starts, size, seed & SEED_MASK, tolerance, sweeps, t, r
     )
     found = Coefficients(t, r, None, len(history) - 1, history)
     return refined(problem, found, settings) if elements < _FEW_ELEMENTS else found
@@ -63,98 +65,111 @@ def _search(
     seed: int,
     tolerance: float,
     sweeps: int,
-) -> tuple[Complexes, Complexes, Reals]:
-    """T, R and the history of the best run. An order is any numbers (K,) that rise from the weakest user.
+    t: Complexes,
+    r: Complexes,
+) -> Reals:
+    """Write the best run's `t` and `r`, and return its history.
 
+    An order is any numbers (K,) that rise from the weakest user to the strongest.
     An earlier surface competes with the fresh starts. Alone, it would stay in its local optimum as users walk on.
     Without `orders`, fresh starts take the best order so far, and each better surface is tried with near users swapped.
     """
-    d, a, ceiling = normalised(direct, cascade)
-    users, elements = a.shape
-    paths = _paths(d, a, behind, size)
-    z, best_z = np.zeros((len(paths), 2, size)), np.zeros((len(paths), 2, size))
-    history, best_history = np.empty(sweeps + 1), np.empty(sweeps + 1)
-    order, best_order, weights = np.empty(users), np.empty(users), np.empty(users)
-    c, least, best_done = np.empty(users, np.complex128), np.inf, -1
+    users, groups = len(direct), 2 * len(t) // size + 1
+    paths, surfaces = np.empty((groups, users, 2, size)), np.empty((2, groups, 2, size))
+    histories, step, rows = np.empty((2, sweeps + 1)), np.empty((2, size)), np.empty((4, users))
+    channels = np.empty((3, users), np.complex128)
+    ceiling, order, best_order, weights = rows[0], rows[1], rows[2], rows[3]
+    _fill_paths(direct, cascade, behind, paths, ceiling)
+    # Runs alternate between two places, so that the best so far is never copied.
+    best, least, best_done = 0, np.inf, -1
     fresh, swap, untried = -1 if len(warm_t) else 0, 0, 0
     while untried or fresh < starts * max(len(orders), 1):
+        z, history = surfaces[1 - best], histories[1 - best]
         for k in range(users):
-            order[k] = (
-                orders[fresh % len(orders), k] if len(orders) else best_order[k] if best_done >= 0 else ceiling[k]
-            )
+            order[k] = orders[fresh % len(orders), k] if len(orders) else ceiling[k] if best_done < 0 else best_order[k]
         if untried:
-            _swap(order, swap % swaps)
-            for g in range(len(z)):
-                for m in range(size):
-                    z[g, 0, m], z[g, 1, m] = best_z[g, 0, m], best_z[g, 1, m]
+            _swap(order, swap % swaps, surfaces[best], z)
             swap, untried = swap + 1, untried - 1
-        elif fresh < 0:
-            for n in range(elements):
-                _put(z, 2 * n, unit(warm_r[n] + warm_t[n]))
-                _put(z, 2 * n + 1, unit(warm_r[n] - warm_t[n]))
-            _put(z, 2 * elements, 1 + 0j)
-            for k in range(users):
-                order[k] = squared(effective_channel(direct[k], cascade[k], warm_t if behind[k] else warm_r))
-            fresh += 1
         else:
-            _randomise(z, seed, fresh)
+            if fresh < 0:
+                _resume(direct, cascade, behind, warm_t, warm_r, z, order)
+            else:
+                _randomise(z, seed, fresh)
             fresh += 1
         # The order that matches the gains needs the least power, so the history goes on falling under it.
-        done, power = np.int64(0), np.inf
-        while True:
-            for k in range(users):
-                weights[k] = weight(order, scale, growth, k) / ceiling[k] if ceiling[k] > LEAST_GAIN else 0.0
-            if power < np.inf:
-                matched = 0.0
-                for k in range(users):
-                    matched += weights[k] / (squared(c[k]) + FLOOR)
-                if not matched < power * (1 - 1e-12):
-                    break
-            done = descend(paths, weights, z, c, history, done, tolerance, least)
+        done, power = any_int(0), np.inf
+        while _weigh(order, scale, growth, ceiling, weights, channels[0]) < power * (1 - 1e-12) or power == np.inf:
+            done = descend(paths, weights, z, channels, step, history, done, tolerance, least)
             power = history[done]
             for k in range(users):
-                order[k] = squared(c[k]) * ceiling[k]
-            if not power < np.inf:
+                order[k] = squared(channels[0, k]) * ceiling[k]
+            if power == np.inf:
                 break
         if power < least or best_done < 0:
-            untried = swaps if power < least * (1 - max(tolerance, 1e-6)) else untried
-            least, best_done = power, done
-            z, best_z, history, best_history, order, best_order = best_z, z, best_history, history, best_order, order
-    t, r = np.empty(elements, np.complex128), np.empty(elements, np.complex128)
-    half = scaled(_get(best_z, 2 * elements).conjugate(), 0.5)
-    for n in range(elements):
-        electric, magnetic = _get(best_z, 2 * n) * half, _get(best_z, 2 * n + 1) * half
-        t[n], r[n] = electric - magnetic, electric + magnetic
-    return t, r, best_history[: best_done + 1]
+            untried = swaps if power < least * (1 - tolerance - 1e-6) else untried
+            best, least, best_done = 1 - best, power, done
+            for k in range(users):
+                best_order[k] = order[k]
+    _recover(surfaces[best], t, r)
+    return histories[best, : best_done + 1]
 
 
-@inline_kernel
-def _paths(d: Complexes, a: Complexes, behind: Flags, size: int) -> Reals:
-    """`b_km` in groups, padded with zeros. `R = (z + z')/2` and `T = (z − z')/2`, and the direct links come last."""
-    users, elements = a.shape
-    paths = np.zeros((2 * elements // size + 1, users, 2, size))
+@inner_kernel
+def _fill_paths(direct: Complexes, cascade: Complexes, behind: Flags, paths: Reals, ceiling: Reals) -> None:
+    """`b_km` over each user's reach, in groups padded with zeros, and each reach squared.
+
+    `R = (z + z')/2` and `T = (z − z')/2`, and the direct links come last.
+    """
+    users, elements = cascade.shape
     for k in range(users):
-        g = m = 0
-        for term in range(2 * elements + 1):
-            b = d[k] if term == 2 * elements else scaled(a[k, term >> 1], -0.5 if behind[k] and term & 1 else 0.5)
-            paths[g, k, 0, m], paths[g, k, 1, m] = b.real, b.imag
-            g, m = (g, m + 1) if m + 1 < size else (g + 1, 0)
-    return paths
+        reach = reach_of(direct[k], cascade[k])
+        ceiling[k], factor = reach * reach, 1 / reach if reach > 0 else 0.0
+        for g in range(len(paths)):
+            for m in range(paths.shape[3]):
+                term, b = g * paths.shape[3] + m, 0j
+                if term < 2 * elements:
+                    b = scaled(cascade[k, term >> 1], -0.5 if behind[k] and term & 1 else 0.5)
+                elif term == 2 * elements:
+                    b = direct[k]
+                paths[g, k, 0, m], paths[g, k, 1, m] = b.real * factor, b.imag * factor
 
 
-@inline_kernel
-def _put(z: Reals, term: int, value: complex) -> None:
-    g, m = divmod(term, z.shape[2])
-    z[g, 0, m], z[g, 1, m] = value.real, value.imag
+@inner_kernel
+def _weigh(order: Reals, scale: Reals, growth: Reals, ceiling: Reals, weights: Reals, c: Complexes) -> float:
+    """Write the weights of an order, and return the power of `c` under them."""
+    power = 0.0
+    for k in range(len(order)):
+        weights[k] = weight(order, scale, growth, k) / ceiling[k] if ceiling[k] > LEAST_GAIN else 0.0
+        power += weights[k] / (squared(c[k]) + FLOOR)
+    return power
 
 
-@inline_kernel
-def _get(z: Reals, term: int) -> complex:
-    g, m = divmod(term, z.shape[2])
-    return complex(z[g, 0, m], z[g, 1, m])
+@inner_kernel
+def _resume(
+    direct: Complexes, cascade: Complexes, behind: Flags, t: Complexes, r: Complexes, z: Reals, order: Reals
+) -> None:
+    """The coupled surface nearest to an earlier one, and the order of its gains."""
+    for g in range(len(z)):
+        for m in range(z.shape[2]):
+            term = g * z.shape[2] + m
+            phase = unit(r[term >> 1] + scaled(t[term >> 1], 1.0 - 2 * (term & 1))) if term < 2 * len(t) else 1 + 0j
+            z[g, 0, m], z[g, 1, m] = phase.real, phase.imag
+    for k in range(len(order)):
+        order[k] = squared(effective_channel(direct[k], cascade[k], t if behind[k] else r))
 
 
-@inline_kernel
+@inner_kernel
+def _recover(z: Reals, t: Complexes, r: Complexes) -> None:
+    """T and R, with the direct links turned back to their own phase."""
+    g, m = divmod(2 * len(t), z.shape[2])
+    half, g, m = complex(0.5 * z[g, 0, m], -0.5 * z[g, 1, m]), 0, 0
+    for n in range(len(t)):
+        electric, magnetic = complex(z[g, 0, m], z[g, 1, m]), complex(z[g, 0, m + 1], z[g, 1, m + 1])
+        t[n], r[n] = (electric - magnetic) * half, (electric + magnetic) * half
+        g, m = (g, m + 2) if m + 2 < z.shape[2] else (g + 1, 0)
+
+
+@inner_kernel
 def _randomise(z: Reals, seed: int, start: int) -> None:
     """Random phases: the directions of points in a square, which need no sine."""
     groups, _, size = z.shape
@@ -165,9 +180,12 @@ def _randomise(z: Reals, seed: int, start: int) -> None:
             z[g, 0, m], z[g, 1, m] = phase.real, phase.imag
 
 
-@inline_kernel
-def _swap(order: Reals, number: int) -> None:
-    """Exchange two users: neighbours in the order for even numbers, and next neighbours for odd ones."""
+@inner_kernel
+def _swap(order: Reals, number: int, best: Reals, z: Reals) -> None:
+    """Start from the best surface with two users exchanged: neighbours in the order, or next neighbours if odd."""
+    for g in range(len(z)):
+        for m in range(z.shape[2]):
+            z[g, 0, m], z[g, 1, m] = best[g, 0, m], best[g, 1, m]
     first = second = 0
     for k in range(len(order)):
         place = 0

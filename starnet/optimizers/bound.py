@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel, summing_kernel
+from starnet.access.beams.compiling import inner_kernel, inner_summing_kernel
+from starnet.base.jit import kernel
 from starnet.base.types import Reals
+from starnet.optimizers.normalise import any_int
 
 _FIRST_ARCS = 6
 _DEEPEST = 40
@@ -32,7 +34,7 @@ class Optimum(NamedTuple):
     evaluations: int
 
 
-@summing_kernel
+@inner_summing_kernel
 def _sums(
     terms: Reals, minor: int, on_minor: float, on_major: float, turn: complex
 ) -> tuple[float, float, float, float, float, float]:
@@ -55,7 +57,7 @@ def _sums(
     return sum_r, sum_a, sum_b, sum_re, sum_im, bend
 
 
-@inline_kernel
+@inner_kernel
 def _peak_on_arc(x: float, y: float, half_width: complex) -> float:
     """The largest `x cos δ + y sin δ` for `|δ|` up to the angle of `half_width`."""
     if abs(y) * half_width.real <= x * half_width.imag:
@@ -63,7 +65,7 @@ def _peak_on_arc(x: float, y: float, half_width: complex) -> float:
     return x * half_width.real + abs(y) * half_width.imag
 
 
-@inline_kernel
+@inner_kernel
 def _newton(root: float, from_minor: float, from_major: float, bend: float) -> tuple[float, float, float]:
     """For the sum F as a function of `s = root²`: its slope, Newton's next root, and the fall in F that this expects.
 
@@ -86,13 +88,13 @@ def search(terms: Reals, weights: Reals, tolerance: float, budget: int, enough: 
     """
     # An arc is its order, depth, centre e^{−jΔ}, √s to start from, and the power that it is known to need.
     arcs = np.empty((_QUEUE, 6))
-    head = tail = 0
+    head = tail = top = any_int(0)
     for order in range(len(weights)):
         w_0, w_1 = weights[order, 0], weights[order, 1]
         root = 1 / math.sqrt(1 + (max(w_0, w_1) / min(w_0, w_1)) ** (1 / 3))
         for centre in _FIRST_CENTRES:
-            tail = _push(arcs, tail, order, 0, centre, root, w_0 + w_1)
-    first_level, roots = tail, np.sqrt(weights)
+            tail = _push(arcs, tail, order, top, centre, root, w_0 + w_1)
+    first_level = tail
     best = enough * (1 + tolerance) / _ROUNDING**2
     first, second, lower_bound, evaluations = 1 + 0j, 1.0, np.inf, 0
     while head < tail:
@@ -100,13 +102,13 @@ def search(terms: Reals, weights: Reals, tolerance: float, budget: int, enough: 
         order, depth, turn, root, bound = int(arc[0]), int(arc[1]), complex(arc[2], arc[3]), arc[4], arc[5]
         head += 1
         minor = 0 if weights[order, 0] <= weights[order, 1] else 1  # `s` is the share of the user of lesser weight.
-        low, high = 0.0, 1.0
+        low, high, ratio = 0.0, 1.0, math.sqrt(weights[order, 1 - minor] / weights[order, minor])
         for _ in range(_NEWTON_STEPS):
             if bound * (1 + tolerance) >= best or evaluations >= budget:
                 break
             evaluations += 1
             rest = 1 - root * root
-            on_minor, on_major = root**3 * (roots[order, 1 - minor] / roots[order, minor]), rest * math.sqrt(rest)
+            on_minor, on_major = root**3 * ratio, rest * math.sqrt(rest)
             total, sum_a, sum_b, sum_re, sum_im, bend = _sums(terms, minor, on_minor, on_major, turn)
             cross = turn * complex(sum_re, sum_im)
 
@@ -142,7 +144,7 @@ def search(terms: Reals, weights: Reals, tolerance: float, budget: int, enough: 
     return Optimum(first, second, lower_bound * _ROUNDING, evaluations)
 
 
-@inline_kernel
+@inner_kernel
 def _push(arcs: Reals, tail: int, order: int, depth: int, centre: complex, root: float, bound: float) -> int:
     arc = arcs[tail % _QUEUE]
     arc[0], arc[1], arc[2], arc[3], arc[4], arc[5] = order, depth, centre.real, centre.imag, root, bound

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from starnet.access.beams.compiling import inner_kernel
 from starnet.access.power import LEAST_GAIN, total_power
 from starnet.base.jit import inline_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.bound import Optimum, search
 from starnet.optimizers.interface import Coefficients, Problem, Settings, Surfaces
-from starnet.optimizers.normalise import normalised
+from starnet.optimizers.normalise import any_int, normalised
 from starnet.surface.link import effective_channel
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING
 
@@ -22,9 +23,11 @@ _ONE_SIDE = -1
 def solve_exactly(problem: Problem, settings: Settings) -> Coefficients:
     """The optimum with quantisation left aside. Users past two must have no target, unless the model is `none`."""
     direct, cascade, behind, demand, hardware, _, _, _ = problem
-    return Coefficients(
-        *optimum(direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, *settings[:2], math.inf)
+    t, r = np.empty(cascade.shape[1], complex), np.empty(cascade.shape[1], complex)
+    bound, evaluations = optimum(
+        direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, settings[0], settings[1], np.inf, t, r
     )
+    return Coefficients(t, r, bound, evaluations)
 
 
 def solve_all_exactly(problem: Problem, settings: Settings) -> Surfaces:
@@ -48,11 +51,10 @@ def _optima(
     transmission, reflection = np.empty((rows, elements), np.complex128), np.empty((rows, elements), np.complex128)
     bounds, evaluations = np.empty(rows), np.empty(rows, np.int64)
     for row in range(rows):
-        t, r, bounds[row], evaluations[row] = optimum(
-            direct[row], cascade[row], behind[row], coupling, scale, growth, tolerance, budget, np.inf
+        t, r = transmission[row], reflection[row]
+        bounds[row], evaluations[row] = optimum(
+            direct[row], cascade[row], behind[row], coupling, scale, growth, tolerance, budget, np.inf, t, r
         )
-        for n in range(elements):
-            transmission[row, n], reflection[row, n] = t[n], r[n]
     return transmission, reflection, bounds, evaluations
 
 
@@ -67,17 +69,19 @@ def optimum(
     tolerance: float,
     budget: int,
     enough: float,
-) -> tuple[Complexes, Complexes, float, int]:
-    """T, R, the lower bound and its evaluations. A user whom no signal reaches is left out, and the bound is NaN.
+    t: Complexes,
+    r: Complexes,
+) -> tuple[float, int]:
+    """Write the best `t` and `r`, and return the lower bound and its evaluations.
 
-    The search ends early, with any surface, once its bound reaches `enough` watts.
+    A user whom no signal reaches is left out, and the bound is then NaN. The search ends early, with any surface, once
+    its bound reaches `enough` watts.
     """
     users, elements = cascade.shape
-    t, r = np.empty(elements, np.complex128), np.empty(elements, np.complex128)
     for n in range(elements):
         t[n] = 1.0 if coupling == TIME_SWITCHING or (coupling == CONVENTIONAL and n < elements // 2) else 0.0
         r[n] = 0.0 if coupling == ABSENT or (coupling == CONVENTIONAL and n < elements // 2) else 1.0
-    first, second, unless_lost = -1, -1, 1.0
+    first, second, unless_lost = any_int(-1), any_int(-1), 1.0
     for k in range(users):
         if scale[k] > 0 and not _is_in_reach(direct[k], cascade[k], coupling, behind[k]):
             unless_lost = np.nan
@@ -91,7 +95,7 @@ def optimum(
                 _align(direct[k], cascade[k], coupling, behind[k], t, r)
         for k in range(users):
             gains[k] = squared(effective_channel(direct[k], cascade[k], t if behind[k] else r))
-        return t, r, total_power(gains, scale, growth) * _ROUNDING * unless_lost, 0
+        return total_power(gains, scale, growth) * _ROUNDING * unless_lost, 0
 
     start, stop = _serving(coupling, behind[first], elements)
     d, a = np.empty(2, np.complex128), np.empty((2, stop - start), np.complex128)
@@ -111,17 +115,17 @@ def optimum(
         for n in range(start, stop):
             own[n] = unit(best.first * a[0, n - start] + best.second * a[1, n - start]).conjugate() * common
             other[n] = other[n] if coupling == TIME_SWITCHING else 0j
-    return t, r, best.lower_bound * unless_lost, best.evaluations
+    return best.lower_bound * unless_lost, best.evaluations
 
 
-@inline_kernel
+@inner_kernel
 def _serving(coupling: int, behind: bool, elements: int) -> tuple[int, int]:
     if coupling == CONVENTIONAL:
         return (0, elements // 2) if behind else (elements // 2, elements)
     return 0, 0 if coupling == ABSENT else elements
 
 
-@inline_kernel
+@inner_kernel
 def _is_in_reach(direct: complex, cascade: Complexes, coupling: int, behind: bool) -> bool:
     n, stop = _serving(coupling, behind, len(cascade))
     while n < stop and squared(cascade[n]) < LEAST_GAIN:
@@ -129,7 +133,7 @@ def _is_in_reach(direct: complex, cascade: Complexes, coupling: int, behind: boo
     return n < stop or squared(direct) >= LEAST_GAIN
 
 
-@inline_kernel
+@inner_kernel
 def _align(direct: complex, cascade: Complexes, coupling: int, behind: bool, t: Complexes, r: Complexes) -> None:
     """Where no element serves two users, each aligns its path with its user's direct link."""
     own, other = (t, r) if behind else (r, t)
@@ -177,13 +181,13 @@ def _terms(d: Complexes, a: Complexes, form: int) -> Reals:
     return terms
 
 
-@inline_kernel
+@inner_kernel
 def _put(terms: Reals, m: int, b_0: complex, b_1: complex) -> None:
     cross = b_0 * b_1.conjugate()
     terms[0, m], terms[1, m], terms[2, m], terms[3, m] = squared(b_0), squared(b_1), cross.real, cross.imag
 
 
-@inline_kernel
+@inner_kernel
 def _recover_coupled(d: Complexes, a: Complexes, best: Optimum, first: Complexes, second: Complexes) -> None:
     """The two sides get `(z ± z')/2`. The sign of `z'` is free, so either may take the plus."""
     half = scaled(unit(best.first * d[0] + best.second * d[1]), 0.5)
@@ -193,7 +197,7 @@ def _recover_coupled(d: Complexes, a: Complexes, best: Optimum, first: Complexes
         first[n], second[n] = electric + magnetic, electric - magnetic
 
 
-@inline_kernel
+@inner_kernel
 def _recover_independent(d: Complexes, a: Complexes, best: Optimum, first: Complexes, second: Complexes) -> None:
     for n in range(a.shape[1]):
         split = unit(complex(math.sqrt(squared(best.first * a[0, n])), best.second * math.sqrt(squared(a[1, n]))))

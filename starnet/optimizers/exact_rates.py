@@ -43,11 +43,13 @@ def _highest(
     rows, users, elements = cascade.shape
     transmission, reflection = np.empty((rows, elements), np.complex128), np.empty((rows, elements), np.complex128)
     evaluations, ones, wanted = np.empty(rows, np.int64), np.empty(users), np.empty(users)
+    new_t, new_r = np.empty(elements, np.complex128), np.empty(elements, np.complex128)
     for k in range(users):
         ones[k], wanted[k] = 1.0, is_sum or rates[k] > 0
     for row in range(rows):
         d, a, side = direct[row], cascade[row], behind[row]
-        t, r, _, used = optimum(d, a, side, coupling, wanted, ones, 0.2, most_evaluations, np.inf)
+        t, r = transmission[row], reflection[row]
+        _, used = optimum(d, a, side, coupling, wanted, ones, 0.2, most_evaluations, np.inf, t, r)
         gains, asked, reached = _gains(d, a, side, t, r), np.zeros(users), np.zeros(users, np.bool_)
         for k in range(users):
             reached[k] = gains[k] > LEAST_GAIN
@@ -73,25 +75,35 @@ def _highest(
                 # Rounds converge quadratically, so an early one need not be precise.
                 excess = total_power(latest, probe.scale, probe.growth) / budget - 1
                 tolerance = min(max(excess / 2, risen * risen / 100, _TIGHTEST), _LOOSEST)
-                found_t, found_r, bound, count = optimum(
-                    d, a, side, coupling, probe.scale, probe.growth, tolerance, most_evaluations - used, budget
+                bound, count = optimum(
+                    d,
+                    a,
+                    side,
+                    coupling,
+                    probe.scale,
+                    probe.growth,
+                    tolerance,
+                    most_evaluations - used,
+                    budget,
+                    new_t,
+                    new_r,
                 )
                 used += count
                 if bound >= budget:
                     break
-                latest = _gains(d, a, side, found_t, found_r)
+                latest = _gains(d, a, side, new_t, new_r)
                 reaches = highest_step(latest, demand, budget, floors, shares)
                 risen = max(reaches - best, 0.0) * summed(shares)
                 if risen > 0:
-                    t, r, gains, best = found_t, found_r, latest, reaches
+                    gains, best = latest, reaches
+                    for n in range(elements):
+                        t[n], r[n] = new_t[n], new_r[n]
                 elif tolerance == _TIGHTEST:
                     break
             if stage == 0 and best < 1:
                 break
             best = best if stage else 0.0
         evaluations[row] = used
-        for n in range(elements):
-            transmission[row, n], reflection[row, n] = t[n], r[n]
     return transmission, reflection, evaluations
 
 

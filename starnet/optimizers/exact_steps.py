@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from starnet.access.beams.compiling import inner_kernel
 from starnet.access.power import LEAST_GAIN, weight
-from starnet.base.jit import inline_kernel, kernel
+from starnet.base.jit import kernel
 from starnet.base.phasors import dot, scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.interface import Coefficients, Problem, Settings
@@ -91,7 +92,7 @@ def _descend(
     return history[: done + 1]
 
 
-@inline_kernel
+@inner_kernel
 def _amplitude(split: complex, behind: bool) -> complex:
     return complex(0, split.imag) if behind else complex(split.real, 0)
 
@@ -108,7 +109,7 @@ def _power_in_order(c: Complexes, ceiling: Reals, scale: Reals, growth: Reals, w
     return total
 
 
-@inline_kernel
+@inner_kernel
 def _phase_step(
     c: Complexes,
     a: Complexes,
@@ -144,7 +145,7 @@ def _phase_step(
     return power
 
 
-@inline_kernel
+@inner_kernel
 def _amplitude_step(
     c: Complexes,
     a: Complexes,
@@ -171,13 +172,13 @@ def _amplitude_step(
     return power
 
 
-@inline_kernel
+@inner_kernel
 def _move(c: Complexes, circle: Complexes, point: complex) -> None:
     for k in range(len(c)):
         c[k] = circle[k, _REST] + scaled(circle[k, _U], point.real) + scaled(circle[k, _V], point.imag)
 
 
-@inline_kernel
+@inner_kernel
 def _on_circle(circle: Complexes, weights: Reals, point: complex) -> tuple[float, float, float]:
     """The power at `point`, and its first two derivatives along the circle."""
     power = slope = curvature = 0.0
@@ -193,7 +194,7 @@ def _on_circle(circle: Complexes, weights: Reals, point: complex) -> tuple[float
     return power, slope, curvature
 
 
-@kernel
+@inner_kernel
 def _least_on_circle(circle: Complexes, weights: Reals, point: complex, scan: bool) -> tuple[complex, float]:
     """Newton's method on the angle, with steps halved until the power falls.
 

@@ -1,22 +1,35 @@
 """Channels scaled so that solvers see numbers near 1."""
 
 import math
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
-from starnet.base.jit import summing_kernel
+from starnet.access.beams.compiling import inner_summing_kernel
+from starnet.base.jit import kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Reals
 
+# In a kernel, a plain number that starts a variable makes Numba compile each callee again for that one value.
+any_int = cast(Callable[[int], int], np.int64)
 
-@summing_kernel
+
+@inner_summing_kernel
+def reach_of(direct: complex, cascade: Complexes) -> float:
+    """`|d| + Σ|a|`, the most that a user's `|c|` can be."""
+    reach = math.sqrt(squared(direct))
+    for n in range(len(cascade)):
+        reach += math.sqrt(squared(cascade[n]))
+    return reach
+
+
+@kernel
 def normalised(direct: Complexes, cascade: Complexes) -> tuple[Complexes, Complexes, Reals]:
-    """Each user's channels divided by its reach `|d| + Σ|a|`, the most that `|c|` can be; and each reach squared."""
-    d, a, ceiling = np.empty_like(direct), np.empty_like(cascade), np.empty(len(direct))
+    """Each user's channels divided by its reach; and each reach squared."""
+    d, a, ceiling = np.empty(len(direct), np.complex128), np.empty(cascade.shape, np.complex128), np.empty(len(direct))
     for k in range(len(direct)):
-        reach = math.sqrt(squared(direct[k]))
-        for n in range(cascade.shape[1]):
-            reach += math.sqrt(squared(cascade[k, n]))
+        reach = reach_of(direct[k], cascade[k])
         factor = 1 / reach if reach > 0 else 0.0
         d[k], ceiling[k] = scaled(direct[k], factor), reach * reach
         for n in range(cascade.shape[1]):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from starnet.access.beams.compiling import entry_kernel
 from starnet.access.objective import ObjectiveKind
 from starnet.access.power import Access
 from starnet.base.errors import InputError
 from starnet.base.fields import Seed
-from starnet.base.jit import kernel
 from starnet.base.limits import MAX_ELEMENTS
 from starnet.base.model import Model
 from starnet.base.phasors import squared
@@ -122,7 +122,7 @@ def _channels(d: Complexes, g: Complexes, v: Complexes, users: int, efficiency: 
     if v.shape != (users, len(g)):
         raise InputError(f"v: has shape {v.shape}, but d and g need {(users, len(g))}; give a row for each user")
     flat_d, flat_g = (d, g) if g.ndim == 1 else (d.ravel(), g.ravel())
-    if not _energy(flat_d, flat_g, v) < _LARGEST_GAIN:
+    if not _energy(flat_d, flat_g, v.ravel()) < _LARGEST_GAIN:
         name, values = max({"d": d, "g": g, "v": v}.items(), key=lambda item: _worst(item[1]))
         raise InputError(f"{name}: holds {values.flat[np.argmax(abs(values))]}; give finite, linear amplitudes")
     if len(flat_g) == len(g):
@@ -144,12 +144,12 @@ def _complex(name: str, values: Any) -> Complexes:
     raise InputError(f"{name}: must be an array of numbers with rows of equal length")
 
 
-@kernel
+@entry_kernel
 def _energy(d: Complexes, g: Complexes, v: Complexes) -> float:
     total = 0.0
-    for values in (d, g, v.reshape(-1)):
-        for value in values:
-            total += squared(value)
+    for values in (d, g, v):
+        for n in range(len(values)):
+            total += squared(values[n])
     return total
 
 

@@ -11,14 +11,13 @@ from starnet.access.power import Access, Demand, band_share, demand_of, shannon_
 from starnet.base.adapter import Adapter, adapted
 from starnet.base.errors import InputError
 from starnet.base.fields import Positive, Rate, Residual
-from starnet.base.limits import MAX_USERS
+from starnet.base.limits import MAX_ANTENNAS, MAX_USERS
 from starnet.base.model import KeyFaults, Model
 from starnet.base.types import Flags
 from starnet.optimizers.interface import Optimizer, Settings
 from starnet.optimizers.table import Case, solver_for
 from starnet.surface import Hardware
 
-_MOST_ANTENNAS = 256
 _RENAMED: dict[Any, Any] = {("model",): ("surface",), ("kind",): ("method",)}
 
 
@@ -91,8 +90,8 @@ def _setup(options: Options) -> Setup:
             raise InputError(f"{key}: has {len(given)} entries for {users} rates; give {wanted} for each user")
     if link.power_share is not None and abs(sum(link.power_share) - 1) > 1e-6:
         raise InputError(f"power_share: sums to {sum(link.power_share):g}; give shares that sum to 1")
-    if not 1 <= options.antennas <= _MOST_ANTENNAS:
-        raise InputError(f"g: has {options.antennas} columns; give one for each of 1 to {_MOST_ANTENNAS} antennas")
+    if not 1 <= options.antennas <= MAX_ANTENNAS:
+        raise InputError(f"g: has {options.antennas} columns; give one for each of 1 to {MAX_ANTENNAS} antennas")
     try:
         hardware, optimizer = _hardware(options), adapted(_optimizer(options))
     except KeyFaults as error:

@@ -1,7 +1,5 @@
 """The solvers that are several steps in turn."""
 
-import numpy as np
-
 from starnet.access.allocation import asked_of
 from starnet.base.types import Flags
 from starnet.optimizers.ao import algorithm_1
@@ -73,7 +71,7 @@ def _searched(problem: Problem, starts: list[Coefficients]) -> Coefficients:
 def _served(problem: Problem) -> Problem:
     """The users who have a target."""
     targets = problem.demand.targets
-    return problem if np.count_nonzero(targets) == len(targets) else _among(problem, targets > 0)
+    return problem if all(targets.tolist()) else _among(problem, targets > 0)
 
 
 def _among(problem: Problem, kept: Flags) -> Problem:

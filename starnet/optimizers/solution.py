@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from starnet.access.allocation import allocate_beams, asked_of, spent
-from starnet.access.one_antenna import band_of
+from starnet.access.beams.compiling import entry_kernel
 from starnet.access.power import Demand, allocate, is_reached
 from starnet.base.errors import InputError
-from starnet.base.jit import kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Reals
 from starnet.optimizers.interface import Coefficients, Planned, Problem
@@ -74,8 +73,11 @@ def solution_of(problem: Problem, coefficients: Coefficients) -> Solution:
     direct, cascade, behind, demand, hardware, _, _, objective = problem
     transmission, reflection, bound, iterations, history = coefficients
     if objective.budget is None and direct.ndim == 1:  # The timeline's usual case, in one compiled call.
-        powers, order, beams, rates, total, unreached = _plan(
-            direct, cascade, behind, transmission, reflection, *demand
+        users = len(direct)
+        powers, order = np.empty(users), np.empty(users, np.int8)
+        beams, rates = np.empty((users, 1), complex), np.empty(users)
+        total, unreached = _plan(
+            direct, cascade, behind, transmission, reflection, *demand, powers, order, beams, rates
         )
         if unreached >= 0:
             raise Unreachable(unreached)
@@ -109,7 +111,7 @@ def _check_served(c: Complexes, powers: Reals, demand: Demand) -> None:
         raise Infeasible(unserved[0])
 
 
-@kernel
+@entry_kernel
 def _plan(
     direct: Complexes,
     cascade: Complexes,
@@ -122,16 +124,20 @@ def _plan(
     residual: float,
     scale: Reals,
     growth: Reals,
-) -> tuple[Reals, Codes, Complexes, Reals, float, int]:
-    # The demand arrives field by field: Numba takes microseconds to find the type of a named tuple.
+    powers: Reals,
+    order: Codes,
+    beams: Complexes,
+    rates: Reals,
+) -> tuple[float, int]:
+    # Numba takes microseconds to find the type of a named tuple, and to return an array of its own.
     demand, users, unreached = Demand(targets, noise, superposed, residual, scale, growth), len(direct), -1
-    gains, powers, order = np.empty(users), np.empty(users), np.empty(users, np.int8)
+    gains = rates
     for k in range(users):
         gains[k] = squared(effective_channel(direct[k], cascade[k], transmission if behind[k] else reflection))
         if targets[k] > 0 and not is_reached(gains[k], scale[k]):
             unreached = k
     total = allocate(gains, demand, powers, order)
-    beams, rates = np.empty((users, 1), np.complex128), np.empty(users)
+    per_nat = (1 if superposed else 1 / users) / math.log(2)
     for k in range(users):
-        beams[k, 0], rates[k] = math.sqrt(powers[k]), band_of(demand) * math.log1p(targets[k]) / math.log(2)
-    return powers, order, beams, rates, total, unreached
+        beams[k, 0], rates[k] = math.sqrt(powers[k]), per_nat * math.log1p(targets[k])
+    return total, unreached

@@ -7,9 +7,7 @@ the phase of `Σ_k w_k c_k conj(b_km) / |c_k|⁴`. Neighbours step together, as 
 
 import math
 
-import numpy as np
-
-from starnet.base.jit import summing_kernel
+from starnet.access.beams.compiling import inner_summing_kernel
 from starnet.base.phasors import dot, scaled, squared
 from starnet.base.types import Complexes, Reals
 
@@ -22,18 +20,26 @@ _HALVINGS = 4
 _PATIENCE = 16
 
 
-@summing_kernel
+@inner_summing_kernel
 def descend(
-    paths: Reals, weights: Reals, z: Reals, c: Complexes, history: Reals, done: int, tolerance: float, rival: float
+    paths: Reals,
+    weights: Reals,
+    z: Reals,
+    channels: Complexes,
+    step: Reals,
+    history: Reals,
+    done: int,
+    tolerance: float,
+    rival: float,
 ) -> int:
-    """Lower `Σ w_k / |c_k|²` by changing `z` in place, and write `c` (K,). Returns the number of sweeps done in all.
+    """Lower `Σ w_k / |c_k|²` by changing `z` in place, and return the number of sweeps done in all.
 
     `paths` (groups, K, 2, size) and `z` (groups, 2, size) hold real and imaginary parts. The power before and after
     each sweep goes into `history` from the place `done`, until it is full or a sweep gains less than `tolerance`.
+    `c` goes into the first row of `channels` (3, K). Its other rows, and `step` (2, size), are room to work in.
     """
     groups, users, _, size = paths.shape
-    pull, moved = np.empty(users, np.complex128), np.empty(users, np.complex128)
-    x, y = np.empty(size), np.empty(size)
+    c, pull, moved, x, y = channels[0], channels[1], channels[2], step[0], step[1]
     power = 0.0
     for k in range(users):
         re = im = 0.0

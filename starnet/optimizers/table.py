@@ -181,28 +181,29 @@ def solver_for(optimizer: Optimizer, case: Case) -> str:
 
 def solver_in(method: str, case: Case) -> Solver:
     """The table's solver for a case."""
-    return _solver(method, case.users, case.antennas > 1, case.access, case.hardware, case.objective)
+    users, antennas, access, hardware, objective = case
+    return _first_that_fits(method, users, antennas > 1, access, hardware.model, hardware.is_discrete, _aims(objective))
 
 
 def solver_of(method: str, problem: Problem) -> Solver:
     """The table's solver for a problem. A user with no target does not count, except in a sum rate."""
     direct, _, _, demand, hardware, _, _, objective = problem
-    users = len(direct) if objective.kind == "sum-rate" else np.count_nonzero(demand.targets)
-    return _solver(method, int(users), direct.ndim > 1, demand.access, hardware, objective)
+    users = len(direct) - (0 if objective.kind == "sum-rate" else demand.targets.tolist().count(0))
+    return _first_that_fits(
+        method, users, direct.ndim > 1, demand.access, hardware.model, hardware.is_discrete, _aims(objective)
+    )
 
 
-def _solver(
-    method: str, users: int, has_antennas: bool, access: Access, hardware: Hardware, objective: Objective
-) -> Solver:
+def _aims(objective: Objective) -> tuple[str, bool, bool, bool, bool]:
     kind, budget, rates, weights, shares = objective
-    has_rates = budget is None or rates is None or bool(rates.any())
-    aims = (kind, budget is not None, shares is not None, has_rates, weights is not None and objective.is_weighted)
-    return _first_that_fits(method, (users, has_antennas, access, hardware.model, hardware.is_discrete, *aims))
+    has_rates = budget is None or rates is None or any(rates.tolist())
+    return kind, budget is not None, shares is not None, has_rates, weights is not None and objective.is_weighted
 
 
 @cache
-def _first_that_fits(method: str, traits: tuple[Any, ...]) -> Solver:
-    case = _Traits(*traits)
+def _first_that_fits(method: str, *traits: Any) -> Solver:
+    *link, aims = traits
+    case = _Traits._make([*link, *aims])
     outcome = next(
         row.outcome
         for row in TABLE

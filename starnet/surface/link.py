@@ -9,16 +9,18 @@ from starnet.base.types import Complexes, Flags
 
 def cascade_of(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
     """`a_kn = conj(v_kn) g_n`, times the amplitude that insertion loss leaves: (K, N), or (K, N, M) for g (N, M)."""
-    return _cascade(g, v, efficiency) if g.ndim == 1 else (efficiency * v.conj())[:, :, None] * g
+    if g.ndim > 1:
+        return (efficiency * v.conj())[:, :, None] * g
+    cascade = np.empty(v.shape, complex)
+    _fill_cascade(g, v, efficiency, cascade)
+    return cascade
 
 
 @kernel
-def _cascade(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
-    cascade = np.empty(v.shape, np.complex128)
+def _fill_cascade(g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> None:
     for k in range(len(v)):
         for n in range(len(g)):
             cascade[k, n] = scaled(v[k, n].conjugate() * g[n], efficiency)
-    return cascade
 
 
 @inline_kernel
