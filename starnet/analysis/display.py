@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from starnet.analysis.intervals import unseen_bound
 from starnet.analysis.metrics import FAILURE_RATES, METRICS, SPREADS
 from starnet.analysis.words import capitalised
 from starnet.base.errors import InputError, suggestion
@@ -93,6 +94,12 @@ def without_untried_sic(summary: "xarray.Dataset") -> "xarray.Dataset":
     """With NaN for the SIC failure rate of a user who never had a message to remove, as under OMA and SDMA."""
     untried = (total(summary, "sic_slots") == 0) & (total(summary, "sic_failure_rate") == 0)
     return summary.assign(sic_failure_rate=summary["sic_failure_rate"].where(~untried))
+
+
+def never_differed(differences: "xarray.DataArray") -> "xarray.DataArray":
+    """Where a paired difference of probabilities was 0 in every seed, so that its interval is only a wide bound."""
+    mean, high, seeds = (differences.sel(statistic=name, drop=True) for name in ("mean", "high", "seeds"))
+    return (mean == 0) & np.isclose(high, unseen_bound(seeds.values))
 
 
 def points_of(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from starnet.analysis.metrics import METRICS
 from starnet.analysis.plots.figures import figure
+from starnet.analysis.plots.sweeps import by_preference
 from starnet.analysis.setting import described, varied
 from starnet.analysis.site import first_run
 from starnet.analysis.source import Source, Unavailable, content_of, scenario_of
@@ -26,7 +27,7 @@ _TABLE_CHARACTERS = 200_000
 _MOST_ROWS = 300
 _SCENARIO_CHARACTERS = 100_000
 _IMAGE_BYTES = 2_000_000
-_BATCH_METRICS = ("mean_power", "outage", "goodput", "sum_rate", "bit_error_rate")
+_BATCH_METRICS = ("outage", "goodput", "sum_rate", "bit_error_rate")
 _Request = tuple[str, dict[str, Any]]  # A caption, and the options of `figure`.
 
 
@@ -44,7 +45,7 @@ def report(source: Source, output: Source, *, partial: bool = False, force: bool
             scenario = scenario_of(file)
         if content == "summary":
             sweep = varied({key: summary[key].values.tolist() for key in swept_keys(summary)}, seeds)
-            images = _images(summary, _batch_figures(summary), partial)
+            images = _images(summary, _batch_figures(summary, scenario), partial)
         else:
             sweep, images = "", _images(source, _run_figures(scenario) if content == "run" else iter(()), partial)
         environment = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
@@ -95,10 +96,10 @@ def _run_figures(scenario: dict[str, Any]) -> Iterator[_Request]:
     yield f"The field on both sides of the surface {when}", {"kind": "field"}
 
 
-def _batch_figures(summary: "xarray.Dataset") -> Iterator[_Request]:
-    keys = swept_keys(summary)
-    keys = sorted(keys, key=lambda key: summary[key].dtype.kind not in "if")
-    for key in [key for key in keys if summary.sizes[key] > 1] or keys[:1]:
-        for metric in _BATCH_METRICS["ap.power_dbm" in keys :]:
+def _batch_figures(summary: "xarray.Dataset", scenario: dict[str, Any]) -> Iterator[_Request]:
+    keys, has_fixed_power = by_preference(summary, swept_keys(summary)), "power_dbm" in scenario.get("ap", ())
+    by_size = sorted(keys, key=summary.sizes.__getitem__, reverse=True)
+    for key in [key for key in keys if summary.sizes[key] > 1 and summary[key].dtype.kind in "if"] or by_size[:1]:
+        for metric in ("ergodic_rate" if has_fixed_power else "mean_power", *_BATCH_METRICS):
             title = f"{capitalised(METRICS[metric].long_name)} · {key_label(key)}"
             yield title, {"kind": "sweep", "metric": metric, "x": key, "trim": True}

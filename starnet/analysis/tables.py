@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from starnet.analysis.display import PROBABILITIES, caption, points_of, total, trials, unit_of, without_untried_sic
-from starnet.analysis.intervals import unseen_bound
+from starnet.analysis.display import (
+    PROBABILITIES,
+    caption,
+    never_differed,
+    points_of,
+    total,
+    trials,
+    unit_of,
+    without_untried_sic,
+)
 from starnet.analysis.metrics import FAILURE_RATES, METRICS, SPREADS
 from starnet.analysis.stored import warnings_of
 from starnet.analysis.summary import swept_keys
@@ -41,7 +49,7 @@ def number(value: float, symbol: str = "") -> str:
         return "n/a"
     if symbol.startswith("dB"):
         return f"{value:.2f}" if value > -math.inf else "0 W" if symbol == "dBm" else "zero"
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
+    return f"{value:,.0f}" if 9999.5 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 def warning_lines(summary: "xarray.Dataset") -> list[str]:
@@ -70,6 +78,8 @@ def _is_worth_showing(summary: "xarray.Dataset", metric: str) -> bool:
     if metric not in summary or (metric == "data_slots" and "duration" not in summary):
         return False
     values = total(summary, metric)
+    if metric == "peak_power" and "statistic" in summary.dims:
+        return not np.allclose(values, total(summary, "mean_power"), rtol=1e-9, atol=0, equal_nan=True)
     if metric == "estimation_error":  # With perfect CSI it is 0.
         return bool((abs(values) > 0).any())
     return metric not in _SHOWN_IF_DEFINED or bool(values.notnull().any())
@@ -89,8 +99,7 @@ def _cells(summary: "xarray.Dataset", metric: str) -> Array:
     if metric not in PROBABILITIES:
         return cells
     if paired:
-        never_differed = (values == 0) & np.isclose(high, unseen_bound(summary[metric].sel(statistic="seeds").values))
-        return np.where(never_differed, "0 in every seed", cells)
+        return np.where(never_differed(summary[metric]), "0 in every seed", cells)
     if metric not in FAILURE_RATES:
         return np.where(values == 0, "none seen", cells)
     counts, noun = trials(summary, metric)

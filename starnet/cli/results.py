@@ -75,7 +75,7 @@ def plot(
         str | None, _choice("sweep: a metric, ber or bler. cdf: power, rate, sum_rate, sinr or snr.")
     ] = None,
     x: Annotated[
-        str | None, _choice("sweep: a swept key, by default the first numeric one; or a metric, such as mean_snr.")
+        str | None, _choice("sweep: a swept key, by default the power or the first numeric one; or a metric.")
     ] = None,
     along: Annotated[str | None, _choice("sweep: with a metric as --x, the key that varies along a line.")] = None,
     where: Annotated[list[str] | None, _choice("sweep, cdf: fix a key or the user.", metavar="KEY=VALUE")] = None,
@@ -91,7 +91,7 @@ def plot(
     yscale: Annotated[str | None, _look("linear or log.")] = None,
     xlim: Annotated[Pair, _look("The ends of the x axis.", metavar="LOW HIGH")] = None,
     ylim: Annotated[Pair, _look("The ends of the y axis.", metavar="LOW HIGH")] = None,
-    label: Annotated[list[str] | None, _look("A series's name. Give one for each, in the legend's order.")] = None,
+    label: Annotated[list[str] | None, _look("A line's name. Give one for each, in order.")] = None,
     legend: Annotated[str | None, _look("above, none, best, or a corner such as 'lower left'.")] = None,
     size: Annotated[Pair, _look("In inches. By default 3.5 wide.", metavar="WIDTH HEIGHT")] = None,
     partial: Partial = False,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from starnet.analysis.display import points_of
 from starnet.analysis.plots import style
 from starnet.analysis.summary import matching_key, place_of
-from starnet.analysis.words import series_label
+from starnet.analysis.words import capitalised, series_label
 from starnet.base.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class Lines:
                 raise InputError(f"where: cannot fix {typed!r}; {remedy}")
             self._fixed[key] = place_of(dataset, key, value)
         self._varied = [dim for dim in free if dim not in self._fixed]
+        self._variants = dataset.sizes[self._varied[-1]] if self._varied else 1
         self._all = math.prod(dataset.sizes[dim] for dim in self._varied)
         self.count = min(self._all, style.MOST_LINES)
         if self._all > self.count and not trim:
@@ -45,13 +46,30 @@ class Lines:
             )
 
     def __iter__(self) -> Iterator[Line]:
-        variants = self._dataset.sizes[self._varied[-1]] if self._varied else 1
         for number, (indices, values) in enumerate(islice(points_of(self._dataset, self._varied), self.count)):
-            label = ", ".join(series_label(key, value) for key, value in values.items()) or "All"
-            # Matplotlib hides a label that starts with "_".
-            label = " " * label.startswith("_") + style.text(label.replace("user", "User", label.startswith("user ")))
-            yield Line(self._fixed | indices, label, style.series(number, self.count, variants))
+            yield Line(self._fixed | indices, _label(values), style.series(number, self.count, self._variants))
+
+    def short_legend(self, **look: Any) -> list[Any] | None:
+        """An entry for each family and for each variant, where that is shorter than one for each line."""
+        if self.count <= 4 or not style.has_families(self.count, self._variants):
+            return None
+        entries = [
+            style.key(_label(values), **style.series(number, self.count, self._variants) | look)
+            for number, (_, values) in zip(
+                range(0, self.count, self._variants), points_of(self._dataset, self._varied[:-1]), strict=False
+            )
+        ]
+        return entries + [
+            style.key(_label(values), **style.series(number, self.count, self._variants) | look | {"color": "0.45"})
+            for number, (_, values) in enumerate(points_of(self._dataset, self._varied[-1:]))
+        ]
 
     def keys(self) -> list[Any]:
         """The legend's entry for lines that were left out, if any were."""
         return [style.key(f"First {self.count} of {self._all} lines", linestyle="none")] * (self._all > self.count)
+
+
+def _label(values: Mapping[str, Any]) -> str:
+    label = ", ".join(series_label(key, value) for key, value in values.items()) or "All"
+    # Matplotlib hides a label that starts with "_".
+    return " " * label.startswith("_") + style.text(capitalised(label) if label.startswith("user ") else label)

@@ -65,7 +65,7 @@ def cdf(
         **look: labels, scales and limits; see `starnet.analysis.plots.look.Look`.
     """
     lines = _draw_cdfs(source, ax, metric, where, trim, partial, is_log=look.get("yscale") == "log")
-    return finish(ax, look, lines.keys(), lone_series=lines.count > 1)
+    return finish(ax, look, lines.keys(), lines.count > 1, lines.short_legend())
 
 
 def sinr_distribution(source: Source, ax: "Axes", *, partial: bool = False, **look: Unpack[Look]) -> "Axes":

@@ -27,15 +27,18 @@ class Look(TypedDict, total=False):
     xlim: tuple[float, float]
     ylim: tuple[float, float]
     labels: Sequence[str]
-    """A name for each series, in the legend's order."""
+    """A name for each line, in the order of the sweep with the user varying fastest."""
     legend: str
     """"above" the axis, which is the default; "none"; "best"; or a corner such as "lower left"."""
 
 
-def finish(ax: "Axes", look: Look, keys: Sequence[Any] = (), lone_series: bool = True) -> "Axes":
+def finish(
+    ax: "Axes", look: Look, keys: Sequence[Any] = (), lone_series: bool = True, short: list[Any] | None = None
+) -> "Axes":
     """Give a drawn axis the author's choices, and a legend of its series and further `keys`.
 
-    A single series is left out of the legend unless `lone_series`, or the author named it.
+    Unless the author named the series, a `short` legend stands for them, and a single one has an entry only if
+    `lone_series`.
     """
     _check(look)
     options: Mapping[str, Any] = look
@@ -54,7 +57,9 @@ def finish(ax: "Axes", look: Look, keys: Sequence[Any] = (), lone_series: bool =
             raise InputError(f"labels: give one for each of the {len(series)} series, in order ({names or 'none'})")
         for handle, label in zip(series, look["labels"], strict=True):
             handle.set_label(label)
-    handles = [*(series if len(series) > 1 or lone_series or "labels" in look else ()), *keys]
+    elif short or (len(series) == 1 and not lone_series):
+        series = short or []
+    handles = [*series, *keys]
     place = look.get("legend", "above") if handles else "none"
     if place == "above":
         _legend_above(ax, handles, look.get("title"))

@@ -76,12 +76,17 @@ def line(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
 
 
+def has_families(count: int, variants: int) -> bool:
+    """Whether there are colours and fillings enough to draw `count` series as families of `variants`."""
+    return 1 < variants <= 4 and variants < count <= variants * len(COLOURS)
+
+
 def series(number: int, count: int, variants: int = 1) -> dict[str, Any]:
     """The look of one of `count` series, which come in families of `variants`, as a scheme has its users.
 
     A family shares a colour and a marker, and its members differ in their dashes and their markers' filling.
     """
-    if not (1 < variants <= 4 and variants < count <= variants * len(COLOURS)):
+    if not has_families(count, variants):
         return line(number) | {"marker": MARKERS[number % len(MARKERS)]}
     family, variant = divmod(number, variants)
     filling = ({}, {"markerfacecolor": "none"}, {"fillstyle": "left"}, {"fillstyle": "top"})[variant]

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from starnet.analysis.display import PROBABILITIES, caption, metric_named, trials, unit_of, without_untried_sic
+from starnet.analysis.display import (
+    PROBABILITIES,
+    caption,
+    metric_named,
+    never_differed,
+    trials,
+    unit_of,
+    without_untried_sic,
+)
 from starnet.analysis.metrics import FAILURE_RATES, METRICS
 from starnet.analysis.plots import style
 from starnet.analysis.plots.choosing import Lines
@@ -57,8 +65,8 @@ def sweep(
         source: a batch folder, or what `summarize` or `compare` returned for one.
         ax: where to draw.
         metric: by default `mean_power`, or `outage` where `ap.power_dbm` is swept.
-        x: a swept key, by default the first numeric one; or a metric, such as `mean_snr`.
-        along: with a metric as `x`, the swept key that varies along each line. By default the first numeric one.
+        x: a swept key, by default `ap.power_dbm` or the first numeric one; or a metric, such as `mean_snr`.
+        along: with a metric as `x`, the swept key that varies along each line. It has the same default.
         where: a value for each key, or for `user`, that is to be held fixed.
         trim: leave out all lines after the twelfth, where more would be refused.
         **look: labels, scales and limits; see `starnet.analysis.plots.look.Look`.
@@ -73,6 +81,8 @@ def sweep(
         raise InputError("along: is for a metric on the x axis; give that as x, or leave along out")
     key = _key_along(summary, along if x_metric else x, where or {})
     values = _defined(summary, metric)
+    if paired and metric in PROBABILITIES:
+        values = values.where(~never_differed(values), 0)
     is_numeric = summary[key].dtype.kind in "if"
     order = np.argsort(summary[key].values) if is_numeric else np.arange(summary.sizes[key])
     x_values = _defined(summary, x_metric).sel(statistic="mean", drop=True) if x_metric else summary[key]
@@ -119,7 +129,14 @@ def sweep(
         fewest = "≥ " * (len(set(unseen_trials)) > 1) + f"{min(unseen_trials):,.0f} {noun}"
         legend.append(style.key(f"0 of {fewest}" if metric in FAILURE_RATES else "None seen", color="0.3", **_UNSEEN))
     style.grid(ax)
-    return finish(ax, look, legend, lone_series=lines.count > 1)
+    is_whole = len(ax.get_legend_handles_labels()[0]) == lines.count
+    short = lines.short_legend(**({} if is_numeric or x_metric else {"linestyle": "none"})) if is_whole else None
+    return finish(ax, look, legend, lines.count > 1, short)
+
+
+def by_preference(summary: "xarray.Dataset", keys: list[str]) -> list[str]:
+    """Swept keys in the order of their claim to the x axis: transmit power, other numbers, and then names."""
+    return sorted(keys, key=lambda key: (key != "ap.power_dbm", summary[key].dtype.kind not in "if"))
 
 
 def _batch_summary(source: "Source | xarray.Dataset") -> "xarray.Dataset":
@@ -141,7 +158,7 @@ def _key_along(summary: "xarray.Dataset", chosen: str | None, where: Mapping[str
     if not chosen and not free:
         reason = "every swept key is fixed; free one" if keys else "the batch varies only the seed; try --kind cdf"
         raise InputError(f"there is nothing for the x axis, as {reason}")
-    return swept_key(summary, chosen or next((key for key in free if summary[key].dtype.kind in "if"), free[0]))
+    return swept_key(summary, chosen or by_preference(summary, free)[0])
 
 
 def _defined(summary: "xarray.Dataset", metric: str) -> "xarray.DataArray":

@@ -1,6 +1,7 @@
 """Long timelines reduced to spans of slots, so that no extreme is lost."""
 
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from starnet.analysis.slots import Slots, blocks_of
 from starnet.analysis.source import Run
 from starnet.base.types import Array, Indices
 
-BUCKETS = 800
 
+def bucket_edges(slots: range, buckets: int) -> Indices:
+    """The first slot of each of at most `buckets` spans, and the end of the last.
 
-def bucket_edges(slots: range, buckets: int = BUCKETS) -> Indices:
-    """The first slot of each of at most `buckets` spans, and the end of the last."""
-    return np.append(slots[:: -(-len(slots) // buckets)], slots.stop)
+    A span has a round number of slots, as periods do, so that the two do not beat.
+    """
+    lengths = (first * 10**power for power in count() for first in (1, 2, 5))
+    return np.append(slots[:: next(length for length in lengths if length * buckets >= len(slots))], slots.stop)
 
 
 def reduced(run: Run, edges: Indices, values_of: Callable[[Slots], list[Array]], *reducers: np.ufunc) -> list[Array]:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TIME, _FRACTION = "Time (s)", "Fraction of slots"
-_STRIP_SPANS = 100
+_STRIP_SPANS = 150
 _TARGET: dict[str, Any] = {"color": "black", "linestyle": (0, (3, 2)), "linewidth": 0.7}
 
 
@@ -120,7 +120,7 @@ def _levels(run: Run, window: range, values_of: Callable[[Slots], Array], conver
         gapped = np.where(sent, values, np.nan)
         return [gapped, gapped, values * sent, sent]
 
-    edges = bucket_edges(window, 400 if len(window) > 1600 else 1600)
+    edges = bucket_edges(window, 800 if len(window) > 2000 else 2000)
     low, high, total, count = reduced(run, edges, with_gaps, np.fmin, np.fmax, np.add, np.add)
     mean = total / np.where(count > 0, count, np.nan)
     return _Levels(edges * run.slot_s, convert(low), convert(mean), convert(high), len(edges) <= len(window))
