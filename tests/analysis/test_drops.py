@@ -19,7 +19,8 @@ OF_TIME = {"duration", "overhead", "reconfiguration_rate", "outage_count", "long
 
 @pytest.fixture(scope="module")
 def drops(tmp_path_factory):
-    scenario = dropped({"optimizer.kind": "global", "ap.max_power_dbm": 18, "receiver.kind": "symbols"}, drops=300)
+    receiver = {"kind": "symbols", "symbols_per_slot": 2}
+    scenario = dropped({"optimizer.kind": "global", "ap.max_power_dbm": 18}, drops=300, receiver=receiver)
     return starnet.simulate(scenario, tmp_path_factory.mktemp("drops") / "drops.h5")
 
 
