@@ -65,7 +65,9 @@ def metric_named(name: str, summary: "xarray.Dataset", option: str = "metric") -
         raise InputError(f"{option}: unknown {name!r}; {suggestion(name, [m for m in METRICS if m in summary])}")
     if metric not in summary:
         reason = "is only for one run of drops" if metric in SPREADS else "needs a timeline, and these are drops"
-        raise InputError(f"{option}: {name!r} {'is only for drops' if metric == 'drops' else reason}; choose another")
+        raise InputError(
+            f"{option}: {name!r} {'is only for drops' if metric == 'drop_count' else reason}; choose another"
+        )
     return metric
 
 
@@ -82,12 +84,12 @@ def trials(summary: "xarray.Dataset", metric: str) -> tuple["xarray.DataArray", 
     if metric == "bit_error_rate":
         return total(summary, "bits"), "bits"
     if "duration" not in summary:
-        return total(summary, "drops"), "drops"
+        return total(summary, "drop_count"), "drops"
     if metric != "floor_miss_rate":
         return total(summary, "data_slots"), "slots"
     duration = summary["duration"]
     duration = duration.sel(statistic="mean", drop=True) if "statistic" in duration.dims else duration
-    return (total(summary, "reconfiguration_rate") * duration).fillna(total(summary, "drops")), "reconfigurations"
+    return (total(summary, "reconfiguration_rate") * duration).fillna(total(summary, "drop_count")), "reconfigurations"
 
 
 def without_untried_sic(summary: "xarray.Dataset") -> "xarray.Dataset":

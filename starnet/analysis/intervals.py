@@ -36,7 +36,7 @@ def unseen_bound(seeds: Reals) -> Reals:
 def over_drops(name: str, runs: Mapping[str, Reals]) -> Estimate | None:
     """A metric as if all the seeds' drops were one run, or None for one that cannot be pooled from `runs`."""
     values = runs[name]
-    counts = runs["drops"].reshape(runs["drops"].shape + (1,) * (values.ndim - runs["drops"].ndim))
+    counts = runs["drop_count"].reshape(runs["drop_count"].shape + (1,) * (values.ndim - runs["drop_count"].ndim))
     counts = np.where(np.isnan(values), 0, counts)
     drops = counts.sum(axis=0)
     mean = np.nansum(counts * values, axis=0) / drops

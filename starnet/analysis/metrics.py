@@ -23,7 +23,7 @@ METRIC_SCALES = {
 _USER, _RATE = ("user",), "bit/s/Hz"
 METRICS = {
     "duration": Variable((), "f8", "s", "duration"),
-    "drops": Variable((), "f8", "1", "drops"),
+    "drop_count": Variable((), "f8", "1", "drops"),
     "mean_power": Variable((), "f8", "W", "mean transmit power"),
     "peak_power": Variable((), "f8", "W", "peak transmit power"),
     "sum_rate": Variable((), "f8", _RATE, "sum rate"),
@@ -66,7 +66,7 @@ SPREADS = {
     for name in DROP_MEANS
 }
 METRICS |= SPREADS
-_ONLY_WITH_DROPS = ("drops", *SPREADS)
+_ONLY_WITH_DROPS = ("drop_count", *SPREADS)
 _ONLY_IN_TIME = (
     *("duration", "reconfiguration_rate", "overhead", "outage_count", "mean_outage_length", "longest_outage"),
     *("mean_age", "sinr_by_age", "outage_by_age"),
@@ -74,7 +74,7 @@ _ONLY_IN_TIME = (
 
 
 def metrics_of(drops: Array) -> list[str]:
-    """The metrics that mean something for some of the runs whose metric `drops` is given. A timeline's is NaN."""
+    """The metrics that mean something for some of the runs whose `drop_count` is given. A timeline's is NaN."""
     has_drops = ~np.isnan(drops)
     left_out = _ONLY_WITH_DROPS if not has_drops.any() else _ONLY_IN_TIME if has_drops.all() else ()
     return [name for name in METRICS if name not in left_out]
@@ -116,7 +116,7 @@ def run_metrics(run: Run) -> dict[str, Any]:
         }
         if run.is_drops:
             found |= {f"{name}_std": mean.std for name, mean in means.items()}
-            found |= {"drops": run.length, "bit_error_rate_std": means["bit_errors"].std / (bits / run.length)}
+            found |= {"drop_count": run.length, "bit_error_rate_std": means["bit_errors"].std / (bits / run.length)}
         else:
             duration, counts = run.length * run.slot_s, np.array([tally.count for tally in outages], float)
             found |= {

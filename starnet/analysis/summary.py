@@ -101,14 +101,14 @@ def place_of(dataset: "xarray.Dataset | xarray.DataArray", key: str, value: Any)
 def _one_run(values: dict[str, Any], attributes: Any) -> "xarray.Dataset":
     import xarray
 
-    drops = np.array([values["drops"]], float)
+    drops = np.array([values["drop_count"]], float)
     arrays = {"user": values["user"], "percentile": PERCENTILES}
-    arrays |= {} if values["drops"] else {"age": AGE_BINS[: len(values["mean_age"])]}
+    arrays |= {} if values["drop_count"] else {"age": AGE_BINS[: len(values["mean_age"])]}
     for name in metrics_of(drops):
         shape = [len(arrays[dim]) for dim in METRICS[name].dims]
         arrays[name] = np.full(shape, np.nan if values[name] is None else values[name], float)
     variables = {name: (METRIC_SCALES | METRICS)[name] for name in arrays}
-    if values["drops"]:
+    if values["drop_count"]:
         runs = {name: arrays[name][None] for name in metrics_of(drops)}
         for name in dict.fromkeys((*FAILURE_RATES, *DROP_MEANS)):
             _, *ends = _statistics(name, runs, paired=False)[..., :3].T
@@ -150,8 +150,8 @@ def _statistics(name: str, runs: dict[str, Reals], paired: bool) -> Reals:
     """One metric of runs whose first axis is the seed, with `STATISTICS` along a last axis in its place."""
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate = np.stack(over_seeds(name, runs[name], paired), axis=-1)
-        if not paired and "drops" in runs and (pooled := over_drops(name, runs)):
-            is_drops = ~np.isnan(runs["drops"]).all(axis=0)
+        if not paired and "drop_count" in runs and (pooled := over_drops(name, runs)):
+            is_drops = ~np.isnan(runs["drop_count"]).all(axis=0)
             estimate[is_drops] = np.stack(pooled, axis=-1)[is_drops]
     if name == "sic_failure_rate" and not paired:  # What was never tried has no interval.
         estimate[(np.fmax.reduce(runs["sic_slots"], axis=0) == 0) & (estimate[..., 0] == 0), 1:] = np.nan

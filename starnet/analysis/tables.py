@@ -145,7 +145,7 @@ def _batch_tables(summary: "xarray.Dataset", metrics: tuple[str, ...]) -> list[T
     keys, paired = swept_keys(summary), "compared" in summary.attrs
     sizes = {"Seeds": summary["mean_power"].sel(statistic="seeds").values}
     if "duration" not in summary and not paired:
-        sizes = {"Drops": np.nan_to_num(total(summary, "drops").values)}
+        sizes = {"Drops": np.nan_to_num(total(summary, "drop_count").values)}
     made = []
     for title, extra in (("Link", []), ("Users", ["user"])):
         columns = {name: _cells(summary, name) for name in metrics if ("user" in summary[name].dims) == bool(extra)}
@@ -177,7 +177,7 @@ def _notes(summary: "xarray.Dataset") -> list[str]:
     elif (summary["mean_power"].sel(statistic="seeds") > 1).any():
         method = "Means over seeds, with 95% intervals."
     else:
-        method = "Confidence intervals need two seeds or more."
+        method = f"Confidence intervals of {'differences' if 'compared' in attributes else 'timelines'} need two seeds."
     missing, failed, keys = attributes["missing_runs"], attributes["failed_runs"], swept_keys(summary)
     return [
         method + (f" Left out: {missing:,} missing and {failed:,} failed runs." if missing or failed else ""),

@@ -66,7 +66,7 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     arrays |= {"user": manifest.users, "percentile": PERCENTILES, "age": AGE_BINS[: values["mean_age"].shape[1]]}
     values |= {"status": status, "file": np.array([run.name for run in runs], dtype=object)}
     arrays |= {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
-    per_run = {name: METRICS[name] for name in metrics_of(values["drops"][status == DONE])} | {
+    per_run = {name: METRICS[name] for name in metrics_of(values["drop_count"][status == DONE])} | {
         "status": Variable((), "i1", "1", "whether the run is whole", STATUSES),
         "file": Variable((), TEXT, "1", "path of the run within the batch folder"),
     }

@@ -12,6 +12,7 @@ from support import cli, contents, dropped, walking
 import starnet
 from starnet import plots
 from starnet.analysis import source
+from starnet.analysis.metrics import METRICS
 
 FIXED = {"optimizer.kind": "global", "ap.power_dbm": 18, "log.coefficients": False}
 OF_TIME = {"duration", "overhead", "reconfiguration_rate", "outage_count", "longest_outage", "sinr_by_age", "age"}
@@ -36,7 +37,7 @@ def binomial(failed):
 def test_one_run_has_exact_binomial_intervals_and_students_for_means(drops, monkeypatch, rows):
     monkeypatch.setattr(source, "_ROWS", rows)
     metrics, log = starnet.summarize(drops), contents(drops)
-    assert 0 < metrics["outage"].min() < 1 and metrics["drops"] == 300
+    assert 0 < metrics["outage"].min() < 1 and metrics["drop_count"] == 300
     for name, expected in {
         "outage": np.transpose([binomial(outcome > 0) for outcome in log["outcome"].T]),
         "mean_power": student(log["ap_power"]),
@@ -117,3 +118,23 @@ def test_under_a_rate_objective_goodput_and_targets_follow_the_plan(tmp_path, mo
     drawn = plots.points(plots.sinr(path, Figure().subplots(), user="r"))
     targets = drawn["SINR (dB)"][drawn["series"] == "Target of user r"]
     np.testing.assert_allclose(targets, 10 * np.log10(2 ** planned[:, 1] - 1))
+
+
+def test_no_metric_has_the_name_of_a_key_that_a_sweep_may_vary():
+    assert not set(METRICS) & {*starnet.Scenario.model_fields, "point"}
+
+
+def test_a_sweep_may_vary_the_drops_and_mix_them_with_a_timeline(tmp_path):
+    points = [{"name": "few", "drops": 10}, {"name": "many"}, {"name": "time", "drops": None, "duration_s": 0.02}]
+    sweep = starnet.Sweep(dropped(FIXED | {"ap.power_dbm": 50}), points=points)
+    starnet.run_batch(sweep, tmp_path, shard=(0, 1), metrics_only=True)
+    summary = starnet.summarize(tmp_path).sel(user="t")
+    np.testing.assert_allclose(summary["outage"].sel(statistic="high"), [1 - 0.025**0.1, 1 - 0.025 ** (1 / 60), 0.95])
+    np.testing.assert_array_equal(summary["duration"].sel(statistic="mean"), [np.nan, np.nan, 0.02])
+    assert all(f"0 of {count} slots" in cli("summary", tmp_path) for count in (10, 60, 20))
+
+
+def test_a_figure_of_an_unfinished_batch_says_so(tmp_path):
+    starnet.run_batch(starnet.Sweep(dropped(FIXED), {"drops": [10, 20]}), tmp_path, shard=(0, 2))
+    starnet.collect(tmp_path)
+    assert plots.figure(tmp_path).axes[0].get_legend().get_texts()[-1].get_text() == "Without 1 of 2 runs"

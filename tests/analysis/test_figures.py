@@ -104,7 +104,7 @@ def test_sweep_draws_the_mean_of_watts_in_dbm(batch):
         (True, ["--ylabel", "$\\nosuch$"], "cannot typeset"),
         (True, ["--along", "point"], "is for a metric on the x axis"),
         (True, ["--metric", "ber"], "no run of the batch has"),
-        (True, ["--metric", "drops"], "is only for drops"),
+        (True, ["--metric", "drop_count"], "is only for drops"),
         (True, ["--kind", "timeline"], "is a batch"),
         (True, ["--metric", "outgae"], "did you mean 'outage'"),
         (True, ["--x", "seed"], "does not sweep 'seed'"),

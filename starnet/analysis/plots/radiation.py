@@ -78,7 +78,7 @@ def beams(
             field(source, made.subplots(), time_s=time_s, drop=drop, message=message, partial=partial, **look)
             return
         rows = math.ceil(count / 2)
-        made.set_figheight(1.65 * rows + 0.9)
+        made.set_figheight(1.6 * rows + 1.1)
         axes = made.subplots(rows, 2, sharex=True, sharey=True, squeeze=False).ravel()
         found = _field_of(run, run.slot_at(time_s, drop), axes[0])
     peak = max(map(_peak_db, found.gains))
@@ -89,6 +89,7 @@ def beams(
     for ax in axes[count:]:
         ax.remove()
         axes[count - 2].tick_params(labelbottom=True)
+        axes[count - 2].set_xlabel(look.get("xlabel", "x (m)"))
     made.colorbar(image, ax=list(axes[:count]), label=_GAIN, location="bottom", aspect=35, pad=0.02)
     if "title" in look:
         made.suptitle(look["title"])

@@ -128,6 +128,10 @@ def sweep(
     if unseen_trials:
         fewest = "≥ " * (len(set(unseen_trials)) > 1) + f"{min(unseen_trials):,.0f} {noun}"
         legend.append(style.key(f"0 of {fewest}" if metric in FAILURE_RATES else "None seen", color="0.3", **_UNSEEN))
+    if absent := summary.attrs.get("missing_runs", 0) + summary.attrs.get("failed_runs", 0):
+        legend.append(
+            style.key(f"Without {absent:,} of {absent + summary.attrs['done_runs']:,} runs", linestyle="none")
+        )
     style.grid(ax)
     is_whole = len(ax.get_legend_handles_labels()[0]) == lines.count
     short = lines.short_legend(**({} if is_numeric or x_metric else {"linestyle": "none"})) if is_whole else None
