@@ -14,9 +14,9 @@ from starnet.coding.qam import demap, modulate
 from starnet.coding.transport import TransportCode
 
 # The SNR for an error rate is that at which this many of the blocks tried are lost, so the rate is known to about 10%.
-_ERRORS, _FEWEST_BLOCKS = 100, 2000
+_ERRORS, _PILOT_BLOCKS = 100, 20
 _MOST_BITS = 3e9
-_SPAN_DB, _RESOLUTION_DB = 20.0, 0.005
+_SPAN_DB, _FIRST_STEP_DB, _RESOLUTION_DB = 20.0, 0.1, 0.005
 
 
 def block_errors(code: TransportCode, snr_db: float, blocks: int, iterations: int = 20, seed: int = 0) -> int:
@@ -25,7 +25,7 @@ def block_errors(code: TransportCode, snr_db: float, blocks: int, iterations: in
 
 
 def lowest_error_rate(code: TransportCode) -> float:
-    """The lowest block error rate that `required_snr` can resolve within about a minute."""
+    """The lowest block error rate that `required_snr` agrees to resolve: its work grows as one over that rate."""
     return _ERRORS * code.coded_bits / _MOST_BITS
 
 
@@ -36,20 +36,24 @@ def required_snr(code: TransportCode, error_rate: float, iterations: int = 20) -
     Each trial, a codeword and its noise, has an SNR below which it is lost, and the answer is a quantile of those. Only
     the hardest trials so far can decide it, so most are decoded just once. The seed is fixed.
     """
-    if not lowest_error_rate(code) <= error_rate < 1:
-        raise InputError(f"error_rate: must be from {lowest_error_rate(code):.2g} to below 1, not {error_rate:g}")
-    errors = max(_ERRORS, round(_FEWEST_BLOCKS * error_rate))
-    trials, total, tried = _Trials(code, iterations, seed=38212), round(errors / error_rate), 0
-    words, noise = np.empty(0, np.int64), np.empty((0, code.symbols), np.complex64)
+    if not lowest_error_rate(code) <= error_rate <= 0.5:
+        raise InputError(f"error_rate: must be from {lowest_error_rate(code):.2g} to 0.5, not {error_rate:g}")
+    trials, total, tried = _Trials(code, iterations, seed=38212), round(_ERRORS / error_rate), 0
     shannon_db = 10 * math.log10(2 ** (code.payload_bits / code.symbols) - 1)
-    level_db = shannon_db - _SPAN_DB / 2
+    level_db, highest_db = shannon_db - _SPAN_DB, shannon_db + _SPAN_DB
+    # A few trials find the foot of the waterfall, where nearly all are lost.
+    words, noise = trials.lost_among(_PILOT_BLOCKS, level_db)
+    level_db = trials.level_losing(_PILOT_BLOCKS, words, noise, level_db, highest_db)[0] - _FIRST_STEP_DB
+    words, noise = words[:0], noise[:0]
     while tried < total:
-        more = min(2 * max(tried, errors), total - tried)
+        more = min(2 * max(tried, _ERRORS), total - tried)
         new_words, new_noise = trials.lost_among(more, level_db)
         words, noise, tried = np.concatenate([words, new_words]), np.concatenate([noise, new_noise]), tried + more
-        level_db, hardest = trials.level_losing(errors, words, noise, level_db, shannon_db + _SPAN_DB)
+        level_db, hardest = trials.level_losing(_ERRORS, words, noise, level_db, highest_db)
+        if level_db >= highest_db - _RESOLUTION_DB:
+            return math.inf
         words, noise = words[hardest], noise[hardest]
-    return power_ratio(level_db) if level_db < shannon_db + _SPAN_DB - _RESOLUTION_DB else math.inf
+    return power_ratio(level_db)
 
 
 class _Trials:
@@ -77,14 +81,15 @@ class _Trials:
     ) -> tuple[float, Flags]:
         """The highest SNR that loses `count` of these trials, which are all lost at `low_db`; and those it loses."""
         lost_at_low, lost_at_high = np.ones(len(words), bool), np.zeros(len(words), bool)
+        step_db = _FIRST_STEP_DB
         while high_db - low_db > _RESOLUTION_DB:
-            middle_db, lost = (low_db + high_db) / 2, lost_at_high.copy()
+            middle_db, lost = min(low_db + step_db, (low_db + high_db) / 2), lost_at_high.copy()
             undecided = np.flatnonzero(lost_at_low & ~lost_at_high)
             for start in range(0, len(undecided), self._code.batch):
                 some = undecided[start : start + self._code.batch]
                 lost[some] = self._lost(words[some], noise[some], middle_db)
             if lost.sum() >= count:
-                low_db, lost_at_low = middle_db, lost
+                low_db, lost_at_low, step_db = middle_db, lost, 2 * step_db
             else:
                 high_db, lost_at_high = middle_db, lost
         return low_db, lost_at_low
