@@ -13,9 +13,11 @@ from starnet.coding.noise import add_signal, draw
 from starnet.coding.qam import demap, modulate
 from starnet.coding.transport import TransportCode
 
-# The SNR for an error rate is that at which this many of the blocks tried are lost, so the rate is known to about 10%.
-_ERRORS, _PILOT_BLOCKS = 100, 20
-_MOST_BITS = 3e9
+# The SNR for an error rate is the one at which this many of the blocks tried are lost, which gives the rate to about
+# 10%. More are counted where that is cheap.
+_FEWEST_ERRORS, _MOST_ERRORS = 100, 300
+_CHEAP_BITS, _MOST_BITS = 6e6, 3e9
+_PILOT_BLOCKS = 20
 _SPAN_DB, _FIRST_STEP_DB, _RESOLUTION_DB = 20.0, 0.1, 0.005
 
 
@@ -26,7 +28,7 @@ def block_errors(code: TransportCode, snr_db: float, blocks: int, iterations: in
 
 def lowest_error_rate(code: TransportCode) -> float:
     """The lowest block error rate that `required_snr` agrees to resolve: its work grows as one over that rate."""
-    return _ERRORS * code.coded_bits / _MOST_BITS
+    return _FEWEST_ERRORS * code.coded_bits / _MOST_BITS
 
 
 @cache
@@ -38,7 +40,8 @@ def required_snr(code: TransportCode, error_rate: float, iterations: int = 20) -
     """
     if not lowest_error_rate(code) <= error_rate <= 0.5:
         raise InputError(f"error_rate: must be from {lowest_error_rate(code):.2g} to 0.5, not {error_rate:g}")
-    trials, total, tried = _Trials(code, iterations, seed=38212), round(_ERRORS / error_rate), 0
+    errors = min(max(round(error_rate * _CHEAP_BITS / code.coded_bits), _FEWEST_ERRORS), _MOST_ERRORS)
+    trials, total, tried = _Trials(code, iterations, seed=38212), round(errors / error_rate), 0
     shannon_db = 10 * math.log10(2 ** (code.payload_bits / code.symbols) - 1)
     level_db, highest_db = shannon_db - _SPAN_DB, shannon_db + _SPAN_DB
     # A few trials find the foot of the waterfall, where nearly all are lost.
@@ -46,10 +49,10 @@ def required_snr(code: TransportCode, error_rate: float, iterations: int = 20) -
     level_db = trials.level_losing(_PILOT_BLOCKS, words, noise, level_db, highest_db)[0] - _FIRST_STEP_DB
     words, noise = words[:0], noise[:0]
     while tried < total:
-        more = min(2 * max(tried, _ERRORS), total - tried)
+        more = min(2 * max(tried, errors), total - tried)
         new_words, new_noise = trials.lost_among(more, level_db)
         words, noise, tried = np.concatenate([words, new_words]), np.concatenate([noise, new_noise]), tried + more
-        level_db, hardest = trials.level_losing(_ERRORS, words, noise, level_db, highest_db)
+        level_db, hardest = trials.level_losing(errors, words, noise, level_db, highest_db)
         if level_db >= highest_db - _RESOLUTION_DB:
             return math.inf
         words, noise = words[hardest], noise[hardest]
