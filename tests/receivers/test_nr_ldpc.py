@@ -146,7 +146,15 @@ def slow(*values):
 
 
 OMA = {"radio.access": "oma", "users.*.rate_bps_hz": 0.5}
-CASES = {"noma": {}, "oma": OMA}
+DENSE = {"users.*.rate_bps_hz": 2.0, "users.*.modulation": "16qam"}
+CASES = {
+    "noma": {},
+    "oma": OMA,
+    "noma with a residual": {"receiver.residual_interference": 0.02},
+    "noma with antennas": DENSE | {"ap.antennas": 4},
+    "oma with antennas": OMA | {"ap.antennas": 4},
+    "sdma": {"radio.access": "sdma", "ap.antennas": 4},
+}
 
 
 @pytest.mark.parametrize(
@@ -158,6 +166,23 @@ def test_still_users_see_the_planned_error_rate_within_a_factor_of_two(run, case
     log = run(still(CASES[case] | {"receiver.target_bler": target}, round(80 / target)))
     lost = (log["outcome"] > 0).mean(axis=0)
     assert (target / 2 < lost).all() and (lost < 2 * target).all()
+
+
+@pytest.mark.slow
+def test_beams_that_leave_no_slack_make_both_of_a_near_users_stages_fail_at_the_planned_rate(run):
+    log = run(still({"ap.antennas": 4}, 1000))
+    near = log["order"][0].argmax()
+    assert log["sic_sinr"][0, near, 1 - near] == pytest.approx(log["target_sinr"][1 - near], rel=1e-3)
+    for outcome in SIC_FAILED, OWN_FAILED:
+        assert 0.05 < np.mean(log["outcome"][:, near] == outcome) < 0.15
+
+
+def test_goodput_counts_the_payload_of_the_blocks_delivered(tmp_path):
+    path = starnet.simulate(still({}, 200), tmp_path / "run.h5")
+    log = contents(path)
+    delivered = log["outcome"] == DECODED
+    assert (log["bits"] == 1032).all() and not log["bit_errors"][delivered].any() and not delivered.all()
+    np.testing.assert_allclose(starnet.summarize(path)["goodput"], delivered.mean(axis=0) * 1032 / 1024)
 
 
 def test_block_size_changes_no_result(run):
