@@ -6,6 +6,7 @@ from plain import gaussian
 
 from starnet.access.beams import gains, noma, sdma, work
 from starnet.access.beams.compiling import entry_kernel
+from starnet.access.beams.lanes import packed
 from starnet.access.beams.lbfgs import evaluate
 from starnet.access.beams.steering import steering_of
 from starnet.access.beams.task import Task
@@ -73,9 +74,10 @@ def test_each_objectives_slopes_in_the_surface_shares_and_aims(access, antennas,
     room.numbers[work.BUDGET], room.numbers[work.SHARPNESS], room.order[:] = task.terms.budgets[0], 2, (1, 2, 0)
     room.vectors[work.LOADS] = 1
     for model in ("coupled", "independent", "conventional", "time-switching"):
-        steering = steering_of(gaussian(rng, 3, 2, antennas), np.array([0, 1, 1]), *free_phasors(model, 2))
+        phasors, paths = free_phasors(model, 10), packed(gaussian(rng, 3, antennas, 10) / 2)
+        steering = steering_of(paths, np.array([0, 1, 1]), phasors.packed, phasors.joint)
         steering.channels[0] = gaussian(rng, 3, antennas)
-        x = np.concatenate([rng.normal(size=8), rng.uniform(0.7, 1, 3 + 18 * task.aims)])
+        x = np.concatenate([rng.normal(size=2 * paths.shape[2]), rng.uniform(0.7, 1, 3 + 18 * task.aims)])
         slope, unused = np.empty((2, len(x)))
         assert np.isfinite(merit_at(goal, room, steering, x, slope))
         expected = differences(lambda x, s=steering, u=unused: merit_at(goal, room, s, x, u), x)

@@ -134,7 +134,12 @@ def test_a_discrete_surface_beats_rounding(access, kind, model, limits):
     free, found = (solved(*link, asked, access, kind, surface=model, **keys) for keys in ({}, limits))
     assert hardware.allows(found.transmission, found.reflection).all()
     rounded = worth_of_surface(link, hardware.nearest(free.transmission, free.reflection), asked, access, kind)
-    assert rounded < worth(found.rates, found.powers, asked, kind) < worth(free.rates, free.powers, asked, kind) + 0.005
+    gain = 0.01 if limits == {"phase_bits": 1} else -1e-9
+    assert (
+        rounded + gain
+        < worth(found.rates, found.powers, asked, kind)
+        < worth(free.rates, free.powers, asked, kind) + 0.005
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -12,8 +12,6 @@ from numba.extending import intrinsic
 
 from starnet.base.jit import Function, _compile
 
-_FAST_SUMS = {"contract", "reassoc", "nsz"}
-
 
 def entry_kernel(function: Function) -> Function:
     """Compile a function that makes no array, and so need not count references to the many that it is handed."""
@@ -23,11 +21,6 @@ def entry_kernel(function: Function) -> Function:
 def inner_kernel(function: Function) -> Function:
     """Like `entry_kernel`, for a function that only kernels may call."""
     return _compile(function, fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
-
-
-def inner_summing_kernel(function: Function) -> Function:
-    """Like `inner_kernel`, with sums that may be reordered so that they vectorise."""
-    return _compile(function, fastmath=_FAST_SUMS, _nrt=False, no_cpython_wrapper=True)
 
 
 def address_of(kernel: Any, example: Any) -> int:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from starnet.access.beams.compiling import inner_kernel, inner_summing_kernel
+from starnet.access.beams.compiling import inner_kernel
+from starnet.access.beams.lanes import BLOCK, conjugate_times, load, minus, plus, store, times_real, total
 from starnet.access.beams.merit import Goal, merit
 from starnet.access.beams.steering import Steering, fill_gram, pull_back, steer
 from starnet.access.beams.work import GRAM, PULL, Work
@@ -13,27 +14,27 @@ from starnet.base.types import Reals
 _MEMORY = 6
 _MOST_TRIALS = 25
 # The rows of `room`: the remembered steps, the changes of slope that they made, and then these.
-_SLOPE, _TRIAL, _TRIAL_SLOPE, _DIRECTION = range(2 * _MEMORY, 2 * _MEMORY + 4)
+_POINT, _SLOPE, _TRIAL, _TRIAL_SLOPE, _DIRECTION = range(2 * _MEMORY, 2 * _MEMORY + 5)
 
 
 def room_for(variables: int) -> Reals:
-    """Scratch space for `minimise`. The last two columns hold each remembered pair's numbers."""
-    return np.zeros((_DIRECTION + 1, variables + 2))
+    """Room for `minimise`. Rows are whole blocks, and then two columns for a remembered pair's numbers."""
+    return np.zeros((_DIRECTION + 1, -(-variables // BLOCK) * BLOCK + 2))
 
 
 @inner_kernel
 def evaluate(goal: Goal, work: Work, steering: Steering, x: Reals, slope: Reals) -> float:
-    """The merit and its slope. `x` holds four numbers for each element, and then the merit's own variables.
+    """The merit and its slope. `x` holds the phasors, and then the merit's own variables.
 
     With no elements, the Gram matrix is taken as it stands.
     """
-    own = 4 * steering.paths.shape[3]
+    own = 2 * steering.paths.shape[2]
     if own:
         steer(steering, x)
         fill_gram(steering.channels[1], work.matrices[GRAM])
     value, factor = merit(goal, work, x[own:], slope[own:])
     if own:
-        pull_back(steering, work.matrices[PULL], factor, x, slope)
+        pull_back(steering, work.matrices[PULL], factor, slope)
     return value
 
 
@@ -46,14 +47,13 @@ def minimise(
     Returns the merit and the number of iterations. `history` takes the merit at the start and after each of them, and
     its length limits them. With room for just the start, `work` and `steering` are left describing `x`.
     """
-    size, slope, trial, direction = len(x), room[_SLOPE], room[_TRIAL], room[_DIRECTION]
+    slope, trial, direction, size = room[_SLOPE], room[_TRIAL], room[_DIRECTION], room.shape[1] - 2
     value, iterations, pairs, slow, trials = np.inf, -1, 0, 0, 0
     length = low = high = incline = 0.0
-    for i in range(size):
-        direction[i] = slope[i] = 0.0
+    for i in range(len(x)):
+        direction[i], room[_POINT, i] = 0.0, x[i]
     while True:
-        for i in range(size):
-            trial[i] = x[i] + length * direction[i]
+        _combine(trial, 1.0, room[_POINT], length, direction, size)
         reached = evaluate(goal, work, steering, trial, room[_TRIAL_SLOPE])
         trials += 1
         if iterations >= 0:
@@ -70,8 +70,9 @@ def minimise(
                 continue
             pairs += _remember(room, size, pairs, length)
 
-        for i in range(size):
-            x[i], slope[i] = trial[i], room[_TRIAL_SLOPE, i]
+        for b in range(size // BLOCK):
+            store(room[_POINT], b, load(trial, b))
+            store(slope, b, load(room[_TRIAL_SLOPE], b))
         slow = slow + 1 if value - reached < tolerance else 0
         value, iterations = reached, iterations + 1
         history[iterations] = value
@@ -81,21 +82,23 @@ def minimise(
         if not -np.inf < incline < -1e-22:
             break
         length, low, high, trials = 1.0 if pairs else min(0.3 / math.sqrt(-incline), 100.0), 0.0, np.inf, 0
+    for i in range(len(x)):
+        x[i] = room[_POINT, i]
     return value, iterations
 
 
-@inner_summing_kernel
+@inner_kernel
 def _dot(a: Reals, b: Reals, size: int) -> float:
-    total = 0.0
-    for i in range(size):
-        total += a[i] * b[i]
-    return total
+    product = conjugate_times(load(a, 0), load(b, 0))
+    for block in range(1, size // BLOCK):
+        product = plus(product, conjugate_times(load(a, block), load(b, block)))
+    return total(product).real
 
 
 @inner_kernel
-def _add(a: Reals, factor: float, b: Reals, size: int) -> None:
-    for i in range(size):
-        a[i] += factor * b[i]
+def _combine(result: Reals, first: float, a: Reals, second: float, b: Reals, size: int) -> None:
+    for block in range(size // BLOCK):
+        store(result, block, plus(times_real(load(a, block), first), times_real(load(b, block), second)))
 
 
 @inner_kernel
@@ -105,8 +108,9 @@ def _remember(room: Reals, size: int, pairs: int, length: float) -> int:
     if not curvature > 1e-30:
         return 0
     step, change = room[pairs % _MEMORY], room[_MEMORY + pairs % _MEMORY]
-    for i in range(size):
-        step[i], change[i] = length * room[_DIRECTION, i], room[_TRIAL_SLOPE, i] - room[_SLOPE, i]
+    for b in range(size // BLOCK):
+        store(step, b, times_real(load(room[_DIRECTION], b), length))
+        store(change, b, minus(load(room[_TRIAL_SLOPE], b), load(room[_SLOPE], b)))
     step[size], change[size] = 1 / curvature, curvature / _dot(change, change, size)
     return 1
 
@@ -115,16 +119,16 @@ def _remember(room: Reals, size: int, pairs: int, length: float) -> int:
 def _turn(room: Reals, size: int, pairs: int) -> float:
     """Write the quasi-Newton direction by the two-loop recursion, and return the slope along it."""
     direction, oldest = room[_DIRECTION], max(pairs - _MEMORY, 0)
-    for i in range(size):
-        direction[i] = -room[_SLOPE, i]
+    for b in range(size // BLOCK):
+        store(direction, b, minus(0.0, load(room[_SLOPE], b)))
     for pair in range(pairs - 1, oldest - 1, -1):
         step, change = room[pair % _MEMORY], room[_MEMORY + pair % _MEMORY]
         step[size + 1] = step[size] * _dot(step, direction, size)
-        _add(direction, -step[size + 1], change, size)
+        _combine(direction, 1.0, direction, -step[size + 1], change, size)
     scale = room[_MEMORY + (pairs - 1) % _MEMORY, size] if pairs else 1.0
-    for i in range(size):
-        direction[i] *= scale
+    for b in range(size // BLOCK):
+        store(direction, b, times_real(load(direction, b), scale))
     for pair in range(oldest, pairs):
         step, change = room[pair % _MEMORY], room[_MEMORY + pair % _MEMORY]
-        _add(direction, step[size + 1] - step[size] * _dot(change, direction, size), step, size)
+        _combine(direction, 1.0, direction, step[size + 1] - step[size] * _dot(change, direction, size), step, size)
     return _dot(room[_SLOPE], direction, size)

@@ -51,7 +51,7 @@ def search(
     `points` (2, variables) and `history` (2, room) hold the present trial, and then the best.
     """
     users, antennas = rows.channels.shape[1:]
-    x, best, first, kept = points[0], points[1], 4 * steering.paths.shape[3], 0
+    x, best, first, kept = points[0], points[1], 2 * steering.paths.shape[2], 0
     fresh, changes = len(starts.stages), 2 * users - 1
     for row in range(len(rows.merits)):
         for k in range(users):
@@ -113,7 +113,7 @@ def _refine(
 ) -> tuple[float, int]:
     """Descend through the stages. Returns the true merit, which `work` is left describing, and the history's length."""
     users, numbers, most = len(goal.floors), work.numbers, len(history) // HISTORIES
-    shares = x[4 * steering.paths.shape[3] :]
+    shares = x[2 * steering.paths.shape[2] :]
     numbers[LAST_RATE], value, used = 0.0, np.inf, 0
     for k in range(users):
         work.vectors[LOADS, k] = 1.0
@@ -190,5 +190,5 @@ def _keep(work: Work, steering: Steering, rows: Rows, row: int) -> None:
         rows.targets[row, k], rows.orders[row, k] = work.vectors[TARGETS, k], work.order[k]
         for j in range(users):
             rows.mixes[row, k, j] = work.matrices[MIX, k, j]
-        for m in range(antennas if steering.paths.shape[3] else 0):
+        for m in range(antennas if steering.paths.shape[2] else 0):
             rows.channels[row, k, m] = steering.channels[1, k, m]

@@ -15,7 +15,7 @@ FRESH, RESUMED, POLISH, AS_IT_IS = range(4)
 class Starts(NamedTuple):
     """S starts. A `RESUMED` one is by user. In any other, the order is by rank of gain, and the aims are by place."""
 
-    variables: Reals  # (S, 4N + K + 2K²): any phasors, the shares, and the aims if the scheme has them
+    variables: Reals  # (S, 2L + K + 2K²): any phasors, the shares, and the aims if the scheme has them
     orders: Indices  # (S, K)
     stages: Indices  # (S,)
 

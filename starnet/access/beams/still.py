@@ -3,7 +3,7 @@
 import numpy as np
 
 from starnet.access.beams.starts import Effort, Starts
-from starnet.access.beams.steering import Steering
+from starnet.access.beams.steering import steering_of
 from starnet.access.beams.task import Found, Task
 from starnet.access.objective import Allocation, Objective
 from starnet.access.power import Demand
@@ -40,14 +40,7 @@ def best_beams(c: Complexes, demand: Demand, objective: Objective) -> Allocation
 def search_still(task: Task, c: Complexes, resumed: Starts | None = None) -> Found:
     """Search the beams alone: from a start that is near, or from as many as the task's local optima call for."""
     _, users, antennas = c.shape
-    unsteered = Steering(
-        np.zeros((users, antennas, 2, 0)),
-        np.zeros(users, np.int64),
-        np.zeros((2, 2, 0), complex),
-        False,
-        np.zeros((2, users, antennas), complex),
-        np.zeros((4, 2, 0)),
-    )
+    unsteered = steering_of(np.zeros((users, antennas, 0)), np.zeros(users, np.int64), np.zeros((2, 2, 0)), False)
     if not (task.aims or task.shares_have_traps):
         return task.search(c, unsteered, task.beam_starts(1), Effort(1e-11, 1e-11, 0), _MOST_ITERATIONS)
     count = max((users + 1) * task.shares_have_traps, {2: 2, 3: 6}.get(users, 4) * task.aims)

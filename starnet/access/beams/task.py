@@ -76,7 +76,7 @@ class Task:
         rows, size = rows_for(direct), starts.variables.shape[1]
         points, history = np.empty((2, size)), np.empty((2, HISTORIES * (min(iterations, _MOST_ITERATIONS) + 1)))
         kept = search(self.goal, self.work, steering, starts, effort, self.terms, rows, points, room_for(size), history)
-        return Found(rows, points[1, 4 * steering.paths.shape[3] :], history[1, :kept])
+        return Found(rows, points[1, 2 * steering.paths.shape[2] :], history[1, :kept])
 
     def allocation(self, rows: Rows) -> Allocation:
         """The beams in √W. Under least power, a row whose targets were not met has none."""

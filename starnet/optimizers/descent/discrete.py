@@ -53,7 +53,16 @@ def _swept(joint: JointSearch, origin: Point, kicks: Complexes) -> Complexes:
     surfaces, c = np.array([origin.surface] * 3), np.repeat(joint.direct / task.terms.scales[0], 4, axis=0)
     states, tolerance = joint.problem.hardware.states(), max(joint.tolerance, 1e-7)
     _kick_and_sweep(
-        task.goal, task.work, np.array([x, x]), joint.paths, joint.sides, c, surfaces, kicks, states, tolerance
+        task.goal,
+        task.work,
+        np.array([x, x]),
+        joint.cascade / task.terms.scales[0],
+        joint.sides,
+        c,
+        surfaces,
+        kicks,
+        states,
+        tolerance,
     )
     return surfaces[_BEST]
 
@@ -94,7 +103,7 @@ def _kick_and_sweep(
                 for n in range(elements):
                     c[_PRESENT, k, m] += paths[k, n, m] * surface[sides[k], n]
 
-        value = _moved(goal, work, x, paths, sides, c, 0, 0j, 0j, np.inf)
+        value = _moved(goal, work, x, paths, sides, c, elements - 1, 0j, 0j, np.inf)
         for _ in range(_MOST_SWEEPS):
             before = value
             for n in range(elements):

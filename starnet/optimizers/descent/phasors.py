@@ -10,49 +10,46 @@
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from starnet.access.beams.compiling import entry_kernel
+from starnet.access.beams.lanes import LANES, packed
 from starnet.base.types import Complexes, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.surface import Hardware
 
 
-class Phasors(NamedTuple):
+class Phasors:
     """A surface is `blend` (2, 2, N) applied to each element's `(z, z')`, which are normalised together if `joint`."""
 
-    blend: Complexes
-    joint: bool
+    def __init__(self, blend: Complexes, joint: bool) -> None:
+        self.blend, self.packed, self.joint = blend, packed(blend), joint
+        self.serving = np.ascontiguousarray(blend.any(axis=1))  # (2, N)
+        # An element moves the merit by about 1/N. Phasors of this size make it curve as much in them as in the beams.
+        self._size = 0.6 / math.sqrt(blend.shape[2])
 
     def variables(self, surface: Complexes) -> Reals:
-        """The 4N numbers that give an allowed surface."""
+        """The variables that give an allowed surface."""
         z = (self.blend.conj() * surface[:, None]).sum(axis=0)
-        if not self.joint:
-            z = np.exp(1j * np.angle(z))
-        return np.ascontiguousarray(z.T * _size(z.shape[1])).view(float).ravel()
+        return self._size * packed(z if self.joint else np.exp(1j * np.angle(z)), padding=1).ravel()
 
     def with_random(self, seed: int, beam_variables: Reals) -> Reals:
         """Each row of the beams' variables, after those of a surface with random phases and an even split."""
-        elements = self.blend.shape[2]
-        variables = np.empty((len(beam_variables), 4 * elements + beam_variables.shape[1]))
-        variables[:, 4 * elements :] = beam_variables
-        _draw(seed & SEED_MASK, elements, _size(elements) * (0.5**0.5 if self.joint else 1.0), variables)
+        own = 2 * self.packed.shape[2]
+        variables = np.empty((len(beam_variables), own + beam_variables.shape[1]))
+        variables[:, own:] = beam_variables
+        _draw(seed & SEED_MASK, own // 2, self._size * (0.5**0.5 if self.joint else 1.0), variables)
         return variables
 
 
-def _size(elements: int) -> float:
-    """An element moves the merit by about 1/N. With phasors of this size it curves as much in them as in the beams."""
-    return 0.6 / math.sqrt(elements)
-
-
 @entry_kernel
-def _draw(seed: int, elements: int, size: float, variables: Reals) -> None:
+def _draw(seed: int, count: int, size: float, variables: Reals) -> None:
     for start in range(len(variables)):
-        for i in range(2 * elements):
-            angle = 2 * math.pi * uniform(seed, 2 * elements * start + i)
-            variables[start, 2 * i], variables[start, 2 * i + 1] = size * math.cos(angle), size * math.sin(angle)
+        for i in range(count):
+            angle, at = 2 * math.pi * uniform(seed, count * start + i), i + i // LANES * LANES
+            variables[start, at], variables[start, at + LANES] = size * math.cos(angle), size * math.sin(angle)
 
 
 @lru_cache(maxsize=16)

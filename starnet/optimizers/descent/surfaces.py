@@ -16,7 +16,7 @@ def descend(
 
     Args:
         problem: with one antenna or several. Under least power, its budget and shares are ignored.
-        tolerance: a start ends once two iterations running improve the objective by less than this fraction.
+        tolerance: the best start ends when two iterations running improve the objective by well under this fraction.
         max_iterations: the most iterations of one descent.
         starts: how many random surfaces to start from, beside `problem.start`.
     """

@@ -1,0 +1,146 @@
+"""Eight complex numbers at a time, in kernels.
+
+Loops over a few dozen elements are too short for the compiler to vectorise well, and they are most of a descent. So
+their arrays are kept in blocks of eight real parts and then eight imaginary ones, and each function here acts on one
+block. LLVM turns that into the widest instructions that the processor has.
+
+The cache of compiled kernels does not notice a change to this file: clear it after one.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from starnet.base.types import Complexes, Reals
+
+LANES = 8
+BLOCK = 2 * LANES  # floats
+
+_PART = ir.VectorType(ir.DoubleType(), LANES)
+_BOTH = ir.ArrayType(_PART, 2)
+_ZERO = ir.Constant(_PART, None)
+
+
+def blocks_for(count: int) -> int:
+    """How many blocks hold this many complex numbers."""
+    return -(-count // LANES)
+
+
+def packed(values: Complexes, padding: complex = 0) -> Reals:
+    """(..., N) as (..., blocks · BLOCK)."""
+    *shape, count = values.shape
+    padded = np.full((*shape, LANES * blocks_for(count)), padding, complex)
+    padded[..., :count] = values
+    return padded.view(float).reshape(*shape, -1, LANES, 2).swapaxes(-1, -2).reshape(*shape, -1)
+
+
+def unpacked(blocks: Reals, count: int) -> Complexes:
+    """The first `count` numbers in each row of `blocks`."""
+    pairs = blocks.reshape(len(blocks), -1, 2, LANES).swapaxes(-1, -2)
+    return pairs.reshape(len(blocks), -1).view(complex)[:, :count]
+
+
+class _Block(types.Type):  # type: ignore[misc]
+    pass
+
+
+_BLOCK = _Block("Block")
+
+
+@register_model(_Block)
+class _BlockModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _BOTH)
+
+
+def _parts(builder: Any, kind: Any, value: Any) -> list[Any]:
+    """The real and imaginary vectors of a block, or of a number repeated eight times."""
+    is_real = kind == types.float64
+    parts = [value, ir.DoubleType()(0)] if is_real else [builder.extract_value(value, part) for part in range(2)]
+    if kind == _BLOCK:
+        return parts
+    first = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+    return [builder.shuffle_vector(builder.insert_element(_ZERO, p, ir.IntType(32)(0)), _ZERO, first) for p in parts]
+
+
+def _binary(formula: Callable[..., tuple[Any, Any]]) -> Callable[[Any, Any], Any]:
+    """A function of two blocks or numbers, `a + jb` and `c + jd`, from its formula in the builder's instructions."""
+
+    def lanewise(typing_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            parts = _parts(builder, left, values[0]) + _parts(builder, right, values[1])
+            return cgutils.pack_array(builder, formula(builder, *parts))
+
+        return _BLOCK(left, right), generate
+
+    return intrinsic(lanewise)
+
+
+def _root(builder: Any, value: Any) -> Any:
+    root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_PART, [_PART]), f"llvm.sqrt.v{LANES}f64")
+    return builder.call(root, [value])
+
+
+plus = _binary(lambda do, a, b, c, d: (do.fadd(a, c), do.fadd(b, d)))
+minus = _binary(lambda do, a, b, c, d: (do.fsub(a, c), do.fsub(b, d)))
+times = _binary(lambda do, a, b, c, d: (do.fsub(do.fmul(a, c), do.fmul(b, d)), do.fadd(do.fmul(a, d), do.fmul(b, c))))
+conjugate_times = _binary(
+    lambda do, a, b, c, d: (do.fadd(do.fmul(a, c), do.fmul(b, d)), do.fsub(do.fmul(a, d), do.fmul(b, c)))
+)
+"""`conj(left) · right`."""
+times_real = _binary(lambda do, a, b, c, d: (do.fmul(a, c), do.fmul(b, c)))
+"""`left · Re(right)`."""
+over_root = _binary(lambda do, a, b, c, d: (do.fdiv(a, _root(do, c)), _ZERO))
+"""`Re(left) / √Re(right)`."""
+
+
+def _pointers(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    array_type, index_type = signature.args[:2]
+    assert (array_type.ndim, array_type.layout, array_type.dtype) == (1, "C", types.float64)
+    data = context.make_array(array_type)(context, builder, values[0]).data
+    first = builder.mul(context.cast(builder, values[1], index_type, types.intp), cgutils.intp_t(BLOCK))
+    starts = (builder.add(first, cgutils.intp_t(offset)) for offset in (0, LANES))
+    return [builder.bitcast(builder.gep(data, [start]), _PART.as_pointer()) for start in starts]
+
+
+def _load(typing_context: Any, array: Any, block: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = _pointers(context, builder, signature, values)
+        return cgutils.pack_array(builder, [builder.load(pointer, align=8) for pointer in pointers])
+
+    return _BLOCK(array, block), generate
+
+
+def _store(typing_context: Any, array: Any, block: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = _pointers(context, builder, signature, values)
+        for part, pointer in zip(_parts(builder, value, values[2]), pointers, strict=True):
+            builder.store(part, pointer, align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, block, value), generate
+
+
+def _total(typing_context: Any, block: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums, lane = [], ir.IntType(32)
+        for part in _parts(builder, block, values[0]):
+            for half in (4, 2, 1):
+                partners = ir.Constant(ir.VectorType(lane, LANES), [i ^ half for i in range(LANES)])
+                part = builder.fadd(part, builder.shuffle_vector(part, _ZERO, partners))
+            sums.append(builder.extract_element(part, lane(0)))
+        return cgutils.pack_struct(builder, sums)
+
+    return types.complex128(block), generate
+
+
+load: Callable[[Reals, int], Any] = intrinsic(_load)
+"""Block `block` of a contiguous row. Nothing checks that the row has it."""
+store: Callable[[Reals, int, Any], None] = intrinsic(_store)
+total: Callable[[Any], complex] = intrinsic(_total)
+"""The sum of a block's eight numbers."""
