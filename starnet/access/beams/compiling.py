@@ -23,6 +23,11 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
 
 
+def inner_summing_kernel(function: Function) -> Function:
+    """Like `inner_kernel`, with sums that may be reordered so that they vectorise."""
+    return _compile(function, fastmath={"contract", "reassoc", "nsz"}, _nrt=False, no_cpython_wrapper=True)
+
+
 def address_of(kernel: Any, example: Any) -> int:
     """Where the machine code lies of a kernel that returns a float for one argument of the type of `example`."""
     signature = (typeof(example),)
