@@ -6,9 +6,9 @@ import numpy as np
 
 from starnet.access.beams import best_beams
 from starnet.access.objective import Allocation, Objective
-from starnet.access.one_antenna import band_of, highest_rate_beams, least_power_beams
+from starnet.access.one_antenna import highest_rate_beams, least_power_beams
 from starnet.access.power import Demand
-from starnet.base.jit import kernel
+from starnet.base.lean_jit import entry_kernel, inner_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Codes, Complexes, Reals
 
@@ -28,6 +28,8 @@ def asked_of(demand: Demand, objective: Objective) -> Objective:
     """What a search has to solve: least power knows no budget, and a user whom `demand` has dropped has no rate."""
     if objective.kind == "least-power":
         return objective if objective.budget is None else Objective(rates=objective.rates)
+    if objective.rates is not None and (all(demand.targets.tolist()) or not any(objective.rates.tolist())):
+        return objective
     rates = np.zeros(len(demand.targets)) if objective.rates is None else objective.rates
     return objective._replace(rates=np.where(demand.targets > 0, rates, 0.0))
 
@@ -36,11 +38,12 @@ def spent(c: Complexes, found: Allocation, demand: Demand, objective: Objective)
     """A search's answer to `asked_of` as it is sent: at the budget, and with the rates that its beams carry."""
     if objective.shares is not None:
         return _fixed_split(c, demand, objective)
-    beams = found.beams if objective.budget is None else _at_budget(found.beams, float(objective.budget))
-    rates, floor_scale = carried_rates(c, beams, found.order, demand), found.floor_scale
-    if objective.kind == "sum-rate" and objective.rates is not None:
-        floor_scale = np.where(((rates == 0) & (objective.rates > 0)).any(axis=1), 0.0, floor_scale)
-    return Allocation(beams, found.order, rates, floor_scale)
+    sent = _sent(c, found.beams, found.order, found.floor_scale, demand, objective.budget)
+    if objective.kind == "sum-rate" and objective.rates is not None and not sent.rates.all():
+        return sent._replace(
+            floor_scale=np.where(((sent.rates == 0) & (objective.rates > 0)).any(axis=1), 0.0, sent.floor_scale)
+        )
+    return sent
 
 
 def _best(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
@@ -72,46 +75,61 @@ def _fixed_split(c: Complexes, demand: Demand, objective: Objective) -> Allocati
     order = np.zeros((rows, users), np.int8)
     if demand.access == "noma":
         order[:] = np.argsort(np.argsort(np.where(shares > 0, -shares, -np.inf), kind="stable"))
-    beams = amplitudes * directions
-    return Allocation(beams, order, carried_rates(c, beams, order, demand), np.ones(rows))
+    return _sent(c, amplitudes * directions, order, np.ones(rows), demand, None)
 
 
-@kernel
-def _at_budget(beams: Complexes, budget: float) -> Complexes:
-    rows, users, antennas = beams.shape
-    result = np.empty((rows, users, antennas), np.complex128)
-    for t in range(rows):
-        total = 0.0
-        for k in range(users):
-            for antenna in range(antennas):
-                total += squared(beams[t, k, antenna])
-        factor = math.sqrt(budget) / math.sqrt(total) if total > 0 else 0.0
-        for k in range(users):
-            for antenna in range(antennas):
-                result[t, k, antenna] = scaled(beams[t, k, antenna], factor)
-    return result
+def _sent(
+    c: Complexes, beams: Complexes, order: Codes, floor_scale: Reals, demand: Demand, budget: float | None
+) -> Allocation:
+    beams, rates, heard = beams.copy(), np.empty(order.shape), np.empty(order.shape[1:] * 2)
+    link = (demand.noise, demand.superposed, demand.residual)
+    _scale_and_rate(c, beams, order, *link, float(budget or 0), heard, rates)
+    return Allocation(beams, order, rates, floor_scale)
 
 
-@kernel
-def carried_rates(c: Complexes, beams: Complexes, order: Codes, demand: Demand) -> Reals:
-    """The bit/s/Hz (T, K) that each message can carry to its own user, and to every served user who removes it."""
+@entry_kernel
+def _scale_and_rate(
+    c: Complexes,
+    beams: Complexes,
+    order: Codes,
+    noise: float,
+    superposed: bool,
+    residual: float,
+    budget: float,
+    heard: Reals,
+    rates: Reals,
+) -> None:
+    """Scale the beams to any budget, and write what each message can carry to its user and to all who remove it."""
     rows, users, antennas = c.shape
-    rates, heard = np.empty((rows, users)), np.empty((users, users))
+    per_nat = (1 if superposed else 1 / users) / math.log(2)
     for t in range(rows):
+        if budget > 0:
+            _scale(beams[t], budget)
         for k in range(users):
             for m in range(users):
                 amplitude = 0j
-                for antenna in range(antennas if demand.superposed or k == m else 0):
+                for antenna in range(antennas if superposed or k == m else 0):
                     amplitude += c[t, k, antenna] * beams[t, m, antenna]
                 heard[k, m] = squared(amplitude)
         for m in range(users):
             least = np.inf
             for k in range(users):
                 if k == m or (order[t, k] > order[t, m] and heard[k, k] > 0):
-                    disturbance = demand.noise
+                    disturbance = noise
                     for j in range(users):
                         if j != m:
-                            disturbance += heard[k, j] * (demand.residual if order[t, j] < order[t, m] else 1.0)
+                            disturbance += heard[k, j] * (residual if order[t, j] < order[t, m] else 1.0)
                     least = min(least, heard[k, m] / disturbance)
-            rates[t, m] = band_of(demand) * math.log1p(least) / math.log(2)
-    return rates
+            rates[t, m] = per_nat * math.log1p(least)
+
+
+@inner_kernel
+def _scale(beams: Complexes, budget: float) -> None:
+    total = 0.0
+    for k in range(len(beams)):
+        for antenna in range(beams.shape[1]):
+            total += squared(beams[k, antenna])
+    factor = math.sqrt(budget) / math.sqrt(total) if total > 0 else 0.0
+    for k in range(len(beams)):
+        for antenna in range(beams.shape[1]):
+            beams[k, antenna] = scaled(beams[k, antenna], factor)

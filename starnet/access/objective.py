@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from starnet.base.types import Codes, Complexes, Reals
 
 ObjectiveKind = Literal["least-power", "sum-rate", "max-min"]
@@ -39,4 +41,4 @@ class Allocation(NamedTuple):
     @property
     def powers(self) -> Reals:
         """(T, K) watts."""
-        return (self.beams.real**2 + self.beams.imag**2).sum(axis=2)
+        return np.add.reduce(np.square(np.ascontiguousarray(self.beams).view(float)), axis=2)

@@ -83,7 +83,7 @@ def highest_step(gains: Reals, demand: Demand, budget: float, floors: Reals, sha
 
     Regula falsi with the Illinois rule, on a logarithm of the power that is nearly linear in `t`.
     """
-    band, low, high, base = band_of(demand), 0.0, np.inf, 0.0
+    band, low, high, base = _band_of(demand), 0.0, np.inf, 0.0
     for k in range(len(gains)):
         if shares[k] > 0:
             alone = band * math.log1p(budget * gains[k] / demand.noise) / math.log(2)
@@ -120,11 +120,11 @@ def demand_at(rates: Reals, demand: Demand) -> Demand:
     """The same link asked for these rates (K,), with Shannon's targets."""
     targets = np.empty(len(rates))
     for k in range(len(rates)):
-        targets[k] = math.expm1(rates[k] * math.log(2) / band_of(demand))
+        targets[k] = math.expm1(rates[k] * math.log(2) / _band_of(demand))
     return demand_for(targets, demand.noise, demand.superposed, demand.residual)
 
 
 @inline_kernel
-def band_of(demand: Demand) -> float:
+def _band_of(demand: Demand) -> float:
     """Each user's share of the band."""
     return 1.0 if demand.superposed else 1 / len(demand.targets)

@@ -8,7 +8,8 @@ from numba.extending import register_jitable
 
 from starnet.access.objective import LEAST_POWER, Objective
 from starnet.base.errors import InputError
-from starnet.base.jit import inline_kernel, kernel
+from starnet.base.jit import inline_kernel
+from starnet.base.lean_jit import inner_kernel
 from starnet.base.types import Codes, Reals
 
 Access = Literal["noma", "oma", "sdma"]
@@ -101,7 +102,7 @@ def demand_for(targets: Reals, noise: float, superposed: bool, residual: float) 
     return Demand(targets, noise, superposed, residual, scale, growth)
 
 
-@inline_kernel
+@inner_kernel
 def weight(gains: Reals, scale: Reals, growth: Reals, k: int) -> float:
     """The factor of `1 / |c_k|²` in the total power. Of two equal users, the first counts as the stronger."""
     result = scale[k]
@@ -121,7 +122,7 @@ def total_power(gains: Reals, scale: Reals, growth: Reals) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def allocate(gains: Reals, demand: Demand, powers: Reals, order: Codes) -> float:
     """Write each user's least power and place in the decoding order, and return the total.
 
@@ -147,13 +148,13 @@ def allocate(gains: Reals, demand: Demand, powers: Reals, order: Codes) -> float
     return summed(powers)
 
 
-@inline_kernel
+@inner_kernel
 def is_reached(gain: float, scale: float) -> bool:
     """Whether a user's power is a finite number, with room for a margin."""
     return gain > LEAST_GAIN and math.isfinite(1e6 * scale / gain)
 
 
-@inline_kernel
+@inner_kernel
 def summed(values: Reals) -> float:
     """The sum, in the written order."""
     total = 0.0

@@ -5,9 +5,9 @@ from itertools import permutations
 
 import numpy as np
 
-from starnet.access.beams.compiling import inner_kernel
 from starnet.access.power import LEAST_GAIN, weight
 from starnet.base.jit import kernel
+from starnet.base.lean_jit import inner_kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from starnet.access.beams.compiling import inner_kernel
 from starnet.access.power import LEAST_GAIN, total_power
 from starnet.base.jit import inline_kernel, kernel
+from starnet.base.lean_jit import inner_kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.bound import Optimum, search

@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from starnet.access.beams.compiling import inner_summing_kernel
 from starnet.base.jit import kernel
+from starnet.base.lean_jit import inner_summing_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Reals
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from starnet.access.beams.compiling import entry_kernel
 from starnet.access.objective import ObjectiveKind
 from starnet.access.power import Access
 from starnet.base.errors import InputError
 from starnet.base.fields import Seed
+from starnet.base.lean_jit import entry_kernel
 from starnet.base.limits import MAX_ELEMENTS
 from starnet.base.model import Model
 from starnet.base.phasors import squared
@@ -66,10 +66,10 @@ def optimize(
         method: "ao", "ao-cvxpy", "global", "aligned", "random", a plug-in's kind, or an `Optimizer`.
         sides: for each user, "t" behind the surface or "r" on the AP's side.
         seed: for random starts.
-        tolerance: the relative fall in power at which AO stops, or the gap that "global" proves. By default 1e-4.
-        max_iterations: the most sweeps of AO, or evaluations of the bound.
-        starts: how many random starts "ao" gives each decoding order. By default 1, and up to 8 on small surfaces.
-        start: an earlier solution. AO refines it, and keeps it unless a fresh start does better.
+        tolerance: the relative gain at which "ao" stops, or the gap that "global" proves. By default 1e-4.
+        max_iterations: the most sweeps or steps of "ao", or evaluations of the bound.
+        starts: how many random starts "ao" gives each decoding order. By default it suits the case.
+        start: an earlier solution. "ao" refines it, and keeps it unless a fresh start does better.
         phase_bits: limits reflection phases to 2^bits steps.
         amplitude_levels: limits the transmitted share of power to this many steps from 0 to 1.
         insertion_loss_db: the power that each element loses.

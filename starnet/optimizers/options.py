@@ -115,6 +115,11 @@ def _hardware(options: Options) -> Hardware:
 
 def _optimizer(options: Options) -> Optimizer:
     keys = {key: value for key in Settings._fields if (value := getattr(options, key)) is not None}
-    if isinstance(options.method, Optimizer):
-        return options.method.model_copy(update=keys) if keys else options.method
-    return Optimizer.from_keys({"kind": options.method, **keys})
+    method = options.method
+    try:
+        if isinstance(method, Optimizer):
+            return method.model_copy(update=keys) if keys else method
+        return Optimizer.from_keys({"kind": method, **keys})
+    except KeyFaults as error:
+        unused = f"has no part in the method {getattr(method, 'kind', method)!r}; leave it out, or change the method"
+        raise KeyFaults([(key, unused if "unknown key" in text else text) for key, text in error.faults]) from None

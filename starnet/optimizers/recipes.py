@@ -56,11 +56,17 @@ def rounded_ao(problem: Problem, settings: Settings) -> Coefficients:
 def side_by_side(problem: Problem, settings: Settings) -> Coefficients:
     """A time-switching surface under OMA: each side's users have the whole surface, so their powers simply add."""
     problem = _served(problem)
-    sides = [_among(problem, problem.behind == side)._replace(hardware=_COUPLED) for side in (True, False)]
+    sides = [_alone(problem, behind) for behind in (True, False)]
     t, r = (solve_exactly(side, TIGHT) if len(side.direct) <= 2 else algorithm_1(side, settings) for side in sides)
     bound = None if t.lower_bound is None or r.lower_bound is None else t.lower_bound + r.lower_bound
     both = Coefficients(*problem.hardware.nearest(t.transmission, r.reflection), bound, t.iterations + r.iterations)
     return _searched(problem, [both]) if problem.hardware.is_discrete else both
+
+
+def _alone(problem: Problem, behind: bool) -> Problem:
+    """One side's users, with a coupled surface to themselves."""
+    start = problem.start and Coefficients(problem.start.transmission * behind, problem.start.reflection * (not behind))
+    return _among(problem, problem.behind == behind)._replace(hardware=_COUPLED, start=start)
 
 
 def _searched(problem: Problem, starts: list[Coefficients]) -> Coefficients:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from starnet.access.allocation import allocate_beams, asked_of, spent
-from starnet.access.beams.compiling import entry_kernel
 from starnet.access.power import Demand, allocate, is_reached
 from starnet.base.errors import InputError
+from starnet.base.lean_jit import entry_kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Reals
 from starnet.optimizers.interface import Coefficients, Planned, Problem
-from starnet.surface.link import effective_channel
+from starnet.surface.link import effective_channel, effective_channels
 
 
 @dataclass(slots=True, eq=False)
@@ -81,22 +81,24 @@ def solution_of(problem: Problem, coefficients: Coefficients) -> Solution:
         )
         if unreached >= 0:
             raise Unreachable(unreached)
-        value, floor_scale = total, 1.0
+        floor_scale = 1.0
     else:
-        c = problem.channels(transmission, reflection)[None]
+        c = effective_channels(direct[None], cascade[None], behind[None], transmission[None], reflection[None])
         if isinstance(coefficients, Planned):
             found = coefficients.allocation
         else:
             found = allocate_beams(c, demand, asked_of(demand, objective))
-        _check_served(c[0], found.powers[0], demand)
         sent = spent(c, found, demand, objective)
-        powers, (beams, order, rates) = sent.powers[0], (sent.beams[0], sent.order[0], sent.rates[0])
-        total, floor_scale = float(powers.sum()), float(sent.floor_scale[0])
-        value = float(found.powers.sum()) if objective.kind == "least-power" else problem.value(rates)
+        powers, beams, order, rates = sent.powers[0], sent.beams[0], sent.order[0], sent.rates[0]
+        if objective.shares is not None or not all(powers.tolist()):
+            _check_served(c[0], found.powers[0], demand)
+        if not len(history):
+            history = (float(found.powers.sum()) if objective.kind == "least-power" else problem.value(rates),)
+        total, floor_scale = sum(powers.tolist()), float(sent.floor_scale[0])
         bound = bound if objective.budget is None else None
     if hardware.insertion_loss_db:
         transmission, reflection = transmission * hardware.efficiency, reflection * hardware.efficiency
-    history = np.array(history if len(history) else (value,))
+    history = np.array(history if len(history) else (total,))
     return Solution(
         transmission, reflection, powers, total, order, iterations, bound, history, beams, rates, floor_scale
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
+from starnet.base.lean_jit import entry_kernel, inner_kernel
 from starnet.base.phasors import scaled
 from starnet.base.types import Complexes, Flags
 
@@ -16,14 +16,14 @@ def cascade_of(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
     return cascade
 
 
-@kernel
+@entry_kernel
 def _fill_cascade(g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> None:
     for k in range(len(v)):
         for n in range(len(g)):
             cascade[k, n] = scaled(v[k, n].conjugate() * g[n], efficiency)
 
 
-@inline_kernel
+@inner_kernel
 def effective_channel(direct: complex, cascade: Complexes, coefficients: Complexes) -> complex:
     """`c = d + Σ_n a_n θ_n`, where `a = conj(v) ∘ g` and `θ` is `T` or `R`."""
     for n in range(len(cascade)):
@@ -37,19 +37,24 @@ def effective_channels(
     """`c` (T, K, M) for T channels and surfaces. With one antenna, `direct` and `cascade` may lack the last axis."""
     if direct.ndim == 2:
         direct, cascade = direct[..., None], cascade[..., None]
-    return _channels(direct, cascade, transmission, reflection, behind)
+    c = np.empty(direct.shape, complex)
+    _fill_channels(direct, cascade, behind, transmission, reflection, c)
+    return c
 
 
-@kernel
-def _channels(direct: Complexes, cascade: Complexes, t: Complexes, r: Complexes, behind: Flags) -> Complexes:
+@entry_kernel
+def _fill_channels(
+    direct: Complexes, cascade: Complexes, behind: Flags, t: Complexes, r: Complexes, c: Complexes
+) -> None:
     rows, users, elements, antennas = cascade.shape
-    c = np.empty((rows, users, antennas), np.complex128)
     for row in range(rows):
         for k in range(users):
             coefficients = t[row] if behind[row, k] else r[row]
+            if antennas == 1:
+                c[row, k, 0] = effective_channel(direct[row, k, 0], cascade[row, k, :, 0], coefficients)
+                continue
             for m in range(antennas):
-                total = direct[row, k, m]
-                for n in range(elements):
-                    total += cascade[row, k, n, m] * coefficients[n]
-                c[row, k, m] = total
-    return c
+                c[row, k, m] = direct[row, k, m]
+            for n in range(elements):
+                for m in range(antennas):
+                    c[row, k, m] += cascade[row, k, n, m] * coefficients[n]

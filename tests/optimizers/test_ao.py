@@ -78,3 +78,35 @@ def test_a_failed_conic_solve_is_an_error(monkeypatch):
     monkeypatch.setattr(cvxpy.Problem, "solve", fail)
     with pytest.raises(starnet.RunError, match="ao-cvxpy"):
         solve(CASES[0], method="ao-cvxpy")
+
+
+@pytest.mark.parametrize(
+    ("users", "elements", "drops", "released_dbw"),
+    [(2, 50, 200, -28.89763), (4, 50, 20, -20.04504), (8, 12, 40, -1.04946), (8, 50, 40, -7.54626)],
+)
+def test_ao_needs_no_more_power_than_exact_steps_did(users, elements, drops, released_dbw):
+    """The figures are the means of release 0.1.0, which solved every element's subproblems exactly."""
+    rng, sides = np.random.default_rng([users, elements]), "tr" * (users // 2)
+    powers = [optimize(*plain.drop(rng, elements, users), [1] * users, sides=sides).total_power for _ in range(drops)]
+    assert db(np.array(powers)).mean() < released_dbw + 0.0004
+
+
+@pytest.mark.parametrize("elements", [1, 3, 16, 17, 64])
+def test_ao_copes_with_real_vanishing_and_very_uneven_channels(elements):
+    rng, excess = np.random.default_rng(elements), []
+    for trial in range(120):
+        d, g, v = plain.drop(rng, elements)
+        if trial % 4 == 0:
+            d, g, v = np.sign(d.real) * 1e-5, np.sign(g.real) * 1e-3, np.sign(v.real) * 1e-2
+        elif trial % 4 == 1:
+            v = v * (rng.random(v.shape) < 0.5)
+        elif trial % 4 == 2:
+            d, v = 0 * d, v * 10 ** rng.uniform(-10, 0, v.shape)
+        else:
+            d, v = d * 10 ** rng.uniform(-30, 10, 2), v * 10 ** rng.uniform(-30, 10, (2, 1))
+        options = {"rates": [[2, 2], [1e-6, 10], [30, 1]][trial % 3], "sides": plain.SIDE_PAIRS[rng.integers(4)]}
+        solution = optimize(d, g, v, **options)
+        plain.assert_coupled(solution)
+        assert solution.history[-1] == pytest.approx(solution.total_power, rel=1e-6)
+        excess.append(db(solution.total_power / optimize(d, g, v, method="global", **options).lower_bound))
+    assert min(excess) >= 0 and np.mean(excess) < 0.02
