@@ -260,3 +260,12 @@ def test_names_and_values_match_in_any_unicode_form(tmp_path):
     assert f"point = {composed}" in cli("summary", tmp_path, "--compare", f"point={decomposed}")
     assert starnet.compare(tmp_path, key).attrs["baseline"] == "1"
     assert legend_of(plots.sinr(next(tmp_path.glob("runs/*/*")), axis(), user=decomposed))[0] == f"User {composed}"
+
+
+def test_no_power_at_all_is_never_drawn_as_a_level(tmp_path):
+    path = starnet.simulate(walking(duration_s=0.03), tmp_path / "a.h5")
+    with h5py.File(path, "r+") as file:
+        file["slots/ap_power"][:] = np.repeat([0.01, 0, 0.1], 10)
+    ax = plots.ap_power(path, axis())
+    bottom, _ = ax.get_ylim()
+    assert 9 < bottom < 10 and (ax.lines[0].get_ydata()[20:40] < bottom).all()

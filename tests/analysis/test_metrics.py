@@ -23,6 +23,7 @@ def made_up(tmp_path):
         file["slots/sic_sinr"][:] = np.nan
         file["slots/sic_sinr"][:4, 1, 0] = 2.5  # User r removes t's message, which it hears worse in slots 1 and 3.
         file["slots/power"][:], file["slots/channel"][:] = [2e-3, 1e-3], 3e-4 + 4e-4j
+        file["reconfigurations/estimation_error"][:] = [[0.15, 0.01], [0.05, np.nan]]
         file["slots/bits"][:] = 100
         file["slots/bit_errors"][:] = [3, 0]
     return path
@@ -42,7 +43,7 @@ def test_each_metric_equals_its_value_by_hand(made_up, monkeypatch, rows):
         "sic_slots": [0, 4],
         "mean_snr": [50, 25],
         "floor_miss_rate": np.nan,
-        "estimation_error": [np.nan] * 2,
+        "estimation_error": [0.1, 0.01],
         "duration": 0.02,
         "mean_power": 0.0144,
         "peak_power": 0.1,
@@ -74,6 +75,7 @@ def test_each_metric_equals_its_value_by_hand(made_up, monkeypatch, rows):
 def test_summary_averages_watts_and_shows_no_outage_as_a_count(made_up):
     rows = {" ".join(line.split()) for line in cli("summary", made_up).splitlines()}
     assert {"Mean transmit power (dBm) 11.58", "Peak transmit power (dBm) 20.00"} <= rows
+    assert "Channel estimation NMSE (dB) -10.00 -20.00" in rows
     assert {"Outage (%) 66.67 0 of 9 slots", "Bit error rate 0.03 0 of 1,000 bits"} <= rows
     assert "Mean SINR by CSI age (dB), from 5 slots 6.99 17.40" in " ".join(
         cli("summary", made_up, "--metric", "sinr_by_age").split()
@@ -170,3 +172,12 @@ def test_quantiles_of_any_blocks_are_numpys(seed):
     np.testing.assert_allclose(
         quantiles.quantiles(lambda: blocks, shares).T, np.quantile(values, shares, axis=0), 1e-13
     )
+
+
+def test_coded_blocks_count_their_bits_and_their_errors(tmp_path):
+    scenario = standing({"receiver.kind": "nr-ldpc", "users.*.rate_bps_hz": 1, "ap.margin_db": -0.3}, duration_s=0.02)
+    path = starnet.simulate(scenario, tmp_path / "a.h5")
+    metrics, log = starnet.summarize(path), contents(path)
+    assert log["bit_errors"].any() and (log["outcome"] == 0).any() and "Bit error rate" in cli("summary", path)
+    np.testing.assert_allclose(metrics["bit_error_rate"], log["bit_errors"].sum(axis=0) / log["bits"].sum(axis=0))
+    np.testing.assert_allclose(metrics["goodput"], (log["bits"] * (log["outcome"] == 0)).mean(axis=0) / 1024)

@@ -43,6 +43,7 @@ PAPER: dict[Any, Any] = {
 COLOURS = ("#003f7f", "#e69f00", "#00704f", "#cc79a7", "#000000", "#56b4e9", "#a33c00", "#888888")
 DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.3, 1, 1.3)), (0, (1, 1.3)), (0, (4, 1.2, 1, 1.2, 1, 1.2)), (0, (8, 2)))
 MARKERS = "os^DPX*hp<>d"  # "v" stands for no failure.
+OFF_AXIS_DB = -1000.0
 MOST_LINES = len(MARKERS)
 _LONGEST_SHORT_NAME = 8
 _LEGEND_CHARACTERS = 44

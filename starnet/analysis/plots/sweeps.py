@@ -191,7 +191,9 @@ def _draw(ax: "Axes", places: Array, estimate: Array, **line: Any) -> None:
     has_bar = np.isfinite(mean) & np.isfinite(high) & (high > low)
     x, low, high = places[has_bar], low[has_bar], high[has_bar]
     # An interval that reaches 0 has no lower end in decibels or on a log axis, so its bar runs off the axis.
-    ends = np.stack([np.column_stack([x, np.nan_to_num(low, neginf=-1e3)]), np.column_stack([x, high])], axis=1)
+    ends = np.stack(
+        [np.column_stack([x, np.nan_to_num(low, neginf=style.OFF_AXIS_DB)]), np.column_stack([x, high])], axis=1
+    )
     ax.add_collection(LineCollection(list(ends), colors=line["color"], linewidths=0.5), autolim=False)
     caps = np.append(np.where(low == 0, np.nan, low), high)
     ax.plot(np.tile(x, 2), caps, "_", color=line["color"], markersize=3, markeredgewidth=0.5, zorder=1.9)

@@ -156,17 +156,20 @@ def _steps(times: Reals, first: Reals, second: Reals | None = None) -> tuple[Rea
 def _draw_levels(ax: "Axes", levels: _Levels, column: int, ylabel: str, **line: Any) -> None:
     from matplotlib.colors import to_rgb
 
-    low, mean, high = shown = np.array([levels.low[:, column], levels.mean[:, column], levels.high[:, column]])
-    columns = {_TIME: levels.times[:-1], ylabel: mean.copy(), "low": low.copy(), "high": high.copy()}
-    # A level of exactly 0 has no decibels, and is drawn as a fade below all the others.
-    finite = shown[np.isfinite(shown)]
-    shown[np.isneginf(shown)] = finite.min() - 10 if len(finite) else np.nan
+    low, mean, high = levels.low[:, column], levels.mean[:, column], levels.high[:, column]
     if levels.is_thinned:
-        ax.plot(*_steps(levels.times, low, high), color=0.62 + 0.38 * np.array(to_rgb(line["color"])), linewidth=0.5)
-    ax.plot(*_steps(levels.times, mean), linewidth=0.6, zorder=2.5, **line)
-    keep(ax, columns)
+        pale = 0.62 + 0.38 * np.array(to_rgb(line["color"]))
+        _plot_decibels(ax, *_steps(levels.times, low, high), color=pale, linewidth=0.5)
+    _plot_decibels(ax, *_steps(levels.times, mean), linewidth=0.6, zorder=2.5, **line)
+    keep(ax, {_TIME: levels.times[:-1], ylabel: mean, "low": low, "high": high})
     ax.set(xlim=levels.times[[0, -1]], xlabel=_TIME, ylabel=ylabel)
     style.at_least_one_unit(ax)
+
+
+def _plot_decibels(ax: "Axes", times: Reals, levels: Reals, **line: Any) -> None:
+    """A level of exactly 0 has no decibels, so its line leaves the axis, whose limits it does not widen."""
+    (drawn,) = ax.plot(times, levels, **line)
+    drawn.set_ydata(np.where(np.isneginf(levels), style.OFF_AXIS_DB, levels))
 
 
 def _causes(run: Run) -> int:
