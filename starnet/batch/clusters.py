@@ -2,27 +2,27 @@
 
 import logging
 import os
-import shutil
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from starnet.base.errors import InputError, RunError, suggestion
+from starnet.base.errors import InputError, RunError
+from starnet.batch.queue_jobs import QueueJobs
+from starnet.batch.queue_systems import Queue
+from starnet.batch.security import credentials, worker_arguments
 
-_QUEUES = {
-    "slurm": "SLURMCluster",
-    "pbs": "PBSCluster",
-    "sge": "SGECluster",
-    "lsf": "LSFCluster",
-    "htcondor": "HTCondorCluster",
-}
 _ALLOCATIONS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC")
 _LOOPBACK = "127.0.0.1"
+# Dask gives up on a run after its second lost worker. The run is then tried alone.
+_SCHEDULER = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0", "allowed_failures": 1}
 
 
 class Connection(NamedTuple):
     client: Any
-    replace_lost_workers: Callable[[], object] = lambda: None
+    is_local: bool = False
+    queue: Queue | None = None
+    jobs: QueueJobs | None = None
 
 
 def allocated_cpus() -> int:
@@ -33,13 +33,8 @@ def allocated_cpus() -> int:
     return max(min([cpu_count(), *told]), 1)
 
 
-def check_queue(name: str) -> None:
-    if name not in _QUEUES:
-        raise InputError(f"cluster: unknown {name!r}; {suggestion(name, _QUEUES)}")
-
-
 @contextmanager
-def connected(workers: int | None, scheduler: Any, queue: str | None, runs: int) -> Iterator[Connection]:
+def connected(workers: int | None, scheduler: Any, system: str | None, runs: int, folder: Path) -> Iterator[Connection]:
     """A client of the given scheduler, of workers from a queueing system, or else of a new local cluster."""
     from distributed import Client
 
@@ -48,12 +43,17 @@ def connected(workers: int | None, scheduler: Any, queue: str | None, runs: int)
             yield Connection(scheduler)
         elif scheduler:
             yield Connection(stack.enter_context(_join(scheduler)))
-        else:
-            count = min(workers or (1 if queue else allocated_cpus()), runs)
+        elif system:
+            queue, security = Queue(system, folder), credentials()
             stack.enter_context(_quiet_dask())
-            cluster = stack.enter_context(_queue_cluster(queue) if queue else _local_cluster(count))
-            client = stack.enter_context(Client(cluster, set_as_default=False))
-            yield Connection(client, lambda: _submit_jobs(cluster, count)) if queue else Connection(client)
+            arguments = stack.enter_context(worker_arguments(security, queue.shared))
+            cluster = stack.enter_context(_lone_scheduler(queue, security))
+            jobs = stack.enter_context(closing(QueueJobs(queue, cluster, workers or queue.cores, arguments)))
+            yield Connection(stack.enter_context(Client(cluster, set_as_default=False)), queue=queue, jobs=jobs)
+        else:
+            stack.enter_context(_quiet_dask())
+            cluster = stack.enter_context(_local_cluster(min(workers or allocated_cpus(), runs)))
+            yield Connection(stack.enter_context(Client(cluster, set_as_default=False)), is_local=True)
 
 
 @contextmanager
@@ -79,67 +79,42 @@ def _join(address: str) -> Any:
         return Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler: cannot reach {address} ({error}); check the address, and that it runs") from None
+    except (TypeError, RuntimeError) as error:  # The address and the settings disagree about encryption.
+        raise InputError(f"scheduler: {address}: {error}; check distributed.comm in Dask's configuration") from None
 
 
 def _local_cluster(workers: int) -> Any:
     import dask
     from distributed import LocalCluster
 
+    security = credentials()
     # Profiling and frequent monitoring take CPU from the runs, and nothing here reads them.
     settings = {"worker.profile.enabled": False, "admin.tick.interval": "500ms", "admin.system-monitor.interval": "5s"}
     with dask.config.set({f"distributed.{key}": value for key, value in settings.items()}):
-        return LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host=_LOOPBACK,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-            memory_limit=0,
-            # Ctrl-C reaches the whole process group, and it is this process that closes the workers.
-            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
-            silence_logs=logging.CRITICAL,
-        )
+        try:
+            return LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                security=security,
+                dashboard_address=None,
+                scheduler_kwargs=_SCHEDULER,
+                memory_limit=0,
+                # Ctrl-C reaches the whole process group, and it is this process that closes the workers.
+                preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
+                silence_logs=logging.CRITICAL,
+            )
+        except RuntimeError as error:
+            remedy = 'in a script, call run_batch under `if __name__ == "__main__":`'
+            raise RunError(f"local workers did not start ({error}); {remedy}") from error
 
 
-def _queue_cluster(queue: str) -> Any:
-    import dask
+def _lone_scheduler(queue: Queue, security: Any) -> Any:
+    from distributed import Scheduler, SpecCluster
 
+    options = _SCHEDULER | {"port": 0, "security": security, "protocol": "tls://" if security else "tcp://"}
+    scheduler = {"cls": Scheduler, "options": options | queue.scheduler_options()}
     try:
-        import dask_jobqueue
-    except ImportError:
-        raise InputError(
-            "cluster: needs dask-jobqueue; install starnet's extra with pip install '.[cluster]'"
-        ) from None
-    configured = dask.config.get(f"jobqueue.{queue}")
-    kind, cores = getattr(dask_jobqueue, _QUEUES[queue]), configured.get("cores") or 1
-    # One process for each core gives every worker one thread.
-    options = {"cores": cores, "processes": cores, "memory": configured.get("memory") or f"{2 * cores}GB"}
-    options |= {"disk": configured.get("disk") or "1GB"} if queue == "htcondor" else {}
-    submit = str(kind.job_cls.submit_command).split()[0]
-    if not shutil.which(submit):
-        raise InputError(f"cluster: {submit} is not on the PATH; run this where {queue} jobs can be submitted")
-    scheduler = {"dashboard_address": f"{_LOOPBACK}:0"} | (
-        dask.config.get(f"jobqueue.{queue}.scheduler-options", None) or {}
-    )
-    try:
-        return kind(**options, scheduler_options=scheduler, silence_logs=logging.CRITICAL)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"cluster: {error}; check jobqueue.{queue} in Dask's configuration") from None
-
-
-def _submit_jobs(cluster: Any, workers: int) -> None:
-    """Ask for jobs until there are enough. A job that ended, as at its time limit, is replaced."""
-    from distributed import Status
-
-    async def submit() -> None:
-        # In one step on the cluster's own loop, or else a refused job would only be logged.
-        cluster.scale(workers)
-        await cluster
-
-    try:
-        cluster.sync(submit)
+        return SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
     except RuntimeError as error:
-        for job in cluster.workers.values():  # Dask cannot close a cluster that has a job still waiting to start.
-            job.status = Status.failed if job.status == Status.created else job.status
-        reason = str(error).split("stderr:")[-1].strip()
-        raise RunError(f"the queue refused a worker's job: {reason}; check dask-jobqueue's configuration") from None
+        raise InputError(f"cluster: {error}; check jobqueue.{queue.name} in Dask's configuration") from None

@@ -1,7 +1,10 @@
 """`starnet.run_batch`: do what is missing from a batch folder."""
 
+import shutil
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -11,16 +14,20 @@ from pydantic import Field
 
 from starnet.base.errors import InputError
 from starnet.base.model import Model
-from starnet.batch.clusters import check_queue, connected
+from starnet.base.warnings import Code
+from starnet.batch.clusters import connected
 from starnet.batch.collecting import is_collected, write_summary
-from starnet.batch.dispatch import run_on_cluster
+from starnet.batch.dispatch import Activity, Ending, run_on_cluster
+from starnet.batch.doubts import Doubt, announce, counted, doubts_of_runs, doubts_of_summary
 from starnet.batch.job import Job, clear_leftovers
-from starnet.batch.manifest import Manifest, RunFile, at_point, manifest_of
-from starnet.batch.sweep import Changes, Sweep, describe
+from starnet.batch.manifest import Manifest, RunFile, Survey, at_point
+from starnet.batch.queue_systems import check_queue
+from starnet.batch.sweep import Sweep, describe
+from starnet.simulation import foreseen
 from starnet.simulation.checks import checked_world
-from starnet.simulation.recorder import layout_of
+from starnet.simulation.layout import layout_of
 
-_METRICS_BYTES = 19_000
+_METRICS_BYTES = 26_000
 
 
 @dataclass
@@ -37,6 +44,10 @@ class BatchStatus:
     failures: dict[str, str] = field(default_factory=dict)
     """For each run that raised, its keys and its error."""
     workers: int | None = None
+    waiting: str | None = None
+    """What the batch waits for, while it does."""
+    warnings: dict[Code, Doubt] = field(default_factory=dict)
+    """For each code of `ModelWarning`, its number of `runs` and one `message`. Until the end, the foreseen ones."""
 
 
 class _Options(Model):
@@ -58,8 +69,9 @@ def run_batch(
 ) -> BatchStatus:
     """Do each run of a sweep that the folder `output` lacks, and then collect `summary.h5` there.
 
-    A run that raises is recorded in the status and under `failures/`, and the others go on. A script that starts a
-    local cluster must call this under `if __name__ == "__main__":`.
+    A run that raises is recorded in the status and under `failures/`, and the others go on. Each code of
+    `ModelWarning` is raised once. A script that starts a local cluster must call this under
+    `if __name__ == "__main__":`.
 
     Args:
         sweep: what to run.
@@ -73,39 +85,37 @@ def run_batch(
         progress: called with the status as it changes.
     """
     workers, shard = _check_options(sweep, workers, scheduler, cluster, shard)
-    folder, manifest, points = Path(output).resolve(), manifest_of(sweep), list(sweep.points())
+    folder, survey, is_part = Path(output).resolve(), Survey(sweep), shard is not None and shard[1] > 1
+    manifest = survey.for_share(folder, *shard) if shard and is_part else survey.whole()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{output}: is a file; give a folder for the batch")
-    runs = list({run.identity: run for run in manifest.runs()}.values())  # Two points may be the same scenario.
-    runs = runs[shard[0] :: shard[1]] if shard else runs
-    missing = [run for run in runs if not run.is_whole(folder, metrics_only)]
-    unchecked = range(len(points)) if missing and shard else dict.fromkeys(run.point for run in missing)
-    sizes = {point: _checked_size(sweep, points[point]) for point in unchecked}
-    expected_bytes = sum(_METRICS_BYTES + (0 if metrics_only else sizes[run.point]) for run in missing)
-    status = BatchStatus(len(runs), len(runs) - len(missing), len(runs) - len(missing), expected_bytes)
+    runs = manifest.share(*shard or (0, 1))
+    missing = _missing(runs, folder, metrics_only)
+    status = BatchStatus(len(runs), len(runs) - len(missing), len(runs) - len(missing))
+    status.expected_bytes, status.warnings = _forecast(sweep, missing, metrics_only)
+    announce(early := status.warnings, f"of the {len(missing):,} runs to do")
+    _warn_of_little_space(folder, status.expected_bytes)
     if dry_run:
         return status
 
     manifest.write(folder)
     report = progress or (lambda status: None)
+    status.waiting = "waiting for workers" if missing and not shard else None
     report(status)
-    jobs = (_job(sweep, points[run.point], run, manifest, folder, metrics_only) for run in missing)
+    jobs = (_job(sweep, survey, run, manifest, folder, metrics_only) for run in missing)
     with ExitStack() as stack:
-        endings: Iterator[tuple[Job, str | None] | int] = ((job, job()) for job in jobs)
+        events: Iterator[Ending | Activity] = (Ending(job, job()) for job in jobs)
         if missing and not shard:
-            connection = stack.enter_context(connected(workers, scheduler, cluster, len(missing)))
-            endings = stack.enter_context(closing(run_on_cluster(connection, jobs)))
-        for ending in endings:
-            if isinstance(ending, int):
-                status.workers = ending
-            elif ending[1] is None:
-                status.done += 1
-            else:
-                status.failures[ending[0].description] = ending[1]
+            connection = stack.enter_context(connected(workers, scheduler, cluster, len(missing), folder))
+            events = stack.enter_context(closing(run_on_cluster(connection, jobs, len(missing))))
+        for event in events:
+            _note(event, status)
             report(status)
-    clear_leftovers(folder)
-    if (not shard or shard[1] == 1) and (missing or not is_collected(folder, manifest)):
+    clear_leftovers(folder, runs)
+    if not is_part and (missing or not is_collected(folder, manifest)):
         write_summary(folder, manifest)
+    status.warnings = doubts_of_runs(sweep, runs, folder) if is_part else doubts_of_summary(folder)
+    announce({code: doubt for code, doubt in status.warnings.items() if code not in early}, f"of {len(runs):,} runs")
     return status
 
 
@@ -125,15 +135,56 @@ def _check_options(
     return options.workers, options.shard
 
 
-def _checked_size(sweep: Sweep, changes: Changes) -> int:
-    """The bytes of one run at a point, whose input files and geometry are checked on the way."""
-    with at_point(changes):
-        scenario = sweep.scenario_at(changes, sweep.seeds[0])
-        checked_world(scenario)
-    return layout_of(scenario).expected_bytes()
+def _missing(runs: list[RunFile], folder: Path, metrics_only: bool) -> list[RunFile]:
+    found = [(run, run.found_code(folder, metrics_only)) for run in runs]
+    if unknown := sum(code == "" != run.code for run, code in found):
+        warnings.warn(
+            f"{unknown:,} runs in {folder} are from starnet 0.1.0, which did not record the code of plug-ins. They "
+            "are kept; if a plug-in has been edited since, use a new folder",
+            stacklevel=3,
+        )
+    return [run for run, code in found if code is None]
 
 
-def _job(sweep: Sweep, changes: Changes, run: RunFile, manifest: Manifest, folder: Path, metrics_only: bool) -> Job:
+def _forecast(sweep: Sweep, runs: list[RunFile], metrics_only: bool) -> tuple[int, dict[Code, Doubt]]:
+    """The bytes and the warnings to expect of some runs. Their points' inputs and geometry are checked on the way."""
+    size, doubts = 0, []
+    for point, count in Counter(run.point for run in runs).items():
+        with at_point(changes := sweep.point(point)):
+            scenario = sweep.scenario_at(changes, sweep.seeds[0])
+            checked_world(scenario)
+            doubts.append(({warning.code: warning.message for warning in foreseen(scenario)}, count))
+        size += count * (_METRICS_BYTES + (0 if metrics_only else layout_of(scenario).expected_bytes()))
+    return size, counted(doubts)
+
+
+def _warn_of_little_space(folder: Path, expected_bytes: int) -> None:
+    """Only a warning, since the estimate can be high and a file system can compress."""
+    with suppress(OSError):
+        usage = shutil.disk_usage(next(place for place in (folder, *folder.parents) if place.exists()))
+        if usage.total and usage.free < expected_bytes:
+            warnings.warn(
+                f"the runs need about {expected_bytes / 1e6:,.0f} MB, and {folder} has {usage.free / 1e6:,.0f} MB "
+                "free; the batch will stop when the disk is full",
+                stacklevel=3,
+            )
+
+
+def _job(sweep: Sweep, survey: Survey, run: RunFile, manifest: Manifest, folder: Path, metrics_only: bool) -> Job:
+    changes = sweep.point(run.point)
     scenario = sweep.scenario_at(changes, run.seed)
     inputs = {str(path): manifest.inputs[str(path)] for path in scenario.input_files()}
-    return Job(run, scenario, folder, inputs, metrics_only, describe(changes | {"seed": run.seed}))
+    return Job(
+        run, scenario, folder, inputs, survey.code(scenario), metrics_only, describe(changes | {"seed": run.seed})
+    )
+
+
+def _note(event: Ending | Activity, status: BatchStatus) -> None:
+    if isinstance(event, Activity):
+        status.workers, status.waiting = event
+    elif event.error is None:
+        status.done += 1
+    else:
+        status.failures[event.job.description] = event.error
+    if status.done + len(status.failures) == status.total:
+        status.waiting = None

@@ -2,6 +2,8 @@
 
 import secrets
 import traceback
+import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -12,13 +14,15 @@ from threadpoolctl import ThreadpoolController
 from starnet.analysis.metrics import METRIC_SCALES, METRICS, run_metrics
 from starnet.analysis.source import open_run
 from starnet.base.errors import InputError, RunError
+from starnet.base.warnings import ModelWarning
+from starnet.batch.code import Code
 from starnet.batch.manifest import RunFile
 from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario
 from starnet.simulation import simulate
 from starnet.storage.guarded import new_hdf5
 from starnet.storage.labelled import write_labelled
-from starnet.storage.output import publish, writing
+from starnet.storage.output import DiskFull, NotRenamed, is_disk_full, publish, writing
 from starnet.storage.seal import seal
 
 
@@ -27,18 +31,24 @@ class Job(NamedTuple):
     scenario: Scenario
     folder: Path
     inputs: dict[str, str]  # The checksum of each input file when the batch began.
+    code: Code
     metrics_only: bool
     description: str
 
     def __call__(self) -> str | None:
-        """Do the run, unless another batch has. Returns its error, if it raises one."""
+        """Do the run, unless another batch has. Returns its error, but raises `DiskFull`, which is no run's fault."""
         try:
             if not self._is_whole():
-                with _thread_pools().limit(limits=1):
+                with _thread_pools().limit(limits=1), warnings.catch_warnings(action="ignore", category=ModelWarning):
                     self._simulate()
         except Exception as error:
             # An overlapping batch that finishes this run first may clear away our temporary file.
             if not self._is_whole():
+                if is_disk_full(error):
+                    raise DiskFull(
+                        f"{self.folder}: the disk is full; free some space, or use --metrics-only, and run the batch "
+                        "again. The finished runs are kept"
+                    ) from None
                 expected = isinstance(error, InputError | RunError)
                 return self.record_failure(str(error) if expected else repr(error), traceback.format_exc())
         with suppress(OSError):
@@ -57,6 +67,7 @@ class Job(NamedTuple):
         target = self.folder / self.run.name
         kind = "metrics" if self.metrics_only else "run"
         temporary = target.with_name(f"{self.run.identity}.{kind}.{secrets.token_hex(6)}.tmp")
+        unfinished = [temporary, Path(f"{temporary}.partial")]
         try:
             self._check_inputs()
             simulate(self.scenario, temporary)
@@ -70,29 +81,28 @@ class Job(NamedTuple):
             seal(temporary, self.run.label(self.metrics_only))
             if not self._is_whole():
                 publish(temporary, target, force=True)
+        except NotRenamed:
+            unfinished = []  # The message says where the run is.
+            raise
         finally:
-            for unfinished in (temporary, Path(f"{temporary}.partial")):
-                unfinished.unlink(missing_ok=True)
+            for path in unfinished:
+                path.unlink(missing_ok=True)
 
     def _check_inputs(self) -> None:
         for name, expected in self.inputs.items():
-            status = Path(name).stat()
-            if _checksum(name, status.st_size, status.st_ctime_ns) != expected:
+            if sha256(Path(name)) != expected:
                 raise InputError(f"{name}: has changed since the batch began; run the batch again")
 
 
-def clear_leftovers(folder: Path) -> None:
+def clear_leftovers(folder: Path, runs: Iterable[RunFile]) -> None:
     """Remove the temporary files of killed jobs, once their runs are whole. Until then, one may still be in use."""
-    for leftover in folder.glob("runs/*/*.tmp*"):
-        with suppress(OSError, ValueError):
-            identity, kind, *_ = leftover.name.split(".")
-            if RunFile(identity, 0, 0).is_whole(folder, metrics_suffice=kind == "metrics"):
-                leftover.unlink()
-
-
-@lru_cache(maxsize=64)
-def _checksum(name: str, *version: int) -> str:
-    return sha256(Path(name))
+    known = {run.identity: run for run in runs}
+    for bucket in {(folder / run.name).parent for run in known.values()}:
+        for leftover in bucket.glob("*.tmp*"):
+            with suppress(OSError, ValueError):
+                identity, kind, *_ = leftover.name.split(".")
+                if known.get(identity, RunFile(identity, 0, 0)).is_whole(folder, metrics_suffice=kind == "metrics"):
+                    leftover.unlink()
 
 
 @lru_cache(maxsize=1)

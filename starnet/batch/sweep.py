@@ -4,7 +4,6 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -74,12 +73,24 @@ class Sweep:
             raise InputError(f"sweep: {key!r} is both in points and in the grid; keep one")
 
     def __len__(self) -> int:
-        return math.prod(len(axis.labels) for axis in self.axes) * len(self.seeds)
+        return self.point_count * len(self.seeds)
+
+    @property
+    def point_count(self) -> int:
+        """How many scenarios there are for each seed."""
+        return math.prod(len(axis.labels) for axis in self.axes)
+
+    def point(self, number: int) -> Changes:
+        """The changes at one point."""
+        changes: Changes = {}
+        for axis in reversed(self.axes):
+            number, place = divmod(number, len(axis.changes))
+            changes = axis.changes[place] | changes
+        return changes
 
     def points(self) -> Iterator[Changes]:
         """The changes at each point. The last axis varies fastest."""
-        for choice in product(*(axis.changes for axis in self.axes)):
-            yield {key: value for changes in choice for key, value in changes.items()}
+        return map(self.point, range(self.point_count))
 
     def scenario_at(self, changes: Changes, seed: int) -> Scenario:
         with paths_relative_to(self.folder):

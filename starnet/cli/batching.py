@@ -59,7 +59,9 @@ def batch(
             shard=(int(share[1]), int(share[2])) if share else None,
             metrics_only=metrics_only,
             dry_run=dry_run,
-            progress=lambda status: show(status.done + len(status.failures), status.total, _remark(status)),
+            progress=lambda status: show(
+                status.done + len(status.failures), status.total, _remark(status), status.waiting
+            ),
         )
     if dry_run:
         missing, space = status.total - status.reused, decimal(status.expected_bytes)
@@ -67,6 +69,8 @@ def batch(
         return
     new = status.done - status.reused
     print(f"{status.done:,} of {status.total:,} runs are in {output}: {new:,} new, {status.reused:,} reused")
+    if status.warnings:
+        print("Runs with warnings:", ", ".join(f"{doubt.runs:,} {code}" for code, doubt in status.warnings.items()))
     for run, error in list(status.failures.items())[:_FAILURES_SHOWN]:
         print(f"failed with {run}: {error}", file=sys.stderr)
     if status.failures:
@@ -76,8 +80,7 @@ def batch(
 
 
 def _remark(status: "BatchStatus") -> str:
-    waiting = ", waiting for workers" if status.workers == 0 else ""
-    return f"{status.done:,} of {status.total:,} runs done, {len(status.failures):,} failed{waiting}"
+    return f"{status.done:,} of {status.total:,} runs done, {len(status.failures):,} failed"
 
 
 def collect(folder: Annotated[Path, typer.Argument(help="A batch folder.")]) -> None:

@@ -9,10 +9,10 @@ from contextlib import closing, contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
+from starnet.base.compiling import COMPILING, watching_compilation
+
 if TYPE_CHECKING:
     from starnet.analysis.tables import Table
-
-COMPILING = "compiling, which is needed only once"
 
 _LOG_INTERVAL_S = 10.0
 _ENOUGH_TO_ESTIMATE_S = 1.0
@@ -132,8 +132,5 @@ def _bar() -> Any:
 @contextmanager
 def progress_display() -> Iterator[Display]:
     """A display to call with the work done. It says by itself when this process compiles."""
-    with closing(Display()) as display:
-        from starnet.base.compiling import watching_compilation  # Loading Numba is the first wait to show.
-
-        with watching_compilation(display.compiling):
-            yield display
+    with closing(Display()) as display, watching_compilation(display.compiling):
+        yield display

@@ -68,8 +68,7 @@ def publish(partial: Path, path: Path, force: bool) -> None:
             raise NotRenamed(
                 f"{path}: is in use by another program, or is protected; {whole}. Close that program, and rename it"
             ) from None
-        failure = write_failure(path, error)
-        raise (DiskFull if isinstance(failure, DiskFull) else NotRenamed)(f"{failure}; {whole}") from None
+        raise (DiskFull if is_disk_full(error) else NotRenamed)(f"{write_failure(path, error)}; {whole}") from None
 
 
 def _rename_patiently(partial: Path, path: Path, force: bool) -> None:
@@ -97,6 +96,10 @@ def _rename_to_free_name(partial: Path, path: Path) -> None:
     else:
         with suppress(OSError):
             partial.unlink()
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, DiskFull) or (isinstance(error, OSError) and error.errno in _NO_SPACE)
 
 
 def write_failure(path: Path, error: OSError) -> RunError:

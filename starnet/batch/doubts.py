@@ -1,0 +1,54 @@
+"""A batch's warnings, grouped by code, so that a thousand runs do not say one thing a thousand times."""
+
+import json
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from starnet.base.errors import InputError
+from starnet.base.warnings import Code, ModelWarning
+from starnet.batch.manifest import RunFile
+from starnet.batch.sweep import Sweep
+from starnet.storage.reader import SUMMARY_NAME, opened
+
+
+class Doubt(NamedTuple):
+    """How many runs have a code of warning, and the message of the first."""
+
+    runs: int
+    message: str
+
+
+def counted(messages: Iterable[tuple[Mapping[Code, str], int]]) -> dict[Code, Doubt]:
+    """From messages by code, each set with the number of runs that have it."""
+    doubts: dict[Code, Doubt] = {}
+    for by_code, runs in messages:
+        for code, message in by_code.items():
+            before = doubts.get(code, Doubt(0, message))
+            doubts[code] = Doubt(before.runs + runs, before.message)
+    return doubts
+
+
+def announce(doubts: Mapping[Code, Doubt], among: str) -> None:
+    for code, (runs, message) in doubts.items():
+        warnings.warn(ModelWarning(code, f"in {runs:,} {among}: {message}"), stacklevel=3)
+
+
+def doubts_of_summary(folder: Path) -> dict[Code, Doubt]:
+    return {group["code"]: Doubt(group["runs"], group["message"]) for group in _stored(folder / SUMMARY_NAME)}
+
+
+def doubts_of_runs(sweep: Sweep, runs: list[RunFile], folder: Path) -> dict[Code, Doubt]:
+    """Of those that are whole. A run that was done before a code was silenced still holds it."""
+    stored = (_stored(folder / run.name) for run in runs if run.is_whole(folder, metrics_suffice=True))
+    doubts = counted(({warning["code"]: warning["message"] for warning in found}, 1) for found in stored)
+    silenced = sweep.scenario_at(sweep.point(runs[0].point), runs[0].seed).ignore_warnings if doubts else ()
+    return {code: doubt for code, doubt in doubts.items() if code not in silenced}
+
+
+def _stored(path: Path) -> list[dict[str, Any]]:
+    with suppress(InputError), opened(path) as file:
+        return json.loads(file.attrs.get("warnings", "[]"))
+    return []
