@@ -1,5 +1,6 @@
 """Sweeps through `starnet batch`."""
 
+import json
 import time
 
 import starnet
@@ -45,4 +46,19 @@ def scheduler(folder):
     yield Figure("driver and scheduler, for each run", marks[1100] - marks[100], "ms")
 
 
-BENCHMARKS = {"workers": workers, "resume": resume, "scheduler": scheduler}
+def shard(folder):
+    """Each of 40 points has its own trace of 50,000 samples."""
+    paths = [folder / f"{number}.csv" for number in range(40)]
+    for number, path in enumerate(paths):
+        path.write_text("t,x,y\n" + "".join(f"{n / 100},{n / 1e4},{52 + number / 40}\n" for n in range(50_000)))
+    mobility = f"users.t.mobility={{kind='trace', path='{paths[7]}'}}"
+    options = ("--set", "duration_s=1", "--set", mobility)
+    command("run", WALK, "-o", folder / "warm.h5", *options)
+    alone = command("run", WALK, "-o", folder / "alone.h5", *options)[0]
+    sweep = sweep_file(folder, f'"users.t.mobility.path" = {json.dumps(list(map(str, paths)))}')
+    for name, share in (("the first", "7/40"), ("a later", "8/40")):
+        taken_s = command("batch", sweep, "-o", folder / "batch", "--shard", share, *options)[0]
+        yield Figure(f"{name} shard of 40, against its run alone", taken_s / alone, "times", most=1.5)
+
+
+BENCHMARKS = {"shard": shard, "workers": workers, "resume": resume, "scheduler": scheduler}
