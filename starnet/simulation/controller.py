@@ -67,17 +67,20 @@ class Controller:
         """What `measure` would find in this slot. Nothing is used up or remembered."""
         return self._measure(self._meter.spare(), block, slot, "", self._gaps_with(slot)).problem
 
-    def decide(self, plan: Plan, coefficients: Coefficients | None = None) -> None:
-        """Give a plan its solution: the optimiser's, or the best beams for these lossless coefficients."""
-        solution = plan.solution = self.solve(plan.problem, coefficients)
+    def adopt(self, plan: Plan, solution: Solution) -> None:
+        """Decide a plan. The optimiser will next start from its surface."""
+        plan.solution = solution
         transmission, reflection, surface = solution.transmission, solution.reflection, self._surface
         if surface.insertion_loss_db:
             transmission, reflection = transmission / surface.efficiency, reflection / surface.efficiency
         self._start = Coefficients(transmission, reflection)
 
     def solve(self, problem: Problem, coefficients: Coefficients | None = None) -> Solution:
-        """A user whose target no power can meet just now gets none, and so is in outage."""
-        if problem.start is not self._start:
+        """The optimiser's solution, or the best beams for the given lossless coefficients.
+
+        A user whose target no power can meet just now gets none, and so is in outage.
+        """
+        if coefficients is None and problem.start is not self._start:
             problem = problem._replace(start=self._start)
         while True:
             try:

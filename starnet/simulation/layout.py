@@ -7,7 +7,7 @@ from starnet.storage import schema
 from starnet.storage.writer import Layout
 
 _REASON = "reconfigurations/reason"
-# A triggered policy's events cannot be counted beforehand. This guess sizes chunks and disk estimates alone.
+# A triggered policy's events cannot be counted beforehand. This guess changes no logged number.
 _ASSUMED_GAP_SLOTS = 10
 
 
@@ -40,9 +40,11 @@ def format_version(scenario: Scenario) -> int:
     return 2 if is_new else 1
 
 
-def _expected_events(scenario: Scenario) -> int:
-    if scenario.drops:
-        return scenario.drops
+def expected_gap(scenario: Scenario) -> int:
+    """The slots from one of a timeline's reconfigurations to the next, as far as its policy tells beforehand."""
     policy = scenario.reconfiguration
-    gap = max(policy.earliest(0, 0, scenario.slot_s) or scenario.slots, _ASSUMED_GAP_SLOTS if policy.observes else 1)
-    return math.ceil(scenario.slots / gap)
+    return max(policy.earliest(0, 0, scenario.slot_s) or scenario.slots, _ASSUMED_GAP_SLOTS if policy.observes else 1)
+
+
+def _expected_events(scenario: Scenario) -> int:
+    return scenario.drops or math.ceil(scenario.slots / expected_gap(scenario))

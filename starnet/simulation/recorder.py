@@ -12,6 +12,7 @@ from starnet.base.adapter import adapted
 from starnet.base.types import Array
 from starnet.base.units import power_ratio
 from starnet.base.warnings import ModelWarning
+from starnet.channel import Replay
 from starnet.channel.blockage import Spells
 from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario, to_toml
@@ -53,6 +54,8 @@ class Recorder:
             "inputs": json.dumps({str(file): sha256(file) for file in scenario.input_files()}),
             "warnings": _as_json(warnings),
         }
+        if isinstance(scenario.channel, Replay):
+            attributes["equation"] = scenario.channel.equation(world.site)
         self.writer = Writer(path, layout, attributes, _fixed(scenario, world, list(layout.variables)), force)
 
     def note_spell(self, spells: Spells, index: int) -> None:

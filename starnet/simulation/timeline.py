@@ -21,6 +21,8 @@ _FIRST_WINDOW_SLOTS = 16
 
 
 class Timeline(Run):
+    _downlink_type = Downlink
+
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
         if isinstance(scenario, Scenario) and scenario.drops:
             raise InputError("drops: have no time, so they cannot run beside a clock; give duration_s in their place")
@@ -31,7 +33,7 @@ class Timeline(Run):
         self._policy, self._observes = adapted(scenario.reconfiguration), scenario.reconfiguration.observes
         _, _, self._pilot_slots, self._switching_slots = overhead_of(scenario)
         self._unlogged: list[Plan] = []
-        self.downlink = Downlink(scenario, self.world, self._record_with_plans, self.block_slots)
+        self.downlink = self._downlink_type(scenario, self.world, self._record_with_plans, self.block_slots)
         self._controller = Controller(scenario)
         self._reconfigure("initial")
         self._policy_process = self.env.process(self._follow_policy())
@@ -100,7 +102,7 @@ class Timeline(Run):
             self._reconfigure("external", own)
             self._policy_process.interrupt()
         elif own is not None:
-            self._controller.decide(self._latest, own)
+            self._decide(self._latest, own)
             if self._latest.applied == slot:
                 self._apply(self._latest)
         plan = self._latest
@@ -111,13 +113,16 @@ class Timeline(Run):
         now = int(self.env.now)
         self._advance(now)
         plan = self._latest = self._controller.measure(self.downlink.block, now, reason)
-        self._controller.decide(plan, own)
+        self._decide(plan, own)
         self._unlogged.append(plan)
         self.downlink.silence(until=now + self._pilot_slots)
         if plan.applied == now:
             self._apply(plan)
         else:
             self.env.process(self._apply_after_delay(plan))
+
+    def _decide(self, plan: Plan, own: Coefficients | None) -> None:
+        self._controller.adopt(plan, self._controller.solve(plan.problem, own))
 
     def _apply_after_delay(self, plan: Plan) -> ProcessGenerator:
         yield self.env.timeout(plan.applied - plan.requested)

@@ -8,6 +8,7 @@ from support import ROOT, WAVELENGTH, contents, linear, standing, walking
 
 import starnet
 from starnet.control import Pilots, Predictive
+from starnet.simulation import foreseen
 
 PREDICTIVE = {"estimation.kind": "predictive"}
 SLOW = {
@@ -162,3 +163,14 @@ def test_no_history_makes_a_prediction_wild():
             pilots = Pilots(heard[:, 0], heard[:, 1:], variance, time, time + rng.choice([0, 0.005, 0.1]))
             most = max(most, np.linalg.norm(heard))
             assert np.linalg.norm(np.column_stack(predictor.infer(pilots, memory))) <= 4 * most
+
+
+def test_the_study_shows_the_speed_at_which_prediction_stops_helping(run):
+    sweep, outage = starnet.load_sweep(ROOT / "scenarios/prediction.toml", {"duration_s": 2}), {}
+    for scenario in (sweep.scenario_at(point, 0) for point in sweep.points()):
+        if (speed := scenario.users[0].mobility.speed_mps) in (0.75, 8):
+            assert not foreseen(scenario)
+            outage.setdefault(speed, []).append((run(scenario)["outcome"][200:] != 0).mean())
+    (stale, predicted, louder), (_, predicted_fast, louder_fast) = outage.values()
+    assert predicted < stale / 10 and predicted < louder
+    assert predicted_fast > 0.9 * louder_fast

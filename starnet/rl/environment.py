@@ -1,0 +1,128 @@
+"""A scenario's timeline, with an agent in the optimiser's place."""
+
+from collections.abc import Callable
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import ArrayLike
+
+from starnet.base.errors import InputError, suggestion
+from starnet.optimizers import Solution
+from starnet.rl.rewards import Governed, Scorer
+from starnet.rl.spaces import Actuator, Observer, Singles
+from starnet.scenario import Scenario, load_scenario
+from starnet.simulation.steered import SteeredTimeline
+
+_OPTIONS = ("output", "force")
+
+
+class StarRisEnv(gymnasium.Env[Singles, Singles]):
+    """A step is one reconfiguration, and an episode is one run of the scenario.
+
+    Args:
+        scenario: a `Scenario`, or the path of one.
+        reward: a function from the `Governed` slots of an action to a number, in place of the objective's reward.
+        regret: solve each step with the scenario's optimiser too, and give the shortfall as `info["regret"]`.
+        render_mode: must be None. Log an episode and plot the result instead.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | PathLike[str],
+        reward: Callable[[Governed], float] | None = None,
+        regret: bool = False,
+        render_mode: None = None,
+    ) -> None:
+        if render_mode is not None:  # Training libraries offer a mode, and try again without it after a TypeError.
+            raise TypeError("render_mode: nothing is rendered; log an episode, and plot it with starnet report")
+        self.scenario = load_scenario(scenario) if isinstance(scenario, str | PathLike) else scenario
+        self._observer = Observer(SteeredTimeline(self.scenario, block_slots=1))
+        if not self.scenario.sounded_elements:
+            raise InputError("surface.model: 'none' leaves an agent nothing to choose; give the scenario a surface")
+        self._actuator, self._scorer = Actuator(self.scenario.surface), Scorer(self.scenario, reward)
+        self.observation_space, self.action_space = self._observer.space, self._actuator.space
+        self.unit_gain, self.unit_m = self._observer.unit_gain, self._observer.unit_m
+        self._wants_regret, self._has_ended = regret, False
+        self._timeline: SteeredTimeline | None = None
+        self._expert: tuple[Singles, Solution] | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Singles, dict[str, Any]]:
+        """Start the run that has this `seed`, or one drawn from the last seed given. `info["seed"]` says which.
+
+        The option `output` logs the episode to that result file, and `force` lets it replace one.
+        """
+        options = options or {}
+        for name in options.keys() - _OPTIONS:
+            raise InputError(f"options: unknown option {name!r}; {suggestion(name, _OPTIONS)}")
+        seed = int(seed) if isinstance(seed, Integral) else seed
+        super().reset(seed=seed)
+        self.close()
+        scenario = self.scenario.updated({"seed": int(self.np_random.integers(2**63)) if seed is None else seed})
+        if options.get("output") is None:
+            timeline = SteeredTimeline(scenario)
+        else:
+            timeline = SteeredTimeline.recording(scenario, Path(options["output"]), bool(options.get("force")), None)
+        self._timeline, self._has_ended = timeline, False
+        assert timeline.due is not None
+        return self._observer(timeline.due), {"seed": scenario.seed}
+
+    def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
+        """Apply the allowed surface nearest to the action, and run through every slot that it governs.
+
+        The run's end truncates the episode, and repeats the last observation.
+        """
+        timeline, wanted = self._running(), self._actuator.checked(action)
+        plan, expert = timeline.due, self._solved() if self._wants_regret else self._expert
+        if expert is not None and np.array_equal(wanted, expert[0]):
+            solution = expert[1]  # An optimiser may have searched for the beams with the surface.
+        else:
+            solution = timeline.solve(self._actuator.coefficients(wanted))
+        try:
+            self._expert = None
+            reward, info = self._scorer(timeline.steer(solution), solution)
+            if timeline.due is None:
+                path, self._timeline, self._has_ended = timeline.finish(), None, True
+                info |= {"output": str(path)} if path else {}
+        except BaseException:
+            self._timeline = None
+            timeline.abandon()
+            raise
+        if self._wants_regret and expert is not None:
+            info["regret"] = self._scorer.regret(solution, expert[1])
+        assert plan is not None
+        return self._observer(timeline.due or plan), reward, False, timeline.due is None, info
+
+    def expert_action(self) -> Singles:
+        """What the scenario's optimiser would do now, from the same estimate that the agent sees.
+
+        After an episode's last step it is all 0: a vector environment then takes an action that it ignores.
+        """
+        if self._has_ended:
+            return np.zeros(4 * self.scenario.surface.count, np.float32)
+        return self._solved()[0].copy()
+
+    def close(self) -> None:
+        """End the episode. One that is logged and unfinished leaves its slots so far in the `.partial` file."""
+        timeline, self._timeline, self._expert = self._timeline, None, None
+        if timeline is not None and timeline.recorder:
+            try:
+                timeline.deliver()
+            finally:
+                timeline.abandon()
+
+    def _running(self) -> SteeredTimeline:
+        if self._timeline is None:
+            raise gymnasium.error.ResetNeeded("no episode is running; call reset()")
+        return self._timeline
+
+    def _solved(self) -> tuple[Singles, Solution]:
+        if self._expert is None:
+            solution = self._running().solve()
+            self._expert = self._actuator.action_for(solution), solution
+        return self._expert

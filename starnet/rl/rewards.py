@@ -1,0 +1,108 @@
+"""How well an action served the scenario's objective."""
+
+import copy
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from starnet.base.adapter import adapted
+from starnet.base.errors import InputError
+from starnet.base.jit import kernel
+from starnet.base.types import Codes, Reals
+from starnet.optimizers import Solution
+from starnet.receivers import Outcome
+from starnet.scenario import Scenario
+from starnet.simulation.layout import expected_gap
+from starnet.simulation.steered import Slots
+
+OUTAGE_COST_DB = 20.0
+# Charged for a surface that leaves a user with no signal, which would otherwise save that user's power.
+WORST_DBM = 100.0
+_DECODED, _NO_DATA_SENT = int(Outcome.DECODED), int(Outcome.NO_DATA_SENT)
+
+
+class Governed(NamedTuple):
+    """The T slots that one action governed, and what was planned for them. All values are linear."""
+
+    sinr: Reals  # (T, K)
+    outcome: Codes  # (T, K), an `Outcome`
+    ap_power: Reals  # (T,) watts
+    delivered: Reals  # (T, K) bit/s/Hz
+    solution: Solution
+
+
+class Scorer:
+    """The reward of each step, and its `info`."""
+
+    def __init__(self, scenario: Scenario, reward: Callable[[Governed], float] | None) -> None:
+        if not (reward is None or callable(reward)):
+            raise InputError(f"reward: must be a function of the governed slots, or None, not {reward!r}")
+        service, aim = scenario.service(), scenario.aim()
+        self._own, self._kind, self._is_power_fixed = reward, aim.kind, aim.budget is not None
+        self._rates, self._weights = service.rates.astype(float), np.array([user.weight for user in scenario.users])
+        self._carried = None if scenario.objective.sets_rates else adapted(scenario.receiver).carried(service)
+        self._asked = np.flatnonzero(service.rates).tolist()
+        self._usual_slots = min(expected_gap(scenario), scenario.slots)
+
+    def __call__(self, slots: Slots, solution: Solution) -> tuple[float, dict[str, Any]]:
+        """The default reward grows with the number of slots, so that asking for more reconfigurations earns nothing."""
+        rates, count = solution.rates if self._carried is None else self._carried, len(slots.ap_power)
+        goodput = np.empty(len(rates))
+        power, outage = _tally(slots.outcome, slots.ap_power, rates, self._rates, goodput)
+        info = {"slots": count, "ap_power": power, "outage": outage, "goodput": goodput}
+        if self._own is not None:
+            governed = Governed(*slots, rates * (slots.outcome == _DECODED), solution)
+            return _checked(self._own(copy.deepcopy(governed))), info
+        if self._kind == "sum-rate":
+            value = float(goodput @ self._weights)
+        elif self._kind == "max-min":
+            value = float(min((goodput[user] / self._rates[user] for user in self._asked), default=0.0))
+        else:
+            watts = solution.history[-1] if self._is_power_fixed else power or solution.total_power
+            dbm = WORST_DBM if self._unserved(solution) else min(_dbm(watts), WORST_DBM)
+            value = -(dbm + OUTAGE_COST_DB * outage) / 10
+        return value * count / self._usual_slots, info
+
+    def regret(self, solution: Solution, best: Solution) -> float:
+        """How far a plan falls short of the optimiser's: in dB of power, or in the rate objective's own units."""
+        if self._kind != "least-power":
+            return float(best.history[-1] - solution.history[-1])
+        if dropped := self._unserved(solution) - self._unserved(best):
+            return math.copysign(math.inf, dropped)
+        return _dbm(solution.history[-1]) - _dbm(best.history[-1])
+
+    def _unserved(self, solution: Solution) -> int:
+        return sum(not solution.rates.item(user) for user in self._asked)
+
+
+def _dbm(watts: float) -> float:
+    """Nobody asks for anything where the power is 0."""
+    return 10 * math.log10(watts) + 30 if watts > 0 else 0.0
+
+
+def _checked(reward: Any) -> float:
+    value = reward.item() if isinstance(reward, np.ndarray | np.generic) and reward.size == 1 else reward
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise InputError(f"reward: returned {reward!r}; it must return one finite number")
+    return float(value)
+
+
+@kernel
+def _tally(outcome: Codes, ap_power: Reals, rates: Reals, asked: Reals, goodput: Reals) -> tuple[float, float]:
+    """Write each user's mean delivered rate, and return the mean power and the outage of the slots with data."""
+    slots, users = outcome.shape
+    power, sent, failed, messages = 0.0, 0, 0, 0
+    for k in range(users):
+        goodput[k] = 0.0
+    for t in range(slots):
+        if outcome[t, 0] == _NO_DATA_SENT:
+            continue
+        power, sent = power + ap_power[t], sent + 1
+        for k in range(users):
+            goodput[k] += rates[k] / slots if outcome[t, k] == _DECODED else 0.0
+            if asked[k] > 0 or rates[k] > 0:
+                failed, messages = failed + (outcome[t, k] != _DECODED), messages + 1
+    return power / max(sent, 1), failed / max(messages, 1)

@@ -1,0 +1,135 @@
+"""What an agent sees and does.
+
+A phase that all of a user's channels share changes nothing, so each user's are shown relative to its direct link. An
+action gives the wanted coefficients as real and imaginary parts, which unlike angles do not wrap. The action that
+co-phases a user is then the conjugate of its observed channels: a linear function, which an agent can learn.
+"""
+
+import math
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike, NDArray
+
+from starnet.base.errors import InputError
+from starnet.base.jit import kernel
+from starnet.base.phasors import scaled, squared, unit
+from starnet.base.types import Complexes, Flags, Reals
+from starnet.optimizers import Coefficients, Solution
+from starnet.simulation.controller import Plan
+from starnet.simulation.foresight import sampled_slots
+from starnet.simulation.steered import SteeredTimeline
+from starnet.surface import Surface
+from starnet.surface.states import States, nearest_state
+
+Singles = NDArray[np.float32]
+
+_BOUND = 100.0
+_MOST_DECADES = 10.0
+_EXTRAS = 5  # gain, side, x, y, z
+
+
+class Observer:
+    """Turns a plan's estimates and positions to one row for each user, flattened.
+
+    Its two units are round numbers near the scenario's own, and the same in every episode.
+    """
+
+    def __init__(self, timeline: SteeredTimeline) -> None:
+        assert timeline.due is not None
+        scenario, problem = timeline.scenario, timeline.due.problem
+        users, elements, antennas = len(scenario.users), scenario.surface.count, scenario.ap.count
+        self._direct_shape, self._cascade_shape = (users, antennas), (users, elements, antennas)
+        self._centre, self._bound = timeline.world.site.centre.astype(float), max(_BOUND, float(elements))
+        paths = np.concatenate([problem.direct.reshape(users, 1, -1), problem.cascade.reshape(users, elements, -1)], 1)
+        reach = np.linalg.norm(paths, axis=2).sum(axis=1).max()
+        self.unit_gain = 10.0 ** round(2 * math.log10(reach)) if reach > 1e-100 else 1.0
+        farthest_m = abs(timeline.world.positions(sampled_slots(scenario)) - self._centre).max()
+        self.unit_m = 2.0 ** round(math.log2(max(farthest_m, 1.0)))
+        self._size = users * (2 * antennas * (elements + 1) + _EXTRAS)
+        self.space = Box(-self._bound, self._bound, (self._size,), np.float32)
+
+    def __call__(self, plan: Plan) -> Singles:
+        problem, seen = plan.problem, np.empty(self._size, np.float32)
+        direct, cascade = problem.direct.reshape(self._direct_shape), problem.cascade.reshape(self._cascade_shape)
+        units = self.unit_gain, self.unit_m, self._bound
+        _observe(direct, cascade, problem.behind, plan.position, self._centre, *units, seen)
+        return seen
+
+
+class Actuator:
+    """Turns an action, `Re T, Im T, Re R, Im R` for each element, to the nearest allowed coefficients."""
+
+    def __init__(self, surface: Surface) -> None:
+        self._states, self._efficiency, self._shape = surface.states(), surface.efficiency, (4 * surface.count,)
+        self.space = Box(-1.0, 1.0, self._shape, np.float32)
+
+    def checked(self, action: ArrayLike) -> Reals:
+        """The action as an array of its shape."""
+        try:
+            wanted = np.asarray(action).astype(float, order="C", casting="same_kind")
+        except (TypeError, ValueError):
+            raise InputError(f"action: must be real numbers, of shape {self._shape}") from None
+        if wanted.shape != self._shape:
+            raise InputError(f"action: has shape {wanted.shape}; it must be {self._shape}, four numbers an element")
+        return wanted
+
+    def coefficients(self, wanted: Reals) -> Coefficients:
+        """For a checked action. One outside the box is clipped to it."""
+        allowed = np.empty((2, len(wanted) // 4), complex)
+        if not _project(wanted, *self._states, allowed):
+            raise InputError("action: holds NaN or infinity; it must be finite")
+        return Coefficients(allowed[0], allowed[1])
+
+    def action_for(self, solution: Solution) -> Singles:
+        """The action that gives a solution's surface."""
+        lossless = np.column_stack([solution.transmission, solution.reflection]) / self._efficiency
+        return lossless.view(float).ravel().astype(np.float32).clip(-1, 1)
+
+
+@kernel
+def _observe(
+    direct: Complexes,
+    cascade: Complexes,
+    behind: Flags,
+    position: Reals,
+    centre: Reals,
+    unit_gain: float,
+    unit_m: float,
+    bound: float,
+    seen: Singles,
+) -> None:
+    (users, elements, antennas), at = cascade.shape, 0
+    for k in range(users):
+        reach = 0.0
+        for n in range(-1, elements):
+            gain = 0.0
+            for m in range(antennas):
+                gain += squared(direct[k, m] if n < 0 else cascade[k, n, m])
+            reach += math.sqrt(gain)
+        turn = unit(direct[k, 0] if direct[k, 0] != 0 else cascade[k, 0, 0]).conjugate()
+        for n in range(-1, elements):
+            factor = scaled(turn, (1 if n < 0 else elements) / reach if reach > 0 else 0.0)
+            for m in range(antennas):
+                value = factor * (direct[k, m] if n < 0 else cascade[k, n, m])
+                seen[at], seen[at + 1] = min(max(value.real, -bound), bound), min(max(value.imag, -bound), bound)
+                at += 2
+        seen[at] = min(max(math.log10(reach**2 / unit_gain + 1e-300), -_MOST_DECADES), _MOST_DECADES)
+        seen[at + 1] = 1.0 if behind[k] else -1.0
+        for axis in range(3):
+            seen[at + 2 + axis] = min(max((position[k, axis] - centre[axis]) / unit_m, -bound), bound)
+        at += _EXTRAS
+
+
+@kernel
+def _project(wanted: Reals, coupling: int, phases: Complexes, amplitudes: Reals, allowed: Complexes) -> bool:
+    """Write T and R (2, N), and return whether the action was finite."""
+    states, elements, boxed = States(coupling, phases, amplitudes), allowed.shape[1], np.empty(len(wanted))
+    for i in range(len(wanted)):
+        if not math.isfinite(wanted[i]):
+            return False
+        boxed[i] = min(max(wanted[i], -1.0), 1.0) if abs(wanted[i]) > 1e-50 else 0.0  # Its square must not underflow.
+    for n in range(elements):
+        t, r = complex(boxed[4 * n], boxed[4 * n + 1]), complex(boxed[4 * n + 2], boxed[4 * n + 3])
+        allowed[0, n], allowed[1, n] = nearest_state(t, r, n < elements // 2, states)
+    return True
