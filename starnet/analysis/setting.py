@@ -46,6 +46,8 @@ def _access_point(scenario: dict[str, Any]) -> list[str]:
     facts += [f"a fixed {with_unit(ap['power_dbm'], 'dBm')}"] if "power_dbm" in ap else []
     if any("power_share" in user for user in scenario["users"]):
         facts.append("a fixed power allocation")
+    elif "power_dbm" in ap and objective == "least-power":
+        facts.append("allocated in proportion to the least powers")
     else:
         facts.append(_lower(value_label("objective.kind", objective)))
     facts += [f"a margin of {with_unit(ap['margin_db'], 'dB')}"] if ap["margin_db"] else []

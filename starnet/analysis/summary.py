@@ -38,7 +38,8 @@ def summarize(source: Source, *, partial: bool = False) -> "xarray.Dataset":
     `high` ends of its 95% interval, and the number of `seeds` that gave a value. One run of Monte Carlo drops has its
     intervals as `outage_low`, `outage_high` and so on.
 
-    The attribute `warnings` is the JSON text of the stored warnings, and `notes` says why any metric is missing.
+    The attribute `warnings` is the JSON text of the stored warnings, and `notes` says why any metric is missing,
+    and how replayed channels were read.
     """
     content = content_of(source, partial)
     if content == "summary":
@@ -164,5 +165,6 @@ def _remarks(attributes: Any, old_runs: int) -> dict[str, str]:
         f"Ergodic rate, sum rate, SNR and the percentiles of power and rate are missing for {old_runs:,} of release "
         "0.1.0's runs, as their slots are not here. To get them, run the batch again without --metrics-only."
     )
-    notes = f"{notes if old_runs else ''} {attributes.get('notes', '')}".strip()
+    replay = f"The replayed channels were read as {attributes['equation']}" if "equation" in attributes else ""
+    notes = "\n".join(filter(None, [notes if old_runs else "", attributes.get("notes"), replay]))
     return {"warnings": json.dumps(warnings_of(attributes), ensure_ascii=False), "notes": notes}

@@ -3,6 +3,7 @@
 import html
 import json
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from support import cli, standing, walking
@@ -81,3 +82,10 @@ def test_goodput_is_no_more_than_the_modulation_carries(tmp_path):
     }
     metrics = starnet.summarize(starnet.simulate(standing(changes, duration_s=0.01), tmp_path / "a.h5"))
     assert metrics["goodput"].values.tolist() == [1, 2]
+
+
+def test_a_summary_says_how_replayed_channels_were_read(tmp_path):
+    np.savez(tmp_path / "channels.npz", g=np.full(8, 1e-3 + 0j), v=np.full((2, 8), 1e-2 + 0j))
+    scenario = standing(duration_s=0.001, channel={"kind": "replay", "path": tmp_path / "channels.npz"})
+    path = starnet.simulate(scenario, tmp_path / "a.h5")
+    assert scenario.channel.equation(scenario.site()) in cli("summary", path)

@@ -269,3 +269,13 @@ def test_no_power_at_all_is_never_drawn_as_a_level(tmp_path):
     ax = plots.ap_power(path, axis())
     bottom, _ = ax.get_ylim()
     assert 9 < bottom < 10 and (ax.lines[0].get_ydata()[20:40] < bottom).all()
+
+
+@pytest.mark.parametrize("values", [[0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8], [1, 1.05, 2, 40], [1, 2, 5, 10, 20]])
+def test_the_labels_of_a_log_axis_never_overlap(batch, values):
+    summary = starnet.summarize(batch).isel({"surface.elements": [0] * len(values)})
+    figure = plots.figure(summary.assign_coords({"surface.elements": values}))
+    figure.draw_without_rendering()
+    (ax,) = figure.axes
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels(which="both") if label.get_text()]
+    assert ax.get_xscale() == "log" and len(boxes) > 3 and all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -224,14 +224,19 @@ def _scale_probabilities(ax: "Axes", unseen_trials: list[float]) -> None:
 
 def _scale_x(ax: "Axes", key: str, values: Array) -> list[Any]:
     """Returns the legend's entries for any names that had to be abbreviated."""
+    from matplotlib.ticker import LogLocator
+
     if values.dtype.kind not in "if":
         return _name_ticks(ax, [value_label(key, value) for value in values.tolist()])
     is_spread = values.min() > 0 and values.max() >= 16 * values.min() and np.median(values) < values.max() / 3
     if is_spread and not key.endswith(("_db", "_dbm")):
         ax.set_xscale("log")
-        if len(values) <= 7:
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
+        if len(values) <= 7 and np.diff(np.log(np.sort(values))).min() > np.log(values.max() / values.min()) / 12:
             ax.set_xticks(values, [f"{value:g}" for value in values])
             ax.set_xticks([], minor=True)
+        elif values.max() <= 300 * values.min():
+            ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
     elif values.dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
     return []
