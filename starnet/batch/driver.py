@@ -23,8 +23,8 @@ from starnet.batch.job import Job, clear_leftovers
 from starnet.batch.manifest import Manifest, RunFile, Survey, at_point
 from starnet.batch.queue_systems import check_queue
 from starnet.batch.sweep import Sweep, describe
-from starnet.simulation import foreseen
 from starnet.simulation.checks import checked_world
+from starnet.simulation.foresight import Warnings
 from starnet.simulation.layout import layout_of
 
 _METRICS_BYTES = 26_000
@@ -152,8 +152,8 @@ def _forecast(sweep: Sweep, runs: list[RunFile], metrics_only: bool) -> tuple[in
     for point, count in Counter(run.point for run in runs).items():
         with at_point(changes := sweep.point(point)):
             scenario = sweep.scenario_at(changes, sweep.seeds[0])
-            checked_world(scenario)
-            doubts.append(({warning.code: warning.message for warning in foreseen(scenario)}, count))
+            foreseen = Warnings(scenario, checked_world(scenario)).found
+        doubts.append(({warning.code: warning.message for warning in reversed(foreseen)}, count))
         size += count * (_METRICS_BYTES + (0 if metrics_only else layout_of(scenario).expected_bytes()))
     return size, counted(doubts)
 

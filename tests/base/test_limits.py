@@ -82,21 +82,28 @@ def doubling():
 
 @pytest.mark.parametrize(
     "changes",
-    [{"seed": endless()}, {"seed": 10**5000}, {"a." * 1200: 1}, {"users": range(10**20)}, {"seed": doubling()}, {1: 2}],
-    ids=["endless", "digits", "parts", "range", "doubling", "number as key"],
+    [{"seed": endless()}, {"seed": 10**5000}, {"a." * 1200: 1}, {"users": range(10**20)}, {"seed": doubling()}],
+    ids=["endless", "digits", "parts", "range", "doubling"],
 )
 def test_absurd_values_from_python_are_refused(scenario_file, changes, monkeypatch):
     monkeypatch.setattr(limits, "MAX_VALUES", 1000)
     callers = (
         lambda: starnet.load_scenario(scenario_file, changes),
         lambda: starnet.load_sweep(scenario_file, changes),
+        lambda: walking().updated(changes),
+        lambda: starnet.Scenario(surface=changes),
         lambda: starnet.Sweep(changes),
         lambda: starnet.Sweep(walking(), changes),
         lambda: starnet.Sweep(walking(), points=[changes]),
     )
     for call in callers:
-        with pytest.raises(starnet.InputError, match=r"more than|must be text"):
+        with pytest.raises(starnet.InputError, match="more than"):
             call()
+
+
+def test_a_changes_key_must_be_text():
+    with pytest.raises(starnet.InputError, match="must be text"):
+        walking().updated({1: 2})
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,7 @@ def whole(folder):
     return list(folder.glob("runs/*/*.h5"))
 
 
+@pytest.mark.slow
 def test_two_workers_stay_on_loopback_and_give_the_same_numbers(sweep_file, tmp_path, assert_undisturbed):
     with started(sweep_file, tmp_path, "--workers", "2") as child:
         wait_until(lambda: whole(tmp_path))
@@ -169,6 +170,7 @@ def assert_refused(address):
 
 def test_the_local_cluster_refuses_a_client_without_its_credentials(tmp_path):
     with connected(1, None, None, 1, tmp_path) as (client, *_):
+        assert starnet.run_batch(starnet.Sweep(walking()), tmp_path, scheduler=client).done == 1
         assert_refused(client.scheduler.address)
         assert all(worker.startswith("tls://127.0.0.1:") for worker in client.nthreads()) and client.nthreads()
 

@@ -126,6 +126,13 @@ def test_wall_times_are_read_as_their_system_does(commands, tmp_path, system, wa
         assert Queue(system, tmp_path).walltime_s == seconds
 
 
+def test_a_log_folder_never_has_a_space_that_would_break_the_script(commands, tmp_path, monkeypatch):
+    (study := tmp_path / "my study").mkdir()
+    assert str(Queue("slurm", study).logs) == "."
+    monkeypatch.chdir(study)
+    assert str(Queue("slurm", study / "batch").logs) == "batch/logs"
+
+
 def test_sge_jobs_that_ask_for_no_memory_or_cores_are_warned_of(commands, tmp_path):
     with dask.config.set({"jobqueue.sge.cores": 4}):
         with pytest.warns(UserWarning, match=r"no memory .* and no cores"):

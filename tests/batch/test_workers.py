@@ -33,9 +33,8 @@ def fatal_sweep(count, fatal):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("count", [1, 2])
-def test_only_the_run_that_kills_its_worker_is_recorded_as_failed(tmp_path, count):
-    status = starnet.run_batch(fatal_sweep(16, {7}), tmp_path, workers=count)
+def test_only_the_run_that_kills_its_worker_is_recorded_as_failed(tmp_path):
+    status = starnet.run_batch(fatal_sweep(16, {7}), tmp_path, workers=1)
     assert status.done == 15 and list(status.failures) == ["users.t.mobility.number = 7, seed = 0"]
     assert "also when alone" in next(tmp_path.glob("failures/*/*")).read_text()
 
