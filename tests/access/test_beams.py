@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from plain import db, gaussian
 from plain_beams import carried, cone_power, semidefinite_power
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 
 from starnet.access.beams import best_beams
 from starnet.access.objective import Objective
@@ -176,3 +176,19 @@ def test_beams_carry_their_rates_on_awkward_channels(count):
         found = solved(c, rates, access, kind, budget, residual=rng.choice([0, 0.01]))
         assert found.powers.sum() == pytest.approx(budget, rel=1e-12) and found.rates.all()
         assert (found.rates >= found.floor_scale * rates * (1 - 1e-9)).all() or kind == "max-min"
+
+
+@pytest.mark.parametrize("count", [1, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_sdma_weighted_sum_rate_matches_a_search_over_raw_beams(antennas, count):
+    rng, shares = np.random.default_rng(count), []
+    for _ in range(count):
+        c, weights, budget = gaussian(rng, 3, antennas), rng.uniform(0.5, 2, 3), 10 ** rng.uniform(0, 2)
+
+        def loss(x, c=c, weights=weights, budget=budget):
+            beams = x.view(complex).reshape(c.shape) * (np.sqrt(budget) / np.linalg.norm(x))
+            return -weights @ carried(c, beams, None, "sdma", 1.0)
+
+        best = -min(minimize(loss, rng.normal(size=2 * c.size), tol=1e-3).fun for _ in range(6))
+        shares.append(weights @ solved(c, [0, 0, 0], "sdma", "sum-rate", budget, weights).rates[0] / best)
+    assert min(shares) > 0.9999 and np.median(shares) < 1.01

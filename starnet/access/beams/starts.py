@@ -40,12 +40,12 @@ def beam_starts(users: int, aims: bool, count: int, even: int, fallback: bool) -
     shares, orders = np.ones((total, users)), np.tile(np.arange(users), (total, 1))
     for favoured, start in enumerate(range(even, count)):
         shares[start] = np.where(np.arange(users) == favoured, 1.0, 0.1) if favoured < users else rng.random(users)
-    every_order = list(permutations(range(users))) if users <= 3 else []
+    every_order = list(permutations(range(users))) if users <= 4 else []
     for start in range(1, count):
         if every_order:
             orders[start] = every_order[start % len(every_order)]
         elif start > 1:
-            orders[start] = np.argsort(np.arange(users) + rng.normal(size=users) * users / 3)
+            orders[start] = np.argsort(np.arange(users) + rng.normal(size=users) * users * start / count)
     stages = np.where(np.arange(total) < count, FRESH, AS_IT_IS).astype(np.int64)
     if not aims:
         return Starts(shares, orders, stages)

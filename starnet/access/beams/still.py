@@ -1,5 +1,7 @@
 """The best beams for channels that nothing steers."""
 
+import math
+
 import numpy as np
 
 from starnet.access.beams.starts import Effort, Starts
@@ -43,5 +45,5 @@ def search_still(task: Task, c: Complexes, resumed: Starts | None = None) -> Fou
     unsteered = steering_of(np.zeros((users, antennas, 0)), np.zeros(users, np.int64), np.zeros((2, 2, 0)), False)
     if not (task.aims or task.shares_have_traps):
         return task.search(c, unsteered, task.beam_starts(1), Effort(1e-11, 1e-11, 0), _MOST_ITERATIONS)
-    count = max((users + 1) * task.shares_have_traps, {2: 2, 3: 6}.get(users, 4) * task.aims)
+    count = max((users + 1) * task.shares_have_traps, (math.factorial(users) if users <= 4 else 2 * users) * task.aims)
     return task.search(c, unsteered, resumed or task.beam_starts(count), Effort(1e-4, 1e-8, 3), _MOST_ITERATIONS)
