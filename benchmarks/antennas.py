@@ -16,7 +16,7 @@ POWER, NOISE, SIDES = 0.1, 1e-14, "ttrr"
 
 
 def drops(antennas, elements, count):
-    """The channels of Wang et al.'s set-up, on a square-ish surface with rows of at least ten."""
+    """The channels of Wang et al.'s set-up."""
     rows = {20: 2, 100: 10, 1_000: 25}[elements]
     changes = {"drops": count, "ap.antennas": antennas, "surface.elements": [rows, elements // rows]}
     scenario = starnet.Scenario(**starnet.load_sweep(STUDY).base).updated(changes)

@@ -11,15 +11,17 @@ from starnet.access.beams.steering import Steering, fill_gram, pull_back, steer
 from starnet.access.beams.work import GRAM, PULL, Work
 from starnet.base.types import Reals
 
-_MEMORY = 6
 _MOST_TRIALS = 25
-# The rows of `room`: the remembered steps, the changes of slope that they made, and then these.
-_POINT, _SLOPE, _TRIAL, _TRIAL_SLOPE, _DIRECTION = range(2 * _MEMORY, 2 * _MEMORY + 5)
+# The rows of `room`. From the last on, each remembered step is followed by the change of slope that it made.
+_POINT, _SLOPE, _TRIAL, _TRIAL_SLOPE, _DIRECTION, _PAIRS = range(6)
 
 
-def room_for(variables: int) -> Reals:
-    """Room for `minimise`. Rows are whole blocks, and then two columns for a remembered pair's numbers."""
-    return np.zeros((_DIRECTION + 1, -(-variables // BLOCK) * BLOCK + 2))
+def room_for(variables: int, memory: int) -> Reals:
+    """Room for `minimise` to remember `memory` steps, a power of 2.
+
+    A row is whole blocks of lanes, and then two columns for a remembered pair's numbers.
+    """
+    return np.zeros((_PAIRS + 2 * memory, BLOCK * ((variables + BLOCK - 1) // BLOCK) + 2))
 
 
 @inner_kernel
@@ -102,12 +104,18 @@ def _combine(result: Reals, first: float, a: Reals, second: float, b: Reals, siz
 
 
 @inner_kernel
+def _pair(room: Reals, pair: int) -> tuple[Reals, Reals]:
+    row = _PAIRS + (2 * pair & (len(room) - _PAIRS - 1))
+    return room[row], room[row + 1]
+
+
+@inner_kernel
 def _remember(room: Reals, size: int, pairs: int, length: float) -> int:
     """Keep the step and its change of slope, if the merit curved upwards along it. Returns how many pairs that adds."""
     curvature = length * (_dot(room[_TRIAL_SLOPE], room[_DIRECTION], size) - _dot(room[_SLOPE], room[_DIRECTION], size))
     if not curvature > 1e-30:
         return 0
-    step, change = room[pairs % _MEMORY], room[_MEMORY + pairs % _MEMORY]
+    step, change = _pair(room, pairs)
     for b in range(size // BLOCK):
         store(step, b, times_real(load(room[_DIRECTION], b), length))
         store(change, b, minus(load(room[_TRIAL_SLOPE], b), load(room[_SLOPE], b)))
@@ -118,17 +126,17 @@ def _remember(room: Reals, size: int, pairs: int, length: float) -> int:
 @inner_kernel
 def _turn(room: Reals, size: int, pairs: int) -> float:
     """Write the quasi-Newton direction by the two-loop recursion, and return the slope along it."""
-    direction, oldest = room[_DIRECTION], max(pairs - _MEMORY, 0)
+    direction, oldest = room[_DIRECTION], max(pairs - (len(room) - _PAIRS) // 2, 0)
     for b in range(size // BLOCK):
         store(direction, b, minus(0.0, load(room[_SLOPE], b)))
     for pair in range(pairs - 1, oldest - 1, -1):
-        step, change = room[pair % _MEMORY], room[_MEMORY + pair % _MEMORY]
+        step, change = _pair(room, pair)
         step[size + 1] = step[size] * _dot(step, direction, size)
         _combine(direction, 1.0, direction, -step[size + 1], change, size)
-    scale = room[_MEMORY + (pairs - 1) % _MEMORY, size] if pairs else 1.0
+    scale = _pair(room, pairs - 1)[1][size] if pairs else 1.0
     for b in range(size // BLOCK):
         store(direction, b, times_real(load(direction, b), scale))
     for pair in range(oldest, pairs):
-        step, change = room[pair % _MEMORY], room[_MEMORY + pair % _MEMORY]
+        step, change = _pair(room, pair)
         _combine(direction, 1.0, direction, step[size + 1] - step[size] * _dot(change, direction, size), step, size)
     return _dot(room[_SLOPE], direction, size)

@@ -68,7 +68,7 @@ def merit(goal: Goal, work: Work, x: Reals, slope: Reals) -> tuple[float, float]
 
     value, factor = np.inf, 0.0
     if goal.kind != RATES:
-        for k in range(users):
+        for k in range(users if goal.kind == LEAST_POWER else 0):
             vectors[TARGETS, k] = math.expm1(goal.floors[k])
         cost = call(goal.scheme, work)
         value, factor = math.log(cost), 1 / cost

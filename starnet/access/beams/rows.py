@@ -36,7 +36,8 @@ def terms_for(strengths: Reals, floors: Reals, weights: Reals, snr: float, climb
 
     If least power `climbs`, it gets a generous budget by which to rate a point that no power serves.
     """
-    terms = Terms(np.empty(strengths.shape), np.empty(strengths.shape), *np.empty((2, len(strengths))))
+    count = len(strengths)
+    terms = Terms(np.empty(strengths.shape), np.empty(strengths.shape), np.empty(count), np.empty(count))
     _fill_terms(strengths, floors, weights, snr, climbs, *terms)
     return terms
 

@@ -42,16 +42,15 @@ class Task:
         self.leak = float(demand.residual)
         self.work = work_for(self.users, self.leak, demand.superposed)
 
-        self.floors = np.log1p(demand.targets)
-        if self.spends and objective.rates is not None:
+        self.floors, self.has_floors = np.log1p(demand.targets), any(demand.targets.tolist())
+        if self.has_floors and self.spends and objective.rates is not None:
             self.floors = np.sign(self.floors) * objective.rates * ((1 + SPARE_RATE) / self.bits_per_nat)
-        self.has_floors = bool(np.count_nonzero(self.floors))
         weights, self.top_weight = self.work.vectors[WEIGHTS], 1.0
         if self.has_shares and objective.weights is not None:
             self.top_weight = max(objective.weights.tolist()) or 1.0
-            weights[:] = objective.weights / self.top_weight
+            np.divide(objective.weights, self.top_weight, out=weights)
         elif self.has_shares:
-            weights[:] = 1
+            weights.fill(1)
 
         scheme, kind = gains.least_power, RATES if self.spends else LEAST_POWER
         if antennas > 1 and self.users > 1 and self.access != "oma":
@@ -75,14 +74,15 @@ class Task:
         """Search each row of `direct` (T, K, M), which is not yet scaled. The paths of `steering` are."""
         rows, size = rows_for(direct), starts.variables.shape[1]
         points, history = np.empty((2, size)), np.empty((2, HISTORIES * (min(iterations, _MOST_ITERATIONS) + 1)))
-        kept = search(self.goal, self.work, steering, starts, effort, self.terms, rows, points, room_for(size), history)
+        room = room_for(size, memory=16 if self.aims else 4)  # NOMA's near kinks repay a longer memory.
+        kept = search(self.goal, self.work, steering, starts, effort, self.terms, rows, points, room, history)
         return Found(rows, points[1, 2 * steering.paths.shape[2] :], history[1, :kept])
 
     def allocation(self, rows: Rows) -> Allocation:
         """The beams in √W. Under least power, a row whose targets were not met has none."""
         beams, shape = np.zeros(rows.channels.shape, complex), rows.targets.shape
         found = Allocation(beams, np.zeros(shape, np.int8), np.zeros(shape), np.empty(len(beams)))
-        floors = self.floors if self.has_shares else 0 * self.floors
+        floors = self.floors if self.has_shares else np.zeros(self.users)
         units = float(self.noise), self.budget, self.bits_per_nat
         finish(self.work, self.terms, rows, floors, self.access == "noma", units, *found)
         return found._replace(beams=abs(beams).astype(complex)) if rows.channels.shape[2] == 1 else found

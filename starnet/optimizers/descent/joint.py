@@ -51,7 +51,7 @@ class JointSearch:
         strengths, self._paths = np.empty((1, users)), np.zeros((users, antennas, self.phasors.packed.shape[2]))
         _survey(self.direct, self.cascade, self.sides, self.phasors.serving, strengths, self._paths)
         self.task = Task(problem.demand, problem.objective, antennas, strengths, steered=True)
-        self._paths *= 1 / self.task.terms.scales[0]
+        self._paths *= 1 / self.task.terms.scales.item()
 
     def from_scratch(self, count: int | None, warm: Complexes | None) -> Point:
         """The best of `count` random surfaces and a warm one, each after its descent."""

@@ -16,6 +16,7 @@ import numpy as np
 
 from starnet.access.beams.compiling import entry_kernel
 from starnet.access.beams.lanes import LANES, packed
+from starnet.base.phasors import scaled, unit
 from starnet.base.types import Complexes, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.surface import Hardware
@@ -28,7 +29,7 @@ class Phasors:
         self.blend, self.packed, self.joint = blend, packed(blend), joint
         self.serving = np.ascontiguousarray(blend.any(axis=1))  # (2, N)
         # An element moves the merit by about 1/N. Phasors of this size make it curve as much in them as in the beams.
-        self._size = 0.6 / math.sqrt(blend.shape[2])
+        self._size = 0.3 / math.sqrt(blend.shape[2])
 
     def variables(self, surface: Complexes) -> Reals:
         """The variables that give an allowed surface."""
@@ -36,7 +37,7 @@ class Phasors:
         return self._size * packed(z if self.joint else np.exp(1j * np.angle(z)), padding=1).ravel()
 
     def with_random(self, seed: int, beam_variables: Reals) -> Reals:
-        """Each row of the beams' variables, after those of a surface with random phases and an even split."""
+        """Each row of the beams' variables, after those of a random surface with an even split."""
         own = 2 * self.packed.shape[2]
         variables = np.empty((len(beam_variables), own + beam_variables.shape[1]))
         variables[:, own:] = beam_variables
@@ -48,8 +49,10 @@ class Phasors:
 def _draw(seed: int, count: int, size: float, variables: Reals) -> None:
     for start in range(len(variables)):
         for i in range(count):
-            angle, at = 2 * math.pi * uniform(seed, count * start + i), i + i // LANES * LANES
-            variables[start, at], variables[start, at + LANES] = size * math.cos(angle), size * math.sin(angle)
+            # A point of the unit square has a phase that is even enough for a start, and needs no sine.
+            index, at = 2 * (count * start + i), i + i // LANES * LANES
+            z = scaled(unit(complex(uniform(seed, index) - 0.5, uniform(seed, index + 1) - 0.5)), size)
+            variables[start, at], variables[start, at + LANES] = z.real, z.imag
 
 
 @lru_cache(maxsize=16)
