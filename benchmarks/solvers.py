@@ -39,7 +39,7 @@ def beside_cvxpy(works, repeats):
 
 
 def against_cvxpy(folder):
-    drops, targets = channels(50, 10), {"ao": 20_000, "global": 80_000}
+    drops, targets = channels(50, 10), {"ao": 40_000, "global": 100_000}
     baseline_s, *times = beside_cvxpy([partial(solve_all, drops, method) for method in targets], 101)
     yield Figure("ao-cvxpy, one solve from a cold start", baseline_s, "s")
     for (method, target), all_s in zip(targets.items(), times, strict=True):

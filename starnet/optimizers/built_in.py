@@ -24,9 +24,11 @@ class _BuiltIn(Optimizer):
         return Settings(**{key: value for key, value in self.key_values().items() if key in Settings._fields})
 
     def check(self, users: int, hardware: Hardware) -> None:
+        """Refuse what no access scheme or objective could make this method serve."""
         solver_in(self._method, Case(users, 1, "oma", hardware, LEAST_POWER))
 
     def solve(self, problem: Problem) -> Coefficients:
+        """The answer of the table's solver for this problem."""
         return solver_of(self._method, problem).solve(problem, self._settings)
 
 

@@ -25,6 +25,7 @@ class States(NamedTuple):
 
 @kernel
 def nearest_states(transmission: Complexes, reflection: Complexes, states: States) -> tuple[Complexes, Complexes]:
+    """`nearest_state` for every element (N,)."""
     t, r = np.empty_like(transmission), np.empty_like(reflection)
     for n in range(len(t)):
         t[n], r[n] = nearest_state(transmission[n], reflection[n], n < len(t) // 2, states)
@@ -33,6 +34,7 @@ def nearest_states(transmission: Complexes, reflection: Complexes, states: State
 
 @kernel
 def nearest_state(t: complex, r: complex, in_first_half: bool, states: States) -> tuple[complex, complex]:
+    """One element's `(T, R)`. On a conventional surface, those in the first half transmit."""
     if states.coupling == CONVENTIONAL:
         return (_phase(t, states.phases), 0j) if in_first_half else (0j, _phase(r, states.phases))
     if states.coupling == TIME_SWITCHING:

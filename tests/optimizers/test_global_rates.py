@@ -115,7 +115,7 @@ def test_max_min_is_the_rate_whose_least_power_is_the_budget(surface):
 
         solution = solved(channel, ("max-min", asked, "noma", 0), **keys)
         np.testing.assert_allclose(solution.rates, asked * brentq(excess, 1e-4, 14, xtol=1e-7), atol=1.1e-4)
-        assert solution.history == pytest.approx(solution.rates / asked * [1, 1] @ [0.5, 0.5])
+        assert list(solution.history) == pytest.approx([solution.rates[0] / asked[0]])
 
 
 @pytest.mark.parametrize("method", ["ao", "global"])
