@@ -30,8 +30,9 @@ class Effort(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def beam_starts(users: int, aims: bool, count: int, even: int, fallback: bool) -> Starts:
-    """`count` starts, of which the first `even` split the rate evenly.
+def beam_starts(users: int, aims: bool, count: int, even: int, rest: float, fallback: bool) -> Starts:
+    """`count` starts, of which the first `even` split the rate evenly. Then each user in turn has a share of 1, and the
+    others `rest`; and then come random splits.
 
     The `fallback` is one more, with one direction for all messages. That is the one-antenna link, which meets whatever
     targets NOMA with a residual can meet.
@@ -39,7 +40,7 @@ def beam_starts(users: int, aims: bool, count: int, even: int, fallback: bool) -
     rng, total = np.random.default_rng(0), count + fallback
     shares, orders = np.ones((total, users)), np.tile(np.arange(users), (total, 1))
     for favoured, start in enumerate(range(even, count)):
-        shares[start] = np.where(np.arange(users) == favoured, 1.0, 0.1) if favoured < users else rng.random(users)
+        shares[start] = np.where(np.arange(users) == favoured, 1.0, rest) if favoured < users else rng.random(users)
     every_order = list(permutations(range(users))) if users <= 4 else []
     for start in range(1, count):
         if every_order:

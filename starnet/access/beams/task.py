@@ -58,6 +58,9 @@ class Task:
             if self.access == "sdma" and self.has_shares and not self.has_floors:
                 scheme, kind = sdma.inverse_sum_rate, OWN_SPLIT
         self.aims = scheme is noma.least_power
+        # With one antenna and interference, a user alone is a local optimum that a descent nears only slowly.
+        # The rest is never 0, since the favoured user may have no share to take.
+        self._rest = 1e-12 if antennas == 1 and self.leak > 0 else 0.1
         self.goal = Goal(_address(scheme), kind, self.aims, np.zeros(self.users), np.zeros(self.users))
         self.terms = terms_for(strengths, self.floors, weights, self.budget / self.noise, steered or self.aims)
 
@@ -68,7 +71,9 @@ class Task:
 
     def beam_starts(self, count: int, even: int = 1) -> Starts:
         """`count` starts for the beams alone; one more where they may all be infeasible."""
-        return beam_starts(self.users, self.aims, count, even, self.aims and not self.spends and self.leak > 0)
+        return beam_starts(
+            self.users, self.aims, count, even, self._rest, self.aims and not self.spends and self.leak > 0
+        )
 
     def search(self, direct: Complexes, steering: Steering, starts: Starts, effort: Effort, iterations: int) -> Found:
         """Search each row of `direct` (T, K, M), which is not yet scaled. The paths of `steering` are."""
