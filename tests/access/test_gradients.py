@@ -5,13 +5,13 @@ import pytest
 from plain import gaussian
 
 from starnet.access.beams import gains, noma, sdma, work
-from starnet.access.beams.compiling import entry_kernel
 from starnet.access.beams.lanes import packed
 from starnet.access.beams.lbfgs import evaluate
 from starnet.access.beams.steering import steering_of
 from starnet.access.beams.task import Task
 from starnet.access.objective import Objective
 from starnet.access.power import demand_for
+from starnet.base.lean_jit import entry_kernel
 from starnet.optimizers.descent.phasors import free_phasors
 
 LINKS = [

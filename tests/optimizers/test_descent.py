@@ -180,6 +180,13 @@ def test_the_history_climbs_to_the_result_and_the_seed_fixes_it(access, kind):
     assert solved(*link, asked, access, kind, seed=7, starts=1, tolerance=0.05).iterations < first.iterations
 
 
+def test_one_antenna_sdma_gives_a_high_power_to_the_right_user():
+    for seed in range(30):
+        link = drop(np.random.default_rng(seed), 8)
+        found, proven = (solved(*link, [0, 0], "sdma", "sum-rate", power=1e3, method=m) for m in ("ao", "global"))
+        assert found.rates.sum() == pytest.approx(proven.rates.sum(), abs=0.01)
+
+
 def test_floors_that_a_random_surface_misses_are_met():
     link = channel(6, 4, 40, 2)
     floors = 0.97 * solved(*link, np.ones(4), "sdma", "max-min").rates

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from starnet.access.beams.compiling import inner_kernel
 from starnet.access.beams.lanes import BLOCK, conjugate_times, load, minus, plus, store, times_real, total
 from starnet.access.beams.merit import Goal, merit
 from starnet.access.beams.steering import Steering, fill_gram, pull_back, steer
 from starnet.access.beams.work import GRAM, PULL, Work
+from starnet.base.lean_jit import inner_kernel
 from starnet.base.types import Reals
 
 _MOST_TRIALS = 25

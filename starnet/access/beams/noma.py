@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from starnet.access.beams.compiling import entry_kernel, inner_kernel
 from starnet.access.beams.directed import GAINS, NEEDS, PRICES, SYSTEM, couple, directed_power
 from starnet.access.beams.work import (
     AIM,
@@ -25,6 +24,7 @@ from starnet.access.beams.work import (
     Work,
     solve_positive,
 )
+from starnet.base.lean_jit import entry_kernel, inner_kernel
 from starnet.base.phasors import dot, scaled, squared
 
 _MULTIPLIERS, _SHRINK, _SIZES = SPARE, SPARE + 1, SPARE + 2

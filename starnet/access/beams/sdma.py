@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from starnet.access.beams.compiling import entry_kernel, inner_kernel
 from starnet.access.beams.work import (
     BUDGET,
     GRAM,
@@ -26,6 +25,7 @@ from starnet.access.beams.work import (
     Work,
     solve_positive,
 )
+from starnet.base.lean_jit import entry_kernel, inner_kernel
 from starnet.base.phasors import dot, scaled, squared
 
 # A user's load is its uplink power over the power that it would need alone. Targets whose loads add up to more count

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from starnet.access.beams.compiling import entry_kernel, inner_kernel
 from starnet.access.beams.lbfgs import minimise
 from starnet.access.beams.merit import Goal
 from starnet.access.beams.rows import Rows, Terms
@@ -23,6 +22,7 @@ from starnet.access.beams.work import (
     WEIGHTS,
     Work,
 )
+from starnet.base.lean_jit import entry_kernel, inner_kernel
 from starnet.base.phasors import scaled, unit
 from starnet.base.types import Reals
 
@@ -118,17 +118,19 @@ def _refine(
     for k in range(users):
         work.vectors[LOADS, k] = 1.0
     end = stage if stage == AS_IT_IS else stage + 1 if not goal.aims else 4 if stage == POLISH else 3
+    # The last step only evaluates.
     for step in range(stage, end + 1):
+        # A descent only nears a share of 0, and a user with any rate at all still constrains the others.
+        largest = 0.0
+        for k in range(users):
+            largest = max(largest, abs(shares[k]) if goal.spans[k] > 0 else 0.0)
+        for k in range(users):
+            shares[k] = shares[k] if abs(shares[k]) > 3e-4 * largest else 0.0
         numbers[SHARPNESS], numbers[PRECISION] = (_SHARPNESS[step], 1e-6) if step < end else (EXACT, 1e-12)
         value, iterations = minimise(
             goal, work, steering, x, room, tolerance, history[used : used + (most if step < end else 1)]
         )
         used += iterations
-        largest = 0.0
-        for k in range(users):
-            largest = max(largest, abs(shares[k]) if goal.spans[k] > 0 else 0.0)
-        for k in range(users if step < end else 0):
-            shares[k] = shares[k] if abs(shares[k]) > 3e-4 * largest else 0.0
     return value, used + 1
 
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.access.beams.compiling import inner_kernel
 from starnet.access.beams.lanes import (
     BLOCK,
     conjugate_times,
@@ -17,6 +16,7 @@ from starnet.access.beams.lanes import (
     times_real,
     total,
 )
+from starnet.base.lean_jit import inner_kernel
 from starnet.base.types import Complexes, Indices, Reals
 
 # Added to every gain, so that a channel that cancels exactly costs much power, but not NaN.

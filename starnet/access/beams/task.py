@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.access.beams import gains, noma, sdma
-from starnet.access.beams.compiling import address_of
+from starnet.access.beams.addresses import address_of
 from starnet.access.beams.finish import SPARE_RATE, finish
 from starnet.access.beams.lbfgs import room_for
 from starnet.access.beams.merit import LEAST_POWER, MOST_MET, OWN_SPLIT, RATES, Goal
@@ -59,8 +59,8 @@ class Task:
                 scheme, kind = sdma.inverse_sum_rate, OWN_SPLIT
         self.aims = scheme is noma.least_power
         # With one antenna and interference, a user alone is a local optimum that a descent nears only slowly.
-        # The rest is never 0, since the favoured user may have no share to take.
-        self._rest = 1e-12 if antennas == 1 and self.leak > 0 else 0.1
+        # The search rounds so small a rest to 0, unless the favoured user has no share to take.
+        self._rest = 1e-4 if antennas == 1 and self.leak > 0 else 0.1
         self.goal = Goal(_address(scheme), kind, self.aims, np.zeros(self.users), np.zeros(self.users))
         self.terms = terms_for(strengths, self.floors, weights, self.budget / self.noise, steered or self.aims)
 

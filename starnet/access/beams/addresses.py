@@ -1,4 +1,4 @@
-"""Kernels that allocate nothing, and calls to a kernel by its address.
+"""Calls to a kernel by its address.
 
 The search calls a scheme through its address. So the search is compiled once for all schemes, a scheme is compiled only
 when it is used, and both can be cached, which Numba cannot do for a kernel that takes another as an argument.
@@ -9,23 +9,6 @@ from typing import Any
 
 from numba import typeof, types
 from numba.extending import intrinsic
-
-from starnet.base.jit import Function, _compile
-
-
-def entry_kernel(function: Function) -> Function:
-    """Compile a function that makes no array, and so need not count references to the many that it is handed."""
-    return _compile(function, fastmath={"contract"}, _nrt=False)
-
-
-def inner_kernel(function: Function) -> Function:
-    """Like `entry_kernel`, for a function that only kernels may call."""
-    return _compile(function, fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
-
-
-def inner_summing_kernel(function: Function) -> Function:
-    """Like `inner_kernel`, with sums that may be reordered so that they vectorise."""
-    return _compile(function, fastmath={"contract", "reassoc", "nsz"}, _nrt=False, no_cpython_wrapper=True)
 
 
 def address_of(kernel: Any, example: Any) -> int:
