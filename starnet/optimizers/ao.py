@@ -24,7 +24,7 @@ _COLD = np.empty(0, complex)
 
 def algorithm_1(problem: Problem, settings: Settings) -> Coefficients:
     """A local optimum of a continuous coupled surface, for two or more users who all have a target."""
-    direct, cascade, behind, demand, _, seed, start, _ = problem
+    direct, cascade, behind, demand, _, seed, start = problem
     tolerance, sweeps, starts, _ = settings
     users, elements = cascade.shape
     orders, swaps, usual_starts, size = _schedule(users, elements, demand.access == "noma")

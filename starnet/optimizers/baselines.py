@@ -16,7 +16,7 @@ _BEAM_STEPS = 12
 
 def aligned_surfaces(problem: Problem, settings: Settings) -> Surfaces:
     """For a stack: every path to a side's first user in phase with its direct link, as nearly as the surface allows."""
-    direct, cascade, behind, _, hardware, _, _, _ = problem
+    direct, cascade, behind, _, hardware, _, _ = problem
     x, y = hardware.split(settings.transmit_share, cascade.shape[2])
     if direct.ndim == 3:
         direct, cascade = _through_best_beams(direct, cascade, behind, x, y)

@@ -22,7 +22,7 @@ _ONE_SIDE = -1
 
 def solve_exactly(problem: Problem, settings: Settings) -> Coefficients:
     """The optimum with quantisation left aside. Users past two must have no target, unless the model is `none`."""
-    direct, cascade, behind, demand, hardware, _, _, _ = problem
+    direct, cascade, behind, demand, hardware, _, _ = problem
     t, r = np.empty(cascade.shape[1], complex), np.empty(cascade.shape[1], complex)
     bound, evaluations = optimum(
         direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, settings[0], settings[1], np.inf, t, r
@@ -32,7 +32,7 @@ def solve_exactly(problem: Problem, settings: Settings) -> Coefficients:
 
 def solve_all_exactly(problem: Problem, settings: Settings) -> Surfaces:
     """`solve_exactly` for a stack."""
-    direct, cascade, behind, demand, hardware, _, _, _ = problem
+    direct, cascade, behind, demand, hardware, _, _ = problem
     return _optima(direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, *settings[:2])
 
 

@@ -22,7 +22,7 @@ _LOOSEST, _TIGHTEST, _LEAST_STEP = 0.03, 1e-9, 1e-7
 
 def highest_rate_surfaces(problem: Problem, settings: Settings) -> Surfaces:
     """For a stack: `max-min`, or the unweighted sum rate of superposed users, to within `tolerance` bit/s/Hz."""
-    direct, cascade, behind, demand, hardware, _, _, objective = problem
+    (direct, cascade, behind, demand, hardware, _, _), objective = problem, problem.objective
     kind, budget, rates, _, _ = asked_of(demand, objective)
     assert budget is not None and rates is not None
     channels, goal = (direct, cascade, behind, hardware.coupling), (float(budget), rates, kind == "sum-rate")

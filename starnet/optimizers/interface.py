@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -35,20 +35,42 @@ class Planned(Coefficients):
     allocation: Allocation  # of one row
 
 
-class Problem(NamedTuple):
-    """One still channel: `c_k = direct_k + Σ_n cascade_kn θ_n`, with `θ = T` behind the surface and `R` before it.
-
-    With several antennas, `direct` and `cascade` have a last axis M.
-    """
-
+class _ProblemFields(NamedTuple):
     direct: Complexes  # (K,)
     cascade: Complexes  # (K, N): conj(v) ∘ g, times the insertion loss
     behind: Flags  # (K,)
     demand: Demand
     hardware: Hardware
-    seed: int = 0
-    start: Coefficients | None = None
-    objective: Objective = LEAST_POWER
+    seed: int
+    start: Coefficients | None
+
+
+class Problem(_ProblemFields):
+    """One still channel: `c_k = direct_k + Σ_n cascade_kn θ_n`, with `θ = T` behind the surface and `R` before it.
+
+    With several antennas, `direct` and `cascade` have a last axis M. Plug-ins may unpack a problem into its first
+    seven fields, so `objective` is an attribute beside them.
+    """
+
+    objective: Objective
+
+    def __new__(
+        cls,
+        direct: Complexes,
+        cascade: Complexes,
+        behind: Flags,
+        demand: Demand,
+        hardware: Hardware,
+        seed: int = 0,
+        start: Coefficients | None = None,
+        objective: Objective = LEAST_POWER,
+    ) -> Self:
+        problem = tuple.__new__(cls, (direct, cascade, behind, demand, hardware, seed, start))
+        problem.objective = objective
+        return problem
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        return type(self)(**{**self._asdict(), "objective": self.objective, **changes})
 
     def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
         """Each user's `c_k` as (K, M), with one antenna too."""

@@ -70,7 +70,7 @@ class Infeasible(Unreachable):
 
 def solution_of(problem: Problem, coefficients: Coefficients) -> Solution:
     """The best beams for a given lossless surface. Raises `Unreachable` for a user whom they cannot serve."""
-    direct, cascade, behind, demand, hardware, _, _, objective = problem
+    (direct, cascade, behind, demand, hardware, _, _), objective = problem, problem.objective
     transmission, reflection, bound, iterations, history = coefficients
     if objective.budget is None and direct.ndim == 1:  # The timeline's usual case, in one compiled call.
         users = len(direct)

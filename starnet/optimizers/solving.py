@@ -63,7 +63,7 @@ def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
 
 
 def _row(problem: Problem, t: int) -> Problem:
-    direct, cascade, behind, demand, hardware, seed, start, objective = problem
+    (direct, cascade, behind, demand, hardware, seed, start), objective = problem, problem.objective
     return Problem(direct[t], cascade[t], behind[t], demand, hardware, seed + t, start, objective)
 
 

@@ -89,7 +89,9 @@ def _never(problem: Problem, settings: Settings) -> Coefficients:
 
 def _of_stacks(description: str, stacked: Callable[[Problem, Settings], Surfaces]) -> Solver:
     def solve(problem: Problem, settings: Settings) -> Coefficients:
-        stack = Problem(problem.direct[None], problem.cascade[None], problem.behind[None], *problem[3:])
+        stack = Problem(
+            problem.direct[None], problem.cascade[None], problem.behind[None], *problem[3:], problem.objective
+        )
         t, r, _, iterations = stacked(stack, settings)
         return Coefficients(t[0], r[0], None, int(iterations[0]))
 
@@ -187,7 +189,7 @@ def solver_in(method: str, case: Case) -> Solver:
 
 def solver_of(method: str, problem: Problem) -> Solver:
     """The table's solver for a problem. A user with no target does not count, except in a sum rate."""
-    direct, _, _, demand, hardware, _, _, objective = problem
+    (direct, _, _, demand, hardware, _, _), objective = problem, problem.objective
     users = len(direct) - (0 if objective.kind == "sum-rate" else demand.targets.tolist().count(0))
     return _first_that_fits(
         method, users, direct.ndim > 1, demand.access, hardware.model, hardware.is_discrete, _aims(objective)

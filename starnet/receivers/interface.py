@@ -4,7 +4,7 @@ import copy
 from abc import abstractmethod
 from collections.abc import Callable
 from enum import IntEnum
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -46,15 +46,16 @@ class _ReceptionFields(NamedTuple):
     order: Codes  # (T, K)
     sinr: Reals  # (T, K)
     sic_sinr: Reals  # (T, K, K): at user k, of message m; NaN where k need not remove m
-    heard: Complexes  # (T, K, K) √W: at user k, the amplitude of message m; 0 for another's under OMA
 
 
 class Reception(_ReceptionFields):
     """A block of slots in which data was sent. All values are linear.
 
     User k removes message m before it decodes its own if `order[t, m] < order[t, k]` and m has power. Where `heard` is
-    not given, it is that of one antenna: `channel_k √power_m`.
+    not given, it is that of one antenna: `channel_k √power_m`. Plug-ins may unpack the other seven fields.
     """
+
+    heard: Complexes  # (T, K, K) √W: at user k, the amplitude of message m; 0 for another's under OMA
 
     def __new__(
         cls,
@@ -70,7 +71,14 @@ class Reception(_ReceptionFields):
         if heard is None:
             audible = np.eye(len(service.users)) if service.share < 1 else 1
             heard = channel[:, :, None] * np.sqrt(power)[:, None, :] * audible + 0j
-        return super().__new__(cls, service, targets, channel, power, order, sinr, sic_sinr, heard)
+        reception = super().__new__(cls, service, targets, channel, power, order, sinr, sic_sinr)
+        reception.heard = heard
+        return reception
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        """A new `channel` or `power` changes what is heard."""
+        kept: dict[str, Any] = {} if changes.keys() & {"channel", "power"} else {"heard": self.heard}
+        return type(self)(**self._asdict() | kept | changes)
 
 
 class BeamedReception(Reception):
@@ -83,12 +91,15 @@ class BeamedReception(Reception):
             "use reception.heard, the amplitude of each message at each user"
         )
 
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        return super()._replace(**{"heard": self.heard} | changes)
+
     @classmethod
     def of_one_clear_slot(cls, service: Service, targets: Reals) -> Self:
         """For trying a plug-in before a run."""
         ones, heard = np.ones((1, len(targets))), np.eye(len(targets), dtype=complex)[None]
         order, sic_sinr = np.zeros(ones.shape, np.int8), np.full(heard.shape, np.nan)
-        return cls(service, targets, ones + 0j, ones, order, ones / service.noise, sic_sinr, heard)
+        return cls(service, targets, ones.astype(complex), ones, order, ones / service.noise, sic_sinr, heard)
 
 
 class Decoded(NamedTuple):

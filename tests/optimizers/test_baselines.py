@@ -117,7 +117,9 @@ def test_a_stack_is_its_rows_solved_one_by_one(method, options):
     problem.direct[4, 1] = problem.cascade[4, 1] = 0
     solutions = solve_stack(optimizer, problem)
     for t in range(6):
-        row = Problem(problem.direct[t], problem.cascade[t], problem.behind[t], *problem[3:])._replace(seed=7 + t)
+        row = Problem(
+            problem.direct[t], problem.cascade[t], problem.behind[t], *problem[3:], problem.objective
+        )._replace(seed=7 + t)
         one = solve(optimizer, row.without(1) if t == 4 else row)
         for name in set(Solutions._fields) - ({"lower_bound", "iterations"} if t == 4 else set()):
             expected = np.nan if getattr(one, name) is None else getattr(one, name)
