@@ -279,3 +279,8 @@ def test_the_labels_of_a_log_axis_never_overlap(batch, values):
     (ax,) = figure.axes
     boxes = [label.get_window_extent() for label in ax.get_xticklabels(which="both") if label.get_text()]
     assert ax.get_xscale() == "log" and len(boxes) > 3 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_swept_grids_are_drawn_at_their_number_of_elements(awkward, tmp_path):
+    starnet.run_batch(starnet.Sweep(awkward, {"surface.elements": [[2, 3], 4, [1, 9]]}), tmp_path, shard=(0, 1))
+    assert starnet.plots.points(starnet.plots.figure(tmp_path))["Number of elements"].tolist() == [4, 6, 9]

@@ -1,5 +1,6 @@
 """A metric against a swept key, or against another metric, with its intervals."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
@@ -80,6 +81,7 @@ def sweep(
     elif along:
         raise InputError("along: is for a metric on the x axis; give that as x, or leave along out")
     key = _key_along(summary, along if x_metric else x, where or {})
+    summary = _with_grids_counted(summary, key)
     values = _defined(summary, metric)
     if paired and metric in PROBABILITIES:
         values = values.where(~never_differed(values), 0)
@@ -163,6 +165,14 @@ def _key_along(summary: "xarray.Dataset", chosen: str | None, where: Mapping[str
         reason = "every swept key is fixed; free one" if keys else "the batch varies only the seed; try --kind cdf"
         raise InputError(f"there is nothing for the x axis, as {reason}")
     return swept_key(summary, chosen or by_preference(summary, free)[0])
+
+
+def _with_grids_counted(summary: "xarray.Dataset", key: str) -> "xarray.Dataset":
+    """Swept `[rows, columns]` are stored as text. On the x axis they are their counts, unless two share one."""
+    if key not in ("surface.elements", "ap.antennas") or summary[key].dtype.kind in "if":
+        return summary
+    counts = [int(np.prod(json.loads(size))) for size in summary[key].values.tolist()]
+    return summary.assign_coords({key: counts}) if len(set(counts)) == len(counts) else summary
 
 
 def _defined(summary: "xarray.Dataset", metric: str) -> "xarray.DataArray":
