@@ -37,7 +37,15 @@ def run(
         loaded = starnet.load_scenario(scenario, assignments("--set", settings))
         if output.resolve() in (scenario.resolve(), *loaded.input_files()):
             raise InputError(f"{output}: is an input of this run; choose another name")
+        steps = "drops" if loaded.drops else "slots"
         starnet.simulate(
-            loaded, output, force=force, progress=lambda done, total: show(done, total, f"{done:,} of {total:,} slots")
+            loaded,
+            output,
+            force=force,
+            progress=lambda done, total: show(done, total, f"{done:,} of {total:,} {steps}"),
         )
+    from starnet.channel import Replay
+
+    if isinstance(loaded.channel, Replay):
+        print(f"Assumed: {loaded.channel.equation(loaded.site())}")
     print(f"Wrote {output}")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from starnet.base.types import Array
-from starnet.channel import Rician
+from starnet.channel import Replay, Rician
 from starnet.control import Periodic
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share, overhead_of
@@ -76,6 +76,8 @@ def _gains(scenario: Scenario, world: World) -> Lines:
     else:
         sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
         positions, (d, g, v) = sample.position, (abs(values) ** 2 for values in (sample.d, sample.g, sample.v))
+    if isinstance(channel, Replay):
+        yield "Assumed", channel.equation(world.site)
     behind = world.site.behind(positions)
     if scenario.sounded_elements:
         yield "Mean gain, AP to an element", _decibels(g)
