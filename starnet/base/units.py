@@ -1,6 +1,7 @@
 """Conversions between decibels, watts, seconds and slots."""
 
 import math
+from functools import lru_cache
 
 from starnet.base.errors import InputError
 
@@ -41,6 +42,7 @@ def slots_covering(time_s: float, slot_s: float) -> int:
     return math.ceil(time_s / slot_s - SLOT_TOLERANCE)
 
 
+@lru_cache(maxsize=64)  # A periodic policy asks at every event.
 def whole_slots(key: str, time_s: float, slot_s: float) -> int:
     """The length in slots of a period, which must be one or more whole slots."""
     slots = max(slots_covering(time_s, slot_s), 1)

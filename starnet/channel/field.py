@@ -6,12 +6,13 @@ A set of fields is an array (fields, waves, 5). Each wave is `weight · cos 2π(
 
 import numpy as np
 
-from starnet.base.jit import kernel
+from starnet.base.jit import inline_kernel, kernel
 from starnet.base.types import Complexes, Reals
 from starnet.channel.sinusoid import cos_turns
 
 _TILE = 256
 _LANES = 32
+_Wave = tuple[float, float, float, float, float]
 
 
 def scattering(rng: np.random.Generator, fields: int, waves: int, wavelength_m: float) -> Reals:
@@ -40,7 +41,7 @@ def _packed(wavenumber: Complexes, phase: Reals, weight: Complexes) -> Reals:
 
 @kernel
 def sample(fields: Reals, positions: Reals) -> Complexes:
-    """The value (T, fields) of each field at `positions` (T, 3)."""
+    """The value (T, fields) of each field at `positions` (T, 3). The number of waves is a multiple of 4."""
     values = np.empty((len(positions), len(fields)), np.complex128)
     x, y, re, im = np.zeros(_TILE), np.zeros(_TILE), np.empty(_TILE), np.empty(_TILE)
     for first in range(0, len(positions), _TILE):
@@ -52,12 +53,28 @@ def sample(fields: Reals, positions: Reals) -> Complexes:
         for field in range(len(fields)):
             for t in range(padded):
                 re[t] = im[t] = 0.0
-            for wave in fields[field]:
-                k_x, k_y, phase, weight_re, weight_im = wave[0], wave[1], wave[2], wave[3], wave[4]
+            for w in range(0, fields.shape[1], 4):  # Four at once share the loads and stores.
+                a, b, c, d = (
+                    _wave(fields, field, w),
+                    _wave(fields, field, w + 1),
+                    _wave(fields, field, w + 2),
+                    _wave(fields, field, w + 3),
+                )
                 for t in range(padded):
-                    level = cos_turns(k_x * x[t] + (k_y * y[t] + phase))
-                    re[t] += weight_re * level
-                    im[t] += weight_im * level
+                    total = _added(_added((re[t], im[t]), a, x[t], y[t]), b, x[t], y[t])
+                    re[t], im[t] = _added(_added(total, c, x[t], y[t]), d, x[t], y[t])
             for t in range(count):
                 values[first + t, field] = complex(re[t], im[t])
     return values
+
+
+@inline_kernel
+def _wave(fields: Reals, field: int, w: int) -> _Wave:
+    return fields[field, w, 0], fields[field, w, 1], fields[field, w, 2], fields[field, w, 3], fields[field, w, 4]
+
+
+@inline_kernel
+def _added(total: tuple[float, float], wave: _Wave, x: float, y: float) -> tuple[float, float]:
+    k_x, k_y, phase, weight_re, weight_im = wave
+    level = cos_turns(k_x * x + (k_y * y + phase))
+    return total[0] + weight_re * level, total[1] + weight_im * level

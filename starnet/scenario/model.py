@@ -132,8 +132,9 @@ class Scenario(Model):
         """What the optimiser plans for. A margin backs the budget off, and all of the power is then sent."""
         budget = None if self.ap.power_dbm is None else watts(self.ap.power_dbm) / self.margin
         weights, shares = zip(*((user.weight, user.power_share) for user in self.users), strict=True)
+        weighted = None if set(weights) == {1} else np.array(weights)
         split = None if None in shares else np.array(shares)
-        return Objective(self.objective.kind, budget, self.service().rates, np.array(weights), split)
+        return Objective(self.objective.kind, budget, self.service().rates, weighted, split)
 
     def demand(self) -> Demand:
         """The SINR targets, in the form that optimisers take."""

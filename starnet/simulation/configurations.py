@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from starnet.access.power import shannon_sinr
+from starnet.base.lean_jit import entry_kernel
 from starnet.base.types import Codes, Complexes, Indices, Reals
 from starnet.scenario import Scenario
 
@@ -26,6 +27,44 @@ class Configurations(NamedTuple):
         surface = np.empty((2, count, elements), complex)
         beams, order = np.empty((count, users, antennas), complex), np.empty((count, users), np.int8)
         return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)))
+
+
+@entry_kernel
+def enter(
+    numbers: Indices,
+    since: Indices,
+    transmissions: Complexes,
+    reflections: Complexes,
+    all_beams: Complexes,
+    orders: Codes,
+    all_targets: Reals,
+    latest: int,
+    number: int,
+    slot: int,
+    transmission: Complexes,
+    reflection: Complexes,
+    beams: Complexes,
+    order: Codes,
+    targets: Reals,
+    active: Indices,
+    first: int,
+) -> int:
+    """Add a row to the fields of `Configurations`, make it `active` from the block's row `first`, and return it.
+
+    It replaces the `latest` row if that has governed no slot. Compiled, this takes a third of NumPy's time.
+    """
+    row = latest + (slot > since[latest])
+    numbers[row], since[row] = number, slot
+    for n in range(len(transmission)):
+        transmissions[row, n], reflections[row, n] = transmission[n], reflection[n]
+    for k in range(len(order)):
+        orders[row, k], all_targets[row, k] = order[k], targets[k]
+        for antenna in range(beams.shape[1]):
+            all_beams[row, k, antenna] = beams[k, antenna]
+    governed = active[first:]
+    for t in range(len(governed)):
+        governed[t] = row
+    return row
 
 
 class Targets:

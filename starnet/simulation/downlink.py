@@ -11,7 +11,7 @@ from starnet.optimizers import Solution
 from starnet.scenario import Scenario
 from starnet.simulation.air import Air
 from starnet.simulation.block import Block
-from starnet.simulation.configurations import Configurations, Targets
+from starnet.simulation.configurations import Configurations, Targets, enter
 from starnet.simulation.steps import fill_headroom
 from starnet.simulation.world import World
 
@@ -49,13 +49,11 @@ class Downlink:
 
     def apply(self, number: int, solution: Solution) -> None:
         """Make a configuration active from now."""
-        now, table = self.now, self._table
-        row = self._latest = self._latest + (now > table.since.item(self._latest))
-        table.number[row], table.since[row], table.targets[row] = number, now, self._targets(solution.rates)
-        table.transmission[row], table.reflection[row] = solution.transmission, solution.reflection
-        table.beams[row], table.order[row] = solution.beams, solution.order
-        self.block.active[now - self.block.start :] = row
-        self._computed = min(self._computed, now)
+        now, block = self.now, self.block
+        sent = solution.transmission, solution.reflection, solution.beams, solution.order, self._targets(solution.rates)
+        self._latest = enter(*self._table, self._latest, number, now, *sent, block.active, now - block.start)
+        if self._computed > now:
+            self._computed = now
 
     def silence(self, until: int) -> None:
         """Send no data from now up to the slot `until`."""

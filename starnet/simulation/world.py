@@ -16,7 +16,7 @@ from starnet.mobility import Trajectory
 from starnet.mobility.traces import preload
 from starnet.scenario import Scenario, User
 
-_BLOCK_VALUES, _MOST_VALUES = 2**18, 2**24
+_BLOCK_VALUES, _MOST_VALUES = 2**17, 2**24
 # Channels are sampled in whole vector registers, so a shorter block wastes work.
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 32, 8192
 

@@ -4,19 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import h5py
-import numpy as np
 
-from starnet.storage.schema import TEXT, Variable, describe
+from starnet.storage.datasets import Datasets
+from starnet.storage.schema import TEXT, Variable
 
 
 def write_labelled(group: h5py.Group, variables: Mapping[str, Variable], values: Mapping[str, Any]) -> None:
     """Scales come first in `variables`. One whose value is None is left out."""
-    written = {}
+    datasets = Datasets(group)
     for name, variable in variables.items():
-        if values[name] is None:
-            continue
-        written[name] = group.create_dataset(name, data=np.asarray(values[name], variable.dtype))
-        describe(written[name], name, variable, written)
+        if values[name] is not None:
+            datasets.create(name, variable, values[name])
 
 
 def read_all(dataset: h5py.Dataset) -> Any:

@@ -103,17 +103,3 @@ def with_scales(variables: Mapping[str, Variable]) -> dict[str, Variable]:
         f"{path.split('/')[0]}/{dim}": SCALES[dim] for path, variable in variables.items() for dim in variable.dims
     }
     return scales | dict(variables)
-
-
-def describe(dataset: h5py.Dataset, name: str, variable: Variable, written: Mapping[str, h5py.Dataset]) -> None:
-    """Give a dataset its attributes, and make it a scale or attach it to its group's scales among those `written`."""
-    dataset.attrs.update(units=variable.units, long_name=variable.long_name)
-    if variable.flags:
-        dataset.attrs["flag_values"] = np.arange(len(variable.flags), dtype=variable.dtype)
-        dataset.attrs["flag_meanings"] = " ".join(variable.flags)
-    group, slash, own_name = name.rpartition("/")
-    if variable.dims == (own_name,):
-        dataset.make_scale(own_name)
-        return
-    for axis, dim in enumerate(variable.dims):
-        h5py.h5ds.attach_scale(dataset.id, written[f"{group}{slash}{dim}"].id, axis)

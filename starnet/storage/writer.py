@@ -9,16 +9,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.limits import MAX_FILE_BYTES
 from starnet.base.types import Array
+from starnet.storage.datasets import Datasets, set_attributes
 from starnet.storage.guarded import GuardedFile, hdf5_in, signals_deferred
 from starnet.storage.output import check_output, claim_partial, publish, write_failure
 from starnet.storage.provenance import root_attributes
-from starnet.storage.schema import GROWING, Variable, describe
+from starnet.storage.schema import GROWING, Variable
 
 _BUFFER_BYTES = 8 * 2**20
 _CHUNK_BYTES = 2**18
@@ -53,7 +53,6 @@ class Writer:
         check_output(path, force)
         self.path, self._force, self._is_open = path, force, False
         self._buffer: dict[str, list[Array]] = defaultdict(list)
-        self._datasets: dict[str, h5py.Dataset] = {}
         self._buffered, self.is_abandoned = 0, False
         with signals_deferred():
             self.partial = claim_partial(path).absolute()
@@ -61,12 +60,11 @@ class Writer:
             self._raw = GuardedFile(self.partial, "r+")
             # Chunks are written once and never read, so a cache for them would only hold memory.
             self._file = hdf5_in(self._raw, rdcc_nbytes=0)
-            self._is_open = True
+            self._datasets, self._is_open = Datasets(self._file), True
             with self._guard():
-                self._file.attrs.update(root_attributes("run", complete=False) | attributes)
-                for name, variable in layout.variables.items():
-                    self._datasets[name] = self._create(name, layout, fixed)
-                    describe(self._datasets[name], name, variable, self._datasets)
+                set_attributes(self._file.id, root_attributes("run", complete=False) | attributes)
+                for name in layout.variables:
+                    self._create(name, layout, fixed)
                 self._file.flush()
 
     def append(self, rows: Mapping[str, Array]) -> None:
@@ -76,12 +74,14 @@ class Writer:
                 self._buffer[name].append(values)
                 self._buffered += values.nbytes + 200
             if self._buffered >= _BUFFER_BYTES:
-                self._flush()
+                self._write()
+                with self._guard():
+                    self._file.flush()
 
     def finish(self, attributes: Mapping[str, Any]) -> Path:
         """Close the file with the final values of some attributes, and give it its name."""
         with signals_deferred():
-            self._flush()
+            self._write()
             with self._guard():
                 for name, value in {**attributes, "complete": 1}.items():
                     self._file.attrs.modify(name, value)
@@ -93,22 +93,22 @@ class Writer:
         """Close an unfinished file, with all that it was given. Does nothing to a finished one."""
         with signals_deferred():
             if self._is_open:
-                self._flush()
+                self._write()
                 with self._guard():
                     self._close()
                 self.is_abandoned = True
 
-    def _create(self, name: str, layout: Layout, fixed: Mapping[str, Any]) -> h5py.Dataset:
+    def _create(self, name: str, layout: Layout, fixed: Mapping[str, Any]) -> None:
         variable = layout.variables[name]
         if variable.dims[0] in GROWING.values():
             row = tuple(layout.sizes[dim] for dim in variable.dims[1:])
             expected = max(layout.sizes[variable.dims[0]], 1)
             chunks = -(-expected * variable.row_bytes(layout.sizes) // _CHUNK_BYTES)
-            options = {"maxshape": (None, *row), "chunks": (-(-expected // chunks), *row), "fletcher32": True}
-            return self._file.create_dataset(name, (0, *row), variable.dtype, **options)
-        return self._file.create_dataset(name, data=np.asarray(fixed[name], variable.dtype))
+            self._datasets.create_growing(name, variable, (-(-expected // chunks), *row))
+        else:
+            self._datasets.create(name, variable, fixed[name])
 
-    def _flush(self) -> None:
+    def _write(self) -> None:
         buffer, needed = self._buffer, self._buffered + _SPARE_BYTES
         self._buffer, self._buffered = defaultdict(list), 0
         if self._free_bytes() < needed:  # Stopping before the disk does keeps the file readable.
@@ -118,11 +118,7 @@ class Writer:
             raise write_failure(self.path, OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)))
         with self._guard():
             for name, blocks in buffer.items():
-                dataset, values = self._datasets[name], np.concatenate(blocks)
-                start = len(dataset)
-                dataset.id.set_extent((start + len(values), *values.shape[1:]))
-                dataset[start:] = values
-            self._file.flush()
+                self._datasets.extend(name, np.concatenate(blocks) if len(blocks) > 1 else blocks[0])
 
     def _free_bytes(self) -> float:
         with suppress(OSError):
