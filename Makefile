@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slow bench
+.PHONY: setup demo test test-slow bench figures
 
 setup: .venv/installed
 
@@ -26,3 +26,7 @@ test-slow: setup
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# Runs the gallery's own commands, and keeps their pictures.
+figures: setup
+	sed -n -e 's|-o \([a-z_]*\.png\)|-o docs/figures/\1|' -e '/^starnet batch/!s/$$/ --force/' -e 's|^starnet|$(BIN)/&|p' docs/gallery.md | sh -ex

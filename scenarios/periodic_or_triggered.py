@@ -27,7 +27,7 @@ def study(folder, seeds, duration_s, **where):
         ap={"margin_db": 2.5},
         optimizer={"kind": "global"},
         estimation={"pilot_s": 9e-6},  # One slot for the 102 pilots of each reconfiguration.
-        users=[{"name": "t", "mobility": roaming(51.5, 55)}, {"name": "r", "mobility": roaming(45, 48.5)}],
+        users=[{"name": "t", "mobility": roaming(52.5, 56)}, {"name": "r", "mobility": roaming(44, 47.5)}],
     )
 
     def run(points):

@@ -93,6 +93,7 @@ class Sweep:
         return map(self.point, range(self.point_count))
 
     def scenario_at(self, changes: Changes, seed: int) -> Scenario:
+        """The scenario of one run: one of `points()`, with one seed."""
         with paths_relative_to(self.folder):
             return Scenario(**changed(self.base, changes | {"seed": seed}))
 

@@ -45,6 +45,7 @@ class Policy(Part):
 
     @property
     def observes(self) -> bool:
+        """Whether it has a `triggered` of its own, and so must be shown the slots."""
         return type(self).triggered is not Policy.triggered
 
 

@@ -29,6 +29,7 @@ class Mobility(Part):
 
     @property
     def serves_drops(self) -> bool:
+        """Whether it has a `drop_positions` that belongs to its `trajectory`."""
         return self.defines_both("drop_positions", "trajectory")
 
 

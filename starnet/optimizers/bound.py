@@ -1,4 +1,4 @@
-"""Branch and bound over the phase Δ between two users' channels. `docs/global-optimum.md` derives it.
+"""Branch and bound over the phase Δ between two users' channels. `docs/methods.md` derives it.
 
 The pair of channels is `Σ_m b_m z_m` over free unit phases `z_m`. Term `m` enters through four real numbers:
 `A = |b_0|²`, `B = |b_1|²` and `C = b_0 conj(b_1)`.

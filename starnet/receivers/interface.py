@@ -22,6 +22,8 @@ AT_TARGET = 1 - 1e-9
 
 
 class Outcome(IntEnum):
+    """What became of one user's message in one slot."""
+
     DECODED = 0
     SIC_FAILED = 1
     OWN_MESSAGE_FAILED = 2

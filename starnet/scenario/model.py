@@ -76,6 +76,7 @@ class Scenario(Model):
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The users' names, in their order."""
         return tuple(user.name for user in self.users)
 
     @property
