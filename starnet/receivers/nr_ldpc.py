@@ -45,22 +45,16 @@ class NrLdpc(Receiver):
         return codes
 
     def targets(self, service: Service) -> Reals:
-        codes, targets = self.codes(service), np.zeros(len(service.users))
-        lowest = max(map(lowest_error_rate, codes.values()), default=0.0)
-        if self.target_bler < lowest:
-            raise InputError(
-                f"receiver.target_bler: {self.target_bler:g} is too rare to measure on blocks of this size; choose "
-                f'{_rounded_up(lowest):g} or more and add ap.margin_db, or give a curve to the receiver "bler-table"'
-            )
-        for user, code in codes.items():
-            # The scrambling sequence does not change the curve, so users of one format share a measurement.
-            targets[user] = required_snr(replace(code, rnti=1), self.target_bler, self.iterations)
-            if math.isinf(targets[user]):
-                raise InputError(
-                    f"receiver: at no SNR does the code of user {service.users[user]!r} reach target_bler = "
-                    f"{self.target_bler:g}; raise iterations or symbols_per_slot, or lower the user's rate_bps_hz"
-                )
-        return targets
+        return self._targets(service, 1.0)
+
+    def beamed_noma_targets(self, service: Service) -> Reals:
+        """The SINR (K,) for beams that leave no stage of SIC any to spare, so that a user's stages add their losses.
+
+        Of n users the first decodes one message and the last n, in an order that is yet to be chosen. Each stage is
+        planned so that they lie either side of `target_bler`, and the last at no more than twice it.
+        """
+        messages = max(np.count_nonzero(service.rates), 1)
+        return self._targets(service, max(math.sqrt(messages), messages / 2))
 
     def carried(self, service: Service) -> Reals:
         codes = self.codes(service)
@@ -81,6 +75,25 @@ class NrLdpc(Receiver):
                 )
                 bits[rows, user] = code.payload_bits
         return Decoded(outcome, bits, errors)
+
+    def _targets(self, service: Service, rarer: float) -> Reals:
+        """For an error rate of `target_bler / rarer`."""
+        codes, targets = self.codes(service), np.zeros(len(service.users))
+        lowest = rarer * max(map(lowest_error_rate, codes.values()), default=0.0)
+        if self.target_bler < lowest:
+            raise InputError(
+                f"receiver.target_bler: {self.target_bler:g} is too rare to measure on blocks of this size; choose "
+                f'{_rounded_up(lowest):g} or more and add ap.margin_db, or give a curve to the receiver "bler-table"'
+            )
+        for user, code in codes.items():
+            # The scrambling sequence does not change the curve, so users of one format share a measurement.
+            targets[user] = required_snr(replace(code, rnti=1), self.target_bler / rarer, self.iterations)
+            if math.isinf(targets[user]):
+                raise InputError(
+                    f"receiver: at no SNR does the code of user {service.users[user]!r} reach target_bler = "
+                    f"{self.target_bler:g}; raise iterations or symbols_per_slot, or lower the user's rate_bps_hz"
+                )
+        return targets
 
     def _code_for(self, service: Service, user: int, modulation: Modulation) -> TransportCode:
         symbols, bits = int(self.symbols_per_slot * service.share + 1e-9), BITS_PER_SYMBOL[modulation]
