@@ -72,9 +72,9 @@ def test_the_embedded_link_serves_its_packets(script, tmp_path):
 def test_outage_rises_with_speed_and_period(tmp_path):
     changes = {"duration_s": 1, "sweep.seeds": 1, "sweep.users.*.mobility.speed_mps": [0.5, 2]}
     outage = summary_of("speed_and_period.toml", tmp_path, changes)["outage"].mean("user")
-    held = outage.sel(point="held").values
+    held = outage.sel(point="No power control").values
     assert (np.diff(held, axis=0) > 0).all() and (np.diff(held, axis=1) >= 0).all()
-    assert outage.sel(point="controlled").mean() < held.mean()
+    assert outage.sel(point="Power control").mean() < held.mean()
 
 
 @pytest.mark.parametrize("path", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.name)

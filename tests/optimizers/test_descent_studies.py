@@ -26,7 +26,7 @@ def test_a_coupled_surface_is_near_an_independent_one_and_above_a_conventional_o
 
 def test_sdma_needs_the_least_power_and_every_scheme_suffers_from_speed(tmp_path):
     changes = {"duration_s": 0.05, "sweep.seeds": 1, "sweep.users.*.mobility.speed_mps": [0.25, 4]}
-    means = means_of("access_and_speed.toml", tmp_path, changes).sel(point="margin")
+    means = means_of("access_and_speed.toml", tmp_path, changes).sel(point="3 dB margin")
     assert (means["mean_power"].diff("radio.access") > 0).all()
     slow, fast = means["outage"].mean("user").transpose(..., "radio.access").values
     assert (slow < 0.02).all() and (fast > 0.1).all() and np.argmin(fast) == 2
