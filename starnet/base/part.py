@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, ClassVar, Self
 
@@ -16,6 +17,8 @@ from starnet.base.names import same_choice
 from starnet.base.types import Array
 
 _kinds: dict[str, dict[str, Any]] = defaultdict(dict)
+# Built in since release 0.1.0. A plug-in may have had the name first, so it keeps it.
+_LATER_KINDS = {("mobility", "uniform"), ("optimizer", "aligned"), ("optimizer", "random"), ("receiver", "nr-ldpc")}
 
 
 class Part(Model):
@@ -40,7 +43,7 @@ class Part(Model):
         if "kind" not in vars(cls):
             cls.kind = cls.__name__
         taken = _kinds[cls.family].get(cls.kind)
-        if taken and taken.is_built_in():
+        if taken and taken.is_built_in() and (cls.family, cls.kind) not in _LATER_KINDS:
             raise InputError(f"{cls.__name__}: the {cls.family} kind {cls.kind!r} is built in; choose another name")
         _kinds[cls.family][cls.kind] = cls
 
@@ -55,7 +58,7 @@ class Part(Model):
     def of_kind(cls, kind: object) -> type[Self]:
         """The class of this family that has the given kind."""
         known = _kinds[cls.family]
-        if isinstance(kind, str) and kind in known:
+        if isinstance(kind, str) and kind in known and not (known[kind].is_built_in() and _yields(cls.family, kind)):
             return known[kind]
         installed = {entry.name: entry for entry in entry_points(group=f"starnet.{cls.family}")}
         if not isinstance(kind, str) or kind not in installed:
@@ -123,6 +126,12 @@ class Part(Model):
             if self.is_built_in():
                 raise
             raise RunError(f"the {self.family} {self.kind!r} raised {error!r}") from error
+
+
+@cache
+def _yields(family: str, kind: str) -> bool:
+    """Whether a built-in kind gives way to an installed package's."""
+    return (family, kind) in _LATER_KINDS and bool(entry_points(group=f"starnet.{family}", name=kind))
 
 
 class ByKind:
