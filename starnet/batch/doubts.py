@@ -1,6 +1,7 @@
 """A batch's warnings, grouped by code, so that a thousand runs do not say one thing a thousand times."""
 
 import json
+import tomllib
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -46,6 +47,19 @@ def doubts_of_runs(sweep: Sweep, runs: list[RunFile], folder: Path) -> dict[Code
     doubts = counted(({warning["code"]: warning["message"] for warning in found}, 1) for found in stored)
     silenced = sweep.scenario_at(sweep.point(runs[0].point), runs[0].seed).ignore_warnings if doubts else ()
     return {code: doubt for code, doubt in doubts.items() if code not in silenced}
+
+
+def unheard(runs: list[RunFile], folder: Path) -> list[RunFile]:
+    """Those of some whole runs that may have stored too few warnings. One run speaks for its point."""
+    is_heard = {point: _stored_all(folder / run.name) for point, run in {run.point: run for run in runs}.items()}
+    return [run for run in runs if not is_heard[run.point]]
+
+
+def _stored_all(path: Path) -> bool:
+    """Release 0.1.0 stored no warnings, and no run stores a code that it was told to ignore."""
+    with suppress(InputError), opened(path) as file:
+        return "warnings" in file.attrs and not tomllib.loads(file.attrs["scenario"]).get("ignore_warnings")
+    return True
 
 
 def _stored(path: Path) -> list[dict[str, Any]]:

@@ -18,7 +18,7 @@ from starnet.base.warnings import Code
 from starnet.batch.clusters import connected
 from starnet.batch.collecting import is_collected, write_summary
 from starnet.batch.dispatch import Activity, Ending, run_on_cluster
-from starnet.batch.doubts import Doubt, announce, counted, doubts_of_runs, doubts_of_summary
+from starnet.batch.doubts import Doubt, announce, counted, doubts_of_runs, doubts_of_summary, unheard
 from starnet.batch.job import Job, clear_leftovers
 from starnet.batch.manifest import Manifest, RunFile, Survey, at_point
 from starnet.batch.queue_systems import check_queue
@@ -92,8 +92,12 @@ def run_batch(
     runs = manifest.share(*shard or (0, 1))
     missing = _missing(runs, folder, metrics_only)
     status = BatchStatus(len(runs), len(runs) - len(missing), len(runs) - len(missing))
-    status.expected_bytes, status.warnings = _forecast(sweep, missing, metrics_only)
-    announce(early := status.warnings, f"of the {len(missing):,} runs to do")
+    status.expected_bytes, coming = _forecast(sweep, missing, metrics_only)
+    announce(coming, f"of the {len(missing):,} runs to do")
+    to_do = set(missing)
+    _, unstored = _forecast(sweep, unheard([run for run in runs if run not in to_do], folder), metrics_only)
+    announce({code: doubt for code, doubt in unstored.items() if code not in coming}, "of the runs that are done")
+    status.warnings = early = unstored | coming
     _warn_of_little_space(folder, status.expected_bytes)
     if dry_run:
         return status
@@ -114,7 +118,7 @@ def run_batch(
     clear_leftovers(folder, runs)
     if not is_part and (missing or not is_collected(folder, manifest)):
         write_summary(folder, manifest)
-    status.warnings = doubts_of_runs(sweep, runs, folder) if is_part else doubts_of_summary(folder)
+    status.warnings = unstored | (doubts_of_runs(sweep, runs, folder) if is_part else doubts_of_summary(folder))
     announce({code: doubt for code, doubt in status.warnings.items() if code not in early}, f"of {len(runs):,} runs")
     return status
 

@@ -127,6 +127,20 @@ def test_a_batch_raises_each_code_once_with_its_number_of_runs(tmp_path, shard, 
     assert not starnet.run_batch(silenced, tmp_path, shard=shard).warnings
 
 
+@pytest.mark.parametrize("options", [{"shard": (0, 1)}, {"dry_run": True}], ids=str)
+def test_resuming_says_a_warning_that_the_runs_were_told_to_ignore(tmp_path, options):
+    starnet.run_batch(Sweep(BASE.updated({"ignore_warnings": ["doppler"]}), SPEEDS), tmp_path, shard=(0, 1))
+    with pytest.warns(starnet.ModelWarning, match=r"\[doppler\] in 2 of the runs that are done"):
+        status = starnet.run_batch(Sweep(BASE, SPEEDS), tmp_path, **options)
+    assert (status.reused, status.warnings["doppler"].runs) == (3, 2)
+
+
+def test_resuming_says_the_warnings_of_runs_from_before_there_were_any(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "release" / "0.1.0" / "batch", tmp_path / "batch")
+    with pytest.warns(starnet.ModelWarning, match=r"\[rate\] in 1 of the runs that are done: .* QPSK"):
+        assert starnet.run_batch(starnet.load_sweep(folder / "sweep.toml"), folder, shard=(0, 1)).reused == 2
+
+
 @pytest.mark.parametrize(
     "options",
     [["--dry-run"], ["--shard", "0/1"], pytest.param(["--workers", "1"], marks=pytest.mark.slow)],
