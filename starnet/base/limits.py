@@ -29,6 +29,8 @@ _HARMLESS = (float, str, bool, type(None))
 
 def check_limits(keys: Mapping[Any, Any]) -> None:
     """Refuse keys and values that are too large or too deep even to walk through or to print."""
+    if not isinstance(keys, Mapping):
+        raise InputError(f"give a dictionary from keys to values, not {type(keys).__name__}")
     for key, value in keys.items():
         if not isinstance(key, str):
             raise InputError(f"a key must be text, such as 'surface.elements', not {type(key).__name__}")

@@ -1,13 +1,13 @@
 """The frozen, validated value that every table of a scenario is."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from inspect import get_annotations
 from pathlib import Path
 from typing import Any, Literal, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from starnet.base.errors import InputError, suggestion
@@ -66,6 +66,15 @@ class Model(BaseModel):
             super().__init__(**keys | {key: _chosen(keys[key], choices[key]) for key in choices.keys() & keys})
         except ValidationError as error:
             raise KeyFaults(_faults(type(self), error.errors())) from None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check_keys_are_text(cls, keys: Any, build: Callable[[Any], Self]) -> Self:
+        """Pydantic gives an inner table to `__init__` as keywords, where any other key is a TypeError."""
+        for key in keys if isinstance(keys, dict) else ():
+            if not isinstance(key, str):
+                raise InputError(f"a key must be text, not {type(key).__name__}")
+        return build(keys)
 
     def __eq__(self, other: object) -> bool:
         """By keys alone. Pydantic's own also compares cached values, and raises where those are arrays."""

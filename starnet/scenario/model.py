@@ -25,10 +25,8 @@ from starnet.optimizers import AlternatingOptimizer, Case, Optimizer, solver_for
 from starnet.receivers import Receiver, Service, Threshold
 from starnet.scenario.changes import changed
 from starnet.scenario.combinations import check_together
-from starnet.scenario.tables import LIGHT_MPS, AccessPoint, Goal, Log, Radio, User
+from starnet.scenario.tables import AccessPoint, Goal, Log, Radio, User
 from starnet.surface import Surface
-
-__all__ = ["LIGHT_MPS", "Scenario", "User"]
 
 
 class Scenario(Model):
@@ -146,6 +144,12 @@ class Scenario(Model):
         """The method that will choose the coefficients, in one line."""
         case = Case(len(self.users), self.ap.count, self.radio.access, self.surface, self.aim())
         return f"{self.optimizer.kind}: {solver_for(self.optimizer, case)}"
+
+    @field_validator("drops", mode="before")
+    @classmethod
+    def _take_powers_of_ten(cls, drops: Any) -> Any:
+        """People write 1e6, which TOML and Python read as a float."""
+        return int(drops) if isinstance(drops, float) and drops.is_integer() else drops
 
     @field_validator("duration_s")
     @classmethod

@@ -22,8 +22,6 @@ from starnet.simulation.world import World
 from starnet.storage import schema
 from starnet.storage.writer import Writer
 
-__all__ = ["Recorder", "layout_of"]
-
 _REASONS = {reason: code for code, reason in enumerate(schema.REASONS)}
 _LOGGED = attrgetter("number", "reason", "requested", "applied", "solution")
 # For each dataset of `reconfigurations` that an optimiser's answer fills, the field of `Solution`.

@@ -118,3 +118,15 @@ def test_a_changes_key_must_be_text():
 def test_a_vast_sweep_is_refused_before_it_is_built(options):
     with pytest.raises(starnet.InputError, match="past the limit of 1,000,000"):
         starnet.Sweep(walking(), **options)
+
+
+@pytest.mark.parametrize("table", ["surface", "power_control", "channel.ap_user", "users[0]"])
+def test_a_table_with_a_key_that_is_not_text_is_refused_by_name(table):
+    with pytest.raises(starnet.InputError) as refusal:
+        walking({table: {1: 2}})
+    assert str(refusal.value) == f"{table}: a key must be text, not int"
+
+
+def test_changes_that_are_no_dictionary_are_refused():
+    with pytest.raises(starnet.InputError, match="give a dictionary from keys to values, not list"):
+        walking().updated(["seed=1"])

@@ -5,7 +5,7 @@ import unicodedata
 import numpy as np
 import plain
 import pytest
-from support import assert_same, walking
+from support import assert_same, dropped, walking
 
 import starnet
 
@@ -45,3 +45,10 @@ def test_a_name_is_found_in_either_unicode_form(run, name, other):
         )
 
     assert_same(run(referring_to(other)), run(referring_to(name)))
+
+
+def test_drops_may_be_written_with_an_exponent():
+    assert repr(dropped(drops=2.5e5).drops) == "250000"
+    for drops in (1.5, np.inf, np.nan, 1e300):
+        with pytest.raises(starnet.InputError, match="drops: must be"):
+            dropped(drops=drops)
