@@ -22,7 +22,7 @@ from starnet.channel import Blockage, Channel, Rician, Site
 from starnet.control import Estimation, Estimator, Periodic, Policy, PowerControl
 from starnet.mobility import Trace
 from starnet.optimizers import AlternatingOptimizer, Case, Optimizer, solver_for
-from starnet.receivers import Receiver, Service, Threshold
+from starnet.receivers import NrLdpc, Receiver, Service, Threshold
 from starnet.scenario.changes import changed
 from starnet.scenario.combinations import check_together
 from starnet.scenario.tables import AccessPoint, Goal, Log, Radio, User
@@ -125,6 +125,8 @@ class Scenario(Model):
 
     def targets(self) -> Reals:
         """The linear SINR (K,) that each user's `rate_bps_hz` needs."""
+        if type(self.receiver) is NrLdpc and self.radio.access == "noma" and self.ap.count > 1:
+            return self.receiver.beamed_noma_targets(self.service())
         return adapted(self.receiver).targets(self.service())
 
     def aim(self) -> Objective:
