@@ -2,12 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import starnet
 from starnet.cli.options import Settings, assignments
+from starnet.cli.terminal import progress_display
 
 
 def check(
@@ -16,31 +17,38 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say what a scenario means physically, and what in it may mislead. Simulates nothing."""
-    from starnet.batch.manifest import at_point
-    from starnet.batch.sweep import describe
-    from starnet.scenario.toml import keys_of
-    from starnet.simulation import foreseen
-    from starnet.simulation.briefing import briefing
-
-    sweep = starnet.load_sweep(scenario, assignments("--set", settings))
-    points = list(sweep.points())
-    lines: dict[str, str] = {}
-    warnings: dict[object, dict[str, str]] = {}
-    for changes in points:
-        with keys_of(scenario), at_point(changes):
-            loaded = sweep.scenario_at(changes, sweep.seeds[0])
-            lines = lines or briefing(loaded)
-            for warning in foreseen(loaded):
-                message = warning.message + (f" (first at {describe(changes)})" if changes else "")
-                warnings.setdefault(warning.code if changes else message, {"code": warning.code, "message": message})
-    if len(sweep) > 1:
-        first = f"; below is its first point, {describe(points[0])}" if points[0] else ""
-        lines = {"Sweep": f"{len(sweep):,} runs{first}"} | lines
+    with progress_display():
+        lines, warnings = _findings(scenario, assignments("--set", settings))
     if as_json:
-        print(json.dumps(lines | {"warnings": list(warnings.values())}, indent=2))
+        print(json.dumps(lines | {"warnings": warnings}, indent=2))
         return
     width = max(map(len, lines))
     print(*(f"{name:<{width}}  {value}" for name, value in lines.items()), "", sep="\n")
-    print(
-        "\n".join(f"warning: [{one['code']}] {one['message']}" for one in warnings.values()) or "No warnings foreseen."
-    )
+    print("\n".join(f"warning: [{one['code']}] {one['message']}" for one in warnings) or "No warnings foreseen.")
+
+
+def _findings(path: Path, settings: dict[str, Any]) -> tuple[dict[str, str], list[dict[str, str]]]:
+    """The first point in words, and the warnings of all. A point that a run would refuse is refused here."""
+    from starnet.batch.manifest import at_point
+    from starnet.batch.sweep import describe
+    from starnet.scenario.toml import keys_of
+    from starnet.simulation.briefing import briefing
+    from starnet.simulation.checks import check_rates_can_be_met, checked_world
+    from starnet.simulation.foresight import Warnings
+
+    sweep = starnet.load_sweep(path, settings)
+    lines: dict[str, str] = {}
+    warnings: dict[object, dict[str, str]] = {}
+    for changes in sweep.points():
+        with keys_of(path), at_point(changes):
+            scenario = sweep.scenario_at(changes, sweep.seeds[0])
+            world = checked_world(scenario)
+            check_rates_can_be_met(scenario, world)
+            lines = lines or briefing(scenario, world)
+            for warning in Warnings(scenario, world).found:
+                message = warning.message + (f" (first at {describe(changes)})" if changes else "")
+                warnings.setdefault(warning.code if changes else message, {"code": warning.code, "message": message})
+    if len(sweep) > 1:
+        first = f"; below is its first point, {describe(sweep.point(0))}" if sweep.axes else ""
+        lines = {"Sweep": f"{len(sweep):,} runs{first}"} | lines
+    return lines, list(warnings.values())

@@ -10,7 +10,6 @@ from starnet.channel import Replay, Rician
 from starnet.control import Periodic
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share, overhead_of
-from starnet.simulation.checks import checked_world
 from starnet.simulation.foresight import sampled_extremes, sampled_slots
 from starnet.simulation.layout import layout_of
 from starnet.simulation.world import World
@@ -20,9 +19,8 @@ Lines = Iterator[tuple[str, str]]
 _COHERENCE = 0.423
 
 
-def briefing(scenario: Scenario) -> dict[str, str]:
+def briefing(scenario: Scenario, world: World) -> dict[str, str]:
     """Each quantity that decides whether a scenario is the one that was meant, with its value in words."""
-    world = checked_world(scenario)
     parts = (_motion(scenario, world), _surface(scenario, world), _gains(scenario, world), _costs(scenario))
     return {name: value for lines in parts for name, value in lines}
 

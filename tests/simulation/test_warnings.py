@@ -156,3 +156,15 @@ def test_check_states_the_physics_and_writes_nothing(tmp_path, monkeypatch):
 def test_check_looks_at_every_point_of_a_sweep(scenario_file):
     printed = cli("check", scenario_file, "--set", "sweep.surface.elements=[8, 256]")
     assert "2 runs" in printed and "[near-field]" in printed and "first at surface.elements = 256" in printed
+
+
+def test_check_refuses_a_later_point_that_a_run_would_refuse(scenario_file):
+    unreached = ["--set", "channel.ap_user.loss_db=inf", "--set", 'sweep.surface.model=["coupled", "none"]']
+    printed = cli("check", scenario_file, *unreached, status=2)
+    assert "no signal reaches user 't'" in printed and "surface.model = none" in printed
+
+
+@pytest.mark.slow
+def test_check_refuses_rates_that_beams_cannot_meet(scenario_file):
+    keys = ["radio.access=sdma", "ap.antennas=4", "channel.ap_user.loss_db=inf", "channel.ap_surface.k_factor_db=inf"]
+    assert "no power can meet" in cli("check", scenario_file, *(f"--set={key}" for key in keys), status=2)
