@@ -26,7 +26,7 @@ METRICS = {
     "drop_count": Variable((), "f8", "1", "drops"),
     "mean_power": Variable((), "f8", "W", "mean transmit power"),
     "peak_power": Variable((), "f8", "W", "peak transmit power"),
-    "sum_rate": Variable((), "f8", _RATE, "sum rate"),
+    "sum_rate": Variable((), "f8", _RATE, "ergodic sum rate"),
     "floor_miss_rate": Variable((), "f8", "1", "minimum rates not met"),
     "energy_per_bit": Variable((), "f8", "J/bit", "energy per delivered bit"),
     "reconfiguration_rate": Variable((), "f8", "Hz", "reconfiguration rate"),

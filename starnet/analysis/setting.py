@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from starnet.analysis.words import capitalised, key_label, value_label, with_unit
+from starnet.analysis.words import capitalised, key_label, series_label, value_label, with_unit
 
 _MOST_VALUES = 8
 
@@ -59,7 +59,8 @@ def _surface(scenario: dict[str, Any]) -> list[str]:
     if surface["model"] == "none":
         return ["none"]
     facts = [_counted(surface["elements"], "element"), _lower(value_label("surface.model", surface["model"]))]
-    facts += [f"{surface[key]}-bit {key[:-5]}s" for key in ("phase_bits", "amplitude_bits") if key in surface]
+    flaws = ("phase_bits", "amplitude_levels", "insertion_loss_db")
+    facts += [series_label(f"surface.{key}", surface[key]) for key in flaws if surface.get(key)]
     return [*facts, f"optimiser: {_name('optimizer', scenario)}"]
 
 
@@ -73,7 +74,7 @@ def _control(scenario: dict[str, Any]) -> list[str]:
         facts += [f"a delay of {_time(policy['delay_s'])}"] if policy.get("delay_s") else []
     has_noise = "pilot_power_dbm" in estimation
     facts.append(
-        f"CSI from pilots of {with_unit(estimation['pilot_power_dbm'], 'dBm')}" if has_noise else "noiseless CSI"
+        f"CSI from pilots of {with_unit(estimation['pilot_power_dbm'], 'dBm')}" if has_noise else "noiseless pilots"
     )
     facts += (
         [f"estimator: {_name('estimation', scenario)}"]

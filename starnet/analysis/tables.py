@@ -70,7 +70,8 @@ def tables(summary: "xarray.Dataset", metrics: tuple[str, ...] | None = None) ->
         name for name in (HEADLINE if is_batch else TABULATED) if _is_worth_showing(summary, name)
     )
     made = [table for table in (_batch_tables if is_batch else _run_tables)(summary, metrics) if table.rows]
-    made[-1] = made[-1]._replace(note="\n".join(filter(None, _notes(summary))))
+    ageing = "The NMSE includes CSI ageing." * ("estimation_error" in metrics and "duration" in summary)
+    made[-1] = made[-1]._replace(note="\n".join(filter(None, [*_notes(summary), ageing])))
     return made
 
 

@@ -19,7 +19,7 @@ _KEYS = {
     "surface.elements": ("Number of elements", "{} elements"),
     "surface.model": ("Surface", "{}"),
     "surface.phase_bits": ("Phase resolution (bits)", "{}-bit phases"),
-    "surface.amplitude_bits": ("Amplitude resolution (bits)", "{}-bit amplitudes"),
+    "surface.amplitude_levels": ("Number of amplitude levels", "{} amplitude levels"),
     "surface.spacing_wavelengths": ("Element spacing (wavelengths)", "{} λ spacing"),
     "surface.insertion_loss_db": ("Insertion loss", "{} loss"),
     "optimizer.kind": ("Optimiser", "{}"),

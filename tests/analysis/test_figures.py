@@ -158,7 +158,7 @@ def test_the_command_takes_labels_scales_limits_and_size(batch, tmp_path, monkey
 def test_a_figures_points_are_saved_as_csv(batch, tmp_path):
     cli("plot", batch, "--metric", "sum_rate", "--label", "=a", "--label", "b", "-o", tmp_path / "a.csv")
     header, *rows = csv.reader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
-    assert header == ["series", "Number of elements", "Sum rate (bit/s/Hz)", "low", "high"]
+    assert header == ["series", "Number of elements", "Ergodic sum rate (bit/s/Hz)", "low", "high"]
     assert [row[:2] for row in rows] == [[name, count] for name in ("'=a", "b") for count in ("4", "8", "16")]
     expected = starnet.summarize(batch)["sum_rate"].sortby("surface.elements").values.reshape(6, 4)[:, :3]
     np.testing.assert_array_equal(np.array([row[2:] for row in rows], float), expected)
