@@ -102,6 +102,23 @@ def test_a_faulty_plug_in_is_named(run, answer, error, message):
         run(walking(estimation=Faulty()))
 
 
+def test_an_installed_package_adds_an_estimator(tmp_path, monkeypatch, run):
+    (tmp_path / "halving.py").write_text(
+        "from starnet.control import Estimator\n"
+        "class Halving(Estimator):\n"
+        "    kind = 'halving'\n"
+        "    def infer(self, pilots, memory):\n"
+        "        return pilots.direct / 2, pilots.cascade / 2\n"
+    )
+    (record := tmp_path / "halving-1.0.dist-info").mkdir()
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: halving\nVersion: 1.0\n")
+    (record / "entry_points.txt").write_text("[starnet.estimator]\nhalving = halving:Halving\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    halved, exact = run(standing(ALIGNED | {"estimation.kind": "halving"})), run(standing(ALIGNED))
+    np.testing.assert_allclose(halved["estimation_error"], 0.25)
+    np.testing.assert_allclose(halved["ap_power"], 4 * exact["ap_power"])
+
+
 def test_what_an_estimator_cannot_serve_is_refused(tmp_path, run):
     with pytest.raises(starnet.InputError, match="'predictive' needs time"):
         dropped({"estimation.kind": "predictive"})

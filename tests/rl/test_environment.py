@@ -14,11 +14,13 @@ ID = "starnet.rl:StarRis-v0"
 SHORT = {"duration_s": 0.095, "optimizer.kind": "global", "ap.margin_db": 2}
 LATE = {"reconfiguration.delay_s": 0.025, "estimation.pilot_s": 1e-5, "reconfiguration.switching_s": 0.001}
 FIXED = {"ap.power_dbm": 20}
+CODED = {"receiver.kind": "nr-ldpc", "receiver.symbols_per_slot": 256, "users.*.rate_bps_hz": 1}
 CASES = [
     {},
     LATE | {"estimation.kind": "predictive", "estimation.pilot_power_dbm": 40, "surface.insertion_loss_db": 1},
     LATE | {"power_control": {"delay_s": 0.002}, "receiver.kind": "symbols", "receiver.symbols_per_slot": 4},
     {"reconfiguration.kind": "outage", "reconfiguration.delay_s": 0.002},
+    pytest.param(LATE | CODED, marks=pytest.mark.slow),
     {"reconfiguration.kind": "distance"},
     {"reconfiguration.kind": "once"},
     {"reconfiguration.period_s": 0.001},
@@ -123,6 +125,14 @@ def test_the_reward_is_the_objective_over_the_slots_that_the_action_governed(tmp
         values = {"least-power": -cost_db / 10, "max-min": (goodput / [1, 2]).min(), "sum-rate": goodput.sum()}
         assert reward == pytest.approx(values[scenario.objective.kind] * own.sum() / 10)
     assert starnet.summarize(tmp_path / "a.h5")["goodput"].size == 2
+
+
+@pytest.mark.slow
+def test_a_coded_episode_delivers_the_payload_of_its_decoded_blocks(tmp_path):
+    steps = episode(standing(SHORT | CODED | {"ap.margin_db": 0}), expert, tmp_path / "a.h5")
+    log = contents(tmp_path / "a.h5")
+    assert 0 < steps["outage"] @ steps["slots"] == pytest.approx((log["outcome"] > 0).sum() / 2)
+    np.testing.assert_allclose(steps["slots"] @ steps["goodput"], (log["bits"] * (log["outcome"] == 0)).sum(0) / 256)
 
 
 @pytest.mark.parametrize("changes", [{}, FIXED])
