@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 import simpy
-from support import assert_same, contents, dropped, process, standing, walking
+from support import assert_same, contents, dropped, linear, process, standing, walking
 
 import starnet
 from starnet.coding import TransportCode, required_snr
@@ -169,12 +169,15 @@ def test_still_users_see_the_planned_error_rate_within_a_factor_of_two(run, case
 
 
 @pytest.mark.slow
-def test_beams_that_leave_no_slack_make_both_of_a_near_users_stages_fail_at_the_planned_rate(run):
-    log = run(still({"ap.antennas": 4}, 1000))
-    near = log["order"][0].argmax()
-    assert log["sic_sinr"][0, near, 1 - near] == pytest.approx(log["target_sinr"][1 - near], rel=1e-3)
-    for outcome in SIC_FAILED, OWN_FAILED:
-        assert 0.05 < np.mean(log["outcome"][:, near] == outcome) < 0.15
+@pytest.mark.parametrize("users", [2, 3, 4])
+def test_with_noma_beams_a_users_stages_add_up_to_at_most_twice_the_target(run, users):
+    places = [[-2, 53, 0], [1, 47, 0], [2, 54, 0], [-3, 46, 0]][:users]
+    listed = [{"name": f"u{k}", "rate_bps_hz": 1, "mobility": linear(place)} for k, place in enumerate(places)]
+    log = run(still({"ap.antennas": 4, "optimizer.kind": "aligned"}, 1500).updated({"users": listed}))
+    lost, stage = (log["outcome"] > 0).mean(axis=0), 0.1 / np.sqrt(users)
+    union_bound = stage * (log["order"][0] + 1)  # A stage that has SINR to spare loses less.
+    assert (0.6 * stage < lost).all() and (lost < 1.25 * union_bound).all()
+    assert 1.4 * stage < lost.max() < 0.2
 
 
 def test_goodput_counts_the_payload_of_the_blocks_delivered(tmp_path):
