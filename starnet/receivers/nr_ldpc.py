@@ -53,7 +53,7 @@ class NrLdpc(Receiver):
         Of n users the first decodes one message and the last n, in an order that is yet to be chosen. Each stage is
         planned so that they lie either side of `target_bler`, and the last at no more than twice it.
         """
-        messages = max(np.count_nonzero(service.rates), 1)
+        messages = max(int(np.count_nonzero(service.rates)), 1)
         return self._targets(service, max(math.sqrt(messages), messages / 2))
 
     def carried(self, service: Service) -> Reals:

@@ -173,7 +173,8 @@ def test_still_users_see_the_planned_error_rate_within_a_factor_of_two(run, case
 def test_with_noma_beams_a_users_stages_add_up_to_at_most_twice_the_target(run, users):
     places = [[-2, 53, 0], [1, 47, 0], [2, 54, 0], [-3, 46, 0]][:users]
     listed = [{"name": f"u{k}", "rate_bps_hz": 1, "mobility": linear(place)} for k, place in enumerate(places)]
-    log = run(still({"ap.antennas": 4, "optimizer.kind": "aligned"}, 1500).updated({"users": listed}))
+    log = run(still({"ap.antennas": 4, "optimizer.kind": "ao"}, 1500).updated({"users": listed}))
+    assert np.nanmin(log["sic_sinr"][0] / log["target_sinr"]) == pytest.approx(1, rel=1e-3)  # Nothing to spare.
     lost, stage = (log["outcome"] > 0).mean(axis=0), 0.1 / np.sqrt(users)
     union_bound = stage * (log["order"][0] + 1)  # A stage that has SINR to spare loses less.
     assert (0.6 * stage < lost).all() and (lost < 1.25 * union_bound).all()
