@@ -13,6 +13,7 @@ from starnet.base.errors import InputError
 from starnet.formats.checksum import sha256
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_NAMES = ("name", "user", "id", "kind")  # These are no paths, even where a file has the same name.
 _NOTE = re.compile(r'^# sha256 ([0-9a-f]{64}) (".*")$', re.MULTILINE)
 
 
@@ -56,12 +57,22 @@ def with_inputs_found(keys: dict[str, Any], inputs: Mapping[str, str], folder: P
 
     def replaced(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: replaced(item) for key, item in value.items()}
+            return {key: item if key in _NAMES else replaced(item) for key, item in value.items()}
         if isinstance(value, list):
             return [replaced(item) for item in value]
-        return place_of(value) if isinstance(value, str) and value in inputs else value
+        name = _recorded(value, inputs, folder) if isinstance(value, str) else None
+        return value if name is None else place_of(name)
 
     return replaced(keys) if inputs else keys
+
+
+def _recorded(text: str, inputs: Mapping[str, str], folder: Path) -> str | None:
+    """The input that some text names. A batch stores its paths as they were typed, from a folder that it forgets."""
+    if text in inputs:
+        return text
+    ending = tuple(part for part in PureWindowsPath(text).parts if part != "..")
+    names = [name for name in inputs if ending and PureWindowsPath(name).parts[-len(ending) :] == ending]
+    return names[0] if len(names) == 1 and not (folder / text).exists() else None
 
 
 def _found(name: str, checksum: str, folder: Path) -> Path:

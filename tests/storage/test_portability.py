@@ -106,3 +106,17 @@ def test_another_file_never_stands_in_for_an_input_in_silence(study, tmp_path):
         starnet.load_scenario(study / "stored.toml")
     with pytest.raises(starnet.InputError, match=r"renamed.t.walk\.csv has other contents"):
         starnet.load_scenario(study.rename(tmp_path / "renamed") / "stored.toml")
+
+
+def test_a_batch_s_stored_sweep_finds_the_inputs_that_it_named_by_relative_paths(tmp_path):
+    for folder in ("sweeps", "traces"):
+        (tmp_path / "study" / folder).mkdir(parents=True)
+    for x in (1, 2):
+        (tmp_path / f"study/traces/{x}.csv").write_text(f"t,x,y\n0,{x},53\n1,{x},54\n")
+    (sweep := tmp_path / "study/sweeps/a.toml").write_text(
+        'duration_s = 0.01\nusers = [{ name = "1.csv", mobility = { kind = "trace", path = "../traces/1.csv" } }]\n'
+        '[sweep]\n"users.*.mobility.path" = ["../traces/1.csv", "../traces/2.csv"]\n'
+    )
+    cli("batch", sweep, "-o", tmp_path / "study/out", "--shard", "0/1")
+    moved = (tmp_path / "study").rename(tmp_path / "moved")
+    assert "2 done, 0 to do" in cli("batch", moved / "out/summary.h5", "-o", moved / "out", "--dry-run")
