@@ -2,7 +2,7 @@
 
 from starnet.simulation.foresight import foreseen
 from starnet.simulation.link import Link
+from starnet.simulation.sampling import sample_channels
 from starnet.simulation.simulate import simulate
-from starnet.simulation.world import sample_channels
 
 __all__ = ["Link", "foreseen", "sample_channels", "simulate"]

@@ -105,12 +105,3 @@ class World:
             elif blocked.any():
                 g = g * np.where(blocked, factor, 1.0).reshape(-1, *[1] * (g.ndim - 1))
         return Channels(d, g, v)
-
-
-def sample_channels(scenario: Scenario) -> Channels:
-    """A scenario's `d` (T, K), `g` (T, N) and `v` (T, K, N) in each of its T slots or drops, without simulating.
-
-    With several antennas, `d` and `g` have a last axis M.
-    """
-    world = World(scenario).at(np.arange(scenario.slots))
-    return Channels(world.d, np.broadcast_to(world.g, (len(world.d), *world.g.shape[1:])), world.v)

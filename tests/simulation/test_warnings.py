@@ -168,3 +168,11 @@ def test_check_refuses_a_later_point_that_a_run_would_refuse(scenario_file):
 def test_check_refuses_rates_that_beams_cannot_meet(scenario_file):
     keys = ["radio.access=sdma", "ap.antennas=4", "channel.ap_user.loss_db=inf", "channel.ap_surface.k_factor_db=inf"]
     assert "no power can meet" in cli("check", scenario_file, *(f"--set={key}" for key in keys), status=2)
+
+
+def test_sampled_channels_come_with_the_warnings_that_concern_them():
+    scenario = walking({"surface.elements": 256, "users.t.mobility.velocity_mps": [20, 0, 0]}, duration_s=0.01)
+    assert [warning.code for warning in foreseen(scenario)] == ["doppler", "near-field"]
+    with warnings.catch_warnings(record=True, action="always") as said:
+        starnet.sample_channels(scenario)
+    assert [one.message.code for one in said] == ["near-field"]

@@ -1,0 +1,24 @@
+"""`starnet.sample_channels`: a scenario's channels alone."""
+
+import numpy as np
+
+from starnet.base.warnings import warn
+from starnet.channel import Channels
+from starnet.scenario import Scenario
+from starnet.simulation.foresight import foreseen
+from starnet.simulation.world import World
+
+# These doubt what a run makes of the channels, and not the channels.
+_OF_RUNS = ("doppler", "rate", "overhead")
+
+
+def sample_channels(scenario: Scenario) -> Channels:
+    """A scenario's `d` (T, K), `g` (T, N) and `v` (T, K, N) in each of its T slots or drops, without simulating.
+
+    With several antennas, `d` and `g` have a last axis M. It raises the warnings that concern channels.
+    """
+    for warning in foreseen(scenario):
+        if warning.code not in _OF_RUNS:
+            warn(warning)
+    world = World(scenario).at(np.arange(scenario.slots))
+    return Channels(world.d, np.broadcast_to(world.g, (len(world.d), *world.g.shape[1:])), world.v)
