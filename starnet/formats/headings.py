@@ -31,10 +31,10 @@ _SPELLINGS = {
     "%": r"%|percent|pct",
 }
 _UNIT = re.compile("|".join(f"(?P<u{number}>{words})" for number, words in enumerate(_SPELLINGS.values())))
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^)\]]*)[)\]]")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{<]([^)\]}>]*)[)\]}>]")
 _SUFFIXED = re.compile(r"(.*?)\s*(?:[/_]|\s+in\s+|\s)\s*(\w+|%)")
 _USUAL_SUFFIX = re.compile(r"[muμn]?s|sec|seconds|min|h|[cmk]?m|met(re|er)s|ft|db|%")
-_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])(?!(?<=d)B$)|(?=dB$)|[\s_./-]+")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])(?!(?<=d)B$)|(?<=[TXYZ])(?=[A-Z][a-z]+$)|(?=dB$)|[\s_./-]+")
 
 
 class Heading(NamedTuple):

@@ -14,6 +14,7 @@ _FRAMES = {"frame", "frames", "frameid", "frameno", "framenumber"}
 _NO_LENGTHS = ("deg", "rad", "px")
 # Not a word that follows a number, as in "every 40 ms", and not part of a speed, as in "km/h".
 _LOOSE_WORD = re.compile(r"(?<![\w/])(?<!\d )[^\W\d_]{2,}(?![\w/])")
+_GLUED_NAME = re.compile(r"^(timestamp|time|(pos)?[txyz])")  # As in "xcm", which may as well be a centre of mass.
 
 
 class Units(NamedTuple):
@@ -72,7 +73,7 @@ def _east_and_north(cells: Cells) -> tuple[Cells, bool]:
 
 
 def _units_in_passing(cells: Cells, units: dict[str, str], is_scaled: bool) -> list[str]:
-    """A unit that belongs to no column cannot be applied: one in a title, or one that only some axes have."""
+    """A unit that belongs to no column cannot be applied: in a title, amid a name, or on only some axes."""
     doubts = []
     lengths = {axis: units.get(axis) for axis in "xyz" if axis in cells.columns}
     bare = [axis for axis, unit in lengths.items() if unit is None]
@@ -85,9 +86,12 @@ def _units_in_passing(cells: Cells, units: dict[str, str], is_scaled: bool) -> l
         "time": not ("time" in units or is_scaled or cells.has_timestamps("time")),
     }
     for name, known in (("x", ("cm", "mm", "km", "ft")), ("time", ("ms", "us", "ns"))):
-        if is_bare[name] and (unit := next((unit for unit in known if unit in mentioned), None)):
+        words = cells.headings[name].name.split() if name in cells.headings else []
+        in_name = {known_unit(_GLUED_NAME.sub("", word)) for word in words}
+        if is_bare[name] and (unit := next((unit for unit in known if unit in mentioned | in_name), None)):
+            place = f"the heading {' '.join(words)!r}" if unit in in_name else "a line above the data"
             doubts.append(
-                f"{cells.path}: a line above the data mentions {unit}, but {name} has no unit and is not converted; "
+                f"{cells.path}: {place} mentions {unit}, but {name} has no unit and is not converted; "
                 f'give its unit in the header or in columns, as in "{name} ({unit})"'
             )
     return doubts
