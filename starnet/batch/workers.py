@@ -38,6 +38,8 @@ class Workers:
             is_paused = self._only_paused_ones_have_work()
         except Exception as error:
             raise RunError(f"the scheduler is lost ({error}); run the batch again to do the rest") from None
+        if self._connection.is_local and len(found) < (wanted := len(client.cluster.worker_spec)):
+            client.cluster.scale(wanted)  # Dask gives up a worker that takes 15 s to restart, as on a busy node.
         queued = jobs.tend([str(facts["name"]) for facts in found.values()], runs_left) if jobs else None
         self._stall = _PAUSED if is_paused else None if found else queued or "waiting for workers"
         if not self._stall:

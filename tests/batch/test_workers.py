@@ -33,6 +33,14 @@ def fatal_sweep(count, fatal):
 
 
 @pytest.mark.slow
+def test_a_local_worker_that_is_slow_to_restart_is_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_PATIENCE_S", 60)
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "100ms"}):  # After this, Dask gives it up.
+        status = starnet.run_batch(fatal_sweep(2, {0}), tmp_path, workers=1)
+    assert status.done == len(status.failures) == 1
+
+
+@pytest.mark.slow
 def test_only_the_run_that_kills_its_worker_is_recorded_as_failed(tmp_path):
     status = starnet.run_batch(fatal_sweep(16, {7}), tmp_path, workers=1)
     assert status.done == 15 and list(status.failures) == ["users.t.mobility.number = 7, seed = 0"]
