@@ -13,7 +13,9 @@ def solve(case, **options):
     return optimize(case["d"], case["g"], case["v"], case["rates"], access=case["access"], **options)
 
 
-@pytest.mark.parametrize(("method", "seed"), [("ao-cvxpy", 0), *(("ao", seed) for seed in range(30))])
+@pytest.mark.parametrize(
+    ("method", "seed"), [pytest.param("ao-cvxpy", 0, marks=pytest.mark.slow), *(("ao", seed) for seed in range(30))]
+)
 def test_ao_is_feasible_monotone_and_near_the_reference_optimum(method, seed):
     excess = []
     for case in CASES:
