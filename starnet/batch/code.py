@@ -138,6 +138,7 @@ class _Walk:
                 cells[name] = cell.cell_contents
         if not self._is_own(module):  # A library's decorator may hold the user's function.
             held = (*cells.values(), getattr(function, "__wrapped__", None))
+            held += tuple(getattr(function, "registry", {}).values())  # Of `singledispatch`.
             return module, code.co_qualname, self._refer(tuple(one for one in held if isinstance(one, FunctionType)))
         reading = read(code)
         self.rebound |= reading.rebound

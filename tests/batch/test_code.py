@@ -1,5 +1,6 @@
 """Runs are done again when the code of a plug-in changes, and only then."""
 
+import functools
 import os
 import sys
 import types
@@ -164,3 +165,12 @@ def test_a_script_a_module_and_a_notebook_agree_in_any_process(defined, tmp_path
         for seed, how in enumerate((["edited_plug_in.py"], ["-c", "import edited_plug_in"]))
     }
     assert printed == {code_of((defined(),)).digest}
+
+
+def test_a_function_that_is_registered_for_a_type_counts():
+    def digest(gain):
+        scaled = functools.singledispatch(lambda value: value)
+        scaled.register(float, lambda value: gain * value)
+        return code_of((type("Own", (), {"trajectory": lambda self: scaled(1.0)}),)).digest
+
+    assert digest(2) == digest(2) != digest(3)
