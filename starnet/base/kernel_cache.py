@@ -6,13 +6,15 @@ import secrets
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, NullCache, _cache_log
+from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
@@ -104,7 +106,7 @@ def _described(kind: Any) -> Any:
 
 
 def _uses(function: Any, seen: set[Any]) -> list[Any]:
-    """The kernels, constants and named tuples that a function refers to."""
+    """The kernels, intrinsics, constants and named tuples that a function refers to."""
     names = list(dict.fromkeys(_names(function.__code__)))
     found = [function.__globals__.get(name) for name in names]
     ours = [value for value in found if isinstance(value, ModuleType) and value.__name__.startswith("starnet.")]
@@ -128,6 +130,8 @@ def _meaning(value: Any, seen: set[Any]) -> Any:
         seen.add(function)
         source = hashlib.sha256(getattr(value._cache, "source", b"")).hexdigest()
         return function.__qualname__, source, _uses(function, seen)
+    if isinstance(value, _Intrinsic | FunctionType):  # Compiled into its caller, from whatever its file says.
+        return _file_digest(getattr(value, "_defn", value).__code__.co_filename)
     if isinstance(value, tuple):
         return [_meaning(item, seen) for item in value]
     if isinstance(value, np.ndarray):
@@ -135,6 +139,14 @@ def _meaning(value: Any, seen: set[Any]) -> Any:
     if isinstance(value, type):
         return getattr(value, "_fields", None) or repr(getattr(value, "__members__", value.__qualname__))
     return value if isinstance(value, int | float | complex | str | np.generic) else None
+
+
+@cache
+def _file_digest(path: str) -> str | None:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    except OSError:
+        return None
 
 
 def _say_once(fault: str, message: str) -> None:

@@ -35,6 +35,7 @@ def fresh(tmp_path, monkeypatch):
 
     def call(x=1):
         monkeypatch.setattr(kernel_cache, "_said", set())
+        kernel_cache._file_digest.cache_clear()
         told = []
         try:
             with watching_compilation(told.append):
@@ -54,6 +55,25 @@ def test_a_kernel_is_compiled_again_only_when_something_that_it_uses_changes(fre
     assert fresh() == (22, True)
     (tmp_path / "cached_constant.py").write_text("SCALE = 3")
     assert [fresh(), fresh()] == [(33, True), (33, False)]
+
+
+INTRINSIC = """
+from numba.extending import intrinsic
+def _step():
+    return {}
+@intrinsic
+def inner(typing, x):
+    return x(x), lambda context, builder, signature, values: builder.add(values[0], values[0].type(_step()))
+"""
+JITABLE = "from numba.extending import register_jitable\n@register_jitable\ndef inner(x):\n    return x + {}\n"
+
+
+@pytest.mark.parametrize("callee", [INTRINSIC, JITABLE], ids=["intrinsic", "jitable"])
+def test_an_edit_to_code_that_is_compiled_only_into_its_callers_is_noticed(fresh, tmp_path, callee):
+    (tmp_path / "cached_callee.py").write_text(callee.format(1))
+    assert [fresh(), fresh()] == [(4, True), (4, False)]
+    (tmp_path / "cached_callee.py").write_text(callee.format(10))
+    assert fresh() == (22, True)
 
 
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-99] + bytes(99)], ids=["empty", "zeroed"])

@@ -3,8 +3,6 @@
 Loops over a few dozen elements are too short for the compiler to vectorise well, and they are most of a descent. So
 their arrays are kept in blocks of eight real parts and then eight imaginary ones, and each function here acts on one
 block. LLVM turns that into the widest instructions that the processor has.
-
-The cache of compiled kernels does not notice a change to this file: clear it after one.
 """
 
 from collections.abc import Callable
