@@ -252,3 +252,21 @@ def test_the_largest_array_and_most_users_are_served(access):
     link = channel(11, 8, 4, 256)
     found = solved(*link, [0.5] * 8, access, starts=1, max_iterations=30)
     assert found.total_power < solved(*link, [0.5] * 8, access, method="random").total_power
+
+
+def test_the_user_with_the_lower_floor_takes_the_spare_rate_where_that_is_best():
+    keys = {"rates": [5, 1], "objective": "sum-rate", "power": 1.0, "sides": "rr", "surface": "independent"}
+    channels = [drop(np.random.default_rng(seed), 50, 2) for seed in range(150)]
+    proven = np.array([starnet.optimize(*one, method="global", **keys).rates for one in channels])
+    found = np.array([starnet.optimize(*one, **keys).rates for one in channels])
+    assert (proven[:, 1] > 2).sum() > 20
+    np.testing.assert_allclose(found.sum(axis=1), proven.sum(axis=1), atol=0.02)
+
+
+@pytest.mark.parametrize(("access", "antennas", "power"), [("noma", 1, 1.0), ("sdma", 4, 1e-3), ("oma", 4, 1e-3)])
+def test_a_user_with_no_floor_has_a_real_rate_or_none(access, antennas, power):
+    """A rate of 1e-7 would count the user's outage, and make it decode others' messages."""
+    keys = {"rates": [0, 0], "access": access, "objective": "sum-rate", "power": power}
+    rates = np.array([starnet.optimize(*channel(seed, 2, 8, antennas), **keys).rates for seed in range(100)])
+    shares = rates.min(axis=1) / rates.max(axis=1)
+    assert (shares == 0).any() and not ((shares > 0) & (shares < 1e-5)).any()

@@ -31,6 +31,8 @@ HISTORIES = 8
 _SHARPNESS = (2, 5, 9, 12)
 # Dropping a user with more nats than this seldom frees as many for the others.
 _WORTH_KEEPING = 4.0
+# Shares go with their variables' squares, so below this a user has a ten-thousandth of the largest.
+_LEAST_SHARE = 1e-2
 
 
 @entry_kernel
@@ -120,12 +122,12 @@ def _refine(
     end = stage if stage == AS_IT_IS else stage + 1 if not goal.aims else 4 if stage == POLISH else 3
     # The last step only evaluates.
     for step in range(stage, end + 1):
-        # A descent only nears a share of 0, and a user with any rate at all still constrains the others.
+        # A descent only nears a share of 0, and a user with any rate at all constrains others and can be in outage.
         largest = 0.0
         for k in range(users):
             largest = max(largest, abs(shares[k]) if goal.spans[k] > 0 else 0.0)
         for k in range(users):
-            shares[k] = shares[k] if abs(shares[k]) > 3e-4 * largest else 0.0
+            shares[k] = shares[k] if abs(shares[k]) > _LEAST_SHARE * largest else 0.0
         numbers[SHARPNESS], numbers[PRECISION] = (_SHARPNESS[step], 1e-6) if step < end else (EXACT, 1e-12)
         value, iterations = minimise(
             goal, work, steering, x, room, tolerance, history[used : used + (most if step < end else 1)]

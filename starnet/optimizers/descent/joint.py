@@ -16,9 +16,11 @@ from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.optimizers.descent.phasors import Phasors, free_phasors
 from starnet.optimizers.interface import Problem
 
-_ROUNDS = 3
+_ROUNDS, _EVEN_STARTS = 3, 2
 # Local optima lie a few tenths of a decibel apart, which above this SINR is about 1% of a rate.
 _AMPLE_SINR = 100.0
+# For each side, an R and a T that send it four fifths of the power.
+_FAVOURING = np.sqrt(0.2) * np.array([[[2], [1j]], [[1j], [2]]])
 
 
 class Point(NamedTuple):
@@ -56,8 +58,11 @@ class JointSearch:
     def from_scratch(self, count: int | None, warm: Complexes | None) -> Point:
         """The best of `count` random surfaces and a warm one, each after its descent."""
         task, tolerance = self.task, self.tolerance
-        variables, orders, stages = task.beam_starts(count or max(8, task.users * (4 if task.aims else 2)), even=2)
+        total = count or max(8, task.users * (4 if task.aims else 2))
+        variables, orders, stages = task.beam_starts(total, even=_EVEN_STARTS)
         starts = Starts(self.phasors.with_random(self.problem.seed, variables), orders, stages)
+        if task.access == "noma" and task.has_shares and task.has_floors and self.cascade.shape[2] == 1:
+            self._favour(starts.variables[_EVEN_STARTS:])
         effort = Effort(tolerance, 0.1 * tolerance, _ROUNDS)
         if task.spends and task.access != "noma":
             # With no order to settle, the first iterations already tell a good start from a poor one.
@@ -80,6 +85,17 @@ class JointSearch:
         """A surface with its best beams, searched afresh or from those of a point near it."""
         c = self.problem.channels(surface[1], surface[0])[None]
         return Point(surface, search_still(self.task, c, None if near is None else near.start(np.empty(0))))
+
+    def _favour(self, starts: Reals) -> None:
+        """Co-phase start k's surface with user k, who has most of its spare rate.
+
+        One antenna's order follows the gains. From a random surface the floors come first, so whoever has the highest
+        would become the strongest, and take the spare rate, in every start.
+        """
+        for direct, cascade, side, start in zip(self.direct[0], self.cascade, self.sides, starts, strict=False):
+            phases = np.exp(1j * (np.angle(direct) - np.angle(cascade[:, 0])))
+            variables = self.phasors.variables(_FAVOURING[side] * phases)
+            start[: len(variables)] = variables
 
     def _search(self, phasors: Phasors, starts: Starts, effort: Effort) -> Point:
         steering = steering_of(self._paths, self.sides, phasors.packed, phasors.joint)
