@@ -86,7 +86,7 @@ class Problem(_ProblemFields):
     def power(self, transmission: Complexes, reflection: Complexes) -> float:
         """The least total AP power in watts that meets `demand.targets` under these coefficients; inf if none does."""
         demand, wanted = self.demand, self.demand.targets > 0
-        if self.objective.kind != "least-power" and not (wanted.any() and self._is_ever_met()):
+        if self.objective.kind != "least-power" and not self._has_meetable_rates():
             raise InputError(
                 f"problem.power has no meaning here: the objective {self.objective.kind!r} sets no rates that a power "
                 "could meet; the optimizer must minimise problem.cost(T, R), which serves every objective"
@@ -124,8 +124,11 @@ class Problem(_ProblemFields):
         wanted, asked = self.demand.targets > 0, self.objective.rates
         return np.inf if asked is None else float((rates[wanted] / asked[wanted]).min(initial=np.inf))
 
-    def _is_ever_met(self) -> bool:
-        targets = self.demand.targets
+    def _has_meetable_rates(self) -> bool:
+        """Users who are given up in passing still count as having rates, so that a blockage ends no run."""
+        targets, rates = self.demand.targets, self.objective.rates
+        if not (targets if rates is None else rates).any():
+            return False
         if self.demand.access == "sdma" and self.direct.ndim > 1:
             return bool((targets / (1 + targets)).sum() < self.direct.shape[1])
         return bool(np.isfinite(self.demand.scale).all())

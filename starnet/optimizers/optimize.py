@@ -18,7 +18,7 @@ from starnet.base.phasors import squared
 from starnet.base.types import Complexes
 from starnet.optimizers.interface import Coefficients, Optimizer, Problem
 from starnet.optimizers.options import Options, setup_of
-from starnet.optimizers.solution import Solution
+from starnet.optimizers.solution import Solution, Unreachable
 from starnet.optimizers.solving import solve
 from starnet.surface.link import cascade_of
 
@@ -96,7 +96,10 @@ def optimize(
     if type(seed) is not int or seed < 0:
         seed = _Seed(seed=seed).seed
     earlier = None if start is None else _start(start, cascade.shape[1])
-    return solve(optimizer, Problem(direct, cascade, behind, demand, hardware, seed, earlier, goal))
+    solution = solve(optimizer, Problem(direct, cascade, behind, demand, hardware, seed, earlier, goal))
+    if goal.kind == "sum-rate" and not solution.total_power:  # With no floors, nobody was missed.
+        raise Unreachable(0 if goal.weights is None else int(goal.weights.argmax()))
+    return solution
 
 
 class _Seed(Model):

@@ -10,7 +10,7 @@ from starnet.access.objective import Objective, ObjectiveKind
 from starnet.access.power import Access, Demand, band_share, demand_of, shannon_sinr
 from starnet.base.adapter import Adapter, adapted
 from starnet.base.errors import InputError
-from starnet.base.fields import Positive, Rate, Residual
+from starnet.base.fields import Rate, Residual
 from starnet.base.limits import MAX_ANTENNAS, MAX_USERS
 from starnet.base.model import KeyFaults, Model
 from starnet.base.types import Flags
@@ -19,6 +19,7 @@ from starnet.optimizers.table import Case, solver_for
 from starnet.surface import Hardware
 
 _RENAMED: dict[Any, Any] = {("model",): ("surface",), ("kind",): ("method",)}
+Weight = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class Options(NamedTuple):
@@ -63,7 +64,7 @@ class _Link(Model):
     residual_interference: Residual
     objective: ObjectiveKind
     power: Annotated[float, Field(ge=1e-60, le=1e30)] | None
-    weights: tuple[Positive, ...] | None
+    weights: tuple[Weight, ...] | None
     power_share: tuple[Annotated[float, Field(ge=0, le=1)], ...] | None
 
 

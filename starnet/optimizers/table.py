@@ -54,6 +54,7 @@ class _Traits(NamedTuple):
     has_shares: bool
     has_rates: bool
     is_weighted: bool
+    has_weights: bool
 
 
 _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
@@ -80,6 +81,7 @@ _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
     "no `power_share`": lambda case: not case.has_shares,
     "every rate 0": lambda case: not case.has_rates,
     "unequal weights": lambda case: case.is_weighted,
+    "every weight 0": lambda case: not case.has_weights,
 }
 
 
@@ -124,6 +126,7 @@ TABLE = (
         "power_share leaves the beams of NOMA and SDMA undefined; remove it, or use one antenna or OMA",
     ),
     Row(_ANY, ("unequal weights", "not `sum-rate`"), "weights count only in the objective 'sum-rate'; remove them"),
+    Row(_ANY, ("every weight 0", "`sum-rate`"), "no user counts in the sum rate; give some user a weight"),
     Row(
         _ANY,
         ("every rate 0", "fixed power", "not `sum-rate`", "no `power_share`"),
@@ -196,10 +199,11 @@ def solver_of(method: str, problem: Problem) -> Solver:
     )
 
 
-def _aims(objective: Objective) -> tuple[str, bool, bool, bool, bool]:
+def _aims(objective: Objective) -> tuple[str, bool, bool, bool, bool, bool]:
     kind, budget, rates, weights, shares = objective
     has_rates = budget is None or rates is None or any(rates.tolist())
-    return kind, budget is not None, shares is not None, has_rates, weights is not None and objective.is_weighted
+    weighting = (False, True) if weights is None else (objective.is_weighted, any(weights.tolist()))
+    return kind, budget is not None, shares is not None, has_rates, *weighting
 
 
 @cache

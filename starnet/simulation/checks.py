@@ -1,5 +1,7 @@
 """What can be wrong with a valid scenario, found before any file is written."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from starnet.base.adapter import adapted
@@ -7,10 +9,10 @@ from starnet.base.errors import InputError
 from starnet.optimizers import Infeasible, Problem, Unreachable, cascade_of, solve
 from starnet.scenario import Scenario
 from starnet.simulation.layout import layout_of
-from starnet.simulation.world import World
+from starnet.simulation.world import Snapshots, World
 
 _FAINTEST_AMPLITUDE = 1e-100
-_TRIED_SLOTS = 8
+_TRIED_SLOTS, _TRIED_DROPS = 8, 32
 
 
 def checked_world(scenario: Scenario, logged: bool = True) -> World:
@@ -20,27 +22,44 @@ def checked_world(scenario: Scenario, logged: bool = True) -> World:
     if logged:
         layout_of(scenario).check_size()
     world = World(scenario)
-    for user, reach in zip(scenario.users, world.reach(), strict=True):
-        if user.rate_bps_hz and reach < _FAINTEST_AMPLITUDE:
+    _check_signals(scenario, world)
+    return world
+
+
+def _check_signals(scenario: Scenario, world: World) -> None:
+    """Each user with a rate needs a signal, and a fixed power needs someone to hear it. One drop alone may lack it."""
+    unreached = world.reach() < _FAINTEST_AMPLITUDE
+    if scenario.drops and unreached.any():
+        for sample in _samples(scenario, world, _TRIED_DROPS):
+            unreached &= world.reach(sample) < _FAINTEST_AMPLITUDE
+    is_unheard = scenario.ap.power_dbm is not None and all(unreached[[user.weight > 0 for user in scenario.users]])
+    for user, is_unreached in zip(scenario.users, unreached, strict=True):
+        if is_unreached and (user.rate_bps_hz or is_unheard):
+            when = "in any drop that was tried" if scenario.drops else "at time 0"
             raise InputError(
-                f"no signal reaches user {user.name!r} at time 0, directly or through the surface; "
+                f"no signal reaches user {user.name!r} {when}, directly or through the surface; "
                 "check its position, surface.model, and the channel's losses"
             )
-    return world
+
+
+def _samples(scenario: Scenario, world: World, count: int) -> Iterator[Snapshots]:
+    """Single slots from across the run, without blockage."""
+    spare = world.spare()
+    for slot in np.unique(np.linspace(0, scenario.slots - 1, count).astype(np.int64)):
+        yield spare.at(np.array([slot]), with_blockage=False)
 
 
 def check_rates_can_be_met(scenario: Scenario, world: World) -> None:
     """Refuse SDMA rates that no power meets at any of a few slots across the run. In passing, that is only outage."""
     if scenario.radio.access != "sdma" or scenario.ap.count == 1 or scenario.objective.sets_rates:
         return
-    slots = np.unique(np.linspace(0, scenario.slots - 1, _TRIED_SLOTS).astype(np.int64))
-    sample, surface = world.spare().at(slots, with_blockage=False), scenario.surface
-    for row in range(len(slots)):
-        cascade = cascade_of(sample.g[row % len(sample.g)], sample.v[row], surface.efficiency)
+    surface = scenario.surface
+    for sample in _samples(scenario, world, _TRIED_SLOTS):
+        cascade = cascade_of(sample.g[0], sample.v[0], surface.efficiency)
         try:
             solve(
                 adapted(scenario.optimizer),
-                Problem(sample.d[row], cascade, sample.behind[row], scenario.demand(), surface),
+                Problem(sample.d[0], cascade, sample.behind[0], scenario.demand(), surface),
             )
         except Infeasible as error:
             user = scenario.names[error.user]

@@ -65,9 +65,9 @@ class World:
         first = self.first
         return self._blocked(Channels(first.d.copy(), first.g, first.v.copy()), np.arange(1)).g[0]
 
-    def reach(self) -> Reals:
-        """(K,) the largest amplitude that any surface gives each user from one antenna in the first slot."""
-        surface, first, elements = self._scenario.surface, self.first, len(self.site.offsets)
+    def reach(self, slot: Snapshots | None = None) -> Reals:
+        """(K,) the largest amplitude that any surface gives each user from one antenna, in `slot` or the first."""
+        surface, first, elements = self._scenario.surface, slot or self.first, len(self.site.offsets)
         incident, reach = abs(first.g[0]).reshape(elements, -1) * surface.efficiency, []
         for d, v, behind in zip(abs(first.d[0]), abs(first.v[0]), first.behind[0], strict=True):
             serving = surface.serving(behind, elements)

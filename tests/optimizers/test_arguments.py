@@ -42,6 +42,12 @@ THREE = dict(zip("dgv", plain.drop(np.random.default_rng(0), 4, 3), strict=True)
         ({"power": 1, "power_share": [0.5, 0.4]}, "power_share: sums to 0.9"),
         ({"power": 1, "power_share": [1]}, "power_share: has 1 entries for 2 rates"),
         ({"power": 1, "objective": "sum-rate", "weights": [1, -1]}, "weights[1]: must be greater"),
+        ({"power": 1, "objective": "sum-rate", "weights": [0, 0]}, "give some user a weight"),
+        (
+            {"power": 1, "objective": "sum-rate", "rates": [0, 0], "d": [0, 1e-5], "v": 0 * V, "weights": [1, 0]},
+            "no signal reaches user 0",
+        ),
+        ({"power": 1, "objective": "sum-rate", "rates": [0, 0], "d": [0, 0], "v": 0 * V}, "no signal reaches user 0"),
         ({"power": 1, "objective": "sum-rate", "weights": 2}, "weights: must be a list"),
         ({"g": np.ones((4, 3))}, "d: has shape (2,), but 2 rates and g of shape (4, 3) need (2, 3)"),
         ({"d": np.ones((2, 300)), "g": np.ones((4, 300))}, "1 to 256 antennas"),

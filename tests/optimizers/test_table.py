@@ -39,6 +39,7 @@ def cases():
         uneven = {extra: np.arange(1, users + 1) / sum(range(users + 1))} if extra else {}
         objective = Objective(kind, budget, np.full(users, rate), **uneven)
         yield Case(users, antennas, access, HARDWARE[model, bits], objective)
+    yield Case(2, 1, "noma", HARDWARE["coupled", None], Objective("sum-rate", 0.1, np.zeros(2), np.zeros(2)))
 
 
 HARDWARE = {(model, bits): Hardware(model=model, phase_bits=bits) for model in MODELS for bits in (None, 2)}

@@ -195,3 +195,19 @@ def test_keys_that_need_time_are_refused(changes, message):
 def test_a_link_needs_time():
     with pytest.raises(starnet.InputError, match="drops: have no time"):
         starnet.Link(simpy.Environment(), dropped())
+
+
+def test_a_user_with_no_signal_in_the_first_drop_is_only_in_outage_there(run, tmp_path):
+    d, g, v = (
+        np.array(part) for part in zip(*(plain.drop(np.random.default_rng(t), 8) for t in range(5)), strict=True)
+    )
+    d[0, 0] = v[0, 0] = 0
+    np.savez(tmp_path / "channels.npz", d=d, g=g, v=v)
+    slots = run(dropped(drops=5, channel={"kind": "replay", "path": tmp_path / "channels.npz"}))
+    np.testing.assert_array_equal(slots["outcome"], [[2, 0]] + 4 * [[0, 0]])
+
+
+def test_a_fixed_power_that_nobody_can_hear_is_refused(run):
+    silence = {"surface.model": "none", "channel.ap_user.loss_db": np.inf, "users.*.rate_bps_hz": 0}
+    with pytest.raises(starnet.InputError, match="no signal reaches user 't' in any drop"):
+        run(dropped(silence | {"objective.kind": "sum-rate", "ap.power_dbm": 30}))

@@ -8,6 +8,7 @@ import pytest
 from support import assert_same, standing, walking
 
 import starnet
+from starnet.optimizers import Coefficients, Optimizer
 
 GLOBAL = {"optimizer.kind": "global", "log.channels": True}
 
@@ -106,3 +107,19 @@ def test_power_control_keeps_the_planned_rates_and_the_fixed_power(run):
 def test_what_cannot_go_together_is_refused_with_the_reason(changes, message):
     with pytest.raises(starnet.InputError, match=re.escape(message)):
         walking(changes)
+
+
+class LeastOfTwo(Optimizer):
+    kind = "test-least-of-two"
+
+    def solve(self, problem):
+        surfaces = [problem.hardware.nearest(np.full(8, sign + 0j), np.full(8, sign * 1j)) for sign in (1, -1)]
+        return Coefficients(*min(surfaces, key=lambda surface: problem.power(*surface)))
+
+
+def test_a_plug_in_that_minimises_power_outlasts_a_blockage_of_everyone(run):
+    cut = {"kind": "scripted", "loss_db": np.inf, "start_s": 0.01, "duration_s": 0.01}
+    channel = {"blockages": [cut | {"link": link} for link in ("ap-user", "ap-surface")]}
+    aim = {"objective.kind": "max-min", "ap.power_dbm": 30}
+    slots = run(standing(aim, duration_s=0.03, channel=channel, optimizer=LeastOfTwo()))
+    np.testing.assert_array_equal(slots["outcome"], np.repeat([[0, 0], [2, 2], [0, 0]], 10, axis=0))
