@@ -148,6 +148,14 @@ def test_sdma_serves_more_users_than_antennas_up_to_the_known_limit():
     np.testing.assert_allclose(solved(c, [1] * 6, "sdma", "max-min", 1e13).rates, 1, rtol=1e-6)
 
 
+@pytest.mark.parametrize("users, antennas", [(3, 2), (4, 2), (6, 3), (8, 7)])
+def test_sdma_reaches_that_limit_on_every_channel(users, antennas):
+    """Users who pair off are slow to balance, and so reach loads at which rounding hides the noise."""
+    c, limit = gaussian(np.random.default_rng(6), 150, users, antennas), antennas / (users - antennas)
+    assert (solved(c, [np.log2(1 + 0.99 * limit)] * users, "sdma").rates > 0).all()
+    np.testing.assert_allclose(solved(c, [1] * users, "sdma", "max-min", 1e13).rates, np.log2(1 + limit), rtol=1e-4)
+
+
 def test_noma_with_a_residual_meets_whatever_one_antenna_could():
     c = gaussian(np.random.default_rng(7), 5, 2, 4)  # Two users need ε ρ₁ ρ₂ < 1.
     assert (solved(c, [2, 2], "noma", residual=0.9999 / 9).rates >= 2).all()

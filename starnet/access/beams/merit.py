@@ -111,7 +111,7 @@ def _at_budget(goal: Goal, work: Work, slope: Reals) -> tuple[float, float]:
     high *= 1 + 1e-9
     precision, cautious, retreat, slip = numbers[PRECISION], 0.0, 0.002, 0.0
     power, excess, rise, beyond = np.inf, 0.0, 0.0, False
-    for step in range(_MOST_STEPS + 10):
+    for step in range(_MOST_STEPS + 30):
         beyond, nats = t > knee and spread > 0, 1.0
         for k in range(users):
             paces[k] = goal.spans[k] * shares[k] * shares[k] / spread if beyond else floors[k] / knee
@@ -133,7 +133,7 @@ def _at_budget(goal: Goal, work: Work, slope: Reals) -> tuple[float, float]:
         elif cornered and low > 0:
             # So near the edge, rounding may refuse what it allowed before.
             t = high = low = low * (1 - slip)
-            slip = min(max(30 * slip, 1e-12), 0.5)
+            slip = min(max(3 * slip, 1e-12), 0.5)
             continue
         else:
             high, retreat = t, min(8 * retreat, 0.5)

@@ -31,7 +31,9 @@ from starnet.base.phasors import dot, scaled, squared
 # A user's load is its uplink power over the power that it would need alone. Targets whose loads add up to more count
 # as out of reach: rounding errors grow with the load, and at some point make any targets look reachable.
 MOST_LOAD = 1e10
-_MOST_STEPS = 80
+# Above this load, rounding can hide the noise: a step then has the right proportions, but may fall much too far.
+_NOISELESS_LOAD, _DEEPEST_FALL = 1e7, 0.03
+_MOST_STEPS, _SHORT_STEP = 300, 0.1
 _ROOTS, _HEARD, _STEP = SPARE, SPARE + 1, SPARE + 2
 
 
@@ -45,22 +47,24 @@ def least_power(work: Work) -> float:
     vectors, matrices, tables, _, _ = work
     targets, loads, q, step = vectors[TARGETS], vectors[LOADS], vectors[POWERS], vectors[_STEP]
     users, errors = len(targets), matrices[SCRATCH]
-    power, load, settled = np.inf, 0.0, False
+    power, load, change, settled = np.inf, 0.0, np.inf, False
     for _ in range(_MOST_STEPS):
         for k in range(users):
             q[k] = loads[k] * targets[k] / matrices[GRAM, k, k].real
         _uplink(work)
         feasible = _couple(work) and solve_positive(tables[0], step)
-        before, power, load, change = power, 0.0, 0.0, 0.0
+        before = power if change < _SHORT_STEP else np.inf  # A long step may overshoot, so a rise after it is no end.
+        power = load = held = change = 0.0
         for k in range(users):
             if q[k] > 0:
                 power += q[k] * step[k]
-                load += loads[k] * step[k]
+                load, held = load + loads[k] * step[k], held + loads[k]
                 change = max(change, abs(step[k] - 1))
         if feasible and load < 100 * MOST_LOAD:
             settled = change < 1e-5 or power >= before
+            lift = max(_DEEPEST_FALL * held / load, 1.0) if held > _NOISELESS_LOAD else 1.0
             for k in range(users):
-                loads[k] = max(loads[k] * step[k], 1.0)
+                loads[k] = max(loads[k] * step[k] * lift, 1.0)
             if settled:
                 break
         elif _balance(work):
