@@ -8,7 +8,7 @@ from starnet.access.allocation import allocate_beams
 from starnet.base.types import Codes, Complexes, Indices, Reals
 from starnet.optimizers.interface import Optimizer, Problem, Settings
 from starnet.optimizers.solution import Solution, Unreachable, solution_of
-from starnet.optimizers.table import solver_of
+from starnet.optimizers.table import method_of, solver_of
 from starnet.surface.link import effective_channels
 
 
@@ -43,7 +43,7 @@ def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
     direct, cascade = np.ascontiguousarray(problem.direct), np.ascontiguousarray(problem.cascade)
     behind = np.ascontiguousarray(problem.behind)
     problem = problem._replace(direct=direct, cascade=cascade, behind=behind, start=None)
-    stacked = solver_of(optimizer.kind, _row(problem, 0)).stacked
+    stacked = solver_of(method_of(optimizer), _row(problem, 0)).stacked
     if stacked is None:
         rows = [_without_the_unserved(optimizer, _row(problem, t)) for t in range(len(direct))]
         fields = {name: [getattr(row, name) for row in rows] for name in Solutions._fields}

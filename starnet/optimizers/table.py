@@ -175,13 +175,18 @@ TABLE = (
 
 def solver_for(optimizer: Optimizer, case: Case) -> str:
     """What this optimiser runs in this case, in one line. Raises `InputError`, with the reason, for a refused case."""
-    solver = solver_in(optimizer.kind, case)
+    solver = solver_in(method_of(optimizer), case)
     with optimizer.blamed():
         optimizer.check(case.users, case.hardware)
     rates = case.objective.rates
     if rates is not None and case.objective.kind != "sum-rate":
-        solver = solver_in(optimizer.kind, case._replace(users=int(np.count_nonzero(rates))))
+        solver = solver_in(method_of(optimizer), case._replace(users=int(np.count_nonzero(rates))))
     return solver.description
+
+
+def method_of(optimizer: Optimizer) -> str:
+    """Its name in the table. A plug-in has none, though its kind may be that of a baseline."""
+    return optimizer.kind if optimizer.is_built_in() else ""
 
 
 def solver_in(method: str, case: Case) -> Solver:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import walking
+from support import dropped, walking
 
 from starnet.base import part
 from starnet.channel import Blockage, Channel
@@ -59,6 +59,9 @@ def test_a_script_s_own_random_optimiser_and_uniform_mobility_are_the_ones_that_
     result = run(walking({"optimizer.kind": "random", "users.t.mobility": {"kind": "uniform"}}, duration_s=0.02))
     np.testing.assert_allclose(result["reflection"], 0.8)
     assert (result["position"][:, 0] == [1, 53, 0]).all()
+    drops = dropped({"optimizer.kind": "random"})
+    np.testing.assert_allclose(run(drops)["reflection"], 0.8)
+    assert drops.solver() == "random: the plug-in's own surface"
 
 
 def test_an_installed_package_keeps_its_kind(own_registry, tmp_path, monkeypatch):
