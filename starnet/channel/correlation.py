@@ -1,5 +1,7 @@
 """Correlation between the scattering at a surface's elements."""
 
+from functools import lru_cache
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -8,7 +10,14 @@ from starnet.base.types import Complexes, Reals
 
 
 def sinc_root(offsets: Reals, wavelength_m: float) -> Reals:
-    """The symmetric square root (N, N) of `R_mn = sinc(2 · distance_mn / wavelength)`."""
+    """The symmetric square root (N, N) of `R_mn = sinc(2 · distance_mn / wavelength)`. Do not change it."""
+    return _sinc_root(np.asarray(offsets, float).tobytes(), wavelength_m)
+
+
+@lru_cache(maxsize=1)
+def _sinc_root(offset_bytes: bytes, wavelength_m: float) -> Reals:
+    """Each check of a scenario and each seed asks again, and the largest surface takes half a minute."""
+    offsets = np.frombuffer(offset_bytes).reshape(-1, 3)
     distance = np.sqrt(sum(np.subtract.outer(axis, axis) ** 2 for axis in offsets.T))
     # The number of threads would change the rounding, and so the channels.
     with threadpool_limits(1):
