@@ -18,7 +18,7 @@ MODELS = ["coupled", "independent", "conventional", "mode-switching", "time-swit
 
 
 def manual_row(row):
-    methods = ", ".join(f"`{method}`" for method in row.methods) or "any"
+    methods = ", ".join(f"`{method}`" for method in row.methods) or ("any" if row.conditions else "a plug-in")
     if isinstance(row.outcome, str):
         outcome = "Refused: " + row.outcome.replace("the method {method}", "it").replace(", not {users}", "")
     else:
