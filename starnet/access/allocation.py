@@ -114,7 +114,7 @@ def _scale_and_rate(
         for m in range(users):
             least = np.inf
             for k in range(users):
-                if k == m or (order[t, k] > order[t, m] and heard[k, k] > 0):
+                if k == m or order[t, k] > order[t, m]:
                     disturbance = noise
                     for j in range(users):
                         if j != m:

@@ -123,3 +123,10 @@ def test_a_plug_in_that_minimises_power_outlasts_a_blockage_of_everyone(run):
     aim = {"objective.kind": "max-min", "ap.power_dbm": 30}
     slots = run(standing(aim, duration_s=0.03, channel=channel, optimizer=LeastOfTwo()))
     np.testing.assert_array_equal(slots["outcome"], np.repeat([[0, 0], [2, 2], [0, 0]], 10, axis=0))
+
+
+def test_a_fixed_split_s_rate_counts_a_later_user_who_has_no_signal():
+    """As a result file does, and as the limit of a fading signal is."""
+    keys = {"rates": [1, 0], "power": 1.0, "power_share": [0.8, 0.2], "surface": "none"}
+    faint, silent = (starnet.optimize([1e-4, d], [0], [[0], [0]], **keys).rates for d in (1e-15, 0))
+    np.testing.assert_allclose(silent, faint, atol=1e-12)
