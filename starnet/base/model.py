@@ -86,12 +86,8 @@ class Model(BaseModel):
 
     def identifying_values(self) -> dict[str, Any]:
         """Each key with its value, but for `Added` keys at their defaults."""
-        return {
-            name: value
-            for name, field in type(self).model_fields.items()
-            if (value := getattr(self, name)) is not None
-            and not (Added in field.metadata and value == field.get_default(call_default_factory=True))
-        }
+        values = ((name, getattr(self, name), unset) for name, unset in _unset_values(type(self)).items())
+        return {name: value for name, value, unset in values if value is not None and (unset is None or value != unset)}
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """As Pydantic's, but validated, and without values derived from the old keys."""
@@ -100,6 +96,16 @@ class Model(BaseModel):
     def input_files(self) -> list[Path]:
         """The files that this model and those inside it read."""
         return list(dict.fromkeys(_paths(self)))
+
+
+@cache
+def _unset_values(model: type[BaseModel]) -> dict[str, Any]:
+    """For each key, the value that a run's identity omits: an `Added` key's default, and otherwise None."""
+    fields = model.model_fields.items()
+    return {
+        name: field.get_default(call_default_factory=True) if Added in field.metadata else None
+        for name, field in fields
+    }
 
 
 @cache

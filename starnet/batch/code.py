@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path, PurePath
-from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType, NoneType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +51,7 @@ def _models(value: Any) -> Iterator[type]:
         yield type(value)
         value = value.key_values()
     for item in value.values() if isinstance(value, dict) else value if isinstance(value, tuple | list) else ():
-        if type(item) is not float:
+        if type(item) not in (float, int, str, bool, NoneType):
             yield from _models(item)
 
 

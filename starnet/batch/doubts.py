@@ -1,7 +1,6 @@
 """A batch's warnings, grouped by code, so that a thousand runs do not say one thing a thousand times."""
 
 import json
-import tomllib
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -12,6 +11,7 @@ from starnet.base.errors import InputError
 from starnet.base.warnings import Code, ModelWarning
 from starnet.batch.manifest import RunFile
 from starnet.batch.sweep import Sweep
+from starnet.formats.hdf5 import open_hdf5
 from starnet.storage.reader import SUMMARY_NAME, opened
 
 
@@ -57,8 +57,9 @@ def unheard(runs: list[RunFile], folder: Path) -> list[RunFile]:
 
 def _stored_all(path: Path) -> bool:
     """Release 0.1.0 stored no warnings, and no run stores a code that it was told to ignore."""
-    with suppress(InputError), opened(path) as file:
-        return "warnings" in file.attrs and not tomllib.loads(file.attrs["scenario"]).get("ignore_warnings")
+    with suppress(OSError, KeyError), open_hdf5(path) as file:
+        # Parsing each point's scenario would double the time of resuming. Release 0.1.0 lacks this key too.
+        return "\nignore_warnings = []\n" in file.attrs["scenario"]
     return True
 
 

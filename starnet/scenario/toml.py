@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -84,19 +83,22 @@ def scenario_keys(value: Any, as_text: Callable[[Any], str] = str, *, identifyin
 
     With `identifying`, they are the keys that tell one run of a batch from another.
     """
-    if type(value) in (bool, int, float, str):
-        return value
-    convert = partial(scenario_keys, as_text=as_text, identifying=identifying)
-    if isinstance(value, np.ndarray | np.generic):
-        return convert(value.tolist())
-    if isinstance(value, Model):
-        kind = {"kind": value.kind} if isinstance(value, Part) else {}
-        value = value.identifying_values() if identifying else kind | value.key_values()
-    if isinstance(value, Mapping):
-        return {str(key): convert(item) for key, item in value.items() if item is not None}
-    if isinstance(value, tuple | list):
-        return [convert(item) for item in value]
-    return as_text(value)
+
+    def convert(value: Any) -> Any:
+        if type(value) in (bool, int, float, str):
+            return value
+        if isinstance(value, tuple | list):
+            return [convert(item) for item in value]
+        if isinstance(value, np.ndarray | np.generic):
+            return convert(value.tolist())
+        if isinstance(value, Model):
+            kind = {"kind": value.kind} if not identifying and isinstance(value, Part) else {}
+            value = value.identifying_values() if identifying else kind | value.key_values()
+        if isinstance(value, Mapping):
+            return {str(key): convert(item) for key, item in value.items() if item is not None}
+        return as_text(value)
+
+    return convert(value)
 
 
 def to_toml(scenario: Scenario) -> str:
