@@ -14,14 +14,16 @@ def sweep_file(folder, table):
 
 
 def workers(folder):
-    """Starting the cluster and collecting are included."""
+    """Starting the cluster and collecting are included. They are serial, so the target is for a sweep of 80 s."""
     sweep = sweep_file(folder, "seeds = 60")
     command("run", WALK, "-o", folder / "warm.h5")
-    one, two = (
-        command("batch", sweep, "-o", folder / f"{n}", "--workers", n, "--set", "duration_s=30")[0] for n in (1, 2)
-    )
-    yield Figure("60 runs on one worker", one, "s")
-    yield Figure("two workers against one", one / two, "times", least=1.8)
+    for duration_s, least in ((30, None), (120, 1.8)):
+        options = ("--set", f"duration_s={duration_s}")
+        one, two = (
+            command("batch", sweep, "-o", folder / f"{duration_s}-{n}", "--workers", n, *options)[0] for n in (1, 2)
+        )
+        yield Figure(f"60 runs of {duration_s} s on one worker", one, "s")
+        yield Figure("two workers against one", one / two, "times", least=least)
 
 
 def resume(folder):

@@ -13,6 +13,7 @@ def channels(elements, count, changes=None):
     """At instants spread evenly over the walk."""
     step_s = 10 / count
     changes = {"surface.elements": elements, "slot_s": step_s, "reconfiguration.period_s": step_s, **(changes or {})}
+    changes["ignore_warnings"] = ["doppler", "near-field"]  # Only the solvers' time matters here.
     return [tuple(channel) for channel in zip(*starnet.sample_channels(walk(changes)), strict=True)]
 
 
