@@ -26,8 +26,11 @@ class Datasets:
     def create(self, path: str, variable: Variable, values: Any) -> None:
         """A dataset that holds `values`."""
         values = np.asarray(values, variable.dtype, order="C")
-        dataset = self._create(path, variable, h5s.create_simple(values.shape), _properties())
-        dataset.write(h5s.ALL, h5s.ALL, values, _memory_type(variable.dtype))
+        self.create_blank(path, variable, values.shape)
+        self.overwrite(path, values)
+
+    def create_blank(self, path: str, variable: Variable, shape: tuple[int, ...]) -> None:
+        self._create(path, variable, h5s.create_simple(shape), _properties())
 
     def create_growing(self, path: str, variable: Variable, chunk: tuple[int, ...]) -> None:
         """An empty dataset that grows along its first axis, with a checksum on each chunk."""
@@ -36,6 +39,13 @@ class Datasets:
         properties.set_fletcher32()
         self._create(path, variable, h5s.create_simple((0, *chunk[1:]), (h5s.UNLIMITED, *chunk[1:])), properties)
         self._lengths[path] = 0
+
+    def open(self, path: str) -> None:
+        """Take up an existing dataset, to `overwrite` it or, if it is still empty, to `extend` it."""
+        self._ids[path], self._lengths[path] = h5d.open(self._groups[""].id, path.encode()), 0
+
+    def overwrite(self, path: str, values: Array) -> None:
+        self._ids[path].write(h5s.ALL, h5s.ALL, values, _memory_type(values.dtype))
 
     def extend(self, path: str, rows: Array) -> None:
         dataset, start = self._ids[path], self._lengths[path]

@@ -42,7 +42,7 @@ class GuardedFile(io.FileIO):
             return size or 0
 
 
-def hdf5_in(file: GuardedFile, mode: str = "w", **options: Any) -> h5py.File:
+def hdf5_in(file: GuardedFile | io.BytesIO, mode: str = "w", **options: Any) -> h5py.File:
     return h5py.File(file, mode, libver=_LIBRARY_VERSIONS, **options)
 
 

@@ -26,6 +26,11 @@ class Variable(NamedTuple):
     long_name: str
     flags: tuple[str, ...] = ()
 
+    @property
+    def grows(self) -> bool:
+        """Whether a run adds to its first dimension."""
+        return self.dims[0] in GROWING.values()
+
     def row_bytes(self, sizes: Mapping[str, int]) -> int:
         """The size of one step along the first dimension."""
         return np.dtype(self.dtype).itemsize * math.prod(sizes[dim] for dim in self.dims[1:])

@@ -1,11 +1,13 @@
 """Streaming a run to its file."""
 
 import errno
+import io
 import os
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +20,7 @@ from starnet.storage.datasets import Datasets, set_attributes
 from starnet.storage.guarded import GuardedFile, hdf5_in, signals_deferred
 from starnet.storage.output import check_output, claim_partial, publish, write_failure
 from starnet.storage.provenance import root_attributes
-from starnet.storage.schema import GROWING, Variable
+from starnet.storage.schema import Variable
 
 _BUFFER_BYTES = 8 * 2**20
 _CHUNK_BYTES = 2**18
@@ -44,6 +46,22 @@ class Layout(NamedTuple):
             )
 
 
+@lru_cache(maxsize=4)
+def _blank_file(variables: tuple[tuple[str, Variable], ...], sizes: tuple[tuple[str, int], ...]) -> bytes:
+    """A file with every dataset and no values. Most runs of a sweep share one, and copying it is far the quicker."""
+    image, size = io.BytesIO(), dict(sizes)
+    with hdf5_in(image) as file:
+        datasets = Datasets(file)
+        for name, variable in variables:
+            rows, *row = (size[dim] for dim in variable.dims)
+            if variable.grows:
+                chunks = -(-max(rows, 1) * variable.row_bytes(size) // _CHUNK_BYTES)
+                datasets.create_growing(name, variable, (-(-max(rows, 1) // chunks), *row))
+            else:
+                datasets.create_blank(name, variable, (rows, *row))
+    return image.getvalue()
+
+
 class Writer:
     """Writes to `NAME.partial`, which is readable after each flush, and renames it when the run is whole."""
 
@@ -58,13 +76,17 @@ class Writer:
             self.partial = claim_partial(path).absolute()
             self._target = path.absolute()  # The caller may change the working directory during the run.
             self._raw = GuardedFile(self.partial, "r+")
-            # Chunks are written once and never read, so a cache for them would only hold memory.
-            self._file = hdf5_in(self._raw, rdcc_nbytes=0)
-            self._datasets, self._is_open = Datasets(self._file), True
+            with self._guard():  # On its own, since HDF5 must never open a file that was cut short.
+                self._raw.write(_blank_file(tuple(layout.variables.items()), tuple(layout.sizes.items())))
             with self._guard():
+                # Chunks are written once and never read, so a cache for them would only hold memory.
+                self._file = hdf5_in(self._raw, "r+", rdcc_nbytes=0)
+                self._datasets, self._is_open = Datasets(self._file), True
                 set_attributes(self._file.id, root_attributes("run", complete=False) | attributes)
-                for name in layout.variables:
-                    self._create(name, layout, fixed)
+                for name, variable in layout.variables.items():
+                    self._datasets.open(name)
+                    if not variable.grows:
+                        self._datasets.overwrite(name, np.asarray(fixed[name], variable.dtype, order="C"))
                 self._file.flush()
 
     def append(self, rows: Mapping[str, Array]) -> None:
@@ -98,16 +120,6 @@ class Writer:
                     self._close()
                 self.is_abandoned = True
 
-    def _create(self, name: str, layout: Layout, fixed: Mapping[str, Any]) -> None:
-        variable = layout.variables[name]
-        if variable.dims[0] in GROWING.values():
-            row = tuple(layout.sizes[dim] for dim in variable.dims[1:])
-            expected = max(layout.sizes[variable.dims[0]], 1)
-            chunks = -(-expected * variable.row_bytes(layout.sizes) // _CHUNK_BYTES)
-            self._datasets.create_growing(name, variable, (-(-expected // chunks), *row))
-        else:
-            self._datasets.create(name, variable, fixed[name])
-
     def _write(self) -> None:
         buffer, needed = self._buffer, self._buffered + _SPARE_BYTES
         self._buffer, self._buffered = defaultdict(list), 0
@@ -127,9 +139,9 @@ class Writer:
         return np.inf  # Some network file systems do not say.
 
     def _close(self) -> None:
-        if self._is_open:
-            self._is_open = False
-            with self._raw:
+        with self._raw:
+            if self._is_open:
+                self._is_open = False
                 self._file.close()
 
     @contextmanager
