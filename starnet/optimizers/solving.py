@@ -6,7 +6,7 @@ import numpy as np
 
 from starnet.access.allocation import allocate_beams
 from starnet.base.types import Codes, Complexes, Indices, Reals
-from starnet.optimizers.interface import Optimizer, Problem, Settings
+from starnet.optimizers.interface import Coefficients, Optimizer, Problem, Settings
 from starnet.optimizers.solution import Solution, Unreachable, solution_of
 from starnet.optimizers.table import method_of, solver_of
 from starnet.surface.link import effective_channels
@@ -35,6 +35,18 @@ def solve(optimizer: Optimizer, problem: Problem) -> Solution:
     return solution_of(problem, optimizer.solve(problem))
 
 
+def solve_for_the_reached(optimizer: Optimizer, problem: Problem, coefficients: Coefficients | None = None) -> Solution:
+    """The optimiser's solution, or the best beams for the given lossless coefficients.
+
+    A user whose target no power can meet on this channel gets none.
+    """
+    while True:
+        try:
+            return solve(optimizer, problem) if coefficients is None else solution_of(problem, coefficients)
+        except Unreachable as error:
+            problem = problem.without(error.user)
+
+
 def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
     """Solve a problem whose `direct`, `cascade` and `behind` have a leading axis T: row t afresh, with `seed + t`.
 
@@ -45,7 +57,7 @@ def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
     problem = problem._replace(direct=direct, cascade=cascade, behind=behind, start=None)
     stacked = solver_of(method_of(optimizer), _row(problem, 0)).stacked
     if stacked is None:
-        rows = [_without_the_unserved(optimizer, _row(problem, t)) for t in range(len(direct))]
+        rows = [solve_for_the_reached(optimizer, _row(problem, t)) for t in range(len(direct))]
         fields = {name: [getattr(row, name) for row in rows] for name in Solutions._fields}
         return Solutions(**{name: np.array(fields[name], float if name == "lower_bound" else None) for name in fields})
     transmission, reflection, bound, iterations = stacked(problem, Settings(**optimizer.key_values()))
@@ -65,11 +77,3 @@ def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
 def _row(problem: Problem, t: int) -> Problem:
     (direct, cascade, behind, demand, hardware, seed, start), objective = problem, problem.objective
     return Problem(direct[t], cascade[t], behind[t], demand, hardware, seed + t, start, objective)
-
-
-def _without_the_unserved(optimizer: Optimizer, problem: Problem) -> Solution:
-    while True:
-        try:
-            return solve(optimizer, problem)
-        except Unreachable as error:
-            problem = problem.without(error.user)

@@ -10,16 +10,8 @@ from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import slots_covering
 from starnet.control import Periodic
-from starnet.optimizers import (
-    Coefficients,
-    Problem,
-    Solution,
-    Solutions,
-    Unreachable,
-    solution_of,
-    solve,
-    solve_stack,
-)
+from starnet.optimizers import Coefficients, Problem, Solution, Solutions, solve_stack
+from starnet.optimizers.solving import solve_for_the_reached
 from starnet.scenario import Scenario
 from starnet.simulation.block import Block
 from starnet.simulation.meter import Meter
@@ -82,11 +74,7 @@ class Controller:
         """
         if coefficients is None and problem.start is not self._start:
             problem = problem._replace(start=self._start)
-        while True:
-            try:
-                return solve(self._optimizer, problem) if coefficients is None else solution_of(problem, coefficients)
-            except Unreachable as error:
-                problem = problem.without(error.user)
+        return solve_for_the_reached(self._optimizer, problem, coefficients)
 
     def plan_drops(self, block: Block) -> tuple[Solutions, Reals]:
         """Each drop's solution, and its estimation errors (T, K)."""
