@@ -10,6 +10,7 @@ from starnet.channel import Replay, Rician
 from starnet.control import Periodic
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share, overhead_of
+from starnet.simulation.extremes import Extremes
 from starnet.simulation.foresight import sampled_extremes, sampled_slots
 from starnet.simulation.layout import layout_of
 from starnet.simulation.world import World
@@ -21,18 +22,19 @@ _COHERENCE = 0.423
 
 def briefing(scenario: Scenario, world: World) -> dict[str, str]:
     """Each quantity that decides whether a scenario is the one that was meant, with its value in words."""
-    parts = (_motion(scenario, world), _surface(scenario, world), _gains(scenario, world), _costs(scenario))
+    extremes = sampled_extremes(scenario, world)
+    parts = (_motion(scenario, extremes), _surface(scenario, extremes), _gains(scenario, world), _costs(scenario))
     return {name: value for lines in parts for name, value in lines}
 
 
-def _motion(scenario: Scenario, world: World) -> Lines:
+def _motion(scenario: Scenario, extremes: Extremes) -> Lines:
     wavelength_m, slot_s, policy = scenario.radio.wavelength_m, scenario.slot_s, scenario.reconfiguration
     yield "Wavelength", f"{_length(wavelength_m)} at {scenario.radio.carrier_hz / 1e9:g} GHz"
     if scenario.drops:
         yield "Drops", f"{scenario.drops:,}, each with new positions and fading"
         return
     yield "Slots", f"{scenario.slots:,} of {_time(slot_s)}"
-    speed_mps = sampled_extremes(scenario, world).step_m.max() / slot_s
+    speed_mps = extremes.step_m.max() / slot_s
     yield "Doppler shift", f"{speed_mps / wavelength_m:.3g} Hz for the fastest user, at {speed_mps:.3g} m/s"
     if not speed_mps:
         yield "Coherence time", "unlimited, as nobody moves"
@@ -44,7 +46,7 @@ def _motion(scenario: Scenario, world: World) -> Lines:
     yield "Coherence time", f"{_time(coherence_s)}: {counts}"
 
 
-def _surface(scenario: Scenario, world: World) -> Lines:
+def _surface(scenario: Scenario, extremes: Extremes) -> Lines:
     if scenario.ap.count > 1:
         yield (
             "AP",
@@ -56,7 +58,7 @@ def _surface(scenario: Scenario, world: World) -> Lines:
     surface, wavelength_m = scenario.surface, scenario.radio.wavelength_m
     (rows, columns), (height_m, width_m) = surface.shape, surface.sides_m(wavelength_m)
     yield "Surface", f"{surface.model}, {rows} x {columns} elements, {_length(height_m)} x {_length(width_m)}"
-    nearest_m = sampled_extremes(scenario, world).distance_m.min()
+    nearest_m = extremes.distance_m.min()
     ap_m = math.dist(scenario.ap.position_m, surface.position_m)
     fraunhofer_m = 2 * (height_m**2 + width_m**2) / wavelength_m
     yield (
