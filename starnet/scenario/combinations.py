@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from starnet.base.errors import InputError, suggestion
-from starnet.base.limits import MAX_SLOTS
+from starnet.base.limits import MAX_PATHS, MAX_SLOTS
 from starnet.base.names import same_name
 from starnet.channel import Rician
 from starnet.channel.interface import PLANE_TOLERANCE_M
@@ -15,8 +15,6 @@ from starnet.receivers import Threshold
 
 if TYPE_CHECKING:
     from starnet.scenario.model import Scenario
-
-_MOST_PATHS = 2**20
 
 
 def check_together(scenario: "Scenario") -> None:
@@ -42,10 +40,10 @@ def _check_site(scenario: "Scenario") -> None:
     ap, surface = scenario.ap, scenario.surface
     if surface.facing(ap.position_m) @ np.subtract(ap.position_m, surface.position_m) <= PLANE_TOLERANCE_M:
         raise InputError("ap.position_m: is in the surface's plane; move the AP or change surface.normal")
-    if ap.count * surface.count > _MOST_PATHS:
+    if ap.count * surface.count > MAX_PATHS:
         raise InputError(
             f"ap.antennas: {ap.count} antennas times {surface.count:,} elements is past the limit of "
-            f"{_MOST_PATHS:,}; use fewer of either"
+            f"{MAX_PATHS:,}; use fewer of either"
         )
 
 
