@@ -51,7 +51,7 @@ def enter(
 ) -> int:
     """Add a row to the fields of `Configurations`, make it `active` from the block's row `first`, and return it.
 
-    It replaces the `latest` row if that has governed no slot. Compiled, this takes a third of NumPy's time.
+    It replaces the `latest` row if that has governed no slot. Compiled, this takes half of NumPy's time.
     """
     row = latest + (slot > since[latest])
     numbers[row], since[row] = number, slot

@@ -123,7 +123,7 @@ class Link:
         return copy.deepcopy(self._unpaid[1])
 
     def request_reconfiguration(self, coefficients: tuple[ArrayLike, ArrayLike] | None = None) -> simpy.Event:
-        """Reconfigure at this slot's start, or else the next. The event fires when that is in force.
+        """Reconfigure at this slot's start, or else the next. The event fires when that is active.
 
         Args:
             coefficients: your own `(transmission, reflection)`, each (N,) and before insertion loss, in place of the
