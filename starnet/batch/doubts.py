@@ -1,12 +1,12 @@
 """A batch's warnings, grouped by code, so that a thousand runs do not say one thing a thousand times."""
 
-import json
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from starnet.analysis.stored import warnings_of
 from starnet.base.errors import InputError
 from starnet.base.warnings import Code, ModelWarning
 from starnet.batch.manifest import RunFile
@@ -65,5 +65,5 @@ def _stored_all(path: Path) -> bool:
 
 def _stored(path: Path) -> list[dict[str, Any]]:
     with suppress(InputError), opened(path) as file:
-        return json.loads(file.attrs.get("warnings", "[]"))
+        return warnings_of(file.attrs)
     return []
