@@ -23,9 +23,13 @@ PACKAGES = [
     ".access",
     ".analysis.plots",
     ".channel",
+    ".coding",
     ".control",
+    ".control.estimation",
     ".mobility",
     ".optimizers",
+    ".receivers",
+    ".rl",
     ".scenario",
     ".surface",
 ]
@@ -33,10 +37,19 @@ SLOTS = slice(None, None, 97)
 
 
 def observed(scenario, path):
-    """Some slots' positions and channels, and the power of every reconfiguration."""
+    """Some slots' positions and channels, each reconfiguration's plan, and how often each user decoded."""
     with h5py.File(starnet.simulate(scenario.updated({"log.channels": True}), path, force=True)) as file:
         slots = {name: file["slots"][name][SLOTS] for name in ("position", "d", "g", "v")}
-        return slots | {"planned_power": file["reconfigurations/planned_power"][()]}
+        plans = {name: file["reconfigurations"][name][()] for name in ("planned_power", "rate", "estimation_error")}
+        return slots | plans | {"decoded": (file["slots/outcome"][()] == 0).mean(axis=0)}
+
+
+def episode(scenario):
+    """What an agent sees and earns in 20 steps of seeded random actions."""
+    env, rng = import_module("starnet.rl").StarRisEnv(scenario), np.random.default_rng(0)
+    first = env.reset(seed=1)[0]
+    steps = [env.step(rng.uniform(-1, 1, env.action_space.shape)) for _ in range(20)]
+    return {"observations": np.array([first, *(step[0] for step in steps)]), "rewards": [step[1] for step in steps]}
 
 
 def identity(scenario):
@@ -64,13 +77,17 @@ if __name__ == "__main__":
     scenarios = {path.stem: starnet.load_scenario(path) for path in sorted(folder.glob("scenarios/*.toml"))}
     with tempfile.TemporaryDirectory() as scratch:
         runs = {name: observed(scenario, Path(scratch, "run.h5")) for name, scenario in scenarios.items()}
-    np.savez_compressed(folder / "runs.npz", **{f"{name}/{key}": run[key] for name, run in runs.items() for key in run})
+    episodes = {name: episode(scenario) for name, scenario in scenarios.items() if not scenario.drops}
+    for file, found in (("runs.npz", runs), ("episodes.npz", episodes)):
+        np.savez_compressed(folder / file, **{f"{name}/{key}": one[key] for name, one in found.items() for key in one})
     names, commands = interface()
     identities = {name: identity(scenario) for name, scenario in scenarios.items()}
     record = {"identities": identities, "names": names, "commands": commands}
     (folder / "interface.json").write_text(re.sub(r"\n {3,}|\n  (?=\])", " ", json.dumps(record, indent=1)) + "\n")
-    for page in sorted(root.glob("docs/*.md")):
+    for page in sorted(set(root.glob("docs/*.md")) - {root / "docs/gallery.md"}):
         if blocks := re.findall(r"^```(?:python|sh|toml|csv)\n.*?^```\n", page.read_text(), re.DOTALL | re.MULTILINE):
             (folder / "manual" / page.name).write_text("\n".join(blocks))
     starnet.run_batch(starnet.load_sweep(folder / "batch/sweep.toml"), folder / "batch", shard=(0, 1))
-    shutil.copy(root / "scenarios/walk.toml", folder / "manual")
+    for scenario in root.glob("scenarios/*.toml"):
+        if any(scenario.name in page.read_text() for page in folder.glob("manual/*.md")):
+            shutil.copy(scenario, folder / "manual")
