@@ -7,6 +7,7 @@ import numpy as np
 from starnet.access.beams.lbfgs import minimise
 from starnet.access.beams.merit import Goal
 from starnet.access.beams.rows import Rows, Terms
+from starnet.access.beams.selection import may_drop, select_users
 from starnet.access.beams.starts import AS_IT_IS, FRESH, POLISH, RESUMED, Effort, Starts
 from starnet.access.beams.steering import Steering, fill_gram, steer
 from starnet.access.beams.work import (
@@ -19,7 +20,6 @@ from starnet.access.beams.work import (
     PRECISION,
     SHARPNESS,
     TARGETS,
-    WEIGHTS,
     Work,
 )
 from starnet.base.lean_jit import entry_kernel, inner_kernel
@@ -29,8 +29,6 @@ from starnet.base.types import Reals
 # A history has room for this many descents of the greatest length: each stage, and the polish.
 HISTORIES = 8
 _SHARPNESS = (2, 5, 9, 12)
-# Dropping a user with more nats than this seldom frees as many for the others.
-_WORTH_KEEPING = 4.0
 # Shares go with their variables' squares, so below this a user has a ten-thousandth of the largest.
 _LEAST_SHARE = 1e-2
 
@@ -54,7 +52,7 @@ def search(
     """
     users, antennas = rows.channels.shape[1:]
     x, best, first, kept = points[0], points[1], 2 * steering.paths.shape[2], 0
-    fresh, changes = len(starts.stages), 2 * users - 1
+    fresh, changes = len(starts.stages), 2 * users
     for row in range(len(rows.merits)):
         for k in range(users):
             goal.floors[k], goal.spans[k] = terms.floors[row, k], terms.spans[row, k]
@@ -63,21 +61,22 @@ def search(
                 steering.channels[0, k, m] = rows.channels[row, k, m]
         fill_gram(steering.channels[0], work.matrices[GRAM])
         work.numbers[BUDGET], least, improved = terms.budgets[row], np.inf, fresh - 1
-        last, tried = fresh + effort.rounds * changes, 0
+        last, tried, is_ample = fresh + effort.rounds * changes, 0, False
         for trial in range(last + (effort.final_tolerance < effort.tolerance)):
             stage = starts.stages[trial] if trial < fresh else POLISH if trial == last else FRESH
-            if tried >= 2 and trial < fresh and _is_ample(goal, rows.targets[row], effort.ample_sinr):
+            if trial < last and ((is_ample and tried >= 2) or trial > improved + changes):
                 continue
+            is_easy = is_ample or (effort.ample_sinr < np.inf and tried < 2)
             tried += stage == FRESH
             for i in range(len(x)):
                 x[i] = starts.variables[trial, i] if trial < fresh else best[i]
             for k in range(users):
                 work.order[k] = starts.orders[trial, k] if trial < fresh else rows.orders[row, k]
                 work.vectors[TARGETS, k] = rows.targets[row, k]
-            if fresh <= trial < last and (
-                trial > improved + changes or not _change(goal, work, x[first:], (trial - fresh) % changes)
-            ):
-                continue
+            if fresh <= trial < last:
+                fill_gram(rows.channels[row], work.matrices[GRAM])
+                if not _change(goal, work, x[first:], room[1], (trial - fresh) % changes - 1):
+                    continue
             if goal.aims and stage != RESUMED and trial < last:
                 if first:
                     steer(steering, x)
@@ -85,6 +84,8 @@ def search(
                 _aim(goal, work, x[first:], trial < fresh)
 
             tolerance = effort.final_tolerance if trial == last else effort.tolerance
+            if is_easy:  # The first iterations already tell a good start from a poor one, and the last gain little.
+                tolerance = effort.tolerance * (0.3 if trial == last else 10)
             value, used = _refine(goal, work, steering, x, room, stage, tolerance, history[0])
             if value < least or trial == 0:
                 improved = max(trial, improved) if value < least - tolerance else improved
@@ -95,6 +96,7 @@ def search(
                 for i in range(len(x)):
                     best[i] = x[i]
                 _keep(work, steering, rows, row)
+                is_ample = _is_ample(goal, work, effort.ample_sinr)
         rows.merits[row] = least
     if first:
         steer(steering, best)
@@ -102,11 +104,13 @@ def search(
 
 
 @inner_kernel
-def _is_ample(goal: Goal, targets: Reals, sinr: float) -> bool:
-    short = 0
-    for k in range(len(targets)):
-        short += (goal.floors[k] > 0 or goal.spans[k] > 0) and targets[k] < sinr
-    return short == 0
+def _is_ample(goal: Goal, work: Work, sinr: float) -> bool:
+    """Whether every user has this SINR, and none is better left out."""
+    for k in range(len(goal.floors)):
+        is_short = (goal.floors[k] > 0 or goal.spans[k] > 0) and work.vectors[TARGETS, k] < sinr
+        if is_short or (goal.spans[k] > 0 and may_drop(goal, work, k)):
+            return False
+    return True
 
 
 @inner_kernel
@@ -137,16 +141,21 @@ def _refine(
 
 
 @inner_kernel
-def _change(goal: Goal, work: Work, x: Reals, change: int) -> bool:
-    """Give or take one user's share, or swap two neighbours in the order. Returns whether that is worth a descent."""
+def _change(goal: Goal, work: Work, x: Reals, spare: Reals, change: int) -> bool:
+    """Select the users anew (−1), give or take one user's share, or swap two neighbours in the order.
+
+    Returns whether that is worth a descent.
+    """
     users, order, targets = len(goal.floors), work.order, work.vectors[TARGETS]
+    if change < 0:
+        return select_users(goal, work, x, spare)
     if change < users:
         others = 0.0
         for k in range(users):
             others = max(others, abs(x[k]) if k != change and goal.spans[k] > 0 else 0.0)
         x[change] = others if x[change] == 0 else 0.0
-        extra = math.log1p(targets[change]) - goal.floors[change]
-        return goal.spans[change] > 0 and others > 0 and -1e-9 < work.vectors[WEIGHTS, change] * extra < _WORTH_KEEPING
+        has_floor = math.log1p(targets[change]) > goal.floors[change] - 1e-9
+        return goal.spans[change] > 0 and others > 0 and has_floor and (x[change] > 0 or may_drop(goal, work, change))
     place, served = change - users, 0
     for k in range(users):
         if place <= order[k] <= place + 1:

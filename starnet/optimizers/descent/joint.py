@@ -58,15 +58,13 @@ class JointSearch:
     def from_scratch(self, count: int | None, warm: Complexes | None) -> Point:
         """The best of `count` random surfaces and a warm one, each after its descent."""
         task, tolerance = self.task, self.tolerance
-        total = count or max(8, task.users * (4 if task.aims else 2))
+        total = count or max(8, task.users * (8 if task.access == "noma" or task.shares_have_traps else 2))
         variables, orders, stages = task.beam_starts(total, even=_EVEN_STARTS)
         starts = Starts(self.phasors.with_random(self.problem.seed, variables), orders, stages)
         if task.access == "noma" and task.has_shares and task.has_floors and self.cascade.shape[2] == 1:
             self._favour(starts.variables[_EVEN_STARTS:])
-        effort = Effort(tolerance, 0.1 * tolerance, _ROUNDS)
-        if task.spends and task.access != "noma":
-            # With no order to settle, the first iterations already tell a good start from a poor one.
-            effort = Effort(10 * tolerance, 0.3 * tolerance, _ROUNDS, np.inf if count else _AMPLE_SINR)
+        may_be_easy = task.spends and task.access == "sdma" and not count
+        effort = Effort(tolerance, 0.003 * tolerance, _ROUNDS, _AMPLE_SINR if may_be_easy else np.inf)
         if warm is None:
             return self._search(self.phasors, starts, effort)
         earlier = self.held(warm)
