@@ -77,21 +77,21 @@ class Controller:
         return solve_for_the_reached(self._optimizer, problem, coefficients)
 
     def plan_drops(self, block: Block) -> tuple[Solutions, Reals]:
-        """Each drop's solution, and its estimation errors (T, K)."""
+        """Each drop's solution, and its estimate's NMSE and true energy (2, T, K)."""
         direct, cascade = self._meter.measure_drops(block.world)
         found = solve_stack(self._optimizer, self._problem(direct, cascade, block.world.behind, block.start))
         return found, self._meter.errors(direct, cascade, block.world, np.arange(len(direct)))
 
     def errors(self, plans: Sequence[Plan], block: Block, world: World) -> Reals:
-        """The NMSE (E, K) of each plan's estimate against the channels at its target; NaN past the run's end."""
+        """Each plan's NMSE against the channels at its target, and their energy: (2, E, K). NaN past the run's end."""
         direct, cascade = (np.array([plan.problem[part] for plan in plans]) for part in range(2))
         targets = np.array([min(plan.target, self._slots) for plan in plans])
         is_here = (block.start <= targets) & (targets < block.stop)
         errors = self._meter.errors(direct, cascade, block.world, np.where(is_here, targets - block.start, 0))
-        errors[~is_here] = np.nan
+        errors[:, ~is_here] = np.nan
         if len(others := np.flatnonzero(~is_here & (targets < self._slots))):
             truth = world.at(targets[others])
-            errors[others] = self._meter.errors(direct[others], cascade[others], truth, np.arange(len(others)))
+            errors[:, others] = self._meter.errors(direct[others], cascade[others], truth, np.arange(len(others)))
         return errors
 
     def _gaps_with(self, slot: int) -> list[int]:

@@ -45,7 +45,7 @@ class Drops(Run):
         """The slots of some more drops, and their configurations."""
         drops = np.arange(self._done, min(self._done + min(size, self.block_slots), self.slots))
         block, rows = Block(self._done, self.world.at(drops)), slice(0, len(drops))
-        found, errors = self._controller.plan_drops(block)
+        found, (errors, energies) = self._controller.plan_drops(block)
         targets = np.broadcast_to(self._targets(found.rates), found.rates.shape)
         table = Configurations(drops, drops, found.transmission, found.reflection, found.beams, found.order, targets)
         block.active[:] = drops - block.start
@@ -58,5 +58,6 @@ class Drops(Run):
             "applied": drops,
             "reason": np.zeros(len(drops), np.int8),
             "estimation_error": errors,
+            "channel_energy": energies,
         }
         return slots, events | found._asdict()

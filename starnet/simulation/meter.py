@@ -65,11 +65,18 @@ class Meter:
         return direct.reshape(world.d.shape), (cascade if self._elements else 0 * true).reshape(shape)
 
     def errors(self, direct: Complexes, cascade: Complexes, world: Snapshots, rows: Indices) -> Reals:
-        """The NMSE (E, K) of E estimates, each against one row of the world."""
+        """The NMSE of E estimates, each against one row of the world, and the energy that it divides by: (2, E, K)."""
         d, g = world.d.reshape(*world.d.shape[:2], -1), world.g.reshape(*world.g.shape[:2], -1)
         direct = np.ascontiguousarray(direct).reshape(len(rows), *d.shape[1:])
         cascade = np.ascontiguousarray(cascade).reshape(len(rows), d.shape[1], *g.shape[1:])
-        return _errors(direct, cascade, d, g, world.v, rows, self._efficiency if self._elements else 0.0)
+        efficiency = self._efficiency if self._elements else 0.0
+        incident = _squared(g[rows % len(g)]).sum(axis=2)[:, None]
+        energy = _squared(d[rows]).sum(axis=2) + efficiency**2 * (_squared(world.v[rows]) * incident).sum(axis=2)
+        return np.array([_errors(direct, cascade, d, g, world.v, rows, efficiency), energy])
+
+
+def _squared(values: Complexes) -> Reals:
+    return values.real**2 + values.imag**2
 
 
 @kernel

@@ -163,5 +163,5 @@ class Timeline(Run):
     def _events_of(self, plans: list[Plan]) -> dict[str, Array]:
         if not (self.recorder and plans):
             return {}
-        errors = self._controller.errors(plans, self.downlink.block, self.world)
-        return self.recorder.events_of(plans) | {"estimation_error": errors}
+        errors, energies = self._controller.errors(plans, self.downlink.block, self.world)
+        return self.recorder.events_of(plans) | {"estimation_error": errors, "channel_energy": energies}

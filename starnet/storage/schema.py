@@ -67,6 +67,7 @@ ALWAYS = {
     "reconfigurations/iterations": Variable(("event",), "i4", "1", "iterations of the optimiser"),
     "reconfigurations/rate": Variable(("event", "user"), "f8", "bit/s/Hz", "planned rate of the user's message"),
     "reconfigurations/estimation_error": Variable(("event", "user"), "f8", "1", "NMSE of the channels planned for"),
+    "reconfigurations/channel_energy": Variable(("event", "user"), "f8", "1", "energy of the true channels"),
     "reconfigurations/planned_power": Variable(("event",), "f8", "W", "total power before margin and cap"),
     "reconfigurations/lower_bound": Variable(("event",), "f8", "W", "proven lower bound on the planned power"),
     "site/ap_position": Variable(("axis",), "f8", "m", "position of the AP"),
