@@ -22,7 +22,7 @@ _TILT_DEG = 10.0
 
 
 def doubts(scenario: Scenario) -> list[ModelWarning]:
-    found = [doubt for find in (_path_gain, _rate, _overhead, _tilt) for doubt in find(scenario)]
+    found = [doubt for find in (_path_gain, _rate, _overhead, _tilt, _free_csi) for doubt in find(scenario)]
     return found + traces.doubts(scenario.traces(), scenario.slots * scenario.slot_s)
 
 
@@ -92,4 +92,21 @@ def _tilt(scenario: Scenario) -> Iterator[ModelWarning]:
             "tilt",
             f"by default the surface faces the AP, which tilts it by {tilt_deg:.0f}° and decides who is behind it; "
             f"set surface.normal, to {upright} for a wall",
+        )
+
+
+def _free_csi(scenario: Scenario) -> Iterator[ModelWarning]:
+    estimation, users = scenario.estimation, scenario.users
+    is_split_fixed = scenario.ap.power_dbm is not None and (len(users) == 1 or users[0].power_share is not None)
+    if scenario.power_control is None or (is_split_fixed and scenario.ap.count == 1):
+        return
+    costs = [] if estimation.pilot_power_dbm is None else [f"are sent at {estimation.pilot_power_dbm:g} dBm"]
+    costs += [f"last {1e6 * estimation.pilot_s:.3g} µs each"] if estimation.pilot_s else []
+    if costs:
+        period_s = scenario.power_control.period_s or scenario.slot_s
+        yield ModelWarning(
+            "free-csi",
+            f"the surface's pilots {' and '.join(costs)}, but power control reads the true channels every "
+            f"{1e3 * period_s:.3g} ms with no noise and no overhead, so outage and goodput are too good; "
+            "remove [power_control], or report the result as a bound with perfect CSI for power control",
         )

@@ -9,6 +9,7 @@ from starnet.base.warnings import CODES, ModelWarning, warn
 from starnet.scenario import Scenario
 from starnet.scenario.doubts import doubts
 from starnet.simulation.extremes import Extremes
+from starnet.simulation.rate_choice import LostRates, rates_without_margin
 from starnet.simulation.world import World
 
 _SAMPLED_SLOTS = 500
@@ -42,17 +43,19 @@ class Warnings:
     """One warning for each code that the scenario does not ignore. Traces may give several."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._ignored, self._seen = scenario.ignore_warnings, Extremes(scenario)
+        self._ignored, self._seen, self._lost = scenario.ignore_warnings, Extremes(scenario), LostRates(scenario)
         self._raised: set[str] = set()
         self.found: list[ModelWarning] = []
-        self._add([*doubts(scenario), *sampled_extremes(scenario, world).doubts()])
+        sampled = sampled_extremes(scenario, world)
+        self._add([*doubts(scenario), *sampled.doubts(), *rates_without_margin(scenario, bool(sampled.step_m.any()))])
 
     def see(self, slots: dict[str, Array]) -> None:
         self._seen.see_slots(slots)
+        self._lost.see_slots(slots)
 
     def conclude(self) -> None:
         """Add what the slots so far have shown and the sample missed."""
-        self._add(self._seen.doubts())
+        self._add([*self._seen.doubts(), *self._lost.doubts()])
 
     def announce(self) -> None:
         """Raise each that has not been raised yet."""

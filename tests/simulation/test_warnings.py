@@ -8,7 +8,7 @@ import numpy as np
 import plain
 import pytest
 import simpy
-from support import ROOT, STARNET, WAVELENGTH, cli, linear, process, standing, walking
+from support import ROOT, STARNET, WAVELENGTH, cli, dropped, linear, process, standing, walking
 
 import starnet
 from starnet.scenario.overhead import lost_share
@@ -46,6 +46,15 @@ def raised(scenario, path):
         (DEMO, {"reconfiguration.switching_s": 1e-6, "estimation.pilot_s": 1e-6}, {"overhead": "0.103 ms"}),
         (DEMO, SYMBOLS | {"users.*.rate_bps_hz": 6}, {"rate": "QPSK on 1/2 of the band carries 1,"}),
         (DEMO, {"estimation.pilot_s": 1e-3}, {"overhead": "no slot is left for data"}),
+        (CASES / "stale_rates.toml", {}, {"rate-choice": "a margin of 0 dB"}),
+        (CASES / "stale_rates.toml", {"ap.margin_db": 0.01}, {"rate-choice": "% of its slots"}),
+        (CASES / "stale_rates.toml", {"reconfiguration.period_s": 1e-4, "duration_s": 0.01}, {}),
+        (CASES / "stale_rates.toml", {"users.*.mobility.speed_mps": 0}, {}),
+        (CASES / "stale_rates.toml", {"users.*.mobility.speed_mps": 0.5, "ap.margin_db": 3}, {}),
+        (CASES / "free_csi.toml", {}, {"free-csi": "-30 dBm"}),
+        (CASES / "free_csi.toml", {"estimation": {"pilot_s": 1e-5}}, {"free-csi": "10 µs"}),
+        (CASES / "free_csi.toml", {"estimation.pilot_power_dbm": None}, {}),
+        (CASES / "free_csi.toml", {"power_control": None}, {}),
         (DEMO, {}, {}),
     ],
 )
@@ -95,6 +104,19 @@ def test_each_warning_is_silent_up_to_its_threshold(name):
 )
 def test_the_remedy_ends_the_warning(name, remedy):
     assert codes(starnet.load_scenario(CASES / f"{name}.toml", remedy)) == []
+
+
+@pytest.mark.parametrize("objective", ["sum-rate", "max-min"])
+def test_rates_chosen_from_noisy_pilots_are_foreseen_to_fail_in_drops_too(objective):
+    scenario = dropped({"objective.kind": objective, "ap.power_dbm": 20})
+    assert codes(scenario) == [] and codes(scenario.updated({"estimation.pilot_power_dbm": 40})) == ["rate-choice"]
+
+
+def test_power_control_that_has_nothing_to_choose_gains_nothing_from_free_csi():
+    fixed = {"ap.power_dbm": 20, "users.*.power_share": 0.5, "optimizer.kind": "aligned"}
+    scenario = starnet.load_scenario(CASES / "free_csi.toml", fixed)
+    beamed = scenario.updated({"ap.antennas": 2, "optimizer.kind": "random", "radio.access": "oma"})
+    assert codes(scenario) == [] and codes(beamed) == ["free-csi"]
 
 
 def test_free_space_follows_friis():
