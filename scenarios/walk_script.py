@@ -17,5 +17,5 @@ walk = starnet.Scenario(
 for margin_db in (0, 1, 2):
     path = starnet.simulate(walk.updated({"ap.margin_db": margin_db}), f"outputs/margin_{margin_db}.h5", force=True)
     metrics = starnet.summarize(path)
-    power_dbm = 10 * np.log10(metrics["mean_power"]) + 30
+    power_dbm = 10 * np.log10(metrics["data_power"]) + 30
     print(f"margin {margin_db} dB: AP power {power_dbm:.2f} dBm, outage {metrics['outage'].mean():.2%}")

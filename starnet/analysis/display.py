@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from starnet.analysis.caveats import Caveat
 from starnet.analysis.intervals import unseen_bound
 from starnet.analysis.metrics import FAILURE_RATES, METRICS, SPREADS
-from starnet.analysis.words import capitalised
+from starnet.analysis.words import capitalised, uncapitalised
 from starnet.base.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     import xarray
 
 PROBABILITIES = (*FAILURE_RATES, "outage_by_age")
-_IN_DECIBELS = ("mean_sinr", "mean_snr", "sinr_percentile", "sinr_by_age", "estimation_error")
+_IN_DECIBELS = ("mean_sinr", "mean_snr", "sinr_percentile", "sinr_by_age", "nmse", "estimation_error")
+# A caveat tells these from the metrics of the same name, where the two differ.
+_NAMED_AS = {"data_power": "mean_power", "estimation_error": "nmse"}
 _OTHER_NAMES = {"ber": "bit_error_rate", "bler": "outage"}
 
 
@@ -55,7 +58,17 @@ def unit_of(metric: str, difference: bool = False) -> Unit:
 def caption(metric: str, difference: bool = False) -> str:
     """A metric's name with the unit of `unit_of`."""
     symbol = unit_of(metric, difference).symbol
-    return capitalised(METRICS[metric].long_name) + (f" ({symbol})" if symbol else "")
+    return capitalised(METRICS[_NAMED_AS.get(metric, metric)].long_name) + (f" ({symbol})" if symbol else "")
+
+
+def qualified(label: str, caveat: Caveat | None, separator: str = ", ") -> str:
+    """A label with a caveat's words, which come before any unit."""
+    if caveat and caveat.is_joint:
+        return f"Joint {uncapitalised(label)}"
+    if not (caveat and caveat.qualifier):
+        return label
+    name, bracket, unit = label.partition(" (")
+    return f"{name}{separator}{caveat.qualifier}{bracket}{unit}"
 
 
 def metric_named(name: str, summary: "xarray.Dataset", option: str = "metric") -> str:

@@ -29,6 +29,15 @@ _RELEASED = (
     *("outage", "sic_failure_rate", "own_failure_rate", "outage_count", "mean_outage_length", "longest_outage"),
     *("goodput", "bit_error_rate", "bits", "mean_sinr", "sinr_percentile", "mean_age", "sinr_by_age", "outage_by_age"),
 )
+_SINCE_0_3 = (
+    "data_power",
+    "sum_goodput",
+    "sic_gated_rate",
+    "nmse",
+    "squared_error",
+    "channel_energy",
+    "jointly_scaled",
+)
 _OF_TIME = ("time", "event", "reconfiguration", "requested_at", "applied_at", "reason")
 
 
@@ -79,6 +88,7 @@ def _run_columns(source: Source, table: str, partial: bool) -> Iterator[_Columns
             for name, dataset in group.items()
             if not dataset.is_scale and dataset.dims[0][0] == group[scale]
         }
+        datasets = dict(sorted(datasets.items(), key=lambda item: item[0] in _SINCE_0_3))
         if run.is_drops:
             datasets = {name: dataset for name, dataset in datasets.items() if name not in _OF_TIME}
         labels = {
@@ -94,8 +104,8 @@ def _run_columns(source: Source, table: str, partial: bool) -> Iterator[_Columns
 
 def _metric_columns(dataset: Any, row_dims: list[str]) -> _Columns:
     columns: _Columns = {}
-    # A new metric's columns come after those of release 0.1.0, which a script may find by their place.
-    for name in sorted(_metrics_in(dataset), key=lambda name: name not in _RELEASED):
+    # A release's new columns come after the earlier ones, which a script may find by their place.
+    for name in sorted(_metrics_in(dataset), key=lambda name: (name not in _RELEASED, name.startswith(_SINCE_0_3))):
         dims = [dim for dim in dataset[name].dims if dim not in row_dims]
         values = dataset[name].transpose(*row_dims, *dims).values
         labels = [[f"{x:g}" if dim != "user" else x for x in dataset[dim].values.tolist()] for dim in dims]

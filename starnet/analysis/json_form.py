@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from starnet.analysis.caveats import caveats
 from starnet.analysis.display import dbm, points_of, trials, without_untried_sic
 from starnet.analysis.metrics import FAILURE_RATES
 from starnet.analysis.stored import warnings_of
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
 
 def as_json(summary: "xarray.Dataset") -> dict[str, Any]:
     """Linear SI values, with null for NaN and infinity, and each power also in dBm."""
-    attributes = summary.attrs | {"warnings": warnings_of(summary.attrs)}
+    notes = {metric: caveat.note for metric, caveat in caveats(summary).items() if caveat.note}
+    attributes = summary.attrs | {"warnings": warnings_of(summary.attrs), "caveats": notes}
     if "statistic" not in summary.dims:
         tried = without_untried_sic(summary)
         with np.errstate(divide="ignore"):
@@ -36,7 +38,7 @@ def with_nulls(values: Any) -> Any:
 
 def _arrays(summary: "xarray.Dataset") -> dict[str, tuple[tuple[Any, ...], Any]]:
     arrays = {str(name): (values.dims, values.values) for name, values in summary.items()}
-    for name in ("mean_power", "peak_power") if "compared" not in summary.attrs else ():
+    for name in ("data_power", "mean_power", "peak_power") if "compared" not in summary.attrs else ():
         dims, watts = arrays[name]
         levels = dbm(watts)
         if "statistic" in dims:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from starnet.analysis.pooling import nmse_of
 from starnet.analysis.quantiles import quantiles
 from starnet.analysis.slots import Slots, blocks_of
-from starnet.analysis.source import Run
+from starnet.analysis.source import Run, plans_rates
 from starnet.analysis.tallies import Ageing, Mean, Outages
 from starnet.base.types import Array, Reals
+from starnet.base.units import watts
 from starnet.receivers import Outcome
 from starnet.storage.schema import SCALES, Variable
 
@@ -28,7 +30,7 @@ METRICS = {
     "peak_power": Variable((), "f8", "W", "peak transmit power"),
     "sum_rate": Variable((), "f8", _RATE, "ergodic sum rate"),
     "floor_miss_rate": Variable((), "f8", "1", "minimum rates not met"),
-    "energy_per_bit": Variable((), "f8", "J/bit", "energy per delivered bit"),
+    "energy_per_bit": Variable((), "f8", "J/bit", "AP energy per delivered bit"),
     "reconfiguration_rate": Variable((), "f8", "Hz", "reconfiguration rate"),
     "overhead": Variable((), "f8", "1", "overhead"),
     "data_slots": Variable((), "f8", "slot", "slots with data"),
@@ -45,25 +47,36 @@ METRICS = {
     "bits": Variable(_USER, "f8", "bit", "bits sent"),
     "mean_sinr": Variable(_USER, "f8", "1", "mean SINR"),
     "mean_snr": Variable(_USER, "f8", "1", "mean SNR"),
-    "estimation_error": Variable(_USER, "f8", "1", "channel estimation NMSE"),
+    "estimation_error": Variable(_USER, "f8", "1", "mean of each estimate's NMSE"),
     "power_percentile": Variable(("percentile",), "f8", "W", "transmit power percentile"),
-    "sum_rate_percentile": Variable(("percentile",), "f8", _RATE, "sum rate percentile"),
+    "sum_rate_percentile": Variable(("percentile",), "f8", _RATE, "achievable sum rate percentile"),
     "sinr_percentile": Variable(("user", "percentile"), "f8", "1", "SINR percentile"),
-    "rate_percentile": Variable(("user", "percentile"), "f8", _RATE, "rate percentile"),
+    "rate_percentile": Variable(("user", "percentile"), "f8", _RATE, "achievable rate percentile"),
     "mean_age": Variable(("age",), "f8", "s", "CSI age"),
     "sinr_by_age": Variable(("user", "age"), "f8", "1", "mean SINR by CSI age"),
     "outage_by_age": Variable(("user", "age"), "f8", "1", "outage by CSI age"),
+    "data_power": Variable((), "f8", "W", "mean transmit power in slots with data"),
+    "sum_goodput": Variable((), "f8", _RATE, "sum goodput"),
+    "sic_gated_rate": Variable(_USER, "f8", _RATE, "SIC-gated rate"),
+    "nmse": Variable(_USER, "f8", "1", "channel estimation NMSE"),
+    "channel_energy": Variable(_USER, "f8", "1", "total energy of the true channels"),
+    "jointly_scaled": Variable((), "f8", "1", "users' powers scaled by one factor"),
 }
 # Shares of trials that failed. Where none did, the true value is only known to be small.
 FAILURE_RATES = ("outage", "sic_failure_rate", "own_failure_rate", "bit_error_rate", "floor_miss_rate")
-# Means of one number for each drop. With its standard deviation, each has an interval and pools exactly.
+# Means of one number for each drop, as `nmse` is to first order. With its deviation, each has an interval.
 DROP_MEANS = (
     *("mean_power", "sum_rate", "goodput", "ergodic_rate"),
     *("bit_error_rate", "mean_sinr", "mean_snr", "estimation_error"),
+    *("data_power", "sum_goodput", "sic_gated_rate", "nmse"),
 )
 SPREADS = {
     f"{name}_std": METRICS[name]._replace(long_name=f"{METRICS[name].long_name}, standard deviation over drops")
     for name in DROP_MEANS
+}
+SPREADS |= {  # With these the interval of `nmse` pools over seeds.
+    f"{name}_std": Variable(_USER, "f8", "1", f"{name.replace('_', ' ')} of an estimate, standard deviation over drops")
+    for name in ("squared_error", "channel_energy")
 }
 METRICS |= SPREADS
 _ONLY_WITH_DROPS = ("drop_count", *SPREADS)
@@ -107,6 +120,8 @@ def run_metrics(run: Run) -> dict[str, Any]:
         found |= {
             "user": run.users,
             "peak_power": peak,
+            "jointly_scaled": is_jointly_scaled(run.scenario, peak),
+            **nmse_of(run),
             "energy_per_bit": found["mean_power"] / (found["goodput"].sum() * run.scenario["radio"]["bandwidth_hz"]),
             "data_slots": data_slots,
             "sic_slots": means["sic_slots"].total,
@@ -131,11 +146,24 @@ def run_metrics(run: Run) -> dict[str, Any]:
     return {name: found.get(name) for name in METRIC_SCALES | METRICS}
 
 
+def is_jointly_scaled(scenario: dict[str, Any], peak_power: float) -> float:
+    """1 if one factor scaled the least powers of several users to the AP's fixed power or to its cap, or else 0."""
+    ap, users = scenario["ap"], scenario["users"]
+    if sum(user["rate_bps_hz"] > 0 for user in users) < 2 or plans_rates(scenario):
+        return 0.0
+    if "power_dbm" in ap:
+        return float("power_share" not in users[0])
+    return float("max_power_dbm" in ap and peak_power >= watts(ap["max_power_dbm"]) * (1 - 1e-9))
+
+
 def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     """For each mean, its value in each slot that counts towards it."""
     yield "mean_power", slots["ap_power"]
+    yield "data_power", slots.with_data(slots["ap_power"])
     yield "goodput", slots.delivered
+    yield "sum_goodput", slots.sum_delivered
     yield "ergodic_rate", slots.rate
+    yield "sic_gated_rate", slots.sic_gated_rate
     yield "sum_rate", slots.sum_rate
     yield "sic_slots", np.any(~np.isnan(slots["sic_sinr"]), axis=2)
     if "bits" in slots.run.slots:

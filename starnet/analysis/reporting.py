@@ -7,15 +7,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from starnet.analysis.metrics import METRICS
+from starnet.analysis.caveats import caveats, differ
+from starnet.analysis.display import caption, qualified
 from starnet.analysis.plots.figures import figure
 from starnet.analysis.plots.sweeps import by_preference
 from starnet.analysis.setting import described, varied
 from starnet.analysis.site import first_run
-from starnet.analysis.source import Source, Unavailable, content_of, scenario_of
+from starnet.analysis.source import Source, Unavailable, content_of, plans_rates, scenario_of
 from starnet.analysis.summary import summarize, swept_keys
 from starnet.analysis.tables import tables, warning_lines
-from starnet.analysis.words import capitalised, key_label
+from starnet.analysis.words import key_label
 from starnet.storage.output import writing
 from starnet.storage.reader import opened, result_path
 
@@ -27,7 +28,6 @@ _TABLE_CHARACTERS = 200_000
 _MOST_ROWS = 300
 _SCENARIO_CHARACTERS = 100_000
 _IMAGE_BYTES = 2_000_000
-_BATCH_METRICS = ("outage", "goodput", "sum_rate", "bit_error_rate")
 _Request = tuple[str, dict[str, Any]]  # A caption, and the options of `figure`.
 
 
@@ -88,7 +88,9 @@ def _run_figures(scenario: dict[str, Any]) -> Iterator[_Request]:
     yield "Outage in each place. A circle marks each user's first position", {"kind": "map"}
     yield "The distribution of SINR", {"kind": "distribution"}
     if "power_dbm" in scenario["ap"]:
-        yield "The distribution of each user's rate", {"kind": "cdf", "metric": "rate"}
+        yield "The distribution of the rate that each user's channel could carry", {"kind": "cdf", "metric": "rate"}
+        if plans_rates(scenario):
+            yield "The distribution of the rate that was delivered", {"kind": "cdf", "metric": "goodput"}
     elif "drops" in scenario:
         yield "The distribution of transmit power", {"kind": "cdf", "metric": "power"}
     yield "CSI ageing: SINR against the time since the channels were measured", {"kind": "age"}
@@ -99,7 +101,14 @@ def _run_figures(scenario: dict[str, Any]) -> Iterator[_Request]:
 def _batch_figures(summary: "xarray.Dataset", scenario: dict[str, Any]) -> Iterator[_Request]:
     keys, has_fixed_power = by_preference(summary, swept_keys(summary)), "power_dbm" in scenario.get("ap", ())
     by_size = sorted(keys, key=summary.sizes.__getitem__, reverse=True)
+    found, metrics = (
+        caveats(summary),
+        ["sum_goodput" if has_fixed_power else "data_power", "outage", "goodput", "sum_rate"],
+    )
+    metrics += ["ergodic_rate"] * has_fixed_power + ["sic_gated_rate"] * differ(
+        summary, "sic_gated_rate", "ergodic_rate"
+    )
     for key in [key for key in keys if summary.sizes[key] > 1 and summary[key].dtype.kind in "if"] or by_size[:1]:
-        for metric in ("ergodic_rate" if has_fixed_power else "mean_power", *_BATCH_METRICS):
-            title = f"{capitalised(METRICS[metric].long_name)} · {key_label(key)}"
+        for metric in (*metrics, "bit_error_rate"):
+            title = f"{qualified(caption(metric), found.get(metric)).partition(' (')[0]} · {key_label(key)}"
             yield title, {"kind": "sweep", "metric": metric, "x": key, "trim": True}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from starnet.analysis.words import capitalised, key_label, series_label, value_label, with_unit
+from starnet.analysis.words import capitalised, key_label, series_label, uncapitalised, value_label, with_unit
 
 _MOST_VALUES = 8
 
@@ -49,7 +49,7 @@ def _access_point(scenario: dict[str, Any]) -> list[str]:
     elif "power_dbm" in ap and objective == "least-power":
         facts.append("allocated in proportion to the least powers")
     else:
-        facts.append(_lower(value_label("objective.kind", objective)))
+        facts.append(uncapitalised(value_label("objective.kind", objective)))
     facts += [f"a margin of {with_unit(ap['margin_db'], 'dB')}"] if ap["margin_db"] else []
     return facts + ([f"at most {with_unit(ap['max_power_dbm'], 'dBm')}"] if "max_power_dbm" in ap else [])
 
@@ -58,7 +58,7 @@ def _surface(scenario: dict[str, Any]) -> list[str]:
     surface = scenario["surface"]
     if surface["model"] == "none":
         return ["none"]
-    facts = [_counted(surface["elements"], "element"), _lower(value_label("surface.model", surface["model"]))]
+    facts = [_counted(surface["elements"], "element"), uncapitalised(value_label("surface.model", surface["model"]))]
     flaws = ("phase_bits", "amplitude_levels", "insertion_loss_db")
     facts += [series_label(f"surface.{key}", surface[key]) for key in flaws if surface.get(key)]
     return [*facts, f"optimiser: {_name('optimizer', scenario)}"]
@@ -81,7 +81,7 @@ def _control(scenario: dict[str, Any]) -> list[str]:
         if estimation.get("kind", "least-squares") != "least-squares"
         else []
     )
-    return facts + ["power control"] * ("power_control" in scenario)
+    return facts + ["power control with perfect, free CSI"] * ("power_control" in scenario)
 
 
 def _user(user: dict[str, Any]) -> str:
@@ -89,12 +89,7 @@ def _user(user: dict[str, Any]) -> str:
 
 
 def _name(table: str, scenario: dict[str, Any]) -> str:
-    return _lower(value_label(f"{table}.kind", scenario[table]["kind"]))
-
-
-def _lower(words: str) -> str:
-    """Inside a sentence. An acronym stays as it is."""
-    return words[0].lower() + words[1:] if words[1:2].islower() else words
+    return uncapitalised(value_label(f"{table}.kind", scenario[table]["kind"]))
 
 
 def _time(seconds: float) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.analysis.source import Run, Source, Unavailable, scenario_of
+from starnet.analysis.source import Run, Source, Unavailable, no_finished_run, scenario_of
 from starnet.base.types import Reals
 from starnet.mobility import Mobility
 from starnet.scenario.tables import LIGHT_MPS
@@ -36,10 +36,13 @@ def first_run(source: Source, partial: bool = False) -> Path:
     with opened(path := result_path(source), partial) as file:
         if file.attrs["content"] != "summary":
             return path
-        names = read_all(file["file"])[file["status"][()] == 0]
+        status = file["status"][()]
+        names = read_all(file["file"])[status == 0]
+    if not len(names):
+        raise no_finished_run(source, int((status == 2).sum()))
     if found := next((path.parent / name for name in names if (path.parent / name).exists()), None):
         return found
-    raise Unavailable(f"{source}: holds no finished run; run starnet batch")
+    raise Unavailable(f"{source}: its run files are not here; copy the batch's folder runs too")
 
 
 def layout_of(source: Source, partial: bool = False) -> Layout:

@@ -57,10 +57,20 @@ class Slots:
         return np.einsum("tk->t", self.rate)
 
     @property
+    def sic_gated_rate(self) -> Reals:
+        """(T, K) `rate`, or 0 where the user failed to remove an earlier message."""
+        return np.where(self["outcome"] == Outcome.SIC_FAILED, 0.0, self.rate)
+
+    @cached_property
     def delivered(self) -> Reals:
         """(T, K) the bit/s/Hz that each user decoded."""
         rates = self.of_event("rate") if self.run.plans_rates else self.run.carried_rates
         return np.where(self["outcome"] == Outcome.DECODED, rates, 0.0)
+
+    @property
+    def sum_delivered(self) -> Reals:
+        """(T,) the sum of `delivered` over the users."""
+        return np.einsum("tk->t", self.delivered)
 
     @property
     def target(self) -> Reals:

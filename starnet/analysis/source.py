@@ -34,6 +34,14 @@ class Unavailable(InputError):
     """A sound result does not hold what was asked for, as drops hold no timeline."""
 
 
+def no_finished_run(batch: Source, failed: int) -> Unavailable:
+    """The refusal of a batch that has nothing to show yet."""
+    remedy = "wait for its jobs, or run starnet batch again"
+    if failed:
+        remedy = f"{failed:,} failed, so read why in its folder failures, and run starnet batch again"
+    return Unavailable(f"{batch}: no run of the batch has finished; {remedy}")
+
+
 def content_of(source: Source, partial: bool = False) -> str:
     """One of "run", "metrics", "summary" and "solutions"."""
     with opened(result_path(source), partial) as file:
@@ -43,6 +51,11 @@ def content_of(source: Source, partial: bool = False) -> str:
 def scenario_of(file: h5py.File) -> dict[str, Any]:
     """The stored scenario as plain TOML, so that a result opens without its input files and plug-ins."""
     return tomllib.loads(file.attrs["scenario"])
+
+
+def plans_rates(scenario: dict[str, Any]) -> bool:
+    """Whether each reconfiguration of a stored scenario chooses the rates."""
+    return scenario.get("objective", {}).get("kind", "least-power") != "least-power"
 
 
 def released_carried_rates(scenario: dict[str, Any]) -> Reals:
@@ -62,7 +75,7 @@ class Run:
         self.file, self.slots, self.events = file, file["slots"], file["reconfigurations"]
         self.scenario = scenario_of(file)
         self.is_drops = "drops" in self.scenario
-        self.plans_rates = self.scenario.get("objective", {}).get("kind", "least-power") != "least-power"
+        self.plans_rates = plans_rates(self.scenario)
         self.slot_s: float = self.scenario.get("slot_s", np.nan)
         self.users: list[str] = read_all(self.slots["user"]).tolist()
         self.share = band_share(self.scenario["radio"]["access"], len(self.users))

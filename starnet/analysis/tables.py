@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from starnet.analysis.caveats import Caveat, caveats, differ
 from starnet.analysis.display import (
     PROBABILITIES,
     caption,
     never_differed,
     points_of,
+    qualified,
     total,
     trials,
     unit_of,
     without_untried_sic,
 )
-from starnet.analysis.metrics import FAILURE_RATES, METRICS, SPREADS
+from starnet.analysis.metrics import FAILURE_RATES
 from starnet.analysis.stored import warnings_of
 from starnet.analysis.summary import swept_keys
 from starnet.analysis.words import key_label, value_label
@@ -25,13 +27,19 @@ if TYPE_CHECKING:
     import xarray
 
 HEADLINE = (
-    *("mean_power", "peak_power", "sum_rate", "floor_miss_rate"),
-    *("outage", "sic_failure_rate", "goodput", "ergodic_rate", "bit_error_rate", "estimation_error"),
+    *("data_power", "peak_power", "overhead", "sum_goodput", "sum_rate", "floor_miss_rate"),
+    *("outage", "sic_failure_rate", "goodput", "ergodic_rate", "sic_gated_rate", "bit_error_rate"),
+    *("nmse", "estimation_error"),
 )
-TABULATED = tuple(
-    name for name, variable in METRICS.items() if "age" not in variable.dims and name not in (*SPREADS, "sic_slots")
+TABULATED = (
+    *("duration", "drop_count", "data_power", "mean_power", "peak_power", "sum_goodput", "sum_rate"),
+    *("floor_miss_rate", "energy_per_bit", "reconfiguration_rate", "overhead", "data_slots"),
+    *("outage", "sic_failure_rate", "own_failure_rate", "outage_count", "mean_outage_length", "longest_outage"),
+    *("goodput", "ergodic_rate", "sic_gated_rate", "bit_error_rate", "bits", "mean_sinr", "mean_snr"),
+    *("nmse", "estimation_error", "power_percentile", "sum_rate_percentile", "sinr_percentile", "rate_percentile"),
 )
-_SHOWN_IF_DEFINED = ("sic_failure_rate", "bits", "bit_error_rate", "floor_miss_rate", "estimation_error")
+_SHOWN_IF_DEFINED = ("sic_failure_rate", "bits", "bit_error_rate", "floor_miss_rate")
+_SHOWN_IF_UNLIKE = {"mean_power": "data_power", "sic_gated_rate": "ergodic_rate"}
 
 
 class Table(NamedTuple):
@@ -69,19 +77,27 @@ def tables(summary: "xarray.Dataset", metrics: tuple[str, ...] | None = None) ->
     metrics = metrics or tuple(
         name for name in (HEADLINE if is_batch else TABULATED) if _is_worth_showing(summary, name)
     )
-    made = [table for table in (_batch_tables if is_batch else _run_tables)(summary, metrics) if table.rows]
-    ageing = "The NMSE includes CSI ageing." * ("estimation_error" in metrics and "duration" in summary)
-    made[-1] = made[-1]._replace(note="\n".join(filter(None, [*_notes(summary), ageing])))
+    found = caveats(summary)
+    made = [table for table in (_batch_tables if is_batch else _run_tables)(summary, metrics, found) if table.rows]
+    notes = [*dict.fromkeys(found[name].note for name in metrics if name in found), *_notes(summary)]
+    notes += ["The NMSE includes CSI ageing."] * (
+        "duration" in summary and not {"nmse", "estimation_error"}.isdisjoint(metrics)
+    )
+    made[-1] = made[-1]._replace(note="\n".join(filter(None, notes)))
     return made
 
 
 def _is_worth_showing(summary: "xarray.Dataset", metric: str) -> bool:
     if metric not in summary or (metric == "data_slots" and "duration" not in summary):
         return False
-    values = total(summary, metric)
-    if metric == "peak_power" and "statistic" in summary.dims:
-        return not np.allclose(values, total(summary, "mean_power"), rtol=1e-9, atol=0, equal_nan=True)
-    if metric == "estimation_error":  # With perfect CSI it is 0.
+    values, is_batch = total(summary, metric), "statistic" in summary.dims
+    if metric in _SHOWN_IF_UNLIKE:
+        return differ(summary, metric, _SHOWN_IF_UNLIKE[metric])
+    if metric == "peak_power" and is_batch:
+        return differ(summary, metric, "data_power")
+    if metric == "estimation_error":  # It stands in where an earlier release's runs have no `nmse`.
+        return bool(((abs(values) > 0) & total(summary, "nmse").isnull()).any())
+    if metric == "nmse" or (metric == "overhead" and is_batch):  # With perfect, free CSI these are 0.
         return bool((abs(values) > 0).any())
     return metric not in _SHOWN_IF_DEFINED or bool(values.notnull().any())
 
@@ -117,18 +133,19 @@ def _interval(symbol: str, mean: float, low: float, high: float) -> str:
     return f"{shown} [up to {most}]" if low == -math.inf else f"{shown} [{least}, {most}]"
 
 
-def _captions(summary: "xarray.Dataset", metric: str) -> list[str]:
+def _captions(summary: "xarray.Dataset", metric: str, caveat: Caveat | None) -> list[str]:
     """One for each percentile or age that a metric has, or else just one."""
-    name, dims = caption(metric, "compared" in summary.attrs), summary[metric].dims
+    name, dims = qualified(caption(metric, "compared" in summary.attrs), caveat), summary[metric].dims
     if "percentile" in dims:
         return [name.replace("percentile", f"percentile {value:g}") for value in summary["percentile"].values]
     return [f"{name}, from {age} slots" for age in summary["age"].values] if "age" in dims else [name]
 
 
-def _run_tables(summary: "xarray.Dataset", metrics: tuple[str, ...]) -> list[Table]:
+def _run_tables(summary: "xarray.Dataset", metrics: tuple[str, ...], found: dict[str, Caveat]) -> list[Table]:
     users = summary["user"].values.tolist()
     link, per_user = Table("Link", ["Metric", "Value"], []), Table("Users", ["Metric", *users], [])
-    spread = Table("Percentiles", ["Quantity", *(f"{value:g}%" for value in summary["percentile"].values)], [])
+    title = "Percentiles" + " of the slots with data" * bool(total(summary, "overhead") > 0)
+    spread = Table(title, ["Quantity", *(f"{value:g}%" for value in summary["percentile"].values)], [])
     for metric in metrics:
         cells, dims = _cells(summary, metric), summary[metric].dims
         if "percentile" in dims:
@@ -136,13 +153,13 @@ def _run_tables(summary: "xarray.Dataset", metrics: tuple[str, ...]) -> list[Tab
             for owner, row in zip(owners, np.atleast_2d(cells), strict=True):
                 spread.rows.append([caption(metric).replace(" percentile", owner), *row])
         else:
-            names = _captions(summary, metric)
+            names = _captions(summary, metric, found.get(metric))
             for name, row in zip(names, cells.reshape(-1, len(names)).T, strict=True):
                 (per_user if "user" in dims else link).rows.append([name, *row])
     return [link, per_user, spread]
 
 
-def _batch_tables(summary: "xarray.Dataset", metrics: tuple[str, ...]) -> list[Table]:
+def _batch_tables(summary: "xarray.Dataset", metrics: tuple[str, ...], found: dict[str, Caveat]) -> list[Table]:
     keys, paired = swept_keys(summary), "compared" in summary.attrs
     sizes = {"Seeds": summary["mean_power"].sel(statistic="seeds").values}
     if "duration" not in summary and not paired:
@@ -151,7 +168,7 @@ def _batch_tables(summary: "xarray.Dataset", metrics: tuple[str, ...]) -> list[T
     for title, extra in (("Link", []), ("Users", ["user"])):
         columns = {name: _cells(summary, name) for name in metrics if ("user" in summary[name].dims) == bool(extra)}
         header = [*map(key_label, keys), *["User"] * len(extra), *sizes]
-        header += [name for metric in columns for name in _captions(summary, metric)]
+        header += [name for metric in columns for name in _captions(summary, metric, found.get(metric))]
         rows = []
         for indices, values in points_of(summary, keys + extra) if columns else ():
             place = tuple(indices.values())

@@ -83,6 +83,11 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def uncapitalised(text: str) -> str:
+    """For the inside of a sentence. An acronym stays as it is."""
+    return text[0].lower() + text[1:] if text[1:2].islower() else text
+
+
 def key_label(key: str) -> str:
     """A swept key as an axis or a column is headed, such as "Transmit power (dBm)"."""
     (user, rest), unit = _user_and_rest(key), unit_of_key(key)[1]

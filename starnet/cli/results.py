@@ -72,7 +72,8 @@ def plot(
         str | None, _choice("timeline, map, site, distribution, cdf, age, surface, field or sweep.")
     ] = None,
     metric: Annotated[
-        str | None, _choice("sweep: a metric, ber or bler. cdf: power, rate, sum_rate, sinr or snr.")
+        str | None,
+        _choice("sweep: a metric, ber or bler. cdf: power, sinr, snr, rate, or another rate's or goodput's name."),
     ] = None,
     x: Annotated[
         str | None, _choice("sweep: a swept key, by default the power or the first numeric one; or a metric.")
@@ -99,6 +100,7 @@ def plot(
 ) -> None:
     """Draw a figure, one column wide. By default a run's timeline, the CDF of drops, or a batch's sweep."""
     from starnet.analysis.plots.figures import figure, format_of, save
+    from starnet.analysis.plots.kept import notes
     from starnet.storage.output import check_output
 
     format_of(output)
@@ -108,7 +110,8 @@ def plot(
     given |= {"title": title, "xlabel": xlabel, "ylabel": ylabel, "xscale": xscale, "yscale": yscale}
     given |= {"xlim": xlim, "ylim": ylim, "labels": label or None, "legend": legend, "size": size}
     options = {name: value for name, value in given.items() if value is not None}
-    print(f"Wrote {save(figure(_up_to_date(source), kind, partial=partial, **options), output, force=force)}")
+    made = figure(_up_to_date(source), kind, partial=partial, **options)
+    print(*notes(made), f"Wrote {save(made, output, force=force)}", sep="\n")
 
 
 def report(source: Results, output: Output, partial: Partial = False, force: Force = False) -> None:

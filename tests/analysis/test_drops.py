@@ -101,7 +101,7 @@ def test_a_sweep_pools_the_drops_of_its_seeds(tmp_path, seeds):
     np.testing.assert_allclose(strong["outage"], [0, 0, 1 - 0.025 ** (1 / (60 * seeds)), seeds])
     assert not OF_TIME & set(summary.variables) and f"0 of {60 * seeds} drops" in cli("summary", tmp_path)
     (ax,) = plots.figure(tmp_path).axes
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Transmit power (dBm)", "Outage probability")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Transmit power (dBm)", "Joint outage probability")
 
 
 @pytest.mark.parametrize("rows", [7, 1000])

@@ -24,6 +24,7 @@ def made_up(tmp_path):
         file["slots/sic_sinr"][:4, 1, 0] = 2.5  # User r removes t's message, which it hears worse in slots 1 and 3.
         file["slots/power"][:], file["slots/channel"][:] = [2e-3, 1e-3], 3e-4 + 4e-4j
         file["reconfigurations/estimation_error"][:] = [[0.15, 0.01], [0.05, np.nan]]
+        file["reconfigurations/channel_energy"][:] = [[1, 2], [3, 4]]
         file["slots/bits"][:] = 100
         file["slots/bit_errors"][:] = [3, 0]
     return path
@@ -44,6 +45,12 @@ def test_each_metric_equals_its_value_by_hand(made_up, monkeypatch, rows):
         "mean_snr": [50, 25],
         "floor_miss_rate": np.nan,
         "estimation_error": [0.1, 0.01],
+        "nmse": [0.3 / 4, 0.01],
+        "channel_energy": [4, 2],
+        "sic_gated_rate": [rates[0, [0, 1, 3, 4, 5, 6]].sum() / 10, rates[1].sum() / 10],
+        "sum_goodput": 1.5,
+        "jointly_scaled": 0,
+        "data_power": 0.016,
         "duration": 0.02,
         "mean_power": 0.0144,
         "peak_power": 0.1,
@@ -74,10 +81,10 @@ def test_each_metric_equals_its_value_by_hand(made_up, monkeypatch, rows):
 
 def test_summary_averages_watts_and_shows_no_outage_as_a_count(made_up):
     rows = {" ".join(line.split()) for line in cli("summary", made_up).splitlines()}
-    assert {"Mean transmit power (dBm) 11.58", "Peak transmit power (dBm) 20.00"} <= rows
-    assert "Channel estimation NMSE (dB) -10.00 -20.00" in rows
+    assert {"Mean transmit power, in slots with data (dBm) 12.04", "Peak transmit power (dBm) 20.00"} <= rows
+    assert "Channel estimation NMSE (dB) -11.25 -20.00" in rows
     assert {"Outage (%) 66.67 0 of 9 slots", "Bit error rate 0.03 0 of 1,000 bits"} <= rows
-    assert "Mean SINR by CSI age (dB), from 5 slots 6.99 17.40" in " ".join(
+    assert "Mean SINR by CSI age, assuming SIC succeeds (dB), from 5 slots 6.99 17.40" in " ".join(
         cli("summary", made_up, "--metric", "sinr_by_age").split()
     )
     data = json.loads(cli("summary", made_up, "--json"))
@@ -111,7 +118,7 @@ def made_up_batch(tmp_path):
         starnet.Sweep(standing(duration_s=0.01), {"ap.margin_db": [0, 3]}, seeds=3), tmp_path, shard=(0, 1)
     )
     with h5py.File(tmp_path / "summary.h5", "r+") as file:
-        file["mean_power"][:] = [[10, 11, 15], [11, 13, 18]]
+        file["mean_power"][:] = file["data_power"][:] = [[10, 11, 15], [11, 13, 18]]
     return tmp_path
 
 
@@ -145,7 +152,7 @@ def test_comparisons_are_paired_by_seed(made_up_batch):
 
 def test_an_interval_that_reaches_no_power_has_no_lower_end_in_dbm(made_up_batch):
     with h5py.File(made_up_batch / "summary.h5", "r+") as file:
-        file["mean_power"][0] = [0.001, 0.001, 0.028]
+        file["data_power"][0] = [0.001, 0.001, 0.028]
     printed = cli("summary", made_up_batch)
     assert f"10.00 [up to {10 * np.log10(10 + 9 * T_975_2):.2f}]" in printed and "inf" not in printed
 

@@ -28,9 +28,7 @@ def test_report_is_small_self_contained_and_escapes_names(request, tmp_path, awk
     page = (tmp_path / "a.html").read_text()
     assert len(page) < 5e6 and "<b>" not in page and "http" not in page.replace("base64,", "\0").split("\0")[0]
     assert page.index("Downlink NOMA at 3.5 GHz") < page.index('alt="The site') < page.index("<h2>Results")
-    assert all(
-        text in html.unescape(page) for text in [*awkward_names, "Mean transmit power (dBm)", "duration_s = 0.3"]
-    )
+    assert all(text in html.unescape(page) for text in [*awkward_names, "Mean transmit power", "duration_s = 0.3"])
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")

@@ -30,13 +30,13 @@ class Lines:
         self, dataset: "xarray.Dataset", free: Sequence[str], where: Mapping[str, Any] | None, trim: bool = False
     ) -> None:
         self._dataset, free = dataset, list(free)
-        self._fixed = {dim: 0 for dim in free if dataset.sizes[dim] == 1}
+        self.fixed = {dim: 0 for dim in free if dataset.sizes[dim] == 1}
         for typed, value in (where or {}).items():
             if not (key := matching_key(typed, free)):
                 remedy = suggestion(typed, free) if free else "nothing else varies"
                 raise InputError(f"where: cannot fix {typed!r}; {remedy}")
-            self._fixed[key] = place_of(dataset, key, value)
-        self._varied = [dim for dim in free if dim not in self._fixed]
+            self.fixed[key] = place_of(dataset, key, value)
+        self._varied = [dim for dim in free if dim not in self.fixed]
         self._variants = dataset.sizes[self._varied[-1]] if self._varied else 1
         self._all = math.prod(dataset.sizes[dim] for dim in self._varied)
         self.count = min(self._all, style.MOST_LINES)
@@ -47,7 +47,7 @@ class Lines:
 
     def __iter__(self) -> Iterator[Line]:
         for number, (indices, values) in enumerate(islice(points_of(self._dataset, self._varied), self.count)):
-            yield Line(self._fixed | indices, _label(values), style.series(number, self.count, self._variants))
+            yield Line(self.fixed | indices, _label(values), style.series(number, self.count, self._variants))
 
     def short_legend(self, **look: Any) -> list[Any] | None:
         """An entry for each family and for each variant, where that is shorter than one for each line."""

@@ -12,7 +12,7 @@ from starnet.analysis.plots.kept import keep
 from starnet.analysis.plots.look import Look, finish
 from starnet.analysis.quantiles import quantiles
 from starnet.analysis.slots import Slots, blocks_of
-from starnet.analysis.source import Source, Unavailable, content_of, open_run
+from starnet.analysis.source import Source, content_of, no_finished_run, open_run
 from starnet.analysis.stored import batch_runs
 from starnet.analysis.summary import swept_keys
 from starnet.analysis.tallies import Ageing
@@ -29,16 +29,39 @@ class _Quantity(NamedTuple):
     per_user: bool
     values: Callable[[Slots], Array]  # (T, K) or (T, 1), linear
     convert: Callable[[Any], Any]
+    axis_label: str = ""  # where `label`, by which scripts find the points, says too little
+
+
+class _Distribution(NamedTuple):
+    users: list[str]
+    shares: Reals  # (P,) some values of the CDF
+    levels: Reals  # (columns, P) at which it takes them
+    has_idle_slots: bool
 
 
 _QUANTITIES = {
     "sinr": _Quantity("SINR (dB)", True, lambda slots: slots["sinr"], decibels),
     "snr": _Quantity("SNR (dB)", True, lambda slots: slots.snr, decibels),
     "rate": _Quantity("Achievable rate (bit/s/Hz)", True, lambda slots: slots.rate, np.asarray),
-    "sum_rate": _Quantity("Sum rate (bit/s/Hz)", False, lambda slots: slots.sum_rate[:, None], np.asarray),
+    "sum_rate": _Quantity(
+        "Sum rate (bit/s/Hz)",
+        False,
+        lambda slots: slots.sum_rate[:, None],
+        np.asarray,
+        "Achievable sum rate (bit/s/Hz)",
+    ),
+    "sic_gated_rate": _Quantity("SIC-gated rate (bit/s/Hz)", True, lambda slots: slots.sic_gated_rate, np.asarray),
+    "goodput": _Quantity("Goodput (bit/s/Hz)", True, lambda slots: slots.delivered, np.asarray),
+    "sum_goodput": _Quantity("Sum goodput (bit/s/Hz)", False, lambda slots: slots.sum_delivered[:, None], np.asarray),
     "power": _Quantity("Transmit power (dBm)", False, lambda slots: slots["ap_power"][:, None], dbm),
 }
-_MEANS_OF = {"mean_sinr": "sinr", "mean_snr": "snr", "ergodic_rate": "rate", "mean_power": "power"}
+_MEANS_OF = {
+    "mean_sinr": "sinr",
+    "mean_snr": "snr",
+    "ergodic_rate": "rate",
+    "data_power": "power",
+    "mean_power": "power",
+}
 _TARGET: dict[str, Any] = {"linestyle": (0, (1, 1)), "linewidth": 0.7}
 
 
@@ -58,7 +81,8 @@ def cdf(
         source: a result file, or a batch folder that kept its slots. Each point of a sweep is a line, with its seeds
             pooled.
         ax: where to draw.
-        metric: "power", "rate", "sum_rate", "sinr" or "snr". By default "power", or "rate" where the power is fixed.
+        metric: "power", "sinr", "snr", "rate", "sum_rate", "sic_gated_rate", "goodput" or "sum_goodput". By default
+            "power", or "rate" where the power is fixed.
         where: a value for each key, or for `user`, that is to be held fixed.
         trim: leave out all lines after the twelfth, where more would be refused.
         partial: read a run that did not finish.
@@ -115,15 +139,15 @@ def _draw_cdfs(
         raise InputError(f"metric: there is no CDF of {metric!r}; {suggestion(metric, _QUANTITIES)}")
     quantity, users = _QUANTITIES[metric], files["user"].values.tolist()
     lines = Lines(files, dims + ["user"] * quantity.per_user, where, trim)
-    found: dict[tuple[Any, ...], tuple[list[str], Reals, Reals]] = {}
+    found: dict[tuple[Any, ...], _Distribution] = {}
     least = 1.0
     for number, (indices, label, line) in enumerate(lines):
         seeds = tuple(filter(None, files["path"].isel(indices, missing_dims="ignore").values.tolist()))
         if seeds and seeds not in found:
             found[seeds] = _quantiles_of(seeds, quantity, partial, is_log)
-        if not seeds or (quantity.per_user and users[indices["user"]] not in found[seeds][0]):
+        if not seeds or (quantity.per_user and users[indices["user"]] not in found[seeds].users):
             continue
-        names, shares, columns = found[seeds]
+        names, shares, columns, _ = found[seeds]
         levels = quantity.convert(columns[names.index(users[indices["user"]]) if quantity.per_user else 0])
         # Markers are staggered, so that they tell apart even curves that coincide.
         every = (0.2 * (number + 0.5) / lines.count, 0.2) if np.isfinite(levels).any() else None
@@ -133,7 +157,10 @@ def _draw_cdfs(
     left, right = ax.dataLim.intervalx
     if 0 <= right - left < 0.01:
         ax.set_xlim(left - 0.5, right + 0.5)
-    ax.set(xlabel=quantity.label, ylabel="CDF", ylim=(min(least, 0.1), 1.2) if is_log else (0, 1))
+    ylabel = "CDF over the slots with data" if any(each.has_idle_slots for each in found.values()) else "CDF"
+    ax.set(
+        xlabel=quantity.axis_label or quantity.label, ylabel=ylabel, ylim=(min(least, 0.1), 1.2) if is_log else (0, 1)
+    )
     ax.set_yscale("log" if is_log else "linear")
     style.grid(ax)
     return lines
@@ -148,24 +175,25 @@ def _files_of(source: Source, partial: bool) -> tuple[Any, list[str]]:
             return xarray.Dataset({"path": ("seed", np.array([source], object))}, {"user": run.users}), []
     runs, folder = batch_runs(source), result_path(source).parent
     if not (runs["status"] == 0).any():
-        raise Unavailable(f"{source}: no run of the batch is done; run starnet batch")
+        raise no_finished_run(source, int((runs["status"] == 2).sum()))
     paths = np.array([folder / name for name in runs["file"].values.flat], object).reshape(runs["file"].shape)
     return runs.assign(path=(runs["file"].dims, np.where(runs["status"] == 0, paths, None))), swept_keys(runs)  # type: ignore[call-overload]
 
 
-def _quantiles_of(
-    paths: tuple[Source, ...], quantity: _Quantity, partial: bool, is_log: bool
-) -> tuple[list[str], Reals, Reals]:
-    """The users, some values of the CDF (P,), and the levels (columns, P) at which it takes them."""
+def _quantiles_of(paths: tuple[Source, ...], quantity: _Quantity, partial: bool, is_log: bool) -> _Distribution:
+    has_idle_slots = False
 
     def read() -> Iterator[Reals]:
+        nonlocal has_idle_slots
         for path in paths:
             with open_run(path, partial) as run:
                 for slots in blocks_of(run):
+                    has_idle_slots |= not slots.sent.all()
                     yield slots.with_data(quantity.values(slots))
 
     with open_run(paths[0], partial) as run:
         least = 1 / max(run.length * len(paths), 10)
     shares = np.linspace(0.005, 0.995, 199)
     shares = np.union1d(np.geomspace(least, 1, 150), shares[::4]) if is_log else np.r_[0.001, shares, 0.999]
-    return run.users, shares, quantiles(read, shares)
+    levels = quantiles(read, shares)
+    return _Distribution(run.users, shares, levels, has_idle_slots)

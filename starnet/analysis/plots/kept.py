@@ -1,4 +1,4 @@
-"""The numbers that a figure shows, kept beside it so that they can be saved."""
+"""The numbers that a figure shows and the notes on them, kept beside it so that they can be saved or printed."""
 
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # A series is its name, or its place among the axis's labelled artists, whose labels its author may change.
 _KEPT: "WeakKeyDictionary[Axes, list[tuple[str | int, dict[str, Array]]]]" = WeakKeyDictionary()
+_NOTES: "WeakKeyDictionary[Axes, list[str]]" = WeakKeyDictionary()
 
 
 def keep(ax: "Axes", columns: dict[str, Any], series: str | None = None) -> None:
@@ -20,6 +21,16 @@ def keep(ax: "Axes", columns: dict[str, Any], series: str | None = None) -> None
     arrays = dict(zip(columns, map(np.ravel, np.broadcast_arrays(*columns.values())), strict=True))
     place = len(ax.get_legend_handles_labels()[0]) - 1
     _KEPT.setdefault(ax, []).append((place if series is None else series, arrays))
+
+
+def keep_note(ax: "Axes", note: str) -> None:
+    """Note what an axis's author should know, but a paper's figure should not say."""
+    _NOTES.setdefault(ax, []).append(note)
+
+
+def notes(made: "Figure") -> list[str]:
+    """Those of all a figure's axes, each once."""
+    return list(dict.fromkeys(note for ax in made.get_axes() for note in _NOTES.get(ax, []) if note))
 
 
 def points(drawn: "Figure | Axes") -> dict[str, Array]:

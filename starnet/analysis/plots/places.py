@@ -4,12 +4,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
+from starnet.analysis.caveats import caveats
+from starnet.analysis.display import qualified
+from starnet.analysis.metrics import is_jointly_scaled
 from starnet.analysis.plots import style
-from starnet.analysis.plots.kept import keep
+from starnet.analysis.plots.kept import keep, keep_note
 from starnet.analysis.plots.look import Look, finish
 from starnet.analysis.site import Layout, layout_of, logged_layout
 from starnet.analysis.slots import blocks_of
 from starnet.analysis.source import Run, Source, open_run
+from starnet.analysis.summary import summarize
 from starnet.base.types import Array, Reals
 
 if TYPE_CHECKING:
@@ -37,6 +41,9 @@ def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool =
     with open_run(source, partial) as run:
         layout = logged_layout(run)
         cells = _cells(run, layout)
+    may_be_joint = is_jointly_scaled(run.scenario, peak_power=np.inf)
+    caveat = caveats(summarize(source, partial=partial)).get("outage") if may_be_joint else None
+    keep_note(ax, caveat.note if caveat else "")
     keys = _draw_site(ax, layout, close_up, coloured=False)
     if len(cells.slots):
         outage = cells.failures / cells.slots
@@ -46,7 +53,7 @@ def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool =
         beyond = "max" if outage.max() > colours["norm"].vmax else "neither"
         shown = np.where(outage > 0, outage, np.nan)[rank]
         dots = ax.scatter(x[rank], y[rank], 17, shown, linewidths=0, zorder=2, plotnonfinite=True, **colours)
-        style.colour_bar(ax, dots, "Outage probability", extend=beyond)
+        style.colour_bar(ax, dots, qualified("Outage probability", caveat, ",\n"), extend=beyond)
         keep(ax, {"x (m)": x, "y (m)": y, "Outage probability": outage, "slots": cells.slots}, "All users")
         keys += [style.key("No outage", marker="o", color=_NO_OUTAGE, linestyle="none")] * bool((outage == 0).any())
     return finish(ax, look, keys + style.name_keys(run.users))

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from starnet.analysis.caveats import Caveat, caveats, jointly_scaled
 from starnet.analysis.display import (
     PROBABILITIES,
     caption,
     metric_named,
     never_differed,
+    qualified,
     trials,
     unit_of,
     without_untried_sic,
@@ -19,11 +21,11 @@ from starnet.analysis.display import (
 from starnet.analysis.metrics import FAILURE_RATES, METRICS
 from starnet.analysis.plots import style
 from starnet.analysis.plots.choosing import Lines
-from starnet.analysis.plots.kept import keep
+from starnet.analysis.plots.kept import keep, keep_note
 from starnet.analysis.plots.look import Look, finish
-from starnet.analysis.source import Source, Unavailable, content_of
+from starnet.analysis.source import Source, Unavailable, content_of, no_finished_run
 from starnet.analysis.summary import matching_key, summarize, swept_key, swept_keys
-from starnet.analysis.words import key_label, value_label
+from starnet.analysis.words import key_label, uncapitalised, value_label
 from starnet.base.errors import InputError
 from starnet.base.types import Array
 
@@ -40,9 +42,11 @@ _AXIS_LABELS = {
     "own_failure_rate": "Decoding failure probability",
     "outage_by_age": "Outage probability",
     "floor_miss_rate": "Probability that minimum rates are not met",
+    "nmse": "NMSE (dB)",
     "estimation_error": "NMSE (dB)",
 }
 _UNSEEN: dict[str, Any] = {"marker": "v", "markerfacecolor": "none", "markersize": 5, "linestyle": "none"}
+_POWERS = ["data_power", "mean_power"]  # A summary that release 0.2.0 saved has only the second.
 _MOST_TICKS = 12
 _TICK_CHARACTERS = 46
 
@@ -65,7 +69,7 @@ def sweep(
     Args:
         source: a batch folder, or what `summarize` or `compare` returned for one.
         ax: where to draw.
-        metric: by default `mean_power`, or `outage` where `ap.power_dbm` is swept.
+        metric: by default `data_power`, or `outage` where `ap.power_dbm` is swept.
         x: a swept key, by default `ap.power_dbm` or the first numeric one; or a metric, such as `mean_snr`.
         along: with a metric as `x`, the swept key that varies along each line. It has the same default.
         where: a value for each key, or for `user`, that is to be held fixed.
@@ -74,7 +78,7 @@ def sweep(
     """
     summary = _batch_summary(source)
     paired, keys = "compared" in summary.attrs, swept_keys(summary)
-    typed = metric or ("outage" if "ap.power_dbm" in keys else "mean_power")
+    typed = metric or next(name for name in ["outage"] * ("ap.power_dbm" in keys) + _POWERS if name in summary)
     metric, x_metric = metric_named(typed, summary), None
     if x and not matching_key(x, keys) and (x in METRICS or x.lower() in _AXIS_LABELS):
         x_metric = metric_named(x, summary, "x")
@@ -94,7 +98,10 @@ def sweep(
     def pick(array: "xarray.DataArray", indices: dict[str, int]) -> Array:
         return array.isel(indices, missing_dims="ignore").transpose(key, ...).values[order]
 
+    # The points' headings are the plain labels, by which scripts find them. Only the axes gain a caveat's words.
     (ylabel, convert), xlabel = _axis_of(typed, metric, paired), key_label(key)
+    drawn = summary.isel({dim: place for dim, place in lines.fixed.items() if dim != "user"})
+    found, scaled = caveats(drawn), jointly_scaled(summary)
     is_probability = metric in PROBABILITIES and not paired
     counts, noun = trials(summary, metric if metric in FAILURE_RATES else "outage")
     unseen_trials: list[float] = []
@@ -113,13 +120,22 @@ def sweep(
         unseen = (mean == 0) & is_probability
         _draw(ax, places, np.where(unseen, np.nan, [mean, low, high]), label=label, **line)
         columns = {xlabel: shown, ylabel: mean, "low": low, "high": high}
-        keep(ax, columns | ({noun: pick(counts, indices)} if metric in FAILURE_RATES and not paired else {}))
+        columns |= {noun: pick(counts, indices)} if metric in FAILURE_RATES and not paired else {}
+        keep(
+            ax,
+            columns
+            | ({"jointly_scaled": 1.0 * pick(scaled, indices)} if metric == "outage" and metric in found else {}),
+        )
         unseen_trials += pick(counts, indices)[unseen].tolist()
         for place in places[unseen]:
             unseen_at[place].append(line["color"])
 
     _mark_unseen(ax, unseen_at)
     ax.set(xlabel=xlabel, ylabel=ylabel)
+    for axis, name, shown_as in ((ax.yaxis, metric, typed), (ax.xaxis, x_metric, str(x))):
+        if name in found:
+            axis.set_label_text(_axis_of(shown_as, name, paired, found[name])[0])
+            keep_note(ax, found[name].note)
     legend = lines.keys() + ([] if x_metric else _scale_x(ax, key, summary[key].values))
     if x_metric in PROBABILITIES and not paired:
         ax.set_xscale("log", nonpositive="mask")
@@ -155,6 +171,9 @@ def _batch_summary(source: "Source | xarray.Dataset") -> "xarray.Dataset":
     if summary is None:
         name = "source" if isinstance(source, xarray.Dataset) else source
         raise InputError(f"{name}: is one run; a sweep's figure needs a folder that starnet batch wrote")
+    if summary.attrs.get("done_runs") == 0:
+        name = "source" if isinstance(source, xarray.Dataset) else source
+        raise no_finished_run(name, summary.attrs["failed_runs"])
     return without_untried_sic(summary)
 
 
@@ -177,19 +196,20 @@ def _with_grids_counted(summary: "xarray.Dataset", key: str) -> "xarray.Dataset"
 
 def _defined(summary: "xarray.Dataset", metric: str) -> "xarray.DataArray":
     means = summary[metric].sel(statistic="mean")
-    is_perfect = metric == "estimation_error" and not (abs(means) > 0).any()
+    is_perfect = metric in ("nmse", "estimation_error") and not (abs(means) > 0).any()
     if means.isnull().all() or is_perfect:
         reason = summary.attrs.get("notes") or "Choose another metric."
         raise Unavailable(f"no run of the batch has the metric {metric!r}. {reason}")
     return summary[metric]
 
 
-def _axis_of(typed: str, metric: str, paired: bool) -> tuple[str, Any]:
+def _axis_of(typed: str, metric: str, paired: bool, caveat: Caveat | None = None) -> tuple[str, Any]:
     """A metric's label, and the way to the axis's unit. A probability stays one, and is never a percentage."""
-    label = _AXIS_LABELS.get(typed.lower(), caption(metric, paired))
-    if paired:
-        label = label if metric in PROBABILITIES else caption(metric, paired)
-        label = f"Difference in {label[0].lower() + label[1:] if label[1].islower() else label}"
+    label = caption(metric, paired)
+    if metric in PROBABILITIES or not paired:
+        label = _AXIS_LABELS.get(typed.lower(), label)
+    label = qualified(label, caveat, ",\n")
+    label = f"Difference in {uncapitalised(label)}" if paired else label
     return label, np.asarray if metric in PROBABILITIES else unit_of(metric, paired).convert
 
 

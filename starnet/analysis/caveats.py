@@ -1,0 +1,106 @@
+"""Where the plain name of a metric would mislead: the words that its label gains, and a sentence that says why.
+
+Each depends on the result, so that a label stays short where its obvious reading is true.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Caveat(NamedTuple):
+    """What a reader of one metric must know."""
+
+    qualifier: str = ""  # follows the name
+    note: str = ""
+    is_joint: bool = False  # the name starts with "joint" instead
+
+
+_EACH_USERS = "For each user's own outage, set ap.power_dbm and give every user a power_share."
+_JOINT = (
+    "The outage is joint: one factor scales all users' least powers to the AP's fixed power or cap, so they fail "
+    f"together. {_EACH_USERS}"
+)
+_SCALED = (
+    "Where one factor scales all users' least powers to the AP's fixed power or cap, a user's outage includes the "
+    f"joint outage, in which that power was too little for all of them. {_EACH_USERS}"
+)
+_IDEAL = "The ergodic rate assumes the right rate in every slot. The goodput is what was delivered."
+_SIC = "The ergodic rate and the SINR count a slot whose SIC failed. The SIC-gated rate is 0 in it."
+_IDLE = "Slots of pilots and switching count as 0 W in mean_power, and are left out of data_power."
+_PILOTS = "The energy per bit leaves out the pilots."
+_RATIOS = "The mean of each estimate's NMSE is ruled by the weakest channels. nmse is total error over total energy."
+
+
+def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
+    """For each metric that needs one, in the summary of a run or a batch, or a part of one."""
+    found = {"estimation_error": Caveat("mean of ratios", _RATIOS)}
+    if differ(summary, "data_power", "mean_power"):
+        found["data_power"] = Caveat("in slots with data")
+        found["mean_power"] = Caveat("with idle slots as 0 W", _IDLE)
+        found["energy_per_bit"] = Caveat(note=_PILOTS)
+    if differ(summary, "sum_rate", "sum_goodput"):
+        found |= dict.fromkeys(("sum_rate", "ergodic_rate"), Caveat("with ideal rate adaptation", _IDEAL))
+        found["sic_gated_rate"] = Caveat("with ideal rate adaptation")
+    if differ(summary, "ergodic_rate", "sic_gated_rate"):
+        found["sic_gated_rate"] = found.get("sic_gated_rate", Caveat())._replace(note=_SIC)
+        found["mean_sinr"] = found["sinr_by_age"] = Caveat("assuming SIC succeeds")
+    if "outage" in summary and (scaled := jointly_scaled(summary)).any():
+        is_everywhere = bool((scaled | _means(summary["jointly_scaled"]).isnull()).all())
+        is_joint = is_everywhere and _fail_together(summary)
+        scaling = Caveat(
+            "powers scaled jointly" + " in some runs" * (not is_everywhere), _JOINT if is_joint else _SCALED
+        )
+        found |= dict.fromkeys(("own_failure_rate", "outage_by_age"), scaling)
+        found["outage"] = scaling._replace(is_joint=is_joint)
+    return {metric: caveat for metric, caveat in found.items() if metric in summary}
+
+
+def differ(summary: "xarray.Dataset", first: str, second: str) -> bool:
+    """Whether two metrics differ by more than rounding anywhere that both are known."""
+    if first not in summary or second not in summary:
+        return False
+    one, other = (_means(summary[name]).values for name in (first, second))
+    return bool((abs(one - other) > 1e-6 * np.fmax(abs(one), abs(other))).any())
+
+
+def jointly_scaled(summary: "xarray.Dataset") -> "xarray.DataArray":
+    """Where one factor scaled several users' powers to the AP's fixed power or cap."""
+    return _means(summary["jointly_scaled"] if "jointly_scaled" in summary else 0 * summary["mean_power"]) > 0
+
+
+def with_missing_noted(summary: "xarray.Dataset") -> "xarray.Dataset":
+    """With `notes` on why some runs lack a metric: the release that stored them did not have it."""
+
+    def lacks(metric: str, sibling: str) -> bool:
+        has, could = (_runs_with(summary[name]) for name in (metric, sibling))
+        return bool(((has < could) & (_means(summary[sibling]) != 0)).any())
+
+    lines = [
+        "nmse is missing for release 0.2.0's runs, which did not store the channels' energy. To get it, run them "
+        "again; a batch needs a new folder." * lacks("nmse", "estimation_error"),
+        "sic_gated_rate is missing for release 0.2.0's runs whose slots are not here. To get it, run the batch again "
+        "in a new folder." * lacks("sic_gated_rate", "ergodic_rate"),
+    ]
+    return summary.assign_attrs(notes="\n".join(filter(None, [summary.attrs["notes"], *lines])))
+
+
+def _fail_together(summary: "xarray.Dataset") -> bool:
+    """Users who never fail, as with a rate of 0, are left aside. One user cannot fail together."""
+    if "user" not in summary["outage"].dims:
+        return False
+    outage = _means(summary["outage"]).transpose(..., "user").values
+    failing = np.nan_to_num(outage) != 0
+    is_common = np.isclose(outage, np.fmax.reduce(np.where(failing, outage, np.nan), -1, keepdims=True), 1e-9, 0)
+    return bool(failing.any() and (is_common | ~failing).all() and (failing.sum(axis=-1) != 1).all())
+
+
+def _means(values: "xarray.DataArray") -> "xarray.DataArray":
+    return values.sel(statistic="mean", drop=True) if "statistic" in values.dims else values
+
+
+def _runs_with(values: "xarray.DataArray") -> "xarray.DataArray":
+    return values.sel(statistic="seeds", drop=True) if "statistic" in values.dims else values.notnull()
