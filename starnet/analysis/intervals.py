@@ -42,7 +42,7 @@ def over_drops(name: str, runs: Mapping[str, Reals]) -> Estimate | None:
     mean = np.nansum(counts * values, axis=0) / drops
     unknown = np.full_like(mean, np.nan)
     if name in DROP_MEANS:
-        within = np.nansum((counts - 1) * runs[f"{name}_std"] ** 2, axis=0)
+        within = np.where(counts > 1, (counts - 1) * runs[f"{name}_std"] ** 2, 0).sum(axis=0)  # NaN if not stored.
         half = _half_width(within + np.nansum(counts * (values - mean) ** 2, axis=0), drops)
         high = mean + half
         if name in FAILURE_RATES:  # The bits of one drop fail together, so only the drops count as trials.

@@ -1,6 +1,6 @@
 """The metrics and warnings that a batch stored, brought up to date where an earlier release stored them.
 
-No file is changed: what release 0.1.0 lacked is worked out again from a run's slots, where those were kept.
+No file is changed: what that release lacked is worked out again from a run's slots, where those were kept.
 """
 
 import json
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
+from starnet.analysis.derived import fill_derived, with_derived
 from starnet.analysis.metrics import METRICS, metrics_of, run_metrics
 from starnet.analysis.source import Run, Source, content_of, released_carried_rates, scenario_of
 from starnet.base.errors import InputError
@@ -20,8 +21,8 @@ from starnet.storage.reader import open_results, opened, result_path
 if TYPE_CHECKING:
     import xarray
 
-# Every run has this metric, but release 0.1.0 did not store it.
-_MARK_OF_TODAY = "sum_rate"
+# Every run has these metrics, but earlier releases did not store them.
+_MARK_OF_0_2, _MARK_OF_TODAY = "sum_rate", "data_power"
 _CORRECTED = ("goodput", "energy_per_bit")
 
 
@@ -48,7 +49,10 @@ def stored_metrics(file: h5py.File) -> dict[str, Any]:
         return run_metrics(Run(file))
     found = {name: _read_numbers(group, name) if name in names else None for name in METRICS}
     found["user"] = read_all(group["user"]).tolist()
-    return found | _corrections(found, scenario_of(file)) if is_old else found
+    if not is_old:
+        return found
+    scenario = scenario_of(file)
+    return with_derived(found if _MARK_OF_0_2 in names else found | _corrections(found, scenario), scenario)
 
 
 def _read_numbers(group: h5py.Group, name: str) -> Any:
@@ -83,7 +87,8 @@ def batch_runs(source: Source) -> "xarray.Dataset":
 
 def _brought_up_to_date(runs: "xarray.Dataset", source: Source) -> "xarray.Dataset":
     status, users = runs["status"], runs["user"].values.tolist()
-    added = [name for name in metrics_of(np.empty(0)) if name not in runs]
+    drops = runs["drop_count"].values[status.values == 0] if "drop_count" in runs else np.empty(0)
+    added = [name for name in metrics_of(drops) if name not in runs]
     for name in added:
         variable = METRICS[name]
         dims = (*status.dims, *variable.dims)
@@ -97,7 +102,8 @@ def _brought_up_to_date(runs: "xarray.Dataset", source: Source) -> "xarray.Datas
                 rows = [[users.index(user) for user in found["user"]]] * ("user" in METRICS[name].dims)
                 runs[name].values[*place, *rows] = np.nan if found[name] is None else found[name]
             unread -= 1
-    if unread and "symbols" in runs.attrs["scenario"]:
+    fill_derived(runs)
+    if unread and _MARK_OF_0_2 in added and "symbols" in runs.attrs["scenario"]:
         runs.attrs["notes"] = (
             f"{unread:,} run files are not here, so their goodput may exceed what the modulation carries."
         )

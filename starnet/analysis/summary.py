@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from starnet.analysis.caveats import with_missing_noted
 from starnet.analysis.intervals import over_drops, over_seeds
 from starnet.analysis.metrics import (
     DROP_MEANS,
@@ -16,6 +17,7 @@ from starnet.analysis.metrics import (
     metrics_of,
     run_metrics,
 )
+from starnet.analysis.pooling import with_nmse_pooled
 from starnet.analysis.source import Source, content_of, open_run
 from starnet.analysis.stored import batch_runs, stored_metrics, warnings_of
 from starnet.analysis.tallies import AGE_BINS
@@ -43,7 +45,7 @@ def summarize(source: Source, *, partial: bool = False) -> "xarray.Dataset":
     """
     content = content_of(source, partial)
     if content == "summary":
-        return summary_of(batch_runs(source))
+        return summary_of(with_nmse_pooled(batch_runs(source)))
     if content == "metrics":
         with opened(result_path(source)) as file:
             return _one_run(stored_metrics(file), file.attrs)
@@ -56,12 +58,15 @@ def compare(source: Source, key: str, baseline: Any = None) -> "xarray.Dataset":
 
     Runs are paired by seed, so the channels' luck cancels. The result has the form of `summarize` for a batch.
     """
-    runs = batch_runs(source)
+    runs = with_nmse_pooled(batch_runs(source))
     key = swept_key(runs, key)
     values = runs[key].values.tolist()
     place = 0 if baseline is None else place_of(runs, key, baseline)
     metrics = runs[[name for name in METRICS if name in runs]]
     differences = metrics - metrics.isel({key: place}, drop=True)
+    differences["jointly_scaled"] = np.fmax(
+        runs["jointly_scaled"], runs["jointly_scaled"].isel({key: place}, drop=True)
+    )
     others = differences.drop_isel({key: place}) if len(values) > 1 else differences
     return summary_of(runs, others).assign_attrs(compared=key, baseline=str(values[place]))
 
@@ -121,7 +126,7 @@ def _one_run(values: dict[str, Any], attributes: Any) -> "xarray.Dataset":
         for name, variable in variables.items()
     }
     remarks = _remarks(attributes, int(values["sum_rate"] is None))
-    return xarray.Dataset(labelled, attrs={"complete": int(attributes["complete"])} | remarks)
+    return with_missing_noted(xarray.Dataset(labelled, attrs={"complete": int(attributes["complete"])} | remarks))
 
 
 def summary_of(runs: "xarray.Dataset", differences: "xarray.Dataset | None" = None) -> "xarray.Dataset":
@@ -144,7 +149,7 @@ def summary_of(runs: "xarray.Dataset", differences: "xarray.Dataset | None" = No
     counts = {f"{label}_runs": int((status == code).sum()) for code, label in enumerate(status.flag_meanings.split())}
     coordinates = {name: values for name, values in metrics.coords.items() if name != "seed"}
     remarks = _remarks(runs.attrs, int(((status == 0) & runs["sum_rate"].isnull()).sum()))
-    return xarray.Dataset(summary, coords=coordinates | {"statistic": STATISTICS}, attrs=counts | remarks)
+    return with_missing_noted(xarray.Dataset(summary, coordinates | {"statistic": STATISTICS}, counts | remarks))
 
 
 def _statistics(name: str, runs: dict[str, Reals], paired: bool) -> Reals:
