@@ -25,8 +25,8 @@ _JOINT = (
     f"together. {_EACH_USERS}"
 )
 _SCALED = (
-    "Where one factor scales all users' least powers to the AP's fixed power or cap, a user's outage includes the "
-    f"joint outage, in which that power was too little for all of them. {_EACH_USERS}"
+    "Where one factor scales all users' least powers to the AP's fixed power or cap, outage is partly joint: one "
+    f"user's weak channel lowers every user's SINR. {_EACH_USERS}"
 )
 _IDEAL = "The ergodic rate assumes the right rate in every slot. The goodput is what was delivered."
 _SIC = "The ergodic rate and the SINR count a slot whose SIC failed. The SIC-gated rate is 0 in it."
