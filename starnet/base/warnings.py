@@ -4,7 +4,19 @@ import inspect
 import warnings
 from typing import Literal, get_args
 
-Code = Literal["doppler", "near-field", "path-gain", "passive-gain", "rate", "overhead", "tilt", "trace"]
+Code = Literal[
+    "doppler",
+    "near-field",
+    "path-gain",
+    "passive-gain",
+    "rate",
+    "overhead",
+    "tilt",
+    "trace",
+    "seeds",
+    "rate-choice",
+    "free-csi",
+]
 CODES: tuple[Code, ...] = get_args(Code)
 
 
