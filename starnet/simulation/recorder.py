@@ -17,6 +17,7 @@ from starnet.channel.blockage import Spells
 from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario, to_toml
 from starnet.simulation.controller import Plan
+from starnet.simulation.fingerprint import channel_fingerprint
 from starnet.simulation.layout import format_version, layout_of
 from starnet.simulation.world import World
 from starnet.storage import schema
@@ -42,7 +43,7 @@ class Recorder:
 
     def __init__(self, scenario: Scenario, world: World, warnings: list[ModelWarning], path: Path, force: bool) -> None:
         self._names, self._slot_s, layout = scenario.names, scenario.slot_s, layout_of(scenario)
-        self._variables = layout.variables
+        self._variables, self._scenario, self._world = layout.variables, scenario, world
         self._fixed_rates = None if scenario.objective.sets_rates else scenario.service().rates
         self._spells: list[tuple[Any, ...]] = []
         self._spell_count = 0
@@ -87,7 +88,8 @@ class Recorder:
         self.writer.append({name: values for name, values in rows.items() if name in self._variables})
 
     def finish(self, warnings: list[ModelWarning]) -> Path:
-        return self.writer.finish({"warnings": _as_json(warnings)})
+        fingerprint = json.dumps(channel_fingerprint(self._scenario, self._world).tolist())
+        return self.writer.finish({"warnings": _as_json(warnings), "channel_fingerprint": fingerprint})
 
     def _datasets_of(self, events: dict[str, Array]) -> dict[str, Array]:
         datasets = events | {name: events[field] for name, field in _FROM_SOLUTION.items() if field in events}
