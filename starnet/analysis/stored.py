@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from starnet.analysis.metrics import METRICS, metrics_of, run_metrics
+from starnet.analysis.seeds import SAME_CHANNELS, met_same_channels, seed_warnings
 from starnet.analysis.source import Run, Source, content_of, released_carried_rates, scenario_of
 from starnet.base.errors import InputError
 from starnet.storage.labelled import read_all
@@ -78,7 +79,22 @@ def batch_runs(source: Source) -> "xarray.Dataset":
         raise InputError(f"{source}: is not a batch; give a folder that starnet batch wrote")
     with open_results(source) as tree:
         runs = tree.to_dataset().load()
-    return runs if _MARK_OF_TODAY in runs else _brought_up_to_date(runs, source)
+    runs = runs if _MARK_OF_TODAY in runs else _brought_up_to_date(runs, source)
+    return runs if "same_channels" in runs else _with_seeds_judged(runs, source)
+
+
+def _with_seeds_judged(runs: "xarray.Dataset", source: Source) -> "xarray.Dataset":
+    """Releases 0.1.0 and 0.2.0 took every seed for a new sample."""
+    status, folder = runs["status"], result_path(source).parent
+    power, sinr, files = (runs[name].values for name in ("mean_power", "mean_sinr", "file"))
+    is_done, same = status.values == 0, np.zeros(status.shape, bool)
+    for point in np.ndindex(status.shape[:-1]):
+        if (seeds := is_done[point]).any():
+            done = (*point, seeds)
+            same[done] = met_same_channels([None] * seeds.sum(), power[done], sinr[done], folder / files[done][0])
+    attributes = {"units": SAME_CHANNELS.units, "long_name": SAME_CHANNELS.long_name}
+    runs["same_channels"] = status.dims, same.astype(SAME_CHANNELS.dtype), attributes
+    return runs.assign_attrs(warnings=json.dumps(warnings_of(runs.attrs) + seed_warnings(same, runs.attrs["scenario"])))
 
 
 def _brought_up_to_date(runs: "xarray.Dataset", source: Source) -> "xarray.Dataset":

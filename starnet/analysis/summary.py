@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from starnet.analysis.intervals import over_drops, over_seeds
+from starnet.analysis.intervals import independent_seeds, over_drops, over_seeds
 from starnet.analysis.metrics import (
     DROP_MEANS,
     FAILURE_RATES,
@@ -22,7 +22,7 @@ from starnet.analysis.tallies import AGE_BINS
 from starnet.analysis.words import value_label
 from starnet.base.errors import InputError, suggestion
 from starnet.base.names import same_name
-from starnet.base.types import Reals
+from starnet.base.types import Flags, Reals
 from starnet.storage.reader import opened, result_path
 
 if TYPE_CHECKING:
@@ -35,8 +35,8 @@ def summarize(source: Source, *, partial: bool = False) -> "xarray.Dataset":
     """The metrics of a result file or a batch folder, in linear SI units.
 
     For a batch, each metric has the swept keys as dimensions, and `statistic`: the `mean` over seeds, the `low` and
-    `high` ends of its 95% interval, and the number of `seeds` that gave a value. One run of Monte Carlo drops has its
-    intervals as `outage_low`, `outage_high` and so on.
+    `high` ends of its 95% interval, and the number of `seeds` that gave a value. Seeds that all met the same channels
+    count as one. One run of Monte Carlo drops has its intervals as `outage_low`, `outage_high` and so on.
 
     The attribute `warnings` is the JSON text of the stored warnings, and `notes` says why any metric is missing,
     and how replayed channels were read.
@@ -62,6 +62,9 @@ def compare(source: Source, key: str, baseline: Any = None) -> "xarray.Dataset":
     place = 0 if baseline is None else place_of(runs, key, baseline)
     metrics = runs[[name for name in METRICS if name in runs]]
     differences = metrics - metrics.isel({key: place}, drop=True)
+    # The seeds say nothing of the sampling error on a side that they do not change.
+    same_channels = runs["same_channels"].any("seed")
+    differences["same_channels"] = same_channels | same_channels.isel({key: place}, drop=True)
     others = differences.drop_isel({key: place}) if len(values) > 1 else differences
     return summary_of(runs, others).assign_attrs(compared=key, baseline=str(values[place]))
 
@@ -112,7 +115,7 @@ def _one_run(values: dict[str, Any], attributes: Any) -> "xarray.Dataset":
     if values["drop_count"]:
         runs = {name: arrays[name][None] for name in metrics_of(drops)}
         for name in dict.fromkeys((*FAILURE_RATES, *DROP_MEANS)):
-            _, *ends = _statistics(name, runs, paired=False)[..., :3].T
+            _, *ends = _statistics(name, runs, np.array(False), paired=False)[..., :3].T
             for end, array in zip(("low", "high"), ends, strict=True):
                 long_name = f"{METRICS[name].long_name}, {end} end of the 95% interval"
                 arrays[f"{name}_{end}"], variables[f"{name}_{end}"] = array, METRICS[name]._replace(long_name=long_name)
@@ -131,10 +134,12 @@ def summary_of(runs: "xarray.Dataset", differences: "xarray.Dataset | None" = No
     metrics, keys = runs if differences is None else differences, swept_keys(runs)
     names = [name for name in METRICS if name in metrics]
     arrays = {name: metrics[name].transpose("seed", *keys, *METRICS[name].dims).values for name in names}
+    marked = runs["same_channels"].any("seed") if differences is None else differences["same_channels"]
+    same_channels = marked.transpose(*keys).values
     summary = {
         name: (
             (*keys, *METRICS[name].dims, "statistic"),
-            _statistics(name, arrays, paired=differences is not None),
+            _statistics(name, arrays, same_channels, paired=differences is not None),
             runs[name].attrs,
         )
         for name in names
@@ -144,19 +149,21 @@ def summary_of(runs: "xarray.Dataset", differences: "xarray.Dataset | None" = No
     counts = {f"{label}_runs": int((status == code).sum()) for code, label in enumerate(status.flag_meanings.split())}
     coordinates = {name: values for name, values in metrics.coords.items() if name != "seed"}
     remarks = _remarks(runs.attrs, int(((status == 0) & runs["sum_rate"].isnull()).sum()))
+    if same_channels.any():
+        remarks["notes"] = f"Seeds that all met the same channels count as one.\n{remarks['notes']}".strip()
     return xarray.Dataset(summary, coords=coordinates | {"statistic": STATISTICS}, attrs=counts | remarks)
 
 
-def _statistics(name: str, runs: dict[str, Reals], paired: bool) -> Reals:
+def _statistics(name: str, runs: dict[str, Reals], same_channels: Flags, paired: bool) -> Reals:
     """One metric of runs whose first axis is the seed, with `STATISTICS` along a last axis in its place."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        estimate = np.stack(over_seeds(name, runs[name], paired), axis=-1)
-        if not paired and "drop_count" in runs and (pooled := over_drops(name, runs)):
+        estimate = np.stack(over_seeds(name, runs[name], same_channels, paired), axis=-1)
+        if not paired and "drop_count" in runs and (pooled := over_drops(name, runs, same_channels)):
             is_drops = ~np.isnan(runs["drop_count"]).all(axis=0)
             estimate[is_drops] = np.stack(pooled, axis=-1)[is_drops]
     if name == "sic_failure_rate" and not paired:  # What was never tried has no interval.
         estimate[(np.fmax.reduce(runs["sic_slots"], axis=0) == 0) & (estimate[..., 0] == 0), 1:] = np.nan
-    return np.concatenate([estimate, (~np.isnan(runs[name])).sum(axis=0)[..., None]], axis=-1)
+    return np.concatenate([estimate, independent_seeds(runs[name], same_channels)[..., None]], axis=-1)
 
 
 def _remarks(attributes: Any, old_runs: int) -> dict[str, str]:

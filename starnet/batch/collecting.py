@@ -1,8 +1,8 @@
 """`summary.h5`: every run's metrics, with the swept keys as dimensions."""
 
 import json
-import tomllib
 import warnings
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from starnet.analysis.metrics import METRIC_SCALES, METRICS, PERCENTILES, metrics_of
+from starnet.analysis.seeds import SAME_CHANNELS, fingerprint_of, met_same_channels, seed_warnings, silenced_codes
 from starnet.analysis.stored import grouped, stored_metrics, warnings_of
 from starnet.analysis.tallies import AGE_BINS
 from starnet.base.errors import InputError
+from starnet.base.types import Flags, Reals
 from starnet.base.units import unit_of_key
 from starnet.batch.manifest import Manifest, RunFile, read_manifest
 from starnet.batch.sweep import POINT
@@ -49,11 +51,13 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
         name: np.full((len(runs), *(sizes[dim] for dim in variable.dims)), np.nan) for name, variable in METRICS.items()
     }
     status, versions, doubts = np.full(len(runs), MISSING), set(), []
+    fingerprints: dict[int, Reals | None] = {}
     for row, run in enumerate(runs):
         if found := _metrics_of(folder, run):
             status[row] = DONE
             versions.add(found["starnet_version"])
             doubts.append(found["warnings"])
+            fingerprints[row] = found["fingerprint"]
             _store(values, row, found, [manifest.users.index(name) for name in found["user"]])
         elif (folder / run.failure_name).exists():
             status[row] = FAILED
@@ -64,20 +68,23 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     dims = (*(_dataset_name(key) for key in manifest.axes), "seed")
     shape = tuple(len(arrays[dim]) for dim in dims)
     arrays |= {"user": manifest.users, "percentile": PERCENTILES, "age": AGE_BINS[: values["mean_age"].shape[1]]}
+    values["same_channels"] = _same_channels(folder, runs, fingerprints, values)
     values |= {"status": status, "file": np.array([run.name for run in runs], dtype=object)}
     arrays |= {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
     per_run = {name: METRICS[name] for name in metrics_of(values["drop_count"][status == DONE])} | {
         "status": Variable((), "i1", "1", "whether the run is whole", STATUSES),
         "file": Variable((), TEXT, "1", "path of the run within the batch folder"),
+        "same_channels": SAME_CHANNELS,
     }
     variables |= {name: scale for name, scale in METRIC_SCALES.items() if name != "age" or "mean_age" in per_run}
     variables |= {name: variable._replace(dims=dims + variable.dims) for name, variable in per_run.items()}
     # Silencing a code changes no run's identity, so runs that were done before still hold it.
-    silenced = [str(code).lower() for code in tomllib.loads(manifest.scenario).get("ignore_warnings", ())]
+    silenced = silenced_codes(manifest.scenario)
+    groups = [group for group in grouped(doubts) if group["code"] not in silenced]
     with writing(folder / SUMMARY_NAME, force=True) as temporary, new_hdf5(temporary) as file:
         file.attrs.update(root_attributes("summary", complete=True), sweep=manifest.digest, scenario=manifest.scenario)
         file.attrs.update(inputs=json.dumps(manifest.inputs), run_versions=" ".join(sorted(versions)))
-        file.attrs["warnings"] = json.dumps([group for group in grouped(doubts) if group["code"] not in silenced])
+        file.attrs["warnings"] = json.dumps(groups + seed_warnings(values["same_channels"], manifest.scenario))
         write_labelled(file, variables, arrays)
         if manifest.point_values:
             file["status"].attrs["coordinates"] = " ".join(map(_dataset_name, manifest.point_values))
@@ -90,9 +97,21 @@ def _metrics_of(folder: Path, run: RunFile) -> dict[str, Any] | None:
     try:
         with opened(folder / run.name) as file:
             provenance = {"starnet_version": file.attrs["starnet_version"], "warnings": warnings_of(file.attrs)}
-            return stored_metrics(file) | provenance
+            return stored_metrics(file) | provenance | {"fingerprint": fingerprint_of(file.attrs)}
     except InputError:
         return None
+
+
+def _same_channels(
+    folder: Path, runs: list[RunFile], fingerprints: dict[int, Reals | None], values: dict[str, Any]
+) -> Flags:
+    """For each run, whether all finished seeds of its point met the same channels. `fingerprints` has their rows."""
+    same = np.zeros(len(runs), bool)
+    for _, group in groupby(fingerprints, lambda row: runs[row].point):
+        rows = list(group)
+        power, sinr, path = values["mean_power"][rows], values["mean_sinr"][rows], folder / runs[rows[0]].name
+        same[rows] = met_same_channels([fingerprints[row] for row in rows], power, sinr, path)
+    return same
 
 
 def _store(values: dict[str, Any], row: int, found: dict[str, Any], users: list[int]) -> None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from starnet.analysis.stored import warnings_of
+from starnet.analysis.stored import batch_runs, warnings_of
 from starnet.base.errors import InputError
 from starnet.base.warnings import Code, ModelWarning
 from starnet.batch.manifest import RunFile
@@ -38,7 +38,11 @@ def announce(doubts: Mapping[Code, Doubt], among: str) -> None:
 
 
 def doubts_of_summary(folder: Path) -> dict[Code, Doubt]:
-    return {group["code"]: Doubt(group["runs"], group["message"]) for group in _stored(folder / SUMMARY_NAME)}
+    """Those that `summarize` gives, which judges the seeds of an earlier release's batch as it reads them."""
+    groups = []
+    with suppress(InputError), opened(folder / SUMMARY_NAME) as file:
+        groups = warnings_of(file.attrs if "same_channels" in file else batch_runs(folder).attrs)
+    return {group["code"]: Doubt(group["runs"], group["message"]) for group in groups}
 
 
 def doubts_of_runs(sweep: Sweep, runs: list[RunFile], folder: Path) -> dict[Code, Doubt]:
