@@ -120,7 +120,8 @@ def _draw_cdfs(
     for number, (indices, label, line) in enumerate(lines):
         seeds = tuple(filter(None, files["path"].isel(indices, missing_dims="ignore").values.tolist()))
         if seeds and seeds not in found:
-            found[seeds] = _quantiles_of(seeds, quantity, partial, is_log)
+            are_repeats = "same_channels" in files and files["same_channels"].isel(indices, missing_dims="ignore").any()
+            found[seeds] = _quantiles_of(seeds, 1 if are_repeats else len(seeds), quantity, partial, is_log)
         if not seeds or (quantity.per_user and users[indices["user"]] not in found[seeds][0]):
             continue
         names, shares, columns = found[seeds]
@@ -154,7 +155,7 @@ def _files_of(source: Source, partial: bool) -> tuple[Any, list[str]]:
 
 
 def _quantiles_of(
-    paths: tuple[Source, ...], quantity: _Quantity, partial: bool, is_log: bool
+    paths: tuple[Source, ...], independent_runs: int, quantity: _Quantity, partial: bool, is_log: bool
 ) -> tuple[list[str], Reals, Reals]:
     """The users, some values of the CDF (P,), and the levels (columns, P) at which it takes them."""
 
@@ -165,7 +166,7 @@ def _quantiles_of(
                     yield slots.with_data(quantity.values(slots))
 
     with open_run(paths[0], partial) as run:
-        least = 1 / max(run.length * len(paths), 10)
+        least = 1 / max(run.length * independent_runs, 10)
     shares = np.linspace(0.005, 0.995, 199)
     shares = np.union1d(np.geomspace(least, 1, 150), shares[::4]) if is_log else np.r_[0.001, shares, 0.999]
     return run.users, shares, quantiles(read, shares)
