@@ -100,6 +100,10 @@ class Writer:
                 with self._guard():
                     self._file.flush()
 
+    def rename(self, name: str) -> None:
+        """Choose another final name, in the same folder."""
+        self.path, self._target = self.path.with_name(name), self._target.with_name(name)
+
     def finish(self, attributes: Mapping[str, Any]) -> Path:
         """Close the file with the final values of some attributes, and give it its name."""
         with signals_deferred():
