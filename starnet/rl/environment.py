@@ -1,27 +1,43 @@
 """A scenario's timeline, with an agent in the optimiser's place."""
 
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from numbers import Integral
 from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from starnet.base.errors import InputError, suggestion
+from starnet.analysis.seeds import are_alike
+from starnet.base.errors import InputError, RunError, suggestion
+from starnet.base.warnings import ModelWarning, warn
 from starnet.optimizers import Solution
+from starnet.rl.episode_file import EpisodeFile
 from starnet.rl.rewards import Governed, Scorer
 from starnet.rl.spaces import Actuator, Observer, Singles
 from starnet.scenario import Scenario, load_scenario
+from starnet.simulation.fingerprint import channel_fingerprint
 from starnet.simulation.steered import SteeredTimeline
+from starnet.simulation.world import World
 
 _OPTIONS = ("output", "force")
+_TRIED_SEEDS = 20
+
+
+class _Episode(NamedTuple):
+    """A running episode in a form that can be pickled, which its SimPy processes cannot."""
+
+    seed: int
+    observation: Singles
 
 
 class StarRisEnv(gymnasium.Env[Singles, Singles]):
     """A step is one reconfiguration, and an episode is one run of the scenario.
+
+    A copy, or an unpickled environment, goes on from the same step: it repeats the episode's configurations so far.
 
     Args:
         scenario: a `Scenario`, or the path of one.
@@ -49,13 +65,17 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         self._wants_regret, self._has_ended = regret, False
         self._timeline: SteeredTimeline | None = None
         self._expert: tuple[Singles, Solution] | None = None
+        self._applied: list[Solution] = []
+        self._file: EpisodeFile | None = None
+        _warn_of_same_channels(self.scenario)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
         """Start the run that has this `seed`, or one drawn from the last seed given. `info["seed"]` says which.
 
-        The option `output` logs the episode to that result file, and `force` lets it replace one.
+        The option `output` logs the episode to that result file, with its seed in place of any `{seed}`. `force` lets
+        it replace a file that is there now.
         """
         options = options or {}
         for name in options.keys() - _OPTIONS:
@@ -67,7 +87,8 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         if options.get("output") is None:
             timeline = SteeredTimeline(scenario)
         else:
-            timeline = SteeredTimeline.recording(scenario, Path(options["output"]), bool(options.get("force")), None)
+            self._file = EpisodeFile(options["output"], scenario.seed)
+            timeline = SteeredTimeline.recording(scenario, self._file.path, bool(options.get("force")), None)
         self._timeline, self._has_ended = timeline, False
         assert timeline.due is not None
         return self._observer(timeline.due), {"seed": scenario.seed}
@@ -86,8 +107,10 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         try:
             self._expert = None
             reward, info = self._scorer(timeline.steer(solution), solution)
+            self._applied.append(solution)
             if timeline.due is None:
-                path, self._timeline, self._has_ended = timeline.finish(), None, True
+                path = self._file.finish(timeline) if self._file else timeline.finish()
+                self._timeline, self._has_ended = None, True
                 info |= {"output": str(path)} if path else {}
         except BaseException:
             self._timeline = None
@@ -110,11 +133,40 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
     def close(self) -> None:
         """End the episode. One that is logged and unfinished leaves its slots so far in the `.partial` file."""
         timeline, self._timeline, self._expert = self._timeline, None, None
+        self._applied, self._file = [], None
         if timeline is not None and timeline.recorder:
             try:
                 timeline.deliver()
             finally:
                 timeline.abandon()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: dict[str, Any] = vars(self) | {"_timeline": None, "_file": None, "_applied": []}
+        if (timeline := self._timeline) is None:
+            return state
+        if self._file:
+            warnings.warn(
+                f"a copy of the environment is not logged; only the original writes {self._file.path}", stacklevel=2
+            )
+        assert timeline.due is not None
+        episode = _Episode(timeline.scenario.seed, self._observer(timeline.due))
+        return state | {"_timeline": episode, "_applied": self._applied.copy()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _timeline=None)
+        if (episode := state["_timeline"]) is None:
+            return
+        with warnings.catch_warnings(action="ignore", category=ModelWarning):  # The original has raised them.
+            timeline = SteeredTimeline(self.scenario.updated({"seed": episode.seed}))
+        for solution in self._applied:
+            if timeline.due is not None:
+                timeline.steer(solution)
+        if timeline.due is None or not np.allclose(self._observer(timeline.due), episode.observation, atol=1e-5):
+            raise RunError(
+                "the environment cannot be copied during this episode, as its seed no longer gives the same channels; "
+                "keep its input files unchanged, and let plug-ins draw only from the generators that they are given"
+            )
+        self._timeline = timeline
 
     def _running(self) -> SteeredTimeline:
         if self._timeline is None:
@@ -126,3 +178,15 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
             solution = self._running().solve()
             self._expert = self._actuator.action_for(solution), solution
         return self._expert
+
+
+def _warn_of_same_channels(scenario: Scenario) -> None:
+    seeded = (scenario.updated({"seed": seed}) for seed in range(_TRIED_SEEDS))
+    fingerprints = (channel_fingerprint(each, World(each)) for each in seeded)
+    with suppress(InputError):  # A seed that cannot run is refused when it is asked for.
+        if "seeds" not in scenario.ignore_warnings and are_alike(fingerprints):
+            message = (
+                f"all {_TRIED_SEEDS} seeds that were tried give the same channels, so episodes are not new samples and "
+                "an agent can memorise them; evaluate it on another recording or path, or use a channel that fades"
+            )
+            warn(ModelWarning("seeds", message))
