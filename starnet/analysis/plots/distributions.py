@@ -144,7 +144,8 @@ def _draw_cdfs(
     for number, (indices, label, line) in enumerate(lines):
         seeds = tuple(filter(None, files["path"].isel(indices, missing_dims="ignore").values.tolist()))
         if seeds and seeds not in found:
-            found[seeds] = _quantiles_of(seeds, quantity, partial, is_log)
+            are_repeats = "same_channels" in files and files["same_channels"].isel(indices, missing_dims="ignore").any()
+            found[seeds] = _quantiles_of(seeds, 1 if are_repeats else len(seeds), quantity, partial, is_log)
         if not seeds or (quantity.per_user and users[indices["user"]] not in found[seeds].users):
             continue
         names, shares, columns, _ = found[seeds]
@@ -180,7 +181,9 @@ def _files_of(source: Source, partial: bool) -> tuple[Any, list[str]]:
     return runs.assign(path=(runs["file"].dims, np.where(runs["status"] == 0, paths, None))), swept_keys(runs)  # type: ignore[call-overload]
 
 
-def _quantiles_of(paths: tuple[Source, ...], quantity: _Quantity, partial: bool, is_log: bool) -> _Distribution:
+def _quantiles_of(
+    paths: tuple[Source, ...], independent_runs: int, quantity: _Quantity, partial: bool, is_log: bool
+) -> _Distribution:
     has_idle_slots = False
 
     def read() -> Iterator[Reals]:
@@ -192,7 +195,7 @@ def _quantiles_of(paths: tuple[Source, ...], quantity: _Quantity, partial: bool,
                     yield slots.with_data(quantity.values(slots))
 
     with open_run(paths[0], partial) as run:
-        least = 1 / max(run.length * len(paths), 10)
+        least = 1 / max(run.length * independent_runs, 10)
     shares = np.linspace(0.005, 0.995, 199)
     shares = np.union1d(np.geomspace(least, 1, 150), shares[::4]) if is_log else np.r_[0.001, shares, 0.999]
     levels = quantiles(read, shares)
