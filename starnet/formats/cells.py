@@ -19,6 +19,7 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 _TIMESTAMP = re.compile(r":|\d[-/.]\d+[-/.]\d")
 _CLOCK = re.compile(r"(\d+:\d\d:\d\d|.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)|(\d+):(\d\d[.,]\d+)")
+_END_OF_DAY = re.compile(r"(?<=[Tt ])24:00(?![\d:])")
 
 
 class Other(NamedTuple):
@@ -38,7 +39,7 @@ class Cells:
         headings: what the file itself calls each column, also where the caller named them.
         names: what the caller, or else the header, calls each column.
         others: further columns that the caller asked to keep.
-        preamble: the lines above the data.
+        preamble: the lines above the data, skipped ones too.
     """
 
     path: Path
@@ -59,9 +60,15 @@ class Cells:
         longest = [max(len(cell.encode()) for cell in column[:: len(column) // 100 + 1]) for column in columns]
         return len(self.lines) * (8 + sum(16 + (length + 8) * (length > 15) for length in longest))
 
-    def rows(self, chosen: Array) -> "Cells":
+    def rows(self, chosen: Array | slice) -> "Cells":
         columns = {name: column[chosen] for name, column in self.columns.items()}
         return replace(self, lines=self.lines[chosen], columns=columns, others=(), decimal=self._decimal_mark)
+
+    def reversed(self) -> "Cells":
+        """With the last row first."""
+        others = tuple(other._replace(cells=other.cells[::-1]) for other in self.others)
+        columns = {name: column[::-1] for name, column in self.columns.items()}
+        return replace(self, lines=self.lines[::-1], columns=columns, others=others)
 
     def fault(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
@@ -102,6 +109,11 @@ class Cells:
                 raise self.fault(row, f"{cell!r} may be hours or minutes; write it as hh:mm:ss")
             minute_of_row[row] = minutes.setdefault(cell, len(minutes))
         first_rows = np.unique(minute_of_row, return_index=True)[1].tolist()
+        for stamp, minute in minutes.items():
+            # Some clocks count 24:00:01 and on as the start of the same date, so only ISO's own form is taken.
+            if _END_OF_DAY.search(stamp) and (past := (minute_of_row == minute) & (seconds > 0)).any():
+                row = int(past.argmax())
+                raise self.fault(row, f"{self.columns[name][row]!r} is past the end of its day; write the hour as 00")
         month_first, day_first = (
             np.array([self._instant(name, *stamp, order) for stamp in zip(minutes, first_rows, strict=True)])
             for order in (False, True)
@@ -122,6 +134,7 @@ class Cells:
             return 86400.0 * int(clock[1]) + 3600 * int(clock[2]) + 60 * int(clock[3])
         if re.search(r"\d:\d\d:\d", stamp):
             raise self.fault(row, f"{self.columns[name][row]!r} has a part too many; write it as hh:mm:ss.f")
+        stamp, days = _END_OF_DAY.subn("00:00", stamp)
         day_first = not re.match(r"\d{4}", stamp) and (day_first or bool(re.match(r"\d+\.\d+\.", stamp)))
         try:
             if not _TIMESTAMP.search(stamp):
@@ -133,7 +146,7 @@ class Cells:
             cell = self.columns[name][row]
             found = f"is {cell!r}, not a timestamp" if cell else "is missing"
             raise self.fault(row, f"{name} {found}; write it as 2026-01-31 12:00:00.5") from None
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() + 86400 * days
 
     @cached_property
     def _decimal_mark(self) -> str:

@@ -13,10 +13,20 @@ from starnet.base.errors import InputError
 from starnet.base.types import Array
 from starnet.formats.cells import Cells, Other
 from starnet.formats.headings import Aliases, Heading, heading_of, positions_of
-from starnet.formats.table_layout import Layout, is_row, readings, row_of_units, split, with_header, without_header
+from starnet.formats.table_layout import (
+    Layout,
+    is_row,
+    likely_header,
+    readings,
+    row_of_units,
+    split,
+    with_header,
+    without_header,
+)
 
 # Few enough that the rows are freed before the garbage collector would run, which it does every 700 new lists.
 _ROWS_AT_ONCE = 300
+_LONGEST_QUOTE = 200
 
 
 class Wanted(NamedTuple):
@@ -24,6 +34,8 @@ class Wanted(NamedTuple):
 
     Attributes:
         aliases: each column's usual headings. A table may have only one of them.
+        if_no_header: the remedy where a table has no header.
+        if_unnamed: the remedy where some columns have no known name, given all headings and the missing names.
         fallbacks: the headings to try in turn where it has none, without their spaces and underscores.
         keeps: whether to keep another column too, given its name, its first cells and the columns that were found.
     """
@@ -31,6 +43,7 @@ class Wanted(NamedTuple):
     aliases: Aliases
     required: Sequence[str]
     if_no_header: str = "add one"
+    if_unnamed: Callable[[Sequence[str], Sequence[str]], str] = lambda headings, missing: "rename its columns"
     fallbacks: Aliases = MappingProxyType({})
     keeps: Callable[[str, list[str], Collection[str]], bool] = lambda name, cells, found: False
 
@@ -40,16 +53,31 @@ class Wanted(NamedTuple):
             name: positions_of(headings, usual, self.fallbacks.get(name, ())) for name, usual in self.aliases.items()
         }
 
+    def missing(self, headings: Sequence[Heading]) -> list[str]:
+        """The required columns that are not there."""
+        found = self.among(headings)
+        return [name for name in self.required if not found[name]]
+
     def is_header(self, headings: Sequence[Heading]) -> bool:
         """Whether every required column is there."""
-        return all(map(self.among(headings).get, self.required))
+        return not self.missing(headings)
 
 
 def read_table(
-    path: Path, text: str, wanted: Wanted, columns: Sequence[str] | None = None, decimal: str | None = None
+    path: Path,
+    text: str,
+    wanted: Wanted,
+    columns: Sequence[str] | None = None,
+    decimal: str | None = None,
+    skip_lines: int = 0,
 ) -> Cells:
-    """The wanted columns of a file's text, by its header or else by the names in `columns`."""
+    """The wanted columns of a file's text below its first `skip_lines`, by its header or by the names in `columns`."""
     lines = text.replace("\u2212", "-").replace("\u00a0", " ").split("\n")
+    skipped = lines[:skip_lines]
+    lines[:skip_lines] = [""] * len(skipped)  # So that the others keep their numbers.
+    if not any(map(str.strip, lines)):
+        remedy = f" below line {skip_lines:,}; lower skip_lines" if skip_lines else "; save or copy it again"
+        raise InputError(f"{path}: is empty{remedy}")
     layout = _layout(path, lines, wanted, columns)
     given = list(map(heading_of, layout.headings))
     places = _places(wanted, given, f"{path}, line {layout.start}" if columns is None else "columns")
@@ -85,19 +113,28 @@ def read_table(
         headings={name: own[index] for name, index in places.items()},
         names={name: given[index].name for name, index in places.items()},
         others=tuple(Other(given[n].name, own[n].name, cells[n]) for n in cells if n not in places.values()),
-        preamble="\n".join(lines[: layout.start]),
+        preamble="\n".join([*(line.replace("_", " ") for line in skipped), *lines[len(skipped) : layout.start]]),
     )
 
 
 def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str] | None) -> Layout:
-    if not any(map(str.strip, lines)):
-        raise InputError(f"{path}: is empty; save or copy it again")
     if columns is not None:
+        if missing := wanted.missing(list(map(heading_of, columns))):
+            raise InputError(f"columns: has 0 columns for {missing[0]}; {wanted.if_unnamed(columns, missing)}")
         if layout := without_header(lines, columns):
             return layout
-        raise InputError(f"{path}: found no rows of numbers; save it as a text table, such as CSV")
+        raise InputError(
+            f"{path}: found no rows of numbers; save it as a text table, such as CSV, or set skip_lines to pass over "
+            "a long preamble"
+        )
     if layout := with_header(lines, wanted.is_header):
         return layout
+    if layout := likely_header(lines):
+        missing = wanted.missing(list(map(heading_of, layout.headings)))
+        raise InputError(
+            f"{path}, line {layout.start}: the header {lines[layout.start - 1].strip()[:_LONGEST_QUOTE]!r} does not "
+            f"name {', '.join(missing)}; {wanted.if_unnamed(layout.headings, missing)}"
+        )
     first = next((number for number, line in enumerate(lines, start=1) if is_row(line)), 1)
     names = ", ".join(wanted.required)
     raise InputError(f"{path}, line {first}: found no header that names {names}; {wanted.if_no_header}")
@@ -106,8 +143,8 @@ def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str]
 def _places(wanted: Wanted, headings: Sequence[Heading], where: str) -> dict[str, int]:
     found = wanted.among(headings)
     for name, places in found.items():
-        if len(places) > 1 or (name in wanted.required and not places):
-            raise InputError(f"{where}: has {len(places)} columns for {name}; give exactly one that name")
+        if len(places) > 1:
+            raise InputError(f"{where}: has {len(places)} columns for {name}; rename all but one")
     return {name: places[0] for name, places in found.items() if places}
 
 
@@ -118,7 +155,7 @@ def _headings_above(lines: list[str], wanted: Wanted, places: dict[str, int], wi
     """
     own = [Heading("")] * width
     for index, line in enumerate(lines):
-        if row_of_units(lines[index : index + 1], 0, width):
+        if not line or row_of_units(lines[index : index + 1], 0, width):
             continue
         options = [list(map(heading_of, cells)) for _, cells in readings(line)]
         whole = [row for row in options if len(row) >= width and not any(cell.name for cell in row[width:])]
@@ -167,5 +204,15 @@ def _even_rows(
                 remedy = f"name all {len(row)} columns in " + (
                     'columns, with "_" for each that is not used' if is_named else "the header"
                 )
+            elif is_named and (preamble := _preamble_length(numbers, batch, layout)) >= number:
+                remedy += f", or set skip_lines = {preamble} if the data begin on line {preamble + 1}"
             raise InputError(f"{path}, line {number}: has {len(row)} values for {width} columns; {remedy}")
     return batch
+
+
+def _preamble_length(numbers: list[int], batch: list[list[str]], layout: Layout) -> int:
+    """The last line of an uneven opening, in which at most half of the rows fit the columns. 0 if there is none."""
+    misfits = [index for index, row in enumerate(batch) if len(row) != len(layout.headings)]
+    last = misfits[-1]
+    is_opening = numbers[0] <= layout.start + 1 and last + 1 < len(batch) and 2 * len(misfits) > last
+    return numbers[last] if is_opening else 0

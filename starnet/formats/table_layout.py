@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from starnet.formats.headings import Heading, heading_of, known_unit
@@ -37,7 +38,7 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 def with_header(lines: list[str], is_header: Callable[[list[Heading]], bool]) -> Layout | None:
     """The header is the last line above the data that `is_header` accepts."""
     found = None
-    for index, line in enumerate(lines[:_LINES_ABOVE_DATA]):
+    for index, line in _top(lines):
         if found and _is_data(line):
             return found if found.delimiter in line else found._replace(delimiter=_delimiter_of(line))
         for delimiter, headings in readings(line):
@@ -45,6 +46,18 @@ def with_header(lines: list[str], is_header: Callable[[list[Heading]], bool]) ->
                 found = Layout(index + 1, headings, delimiter)
                 break
     return found
+
+
+def likely_header(lines: list[str]) -> Layout | None:
+    """For messages: the last line above the data that has a word for each column, whatever it calls them."""
+    first = _first_data(lines) or 0
+    delimiter = _delimiter_of(lines[first])
+    width = len(_cells_of(lines[first], delimiter))
+    for index, line in reversed(list(enumerate(lines[:first]))):
+        cells = dict(readings(line))[delimiter]
+        if len(cells) == width and any(cells) and not any(map(_is_value, cells)) and not row_of_units([line], 0, width):
+            return Layout(index + 1, cells, delimiter)
+    return None
 
 
 def readings(line: str) -> Iterator[tuple[str, list[str]]]:
@@ -56,7 +69,7 @@ def readings(line: str) -> Iterator[tuple[str, list[str]]]:
 
 def row_of_units(lines: list[str], start: int, width: int) -> tuple[int, list[str | None]] | None:
     """The index of a line from `start` on, above the data, that gives units alone, and the unit of each column."""
-    for index, line in enumerate(lines[start:_LINES_ABOVE_DATA], start):
+    for index, line in _top(lines, start):
         if _is_data(line):
             break
         for _, cells in readings(line):
@@ -72,7 +85,7 @@ def row_of_units(lines: list[str], start: int, width: int) -> tuple[int, list[st
 
 def without_header(lines: list[str], headings: Sequence[str]) -> Layout | None:
     """The data begins with the first line that is mostly numbers, or with a damaged row above it."""
-    first = next((index for index, line in enumerate(lines[:_LINES_ABOVE_DATA]) if _is_data(line)), None)
+    first = _first_data(lines)
     if first is None:
         return None
     delimiter = _delimiter_of(lines[first])
@@ -81,6 +94,16 @@ def without_header(lines: list[str], headings: Sequence[str]) -> Layout | None:
         if len(cells) == len(headings) and _is_value(cells[0]):
             return Layout(index, headings, delimiter)
     return Layout(first, headings, delimiter)
+
+
+def _top(lines: list[str], start: int = 0) -> Iterator[tuple[int, str]]:
+    """The lines that may stand above the data, with their indices. Empty ones do not count."""
+    filled = ((index, line) for index, line in enumerate(islice(lines, start, None), start) if line)
+    return islice(filled, _LINES_ABOVE_DATA)
+
+
+def _first_data(lines: list[str]) -> int | None:
+    return next((index for index, line in _top(lines) if _is_data(line)), None)
 
 
 def _single_spaced(line: str) -> str:

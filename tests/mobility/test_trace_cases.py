@@ -1,5 +1,8 @@
 """The scenarios in tests/data/traces, each with its right result."""
 
+import re
+import tomllib
+
 import numpy as np
 import plain
 import pytest
@@ -65,3 +68,47 @@ def test_a_late_entry_is_noticed_and_the_remedy_keeps_the_movers_apart():
 def test_too_few_names_asks_for_all():
     with pytest.raises(starnet.InputError, match="name all 8 columns"):
         starnet.sample_channels(load("too_few_names"))
+
+
+def velocity(scenario):
+    start, end = positions(scenario, np.array([0, scenario.duration_s]))[0]
+    return (end - start) / scenario.duration_s
+
+
+# 0.00001° of latitude at 10° north is 1.106 m.
+@pytest.mark.parametrize(
+    ("name", "changes", "expected"),
+    [
+        ("preamble", {"users.*.mobility.skip_lines": 6}, [0, 1.106, 0]),
+        ("newest_first", {}, [0, 1.106, 0]),
+        ("no_time", {}, [0, 1, 0]),
+        ("slow", {}, [0, 11.06 / 60, 0]),
+    ],
+)
+def test_the_user_walks_along_y_without_a_warning(name, changes, expected):
+    scenario = load(name, changes)
+    np.testing.assert_allclose(positions(scenario, np.zeros(1))[0], [[0, 53, 0]], atol=1e-6)
+    np.testing.assert_allclose(velocity(scenario), expected, rtol=1e-4, atol=1e-9)
+    assert not warnings_of(scenario)
+
+
+def test_a_preamble_is_refused_with_the_lines_to_skip():
+    with pytest.raises(starnet.InputError, match=r"line 5: .* set skip_lines = 6 "):
+        starnet.sample_channels(load("preamble"))
+
+
+def test_unknown_headings_are_shown_with_columns_to_adapt():
+    with pytest.raises(starnet.InputError, match="'Vehicle_ID,Frame_ID,Global_Time,Local_X,Local_Y' does not") as error:
+        starnet.sample_channels(load("other_names"))
+    offered = re.search(r"columns = \[.*?\]", str(error.value))[0]
+    columns = tomllib.loads(offered.replace("Local_X", "x (ft)").replace("Local_Y", "y (ft)"))["columns"]
+    scenario = load("other_names", {"users.*.mobility.columns": columns})
+    np.testing.assert_allclose(velocity(scenario), [0, 40 * 0.3048, 0], atol=1e-9)
+    assert not warnings_of(scenario)
+
+
+def test_a_target_that_is_tracked_anew_is_one_path_with_a_warning():
+    scenario = load("retracked")
+    np.testing.assert_allclose(positions(scenario, T[:3])[0], [[1, 53, 0], [1.5, 53, 0], [2, 53, 0]])
+    (warning,) = warnings_of(scenario)
+    assert "line 4: id '2' follows '1'" in warning.message and "set id" in warning.message

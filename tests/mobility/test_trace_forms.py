@@ -7,6 +7,7 @@ import unicodedata
 from itertools import count
 
 import numpy as np
+import plain
 import pytest
 from scipy.integrate import quad
 
@@ -140,7 +141,7 @@ def test_usual_id_columns_are_found(trace, name):
         content = table(header, ONE_AFTER_ANOTHER)
         assert at(trace(content, id=2, columns=columns), 1)[0, 0] == 25
         with pytest.raises(starnet.InputError, match="holds several ids"):
-            at(trace(content, columns=columns), 1)
+            at(trace(content + "8,1,8,53\n", columns=columns), 1)
 
 
 @pytest.mark.parametrize("name", ["node", "name", "tagid", "bird id"])
@@ -426,3 +427,169 @@ def test_the_cache_keeps_to_its_size(trace, monkeypatch):
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert 100_000 < held < 400_000
+
+
+def stamped_gpx(*stamps):
+    points = (f'<trkpt lat="{10 + n / 1e5}" lon="20"><time>{stamp}</time></trkpt>\n' for n, stamp in enumerate(stamps))
+    return f"<gpx><trk><trkseg>\n{''.join(points)}</trkseg></trk></gpx>"
+
+
+@pytest.mark.parametrize("preamble", [["7 8 9"], ["Heights in feet"], ["1,2,3"] * 300], ids=range(3))
+@pytest.mark.parametrize(("header", "columns"), [([], TXY), (["t x y"], None)])
+def test_skipped_lines_change_no_position_and_no_line_number(trace, preamble, header, columns):
+    content, keys = (
+        "\n".join([*preamble, *header, "0 0 53", "2 4 53"]),
+        {"columns": columns, "skip_lines": len(preamble)},
+    )
+    np.testing.assert_allclose(at(trace(content, **keys), 1), [[2, 53, 0]])
+    with pytest.raises(starnet.InputError, match=f"line {len(preamble + header) + 3}: x is 'a'"):
+        at(trace(content + "\n3 a 53", **keys), 1)
+
+
+@pytest.mark.parametrize("header", ["t,x (cm),y (cm)", "t,x_cm,y_cm"])
+def test_a_unit_in_a_skipped_line_is_a_warning(trace, header):
+    assert "mentions cm" in said(trace(table(header, [(0, 0, 0), (1, 50, 0)]), columns=TXY, skip_lines=1))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("t,x,y\n0,0,0\n", "is empty below line 5; lower"), (stamped_gpx(), "is XML, and not a table")],
+)
+def test_skip_lines_is_refused_where_it_cannot_apply(trace, content, message):
+    with pytest.raises(starnet.InputError, match=message):
+        at(trace(content, skip_lines=5), 1)
+
+
+def test_a_damaged_row_amid_the_data_is_not_called_a_preamble(trace):
+    with pytest.raises(starnet.InputError, match=r"line 4: .* remove the extra one$"):
+        at(trace("0,0,0\n1,1,0\n2,2,0\n3,3\n4,4,0\n", columns=TXY), 1)
+
+
+FOLLOWING = [(0, "a", 0, 53), (1, "a", 1, 53), (1, "b", -5, 53), (3, "a", 3, 53), (3, "b", -3, 53), (4, "b", -2, 53)]
+
+
+@pytest.mark.parametrize("rows", [FOLLOWING[::-1], sorted(FOLLOWING, key=lambda row: (row[1], -row[0]))])
+def test_movers_listed_newest_first_keep_their_timing(trace, rows):
+    a, b = (trace(table("t,id,x,y", rows), id=name, clock="file", skip_s=1) for name in "ab")
+    assert at(a, 0, 2)[:, 0].tolist() == [1, 3] and at(b, 0, 2)[:, 0].tolist() == [-5, -3]
+
+
+def test_a_gpx_track_listed_newest_first_is_turned_round(trace):
+    walk = trace(stamped_gpx(*(f"2026-01-01T12:00:0{second}Z" for second in (2, 1, 0))), origin_deg=(10, 20))
+    np.testing.assert_allclose(at(walk, 0, 2)[:, 1], [2.212, 0], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(3, 1), (2, 1), (2.5, 1), (0, 1)],
+        [("23:59:59", 1), ("00:00:01", 1)],
+        [(1, 1), (0, 1), (0, 2), (1, 2)],
+    ],
+    ids=["partly", "midnight", "one mover of two"],
+)
+def test_a_file_that_is_not_wholly_in_reverse_is_refused(trace, rows):
+    with pytest.raises(starnet.InputError, match="time runs backwards"):
+        at(trace(table("t,id,x,y", [(*row, n, 0) for n, row in enumerate(rows)]), id=1), 1)
+
+
+def test_rows_without_a_time_are_frames(trace):
+    content, keys = "x (cm),y (cm)\n0,0\n10,0\n30,0\n", {"columns": ["x", "y"]}
+    assert at(trace(content, time_scale=0.5, **keys), 0.5, 1)[:, 0] == pytest.approx([0.1, 0.3])
+    assert "time is in frames" in said(trace(content, **keys))
+    assert "line 5: follows an empty row" in said(trace(content.replace("30", ",\n30"), time_scale=0.5, **keys))
+
+
+@pytest.mark.parametrize("columns", [["tme", "x", "y"], ["id", "x", "y"], None])
+def test_row_numbers_never_stand_in_for_a_time_that_was_not_recognised(trace, columns):
+    with pytest.raises(starnet.InputError, match=r'write "time" in the right place .* are time_scale apart'):
+        at(trace("when,x,y\n0,0,0\n5,1,0\n", columns=columns, time_scale=0.1), 0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("id", [(0, 1), (1, 1), (2, 2), (3, 2)]),
+        ("track_id", [(2, 1), (3, 1), (0, 2), (1, 2)]),
+        ("track_id", [(3, 2), (2, 2), (1, 1), (0, 1)]),
+        ("track_id", [(0, 1), (1, 1), (1, 2), (3, 2)]),
+        ("track_id", [(0, ""), (1, 1), (2, "NaN"), (3, 2)]),
+    ],
+    ids=["plain", "sorted by id", "newest first", "handed over", "unsure"],
+)
+def test_ids_that_never_overlap_are_joined_in_the_order_of_time(trace, name, rows):
+    walk = trace(table(f"t,{name},x,y", [(t, mover, 2 * t, 53) for t, mover in rows]))
+    assert at(walk, 0, 1.5, 3)[:, 0].tolist() == [0, 3, 6] and "joined into one path" in said(walk)
+
+
+@pytest.mark.parametrize("times", [(0, 2, 1, 3), (0, 1, 1, 2), (0, 3, 1, 2)])
+def test_ids_that_overlap_are_not_joined(trace, times):
+    rows = sorted((t, n // 2, n, 53) for n, t in enumerate(times))
+    with pytest.raises(starnet.InputError, match="holds several ids"):
+        at(trace(table("t,track_id,x,y", rows)), 1)
+
+
+def test_a_row_without_an_id_stops_the_choice_of_one(trace):
+    with pytest.raises(starnet.InputError, match="line 3: id is missing"):
+        at(trace("t,track_id,x,y\n0,1,0,0\n1,,1,0\n2,1,2,0\n3,2,3,0\n", id=1), 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "is_doubted"),
+    [
+        (stamped_gpx("2026-01-01T12:00:00Z", "2026-01-01T12:01:00Z"), {"origin_deg": (10, 20)}, False),
+        (stamped_gpx("2026-01-01T12:00:00Z", "2026-01-01T12:00:01Z"), {"origin_deg": (10, 20), "time_scale": 60}, True),
+        ("t (s),x (m),y (m)\n0,0,0\n1,0.01,0\n", {}, False),
+        ("t,x (m),y (m)\n0,0,0\n1,0.01,0\n", {}, True),
+        ("t,lat,lon\n12:00:00,10,20\n12:01:00,10.00001,20\n", {"origin_deg": (10, 20)}, False),
+        (fcd([(0, "a", 0, 0), (10, "a", 2, 0)]), {}, False),
+        (fcd([(0, "a", 20, 10), (1, "a", 20.0001, 10)]), {}, True),
+        ('$node_(0) set X_ 0\n$node_(0) set Y_ 0\n$ns_ at 0 "$node_(0) setdest 1 0 0.01"\n', {}, False),
+    ],
+    ids=range(8),
+)
+def test_a_slow_mover_is_doubted_only_where_a_unit_is_open(trace, content, keys, is_doubted):
+    assert ("never faster" in said(trace(content, **keys))) == is_doubted
+
+
+@pytest.mark.parametrize("zone", ["Z", ".000Z", "+02:00"])
+def test_the_hour_24_is_the_start_of_the_next_day(trace, zone):
+    stamps = (stamp + zone for stamp in ("2026-12-31T23:59:59", "2026-12-31T24:00:00", "2027-01-01T00:00:01"))
+    np.testing.assert_allclose(
+        at(trace(stamped_gpx(*stamps), origin_deg=(10, 20)), 1, 2)[:, 1], [1.106, 2.212], rtol=1e-4
+    )
+
+
+@pytest.mark.parametrize("clock", ["24:00:01", "24:01:00"])
+def test_a_time_past_the_hour_24_is_refused(trace, clock):
+    with pytest.raises(starnet.InputError, match=f"line 3: .*T{clock}Z"):
+        at(trace(stamped_gpx("2026-12-31T23:59:59Z", f"2026-12-31T{clock}Z"), origin_deg=(10, 20)), 1)
+
+
+CONVERTED = (plain.DATA / "traces" / "sumo_converted.csv").read_text()
+
+
+@pytest.mark.parametrize("name", ["walker", "person:car", "vehicle:car"])
+def test_sumos_converted_csv_gives_the_paths_of_its_xml(trace, name):
+    keys, times = {"id": name, "clock": "file", "skip_s": 2}, np.arange(15) / 4
+    converted = trace(CONVERTED, **keys)
+    np.testing.assert_array_equal(at(converted, *times), at(Trace(path=plain.DATA / "sumo_fcd.xml", **keys), *times))
+    assert not said(converted)
+
+
+@pytest.mark.parametrize("keys", [{}, {"id": "car"}])
+def test_a_choice_that_leaves_vehicle_or_person_open_follows_the_vehicle_with_a_warning(trace, keys):
+    car = trace(CONVERTED, **keys)
+    assert at(car, 0.5)[0, 0] == 17.36 and "vehicle is followed; set id" in said(car)
+
+
+def test_persons_are_read_where_the_columns_of_vehicles_are_empty(trace):
+    content = "".join(line for line in CONVERTED.splitlines(keepends=True) if "VEHTYPE" not in line)
+    assert at(trace(content, id="car"), 0.5)[0, 1] == 5.9
+
+
+def test_sumos_own_csv_has_persons_and_vehicles_in_the_same_columns():
+    path = plain.DATA / "traces" / "sumo_direct.csv"
+    assert at(Trace(path=path, id="walker"), 0, 4)[:, 0].tolist() == [5.2, 10.43]
+    with pytest.raises(starnet.InputError, match="movers are mixed"):
+        at(Trace(path=path, id="car"), 1)

@@ -65,12 +65,15 @@ def _of_speed(trace: Trace, track: Track, duration_s: float) -> Iterator[str]:
     # Data sets without a header often count frames, of which they keep every few.
     steps = np.round(ends - starts, 6)
     may_be_frames = track.time_unit is None and trace.time_scale == 1 and ((steps > 1) & (steps % 1 == 0)).all()
+    has_units = track.time_unit in SECONDS and trace.time_scale == 1
+    has_units &= track.plane != "unmarked" or trace.origin_deg is not None
     if in_run.max(initial=0) > _FASTEST_MPS:
         yield (
             f"{trace.path}: moves at {in_run.max():,.4g} m/s from {max(starts[in_run.argmax()], 0):g} s into the run; "
-            'give the units, as in "x (cm)", set time_scale, or correct the sample that jumps'
+            + ("" if has_units else 'give the units, as in "x (cm)", set time_scale, or ')
+            + "correct the sample that jumps"
         )
-    elif 0 < speeds.max(initial=0) < (_SLOWEST_IN_FRAMES_MPS if may_be_frames else _SLOWEST_MPS):
+    elif not has_units and 0 < speeds.max(initial=0) < (_SLOWEST_IN_FRAMES_MPS if may_be_frames else _SLOWEST_MPS):
         yield (
             f"{trace.path}: moves, but never faster than {speeds.max():.3g} m/s; "
             'give the units, as in "time (ms)", set time_scale for frames, or set origin_deg for degrees'

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any
 
 from starnet.base.errors import InputError
 from starnet.formats.checksum import sha256
@@ -17,18 +17,9 @@ from starnet.mobility.traces.ids import chosen_id
 from starnet.mobility.traces.ns2 import is_ns2, ns2_movers
 from starnet.mobility.traces.sumo import sumo_movers
 from starnet.mobility.traces.tables import table_movers
-from starnet.mobility.traces.track import Movers, Track
+from starnet.mobility.traces.track import Movers, TraceFile, Track
 
 _HEAD = 100_000
-
-
-class TraceFile(NamedTuple):
-    """A file, with the keys that decide how it is read."""
-
-    path: Path
-    columns: tuple[str, ...] | None
-    decimal: str | None
-    is_scaled: bool
 
 
 class _Cache:
@@ -88,11 +79,14 @@ def _chosen_track(path: Path, movers: Movers, wanted: str | None) -> Track:
 def _read_movers(file: TraceFile, ids: list[str | None]) -> Movers:
     path = file.path
     head = stream_text(path, lambda text: text.read(_HEAD)).lstrip("\ufeff")
-    if re.match(r"\s*<", head):
+    is_xml = re.match(r"\s*<", head) is not None
+    if file.skip_lines and (is_xml or is_ns2(head)):
+        raise InputError(f"{path}: is {'XML' if is_xml else 'an ns-2 file'}, and not a table; remove skip_lines")
+    if is_xml:
         root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"<!--.*?-->", "", head, flags=re.DOTALL))
         return gpx_movers(path, head) if root and root[1] == "gpx" else sumo_movers(path, head, ids)
     text = read_text(path, WESTERN)
     if is_ns2(head):
         return ns2_movers(path, text)
-    movers = bonnmotion_movers(path, text) if file.columns is None else None
-    return movers or table_movers(path, text, file.columns, file.decimal, file.is_scaled)
+    movers = bonnmotion_movers(path, text) if file.columns is None and not file.skip_lines else None
+    return movers or table_movers(file, text)

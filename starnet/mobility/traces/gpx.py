@@ -12,6 +12,7 @@ import numpy as np
 from starnet.base.errors import InputError
 from starnet.formats.cells import Cells
 from starnet.formats.xml_file import read_xml
+from starnet.mobility.traces.row_order import is_newest_first
 from starnet.mobility.traces.track import Movers, Track, entries, track_of
 
 
@@ -32,6 +33,10 @@ def gpx_movers(path: Path, head: str) -> Movers:
     names = [name if name and uses[name] == 1 else str(number) for number, name in enumerate(names)]
     if len(set(names)) < len(names):
         names = list(map(str, range(len(names))))
+    for one in recorded:
+        if is_newest_first(_cells(path, one.lines, one.rows)):
+            one.lines.reverse()
+            one.rows.reverse()
     tables = [_cells(path, one.lines, one.rows) for one in recorded]
     firsts = _cells(path, [one.lines[0] for one in recorded], [one.rows[0] for one in recorded])
     movers = zip(names, tables, entries(firsts), strict=True)
@@ -68,4 +73,4 @@ def _cells(path: Path, lines: list[int], rows: list[list[str]]) -> Cells:
 
 
 def _track(cells: Cells, entry: float | str) -> Track:
-    return track_of(cells)._replace(plane="degrees", entry=entry)
+    return track_of(cells)._replace(plane="degrees", time_unit="s", entry=entry)

@@ -78,7 +78,8 @@ def _listen(path: Path, ids: Collection[str | None], parser: XMLParserType, line
 
 
 def _track(path: Path, first_step: _Row | None, in_degrees: bool, rows: list[_Row]) -> Track:
-    track = track_of(_cells(path, rows))._replace(entry=entries(_cells(path, [first_step or rows[0], rows[0]]))[1])
+    entry = entries(_cells(path, [first_step or rows[0], rows[0]]))[1]
+    track = track_of(_cells(path, rows))._replace(time_unit="s", entry=entry)
     return track._replace(plane="degrees") if in_degrees else track
 
 

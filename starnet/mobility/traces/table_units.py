@@ -44,12 +44,14 @@ def settled_units(cells: Cells, is_named: bool, is_scaled: bool) -> Units:
             doubts.append(f'{given}, which is unknown and taken as {base}; give its unit in columns: "{name} ({base})"')
 
     time_unit = units.get("time")
-    if time_unit in _FRAMES or (time_unit is None and _words(cells, "time") & _FRAMES):
-        time_unit = None if cells.has_timestamps("time") else "frames"
+    if cells.has_timestamps("time"):
+        time_unit = "s"
+    elif time_unit in _FRAMES or (time_unit is None and _words(cells, "time") & _FRAMES):
+        time_unit = "frames"
     if time_unit == "frames" or (is_named and is_scaled and "time" not in cells.units):
         units.pop("time", None)
-    doubts += _units_in_passing(cells, units, is_scaled)
     cells, in_degrees = _east_and_north(replace(cells, units=units))
+    doubts += _units_in_passing(cells, "z" if in_degrees else "xyz", is_scaled)
     return Units(cells, time_unit, in_degrees, doubts)
 
 
@@ -72,20 +74,20 @@ def _east_and_north(cells: Cells) -> tuple[Cells, bool]:
     return replace(cells, columns=columns, units=units), True
 
 
-def _units_in_passing(cells: Cells, units: dict[str, str], is_scaled: bool) -> list[str]:
+def _units_in_passing(cells: Cells, axes: str, is_scaled: bool) -> list[str]:
     """A unit that belongs to no column cannot be applied: in a title, amid a name, or on only some axes."""
-    doubts = []
-    lengths = {axis: units.get(axis) for axis in "xyz" if axis in cells.columns}
+    doubts, units = [], cells.units
+    lengths = {axis: units.get(axis) for axis in axes if axis in cells.columns}
     bare = [axis for axis, unit in lengths.items() if unit is None]
     if bare and (odd := next((unit for unit in lengths.values() if METRES.get(unit or "m", 1) != 1), None)):
         doubts.append(f"{cells.path}: {bare[0]} has no unit and is taken as m, beside an axis in {odd}; add its unit")
     remarks = [line for line in cells.preamble.split("\n") if not _names_columns(line, cells)]
     mentioned = {known_unit(word) for word in _LOOSE_WORD.findall("\n".join(remarks)) if word.lower() != "in"}
     is_bare = {
-        "x": len(bare) == len(lengths),
+        axes[0]: 0 < len(bare) == len(lengths),
         "time": not ("time" in units or is_scaled or cells.has_timestamps("time")),
     }
-    for name, known in (("x", ("cm", "mm", "km", "ft")), ("time", ("ms", "us", "ns"))):
+    for name, known in ((axes[0], ("cm", "mm", "km", "ft")), ("time", ("ms", "us", "ns"))):
         words = cells.headings[name].name.split() if name in cells.headings else []
         in_name = {known_unit(_GLUED_NAME.sub("", word)) for word in words}
         if is_bare[name] and (unit := next((unit for unit in known if unit in mentioned | in_name), None)):

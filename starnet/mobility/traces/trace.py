@@ -15,8 +15,8 @@ from starnet.base.types import Reals
 from starnet.formats.cells import SECONDS
 from starnet.mobility.interface import Mobility, Trajectory, through
 from starnet.mobility.traces.degrees import east_north_up
-from starnet.mobility.traces.files import TraceFile, read_tracks
-from starnet.mobility.traces.track import Track
+from starnet.mobility.traces.files import read_tracks
+from starnet.mobility.traces.track import TraceFile, Track
 
 _FASTEST_MPS = 10_000
 _FARTHEST_M = 100_000
@@ -46,6 +46,7 @@ class Trace(Mobility):
     hold_last: bool = False
     clock: Annotated[Literal["mover", "file"], Added] = "mover"
     origin_deg: _Origin | None = None
+    skip_lines: Annotated[int, Field(ge=0), Added] = 0
 
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         track = self.track()
@@ -71,7 +72,7 @@ class Trace(Mobility):
         return track
 
     def _file(self) -> TraceFile:
-        return TraceFile(self.path, self.columns, self.decimal, self.time_scale != 1)
+        return TraceFile(self.path, self.columns, self.decimal, self.time_scale != 1, self.skip_lines)
 
     def _times(self, track: Track) -> Reals:
         if self.time_scale != 1 and self.columns is None and SECONDS.get(track.time_unit or "s", 1) != 1:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,10 +23,20 @@ class Track(NamedTuple):
     points: Reals  # (P, 3) in metres, but x and y are longitude and latitude where `plane` is "degrees"
     last_line: int
     plane: Literal["metres", "degrees", "unmarked"] = "metres"
-    time_unit: str | None = None  # as the file gives it; `times` are converted from those that are known
+    time_unit: str | None = None  # as the file or its format gives it; `times` are converted from those that are known
     entry: float | str = 0.0  # how long after the file's first time this mover's is, or why that is not known
     doubts: tuple[str, ...] = ()
     name: str = ""
+
+
+class TraceFile(NamedTuple):
+    """A file, with the keys that decide how it is read."""
+
+    path: Path
+    columns: tuple[str, ...] | None
+    decimal: str | None
+    is_scaled: bool  # whether `time_scale` is set
+    skip_lines: int
 
 
 class Movers(NamedTuple):
@@ -33,7 +44,7 @@ class Movers(NamedTuple):
 
     tracks: Mapping[str, Callable[[], Track]]  # by id; a file without ids has the one id ""
     size: int | None  # about the bytes that this holds; None if only the movers that were asked for can be read
-    joined: Callable[[], Track] | None = None  # all rows as one mover, where the ids may be something else
+    joined: Callable[[], Track] | None = None  # the one path to follow, of several ids, if none is chosen
 
 
 def track_of(cells: Cells) -> Track:
@@ -83,7 +94,7 @@ def standing_at_the_end(paths: Mapping[str, tuple[Reals, Reals]], last_line: int
 
     def track(times: Reals, points: Reals) -> Track:
         entry = float(times[0] - first)
-        return Track(np.append(times, end) - times[0], np.vstack([points, points[-1]]), last_line, entry=entry)
+        return Track(np.append(times, end) - times[0], np.vstack([points, points[-1]]), last_line, "metres", "s", entry)
 
     size = sum(times.nbytes + points.nbytes + 600 for times, points in paths.values())
     return Movers({node: partial(track, *path) for node, path in paths.items()}, size)
