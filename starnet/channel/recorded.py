@@ -1,4 +1,4 @@
-"""A researcher's own d, g and v in a file: finding the variables, and the equation that they are taken to obey."""
+"""A researcher's own channels in a file: finding the variables, and the equation that they are taken to obey."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -10,9 +10,14 @@ import numpy as np
 from starnet.base.errors import InputError, suggestion
 from starnet.base.names import same_name
 from starnet.base.types import Complexes
+from starnet.channel.cascade import factored
 from starnet.channel.interface import Channels
 from starnet.channel.recorded_axes import AXES, Stored, settled_reading
 from starnet.formats.array_file import list_arrays
+from starnet.formats.hdf5 import open_hdf5
+
+# Wide enough for values in single precision or with five digits.
+_CASCADE_TOLERANCE = 1e-4
 
 
 class Choice(NamedTuple):
@@ -26,7 +31,7 @@ class Choice(NamedTuple):
 class Wording(NamedTuple):
     """How the user says things, for messages: as flags, or as a scenario's keys."""
 
-    name: str  # with {} for d, g or v
+    name: str  # with {} for d, g, v or cascade
     axes: str
     no_direct: str
     sizes: Mapping[str, str]  # how to change K, N or M
@@ -36,9 +41,12 @@ class Recording:
     """Channels in a file, read in any range of T.
 
     Args:
-        choices: for each of "d", "g" and "v".
+        choices: for each of "d", "g", "v" and "cascade".
         known: the sizes that are known already, of K users, N elements and M antennas.
         direct: False to take the direct links as 0, whatever the file holds.
+
+    Attributes:
+        is_cascaded: whether only the products of g and v are known, so that neither is a channel on its own.
     """
 
     def __init__(
@@ -50,7 +58,8 @@ class Recording:
         if not direct and choices["d"] != Choice():
             raise InputError(f"{wording.no_direct}: leaves d out, so its name, axes or conjugate cannot be chosen too")
         self._choices = self._logged(choices) if self.is_result else dict(choices)
-        self._names = {key: self._find(key) for key in "gv"}
+        self._names = {key: self._find(key) for key in self._surface_keys()}
+        self.is_cascaded = "cascade" in self._names or (self.is_result and _logs_factors(path))
         if direct and not self._has_nothing_else():
             self._names = {"d": self._find("d")} | self._names
         variables = {
@@ -73,18 +82,19 @@ class Recording:
 
         has_antennas = self.antennas > 1
         c, direct = "c(k,m)" if has_antennas else "c(k)", f"{term('d')} + " if "d" in self._names else ""
-        text = f"{c} = {direct}sum_n {term('v')} theta_k(n) {term('g')}" + ("" if direct else ", with no direct link")
+        path = f"{term('cascade')} theta_k(n)" if "cascade" in self._names else f"{term('v')} theta_k(n) {term('g')}"
+        text = f"{c} = {direct}sum_n {path}" + ("" if direct else ", with no direct link")
         if has_antennas:
             text += f"; user k hears a beam w as sum_m {f'conj({c})' if conjugate_beams else c} w(m)"
         return text
 
     def read(self, start: int, stop: int) -> Channels:
         """d (T, K), g (T, N) or (N,), and v (T, K, N). With several antennas, d and g have a last axis M."""
-        g, v = self._read("g", start, stop), self._read("v", start, stop)
+        g, v = self._hops(start, stop)
         d = self._read("d", start, stop) if "d" in self._names else np.zeros((*v.shape[:2], self.antennas), complex)
         if self.antennas == 1:
             d, g = d[..., 0], g[..., 0]
-        return Channels(d, g if "T" in self._layouts["g"] else g[0], v)
+        return Channels(d, g if "T" in self._layouts.get("g", "T") else g[0], v)
 
     def stack(self, start: int, stop: int) -> Channels:
         """As `read`, but g too has an axis T."""
@@ -102,17 +112,45 @@ class Recording:
             yield from map(Channels, *self.stack(start, start + self.piece))
 
     def check_values(self, stop: int) -> None:
-        """Refuse NaN and infinity in the first `stop` samples."""
+        """Refuse NaN, infinity and cascades that no g and v give, in the first `stop` samples."""
         for start in range(0, stop, self.piece):
             self.read(start, min(start + self.piece, stop))
 
     def _logged(self, choices: Mapping[str, Choice]) -> dict[str, Choice]:
         if "slots/v" not in self.stored:
             raise InputError(f"{self.path}: holds no channels; run its scenario again with log.channels = true")
-        return {
-            key: choice._replace(name=f"slots/{key}", axes=AXES[key][: len(self.stored[f"slots/{key}"].shape)])
-            for key, choice in choices.items()
+        return dict(choices) | {
+            key: choices[key]._replace(name=f"slots/{key}", axes=AXES[key][: len(self.stored[f"slots/{key}"].shape)])
+            for key in "dgv"
         }
+
+    def _surface_keys(self) -> tuple[str, ...]:
+        """A variable called `cascade` is used unasked only where nothing speaks of g and v."""
+        chosen = [key for key in ("g", "v", "cascade") if self._choices[key] != Choice()]
+        has_hops = {"g", "v"} <= self.stored.keys() or any(self._choices[key].name for key in "gv")
+        if "cascade" not in chosen and (has_hops or "cascade" not in self.stored):
+            return ("g", "v")
+        if chosen and chosen[0] != "cascade":
+            raise InputError(
+                f"{self._wording.name.format('cascade')}: takes the place of g and v, so the name, axes or conjugate "
+                f"of {chosen[0]} cannot be chosen too"
+            )
+        return ("cascade",)
+
+    def _hops(self, start: int, stop: int) -> tuple[Complexes, Complexes]:
+        """g (T, N, M), where T is 1 if it is still, and v (T, K, N)."""
+        if "cascade" not in self._names:
+            return self._read("g", start, stop), self._read("v", start, stop)
+        g, v, errors = factored(self._read("cascade", start, stop))
+        if (errors > _CASCADE_TOLERANCE).any():
+            sample, user = np.argwhere(errors > _CASCADE_TOLERANCE)[0]
+            raise InputError(
+                f"{self.path}: {self._names['cascade']} is no product v(k,n) g(n,m), as it must be when all users "
+                f"share the link from the AP to the surface: user {user} is {100 * errors[sample, user]:.3g}% off in "
+                f"sample {start + sample}, counted from 0. Check {self._wording.axes.format('cascade')}, and give true "
+                "channels, not estimates"
+            )
+        return g, v
 
     def _has_nothing_else(self) -> bool:
         """Whether the file has no direct link under any name. A real number such as `N` or `noise` is none."""
@@ -131,9 +169,16 @@ class Recording:
         if name is None:
             unused = [name for name in self.stored if key != "d" or name not in self._names.values()]
             others = suggestion(wanted, unused[:30]) if unused else "the file holds no other arrays"
-            or_none = f" (if there is no direct link, give {self._wording.no_direct})" if key == "d" else ""
+            cascaded = f" (if the file holds cascaded channels, name them with {self._wording.name.format('cascade')})"
+            instead = {
+                "d": f" (if there is no direct link, give {self._wording.no_direct})",
+                "g": cascaded,
+                "v": cascaded,
+            }
             option = self._wording.name.format(key)
-            raise InputError(f"{self.path}: has no variable {wanted!r}; name it with {option}: {others}{or_none}")
+            raise InputError(
+                f"{self.path}: has no variable {wanted!r}; name it with {option}: {others}" + instead.get(key, "")
+            )
         if not self.stored[name].is_numeric or 0 in self.stored[name].shape:
             or_none = f", or give {self._wording.no_direct}" if key == "d" else ""
             raise InputError(
@@ -155,3 +200,9 @@ class Recording:
                 "use 0 for a path that is absent"
             )
         return values.conj() if self._choices[key].conjugate else values
+
+
+def _logs_factors(result: Path) -> bool:
+    """Whether a result's own channels came from cascades."""
+    with open_hdf5(result) as file:
+        return bool(file.attrs.get("cascaded"))

@@ -1,4 +1,4 @@
-"""Which axis of a stored d, g or v is which.
+"""Which axis of a stored d, g, v or cascade is which.
 
 Axes are letters: T counts time steps or realisations, K users, N elements and M antennas.
 """
@@ -9,8 +9,13 @@ from typing import NamedTuple
 
 from starnet.base.errors import InputError
 
-AXES = {"d": "TKM", "g": "TNM", "v": "TKN"}
+AXES = {"d": "TKM", "g": "TNM", "v": "TKN", "cascade": "TKNM"}
 _NOUNS = {"K": "user", "N": "element", "M": "antenna"}
+_HOP_SHAPES = (
+    "In any order of axes, d must be K, g N and v K by N. Antennas add one axis to d and g; "
+    "a stack adds one to d and v, and may add it to g"
+)
+_CASCADE_SHAPES = "In any order of axes, d must be K and the cascade K by N. Antennas and a stack each add one to both"
 
 
 class Stored(NamedTuple):
@@ -35,7 +40,8 @@ def settled_reading(variables: Mapping[str, Stored], known: Mapping[str, int], r
     fitting = [reading for reading in readings if known.items() <= reading.sizes.items()]
     shapes = ", ".join(f"{variable.name} is {variable.shape}" for variable in variables.values())
     if not fitting:
-        raise InputError(f"the shapes do not fit {_counted(known)}: {shapes}. {_remedy(readings, known, remedies)}")
+        remedy = _remedy(readings, known, remedies) or (_CASCADE_SHAPES if "cascade" in variables else _HOP_SHAPES)
+        raise InputError(f"the shapes do not fit {_counted(known)}: {shapes}. {remedy}")
     doubts = [
         f"{variable.axes_option} as {' or '.join(orders)}"
         for key, variable in variables.items()
@@ -54,8 +60,8 @@ def _readings(variables: Mapping[str, Stored]) -> list[Reading]:
     for chosen in product(*(_layouts_of(key, variable) for key, variable in variables.items())):
         layouts = dict(zip(variables, chosen, strict=True))
         own = {key: dict(zip(layout, variables[key].shape, strict=True)) for key, layout in layouts.items()}
-        sizes = {axis: own["g" if axis == "M" else "v"].get(axis, 1) for axis in "TKNM"}
-        own["g"].setdefault("T", sizes["T"])  # One g may serve the whole stack.
+        sizes = {axis: max(one.get(axis, 1) for one in own.values()) for axis in "TKNM"}
+        own.get("g", {}).setdefault("T", sizes["T"])  # One g may serve the whole stack.
         if all(own[key].get(axis, 1) == sizes[axis] for key in own for axis in AXES[key]):
             readings.append(Reading(layouts, sizes))
     return readings
@@ -82,14 +88,11 @@ def _counted(sizes: Mapping[str, int]) -> str:
     return " and ".join(f"{axis} = {size} {_NOUNS[axis]}{'s' * (size != 1)}" for axis, size in sizes.items())
 
 
-def _remedy(readings: list[Reading], known: Mapping[str, int], remedies: Mapping[str, str]) -> str:
-    """The least that would have to change for the shapes to fit."""
+def _remedy(readings: list[Reading], known: Mapping[str, int], remedies: Mapping[str, str]) -> str | None:
+    """The least that would have to change for the shapes to fit. None if they fit no sizes."""
     changes = [{axis: fit.sizes[axis] for axis in known if fit.sizes[axis] != known[axis]} for fit in readings]
     if not changes:
-        return (
-            "In any order of axes, d must be K, g N and v K by N. Antennas add one axis to d and g; "
-            "a stack adds one to d and v, and may add it to g"
-        )
+        return None
     least = sorted((one for one in changes if len(one) == min(map(len, changes))), key=lambda one: [*one.values()])
     steps = dict.fromkeys(remedies[axis] for one in least for axis in one)
     return f"They would fit {', or '.join(dict.fromkeys(map(_counted, least)))}; {', or '.join(steps)}"

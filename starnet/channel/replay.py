@@ -40,10 +40,17 @@ class Replay(Channel):
     conjugate_d: Annotated[bool, Added] = False
     conjugate_g: Annotated[bool, Added] = False
     direct: Annotated[bool, Added] = True
+    cascade: Annotated[str | None, Added] = None
+    cascade_axes: Annotated[str | None, Added] = None
+    conjugate_cascade: Annotated[bool, Added] = False
 
     def equation(self, site: Site) -> str:
         """The channel that is assumed, in the file's own names. Raises `InputError` if the file does not fit `site`."""
         return self._fitted(site)[0].equation()
+
+    def is_cascaded(self, site: Site) -> bool:
+        """Whether the file gives only cascaded channels, so that `g` and `v` mean nothing but in their product."""
+        return self._fitted(site)[0].is_cascaded
 
     def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
         return self.sampler(site, streams)
@@ -75,6 +82,7 @@ class Replay(Channel):
             "d": Choice(self.d, self.d_axes, self.conjugate_d),
             "g": Choice(self.g, self.g_axes, self.conjugate_g),
             "v": Choice(self.v, self.v_axes, self.conjugate_v),
+            "cascade": Choice(self.cascade, self.cascade_axes, self.conjugate_cascade),
         }
         known = {"K": len(site.users), "N": len(site.offsets), "M": len(site.antennas)}
         recording = Recording(self.path, choices, known, self.direct, _WORDING)

@@ -35,7 +35,9 @@ def _switch(flag: str, meaning: str) -> Any:
 
 
 def optimize(
-    channels: Annotated[Path, typer.Argument(help="A .mat, .npz or HDF5 file with d, g and v: one set or a stack.")],
+    channels: Annotated[
+        Path, typer.Argument(help="A .mat, .npz or HDF5 file with d, and g and v or their cascade: one set or a stack.")
+    ],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Save the solutions: .h5, .mat or .npz.")
     ] = None,
@@ -69,13 +71,19 @@ def optimize(
     d: Name = None,
     g: Name = None,
     v: Name = None,
+    cascade: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Cascaded channels, in place of g and v.", rich_help_panel=_FILE),
+    ] = None,
     d_axes: Axes = None,
     g_axes: Axes = None,
     v_axes: Axes = None,
+    cascade_axes: Axes = None,
     no_direct: Annotated[bool, _switch("--no-direct", "There is no direct link.")] = False,
     conjugate_d: Annotated[bool, _switch("--conjugate-d", "d holds the conjugates of the gains.")] = False,
     conjugate_g: Annotated[bool, _switch("--conjugate-g", "g holds the conjugates of the gains.")] = False,
     conjugate_v: Annotated[bool, _switch("--conjugate-v", "v holds physical gains, not their conjugates.")] = False,
+    conjugate_cascade: Annotated[bool, _switch("--conjugate-cascade", "The cascade holds conjugate gains.")] = False,
     conjugate_beams: Annotated[bool, _switch("--conjugate-beams", "Save beams for c^H w, not for c^T w.")] = False,
     as_json: Json = False,
     force: Force = False,
@@ -115,6 +123,7 @@ def optimize(
             "d": Choice(d, d_axes, conjugate_d),
             "g": Choice(g, g_axes, conjugate_g),
             "v": Choice(v, v_axes, conjugate_v),
+            "cascade": Choice(cascade, cascade_axes, conjugate_cascade),
         }
         wording = Wording("--{}", "--{}-axes", "--no-direct", {"K": "give --rates and --sides an entry for each user"})
         recording = Recording(channels, choices, {"K": len(options["rates"])}, not no_direct, wording)
