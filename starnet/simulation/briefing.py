@@ -79,11 +79,15 @@ def _gains(scenario: Scenario, world: World) -> Lines:
     if isinstance(channel, Replay):
         yield "Assumed", channel.equation(world.site)
     behind = world.site.behind(positions)
-    if scenario.sounded_elements:
+    is_cascaded = isinstance(channel, Replay) and channel.is_cascaded(world.site)
+    if scenario.sounded_elements and not is_cascaded:
         yield "Mean gain, AP to an element", _decibels(g)
     for k, name in enumerate(scenario.names):
         side = "transmission" if behind[:, k].all() else "both sides" if behind[:, k].any() else "reflection"
-        if scenario.sounded_elements:
+        if scenario.sounded_elements and is_cascaded:
+            gains = v[:, k] * g.reshape(*g.shape[:2], -1).mean(axis=2)
+            yield f"Mean gain, AP to {name} through an element", f"{_decibels(gains)} ({side})"
+        elif scenario.sounded_elements:
             yield f"Mean gain, an element to {name}", f"{_decibels(v[:, k])} ({side})"
         yield f"Mean gain, AP to {name}", _decibels(d[:, k])
 

@@ -54,6 +54,9 @@ class Recorder:
         }
         if isinstance(scenario.channel, Replay):
             attributes["equation"] = scenario.channel.equation(world.site)
+            if scenario.channel.is_cascaded(world.site):
+                attributes["cascaded"] = 1
+                layout = layout._replace(variables=schema.as_factors(layout.variables))
         self.writer = Writer(path, layout, attributes, _fixed(scenario, world, list(layout.variables)), force)
 
     def note_spell(self, spells: Spells, index: int) -> None:

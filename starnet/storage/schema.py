@@ -102,6 +102,13 @@ BLOCKAGES = {
 }
 
 
+def as_factors(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """The variables of a run on cascaded channels, where g and v are no channels on their own."""
+    name = "arbitrary factor of the cascaded channel conj(v) g"
+    factors = variables.keys() & {"site/g", "slots/g", "slots/v"}
+    return dict(variables) | {path: variables[path]._replace(long_name=name) for path in factors}
+
+
 def with_scales(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     """The variables, after the scale of each dimension that their groups use."""
     scales = {

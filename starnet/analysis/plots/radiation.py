@@ -115,6 +115,8 @@ def _centres(limits: Array, side: int) -> Array:
 
 def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
     """What each beam of unit norm brings to each element (N, B), and the beams' shares of the power (B,)."""
+    if run.file.attrs.get("cascaded"):
+        raise Unavailable("the field needs g, and the run replayed only cascaded channels; choose another figure")
     if run.is_drops and slot and "g" not in run.slots:
         raise Unavailable("drop: the run kept g for drop 0 alone; choose that, or run it with log.channels = true")
     g = run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()]
