@@ -76,7 +76,8 @@ def row_of_units(lines: list[str], start: int, width: int) -> tuple[int, list[st
             filled = [cell for cell in cells if cell.strip("-–()[] ") not in ("", "1")]
             known = sum(known_unit(cell) is not None for cell in filled)
             fits = len(cells) >= width and not any(cells[width:])
-            says_units = known > 1 or (known == 1 and len(filled) <= 2) or all("-" in cell for cell in cells)
+            is_dashes = any(cells) and all("-" in cell for cell in cells if cell)
+            says_units = known > 1 or (known == 1 and len(filled) <= 2) or is_dashes
             if fits and says_units and not any(map(_is_value, filled)):
                 units = [(known_unit(cell) or cell.strip("()[]").lower()) if cell in filled else None for cell in cells]
                 return index, units[:width]

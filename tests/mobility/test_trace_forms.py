@@ -593,3 +593,7 @@ def test_sumos_own_csv_has_persons_and_vehicles_in_the_same_columns():
     assert at(Trace(path=path, id="walker"), 0, 4)[:, 0].tolist() == [5.2, 10.43]
     with pytest.raises(starnet.InputError, match="movers are mixed"):
         at(Trace(path=path, id="car"), 1)
+
+
+def test_a_row_of_units_may_be_dashes_and_blanks(trace):
+    assert at(trace("t,x,y,track_id\n-,-,-,\n0,0,53,1\n2,4,53,1\n"), 1)[0, 0] == 2
