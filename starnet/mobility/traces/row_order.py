@@ -14,8 +14,9 @@ _HALF_A_DAY_S = 43_200
 
 def is_newest_first(cells: Cells, ids: Array | None = None) -> bool:
     """Whether time falls somewhere, and never rises from one row of a mover to its next."""
+    of_first_mover = slice(_FIRST_ROWS) if ids is None else np.flatnonzero(ids == ids[0])[:_FIRST_ROWS]
     try:
-        if (_steps(cells, ids, slice(_FIRST_ROWS)) > 0).any():  # This settles nearly every file, however long.
+        if (_steps(cells, ids, of_first_mover) > 0).any():  # This settles nearly every file, however long.
             return False
         steps = _steps(cells, ids, slice(None))
     except InputError:  # It is reported if its mover is used.
@@ -25,7 +26,7 @@ def is_newest_first(cells: Cells, ids: Array | None = None) -> bool:
     return bool((steps <= 0).all() and steps.any() and not passes_midnight)
 
 
-def _steps(cells: Cells, ids: Array | None, rows: slice) -> Array:
+def _steps(cells: Cells, ids: Array | None, rows: Array | slice) -> Array:
     times = cells.rows(rows).seconds("time")
     if ids is None:
         return np.diff(times)
