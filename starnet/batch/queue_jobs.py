@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from starnet.base.errors import InputError, RunError
-from starnet.batch.queue_systems import Queue, job_number
+from starnet.batch.queue_systems import Queue, QueuedJob
 from starnet.storage.guarded import signals_deferred
 
 _FIRST_INTERVAL_S, _LONGEST_INTERVAL_S = 2.0, 60.0  # Between questions to the queue, which everyone shares.
@@ -25,15 +25,11 @@ _LOG_LINES = 15
 
 @dataclass
 class _Job:
-    handle: Any
+    queued: QueuedJob
     submitted_at: float
     state: str = "submitted"
     has_connected: bool = False
     silent_since: float = math.inf
-
-    @property
-    def number(self) -> str:
-        return job_number(self.handle.job_id)
 
 
 class QueueJobs:
@@ -73,10 +69,10 @@ class QueueJobs:
         """Cancel every job."""
         with signals_deferred():
             while self._jobs:
-                self._cancel(self._jobs.popitem()[1])
+                self._queue.cancel(self._jobs.popitem()[1].queued)
 
     def _ask_about(self, names: Collection[str], is_stalled: bool) -> None:
-        states, now = self._queue.states(), time.monotonic()
+        states, now = self._queue.states(self._jobs[name].queued for name in names), time.monotonic()
         self._asked_at, self._interval_s = now, min(1.3 * self._interval_s, _LONGEST_INTERVAL_S)
         if states is None and is_stalled and now > self._answered_at + _LONGEST_SILENCE_S:
             raise RunError(f"no worker is connected, and {self._queue.name} does not list its jobs; check the queue")
@@ -86,11 +82,11 @@ class QueueJobs:
             if states is None:
                 job.state = "unknown, as the queue does not answer"
                 continue
-            job.state = states.get(job.number, "submitted")
+            job.state = states.get(job.queued, "submitted")
             job.silent_since = min(job.silent_since, now) if self._queue.is_running(job.state) else math.inf
-            is_gone = job.number not in states and now > job.submitted_at + _FIRST_INTERVAL_S
+            is_gone = job.queued not in states and now > job.submitted_at + _FIRST_INTERVAL_S
             if is_gone or now > job.silent_since + _LONGEST_SILENCE_S:
-                self._cancel(self._jobs.pop(name))
+                self._queue.cancel(self._jobs.pop(name).queued)
                 self._stillborn += [] if job.has_connected else [job]
 
     def _submit(self) -> None:
@@ -101,7 +97,7 @@ class QueueJobs:
 
         try:
             with signals_deferred():  # A job that is in the queue must be known here, to be cancelled.
-                self._jobs[name] = _Job(self._cluster.sync(submit), time.monotonic())
+                self._jobs[name] = _Job(self._queue.located(self._cluster.sync(submit)), time.monotonic())
         except RuntimeError as error:
             reason = str(error).split("stderr:")[-1].strip()
             raise RunError(f"the queue refused a worker's job: {reason}; check dask-jobqueue's configuration") from None
@@ -110,20 +106,16 @@ class QueueJobs:
         self._submitted += 1
         self._asked_at, self._interval_s = time.monotonic(), _FIRST_INTERVAL_S
 
-    def _cancel(self, job: _Job) -> None:
-        with suppress(OSError, RuntimeError):
-            self._cluster.sync(job.handle.close)
-
     def _obituary(self) -> str:
         start = f"{len(self._stillborn)} jobs in a row ended before a worker connected"
         for job in reversed(self._stillborn):
-            named = re.compile(rf"(?<!\d){job.number}(\.\d+|\.\D.*)?$")
-            logs = [path for path in self._queue.logs.glob(f"*{job.number}*") if named.search(path.name)]
+            named = re.compile(rf"(?<!\d){job.queued.number}(\.\d+|\.\D.*)?$")
+            logs = [path for path in self._queue.logs.glob(f"*{job.queued.number}*") if named.search(path.name)]
             for log in sorted(logs, key=lambda path: ".e" not in path.name.lower()):  # Standard error comes first.
                 with suppress(OSError):
                     if lines := log.read_text(errors="replace").strip().splitlines():
                         return "\n  ".join([f"{start}. The end of {log}:", *lines[-_LOG_LINES:]])
         return (
             f"{start}, and left no log in {self._queue.logs.absolute()}; check that nodes can write there, "
-            f"and what {self._queue.name} says of job {self._stillborn[-1].number}"
+            f"and what {self._queue.name} says of job {self._stillborn[-1].queued.number}"
         )

@@ -1,17 +1,22 @@
-"""What differs between queueing systems: their job scripts, and how to ask them about jobs."""
+"""What differs between queueing systems: their job scripts, and how to list and cancel their jobs."""
 
 import getpass
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import warnings
+from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from starnet.base.errors import InputError, suggestion
 
 _PATIENCE_S = 60
+# A user's defaults for the queue's commands would hide jobs from the listing, change its columns, or spare them.
+_USER_DEFAULTS = ("SQUEUE_", "SCANCEL_", "LSB_BJOBS_")
 
 
 class _System(NamedTuple):
@@ -20,11 +25,26 @@ class _System(NamedTuple):
     state_column: int
     running: str
     ended: tuple[str, ...] = ()
+    job_id: str | None = None  # In the answer to a submission, where dask-jobqueue's pattern keeps too little.
+
+
+class QueuedJob(NamedTuple):
+    """A submitted job. Its number alone may also be that of another job, on another cluster or server."""
+
+    number: str
+    place: tuple[str, ...]  # The arguments that point the listing at its cluster or server, if that is not the default.
+    cancel: tuple[str, ...]  # The command that cancels it.
 
 
 _SYSTEMS = {
-    "slurm": _System("SLURMCluster", ("squeue", "-a", "-h", "-u", "{user}", "-o", "%A %T(%r)"), 1, "RUNNING"),
-    "pbs": _System("PBSCluster", ("qstat", "-u", "{user}"), -2, "R", ("C", "F")),
+    "slurm": _System(
+        "SLURMCluster",
+        ("squeue", "-a", "-h", "-u", "{user}", "-o", "%A %T(%r)"),
+        1,
+        "RUNNING",
+        job_id=r"\d+(?:(?: on cluster |;)\S+)?",  # The second form is that of --parsable.
+    ),
+    "pbs": _System("PBSCluster", ("qstat", "-u", "{user}"), -2, "R", ("C", "F"), r"\d+(?:\.\S+)?"),
     "sge": _System("SGECluster", ("qstat", "-u", "{user}"), 4, "r"),
     "lsf": _System("LSFCluster", ("bjobs", "-w"), 2, "RUN", ("DONE", "EXIT")),
     "htcondor": _System("HTCondorCluster", ("condor_q", "{user}", "-nobatch"), 5, "R", ("C", "X")),
@@ -75,22 +95,55 @@ class Queue:
         options = {"cores": self.cores, "processes": self.cores, "log_directory": str(self.logs)}
         options |= {"memory": self._settings.get("memory") or f"{2 * self.cores}GB"}
         options |= {"disk": self._settings.get("disk") or "1GB"} if self.name == "htcondor" else {}
-        return self._job_class(scheduler, name=name, worker_extra_args=[*ours, *theirs], **options)
+        job = self._job_class(scheduler, name=name, worker_extra_args=[*ours, *theirs], **options)
+        if self._system.job_id:
+            job.job_id_regexp = f"(?P<job_id>{self._system.job_id})"
+        return job
 
-    def states(self) -> dict[str, str] | None:
-        """The state of each job that has not ended, by its number. None if the queue does not answer."""
+    def located(self, job: Any) -> QueuedJob:
+        """Where a job went once it was submitted."""
+        number, cancel = _job_number(job.job_id), shlex.split(job.cancel_command)
+        if self.name == "slurm" and (cluster := re.search(r"[ ;]([^ ;]+)$", job.job_id)):
+            # sbatch names the cluster, whether a directive or a variable chose it, and whichever of several it took.
+            place = [f"--clusters={cluster[1]}"]
+            return QueuedJob(number, tuple(place), (*cancel, *place, number))
+        if self.name == "pbs" and (servers := re.findall(r"^#PBS.*\s-q\s*\S*(@\S+)", job.job_header, re.MULTILINE)):
+            return QueuedJob(number, (servers[-1],), (*cancel, job.job_id + servers[-1]))
+        if self.name == "htcondor":
+            place = _schedd(job.submit_command)
+            return QueuedJob(
+                number, tuple(place), (*cancel, *([] if _schedd(job.cancel_command) else place), job.job_id)
+            )
+        return QueuedJob(number, (), (*cancel, job.job_id))
+
+    def cancel(self, job: QueuedJob) -> None:
+        _answer(job.cancel)
+
+    def states(self, jobs: Iterable[QueuedJob]) -> dict[QueuedJob, str] | None:
+        """The state of each of these jobs that has not ended. None if the queue does not answer."""
+        listings: dict[tuple[str, ...], dict[str, str]] = {}
+        states = {}
+        for job in jobs:
+            if job.place not in listings:
+                if (listing := self._listing(job.place)) is None:
+                    return None
+                listings[job.place] = listing
+            if job.number in listings[job.place]:
+                states[job] = listings[job.place][job.number]
+        return states
+
+    def _listing(self, place: tuple[str, ...]) -> dict[str, str] | None:
         try:
-            command = [word.format(user=getpass.getuser()) for word in self._system.listing]
-            answer = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_PATIENCE_S)
-        except (OSError, KeyError, subprocess.TimeoutExpired):
+            answer = _answer([*(word.format(user=getpass.getuser()) for word in self._system.listing), *place])
+        except (OSError, KeyError):  # The user has no name.
             return None
-        if answer.returncode and "No unfinished job" not in answer.stderr:  # LSF calls that an error.
+        if not answer or (answer.returncode and "No unfinished job" not in answer.stderr):  # LSF calls that an error.
             return None
         states = {}
         for line in answer.stdout.splitlines():
             if re.match(r"\s*\d", line) and len(words := line.split()) > abs(self._system.state_column):
                 state = " ".join(words[1:]) if self.name == "slurm" else words[self._system.state_column]
-                states[job_number(words[0])] = state.removesuffix("(None)")
+                states[_job_number(words[0])] = state.removesuffix("(None)")
         return {number: state for number, state in states.items() if state not in self._system.ended}
 
     def is_running(self, state: str) -> bool:
@@ -112,7 +165,24 @@ class Queue:
             )
 
 
-def job_number(job_id: str) -> str:
+def _answer(command: Iterable[str]) -> subprocess.CompletedProcess[str] | None:
+    env = {name: value for name, value in os.environ.items() if not name.startswith(_USER_DEFAULTS)}
+    try:
+        return subprocess.run(
+            list(command), capture_output=True, text=True, errors="replace", timeout=_PATIENCE_S, env=env
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+
+
+def _schedd(command: str) -> list[str]:
+    """The options of an HTCondor command that choose its queue, as condor_q and condor_rm take them."""
+    options = {"-name": "-name", "-n": "-name", "-remote": "-name", "-r": "-name", "-pool": "-pool", "-addr": "-addr"}
+    pairs = pairwise(shlex.split(command))
+    return [word for option, value in pairs if option in options for word in (options[option], value)]
+
+
+def _job_number(job_id: str) -> str:
     """Without the server's name or the process number that some systems add."""
     return re.split(r"\D", job_id)[0]
 

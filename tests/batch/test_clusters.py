@@ -277,6 +277,20 @@ def test_slurm_jobs_of_two_cores_are_replaced_whenever_they_die(sweep_file, tmp_
 
 
 @on_slurm
+def test_slurm_jobs_are_seen_and_cancelled_despite_the_users_own_filters(sweep_file, tmp_path, monkeypatch):
+    def stop_once_listed(status):
+        if "PENDING" in (status.waiting or ""):
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, slurm(**{"job-extra-directives": ["--hold"]}):
+        patch.setenv("SQUEUE_PARTITION", "other")
+        patch.setenv("SCANCEL_PARTITION", "other")
+        with pytest.raises(KeyboardInterrupt):
+            starnet.run_batch(starnet.load_sweep(sweep_file), tmp_path, cluster="slurm", progress=stop_once_listed)
+    assert not queued()
+
+
+@on_slurm
 def test_slurm_jobs_that_keep_dying_stop_the_batch_with_their_log(sweep_file, tmp_path):
     with slurm(**{"job-script-prologue": ["echo no module named python >&2", "exit 1"]}):
         message = cli("batch", sweep_file, "-o", tmp_path, "--cluster", "slurm", status=1)

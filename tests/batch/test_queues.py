@@ -11,7 +11,7 @@ import pytest
 
 import starnet
 from starnet.batch import queue_jobs
-from starnet.batch.queue_systems import Queue
+from starnet.batch.queue_systems import Queue, QueuedJob
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="needs a shell")
 
@@ -47,6 +47,7 @@ def tend(commands, tmp_path, monkeypatch):
         (tmp_path / "listing").write_text(listing)
         return jobs.tend(workers, runs_left), len((tmp_path / "submitted").read_text())
 
+    look.close = jobs.close
     return look
 
 
@@ -106,7 +107,66 @@ def test_a_queue_that_does_not_answer_is_waited_for_but_not_for_ever(tend, comma
 def test_each_systems_listing_is_read(commands, tmp_path, system, command, listing):
     commands(**{command: f"echo '{listing}'"})
     queue = Queue(system, tmp_path)
-    assert {number: queue.is_running(state) for number, state in queue.states().items()} == {"12": True}
+    states = queue.states(QueuedJob(number, (), ()) for number in ("11", "12", "13"))
+    assert {job.number: queue.is_running(state) for job, state in states.items()} == {"12": True}
+
+
+@pytest.mark.parametrize("answer", ["Submitted batch job 7 on cluster %s", "7;%s"])
+def test_slurm_jobs_are_followed_and_cancelled_on_the_cluster_that_took_each(tend, commands, tmp_path, answer):
+    commands(
+        sbatch=f"[ -e submitted ] && to=dusk2 || to=dawn; echo >>submitted; printf '{answer}\\n' $to",
+        squeue='case "$*" in *=dawn) echo "CLUSTER: dawn"; echo "7 RUNNING(None)";; *=dusk2) cat listing;; esac',
+        scancel='echo "$*" >>cancelled',
+    )
+    tend()
+    assert tend(listing="7 PENDING(Priority)") == (
+        "waiting for workers (slurm jobs: 1 PENDING(Priority), 1 RUNNING)",
+        2,
+    )
+    assert tend()[1] == 3  # Job 7 of one cluster has ended, and that of the other has not.
+    tend.close()
+    assert set((tmp_path / "cancelled").read_text().splitlines()) == {"--clusters=dawn 7", "--clusters=dusk2 7"}
+
+
+def test_the_users_own_filters_hide_no_job_and_spare_none(tend, commands, tmp_path, monkeypatch):
+    monkeypatch.setenv("SQUEUE_PARTITION", "other")
+    monkeypatch.setenv("SCANCEL_STATE", "RUNNING")
+    commands(squeue='[ "$SQUEUE_PARTITION" ] || cat listing', scancel='[ "$SCANCEL_STATE" ] || echo $1 >>cancelled')
+    assert [tend(listing="1 PENDING(None)\n2 PENDING(None)")[1] for _ in range(2)] == [2, 2]
+    tend.close()
+    assert sorted((tmp_path / "cancelled").read_text().split()) == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("system", "settings", "place", "cancelled"),
+    [
+        ("pbs", {"queue": "short"}, "", "12.far"),
+        ("pbs", {"queue": "short@far"}, "@far", "12.far@far"),
+        ("pbs", {"job-extra-directives": ["-M ana@example.org", "-q @far"]}, "@far", "12.far@far"),
+        ("htcondor", {}, "", "12.0"),
+        ("htcondor", {"submit-command-extra": ["-spool", "-remote", "far"]}, "-name far", "-name far 12.0"),
+        (
+            "htcondor",
+            {"submit-command-extra": ["-name", "far"], "cancel-command-extra": ["-name", "far"]},
+            "-name far",
+            "-name far 12.0",
+        ),
+    ],
+)
+def test_jobs_on_another_server_are_listed_and_cancelled_there(commands, tmp_path, system, settings, place, cancelled):
+    ask, cancel = 'echo "$*" >asked', 'echo "$*" >cancelled'
+    commands(qsub="echo 12.far", qstat=ask, qdel=cancel)
+    commands(condor_submit="echo 1 job submitted to cluster 12.", condor_q=ask, condor_rm=cancel)
+
+    async def submit():
+        return await queue.job("tls://127.0.0.1:1", "job0", [])
+
+    with dask.config.set({f"jobqueue.{system}.{key}": value for key, value in settings.items()}):
+        queue = Queue(system, tmp_path)
+        job = queue.located(asyncio.run(submit()))
+    assert queue.states([job]) == {} and (tmp_path / "asked").read_text().split()[2:] == place.split()
+    queue.cancel(job)
+    assert (tmp_path / "cancelled").read_text().strip() == cancelled
 
 
 @pytest.mark.parametrize(
