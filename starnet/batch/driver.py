@@ -22,6 +22,7 @@ from starnet.batch.doubts import Doubt, announce, counted, doubts_of_runs, doubt
 from starnet.batch.job import Job, clear_leftovers
 from starnet.batch.manifest import Manifest, RunFile, Survey, at_point
 from starnet.batch.queue_systems import check_queue
+from starnet.batch.resuming import Resumption
 from starnet.batch.sweep import Sweep, describe
 from starnet.simulation.checks import checked_world
 from starnet.simulation.foresight import Warnings
@@ -48,6 +49,10 @@ class BatchStatus:
     """What the batch waits for, while it does."""
     warnings: dict[Code, Doubt] = field(default_factory=dict)
     """For each code of `ModelWarning`, its number of `runs` and one `message`. Until the end, the foreseen ones."""
+    repeated: dict[str, int] = field(default_factory=dict)
+    """For each reason why a stored run is done again, its number of runs."""
+    outdated: dict[str, int] = field(default_factory=dict)
+    """For each fault of an earlier release that is now corrected, the number of reused runs that it may affect."""
 
 
 class _Options(Model):
@@ -90,8 +95,12 @@ def run_batch(
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{output}: is a file; give a folder for the batch")
     runs = manifest.share(*shard or (0, 1))
-    missing = _missing(runs, folder, metrics_only)
+    resumption = Resumption(folder, runs, survey, metrics_only)
+    missing = resumption.missing
     status = BatchStatus(len(runs), len(runs) - len(missing), len(runs) - len(missing))
+    status.repeated, status.outdated = dict(resumption.repeated), dict(resumption.outdated)
+    for notice in resumption.notices(manifest.inputs):
+        warnings.warn(notice, stacklevel=2)
     status.expected_bytes, coming = _forecast(sweep, missing, metrics_only)
     announce(coming, f"of the {len(missing):,} runs to do")
     to_do = set(missing)
@@ -103,6 +112,7 @@ def run_batch(
         return status
 
     manifest.write(folder)
+    resumption.record_plug_ins()
     report = progress or (lambda status: None)
     status.waiting = "waiting for workers" if missing and not shard else None
     report(status)
@@ -139,17 +149,6 @@ def _check_options(
     return options.workers, options.shard
 
 
-def _missing(runs: list[RunFile], folder: Path, metrics_only: bool) -> list[RunFile]:
-    found = [(run, run.found_code(folder, metrics_only)) for run in runs]
-    if unknown := sum(code == "" != run.code for run, code in found):
-        warnings.warn(
-            f"{unknown:,} runs in {folder} are from starnet 0.1.0, which did not record the code of plug-ins. They "
-            "are kept; if a plug-in has been edited since, use a new folder",
-            stacklevel=3,
-        )
-    return [run for run, code in found if code is None]
-
-
 def _forecast(sweep: Sweep, runs: list[RunFile], metrics_only: bool) -> tuple[int, dict[Code, Doubt]]:
     """The bytes and the warnings to expect of some runs. Their points' inputs and geometry are checked on the way."""
     size, doubts = 0, []
@@ -179,7 +178,13 @@ def _job(sweep: Sweep, survey: Survey, run: RunFile, manifest: Manifest, folder:
     scenario = sweep.scenario_at(changes, run.seed)
     inputs = {str(path): manifest.inputs[str(path)] for path in scenario.input_files()}
     return Job(
-        run, scenario, folder, inputs, survey.code(scenario), metrics_only, describe(changes | {"seed": run.seed})
+        run,
+        scenario,
+        folder,
+        inputs,
+        survey.fingerprint(scenario),
+        metrics_only,
+        describe(changes | {"seed": run.seed}),
     )
 
 

@@ -15,8 +15,8 @@ from starnet.analysis.metrics import METRIC_SCALES, METRICS, run_metrics
 from starnet.analysis.source import open_run
 from starnet.base.errors import InputError, RunError
 from starnet.base.warnings import ModelWarning
-from starnet.batch.code import Code
 from starnet.batch.manifest import RunFile
+from starnet.batch.plug_ins import Fingerprint
 from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario
 from starnet.simulation import simulate
@@ -31,7 +31,7 @@ class Job(NamedTuple):
     scenario: Scenario
     folder: Path
     inputs: dict[str, str]  # The checksum of each input file when the batch began.
-    code: Code
+    fingerprint: Fingerprint
     metrics_only: bool
     description: str
 

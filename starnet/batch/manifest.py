@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from starnet.base.errors import InputError
-from starnet.batch.code import Code, code_of, plug_ins_of
+from starnet.batch.corrections import Correction, corrections_of
+from starnet.batch.plug_ins import PREFIX, Fingerprint, fingerprint_of, plug_ins_of
 from starnet.batch.sweep import POINT, Changes, Sweep, describe, label
 from starnet.formats.checksum import sha256
 from starnet.scenario import Scenario, scenario_keys
@@ -22,21 +23,31 @@ from starnet.storage.reader import SUMMARY_NAME
 from starnet.storage.seal import sealed_label
 
 MANIFEST_NAME = "sweep.json"
+PLUG_INS_NAME = "plug-ins"
 _VERSION = 1
 _BUCKETS = 1024
+
+
+class Stored(NamedTuple):
+    """What the seal of a run's file says."""
+
+    has_slots: bool
+    code: str
+    is_assumed: bool  # The run is older than release 0.3.0, so `code` is that with which it was first resumed.
 
 
 class RunFile(NamedTuple):
     """One run of a batch. Its identity is a digest of its resolved scenario and its inputs' checksums.
 
-    `code` is a digest of its plug-ins, if it has any. That is kept in the file's seal and not in its name, so the runs
-    of release 0.1.0, which recorded none, are still found.
+    `code` is its plug-ins' fingerprint, if it has any. That is kept in the file's seal and not in its name, so the runs
+    of releases 0.1.0 and 0.2.0, whose plug-ins cannot be checked, are still found.
     """
 
     identity: str
     point: int
     seed: int
     code: str = ""
+    scenario: str = ""  # The digest of its point.
 
     @property
     def name(self) -> str:
@@ -47,6 +58,11 @@ class RunFile(NamedTuple):
         return f"failures/{self._bucket}/{self.identity}.txt"
 
     @property
+    def assumed_name(self) -> str:
+        """The file with the fingerprint that is assumed for this point's runs from before release 0.3.0."""
+        return f"{PLUG_INS_NAME}/{self.scenario}.txt"
+
+    @property
     def _bucket(self) -> str:
         return f"{int(self.identity[:4], 16) % _BUCKETS:03x}"
 
@@ -54,15 +70,22 @@ class RunFile(NamedTuple):
         return f"{self.identity}:{'metrics' if metrics_only else 'run'}:{self.code}".rstrip(":")
 
     def is_whole(self, folder: Path, metrics_suffice: bool) -> bool:
-        return self.found_code(folder, metrics_suffice) is not None
+        return self.accepts(self.stored(folder), metrics_suffice)
 
-    def found_code(self, folder: Path, metrics_suffice: bool) -> str | None:
-        """None if the run must be done. Otherwise its `code`, or "" if its file recorded none."""
-        found = sealed_label(folder / self.name)
-        for run in (self, self._replace(code="")):
-            if found in (run.label(False), run.label(metrics_suffice)):
-                return run.code
-        return None
+    def accepts(self, stored: Stored | None, metrics_suffice: bool) -> bool:
+        return stored is not None and (stored.has_slots or metrics_suffice) and stored.code == self.code
+
+    def stored(self, folder: Path) -> Stored | None:
+        """None if its file is absent or damaged."""
+        identity, kind, code, *_ = f"{sealed_label(folder / self.name)}::".split(":")
+        if identity != self.identity:
+            return None
+        if code.startswith(PREFIX) or not self.code or (code and not self.code.startswith(PREFIX)):
+            return Stored(kind == "run", code, is_assumed=False)  # Both fingerprints follow one rule.
+        try:
+            return Stored(kind == "run", (folder / self.assumed_name).read_text(errors="replace"), is_assumed=True)
+        except OSError:
+            return Stored(kind == "run", self.code, is_assumed=True)
 
 
 @dataclass(frozen=True)
@@ -97,7 +120,7 @@ class Manifest:
 
     def _run(self, point: int, seed: int) -> RunFile:
         identity = hashlib.sha256(f"{self.points[point]} {seed}".encode()).hexdigest()[:32]
-        return RunFile(identity, point, seed, self.code_at(point))
+        return RunFile(identity, point, seed, self.code_at(point), self.points[point])
 
     def write(self, folder: Path) -> None:
         """Make this the folder's sweep. The summary of another sweep goes; no run does."""
@@ -129,19 +152,24 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 class Survey:
-    """Works out the manifest of a sweep, and keeps what it learns of the sweep's inputs and plug-ins."""
+    """Works out the manifest of a sweep, and keeps what it learns of the sweep's inputs, plug-ins and corrections."""
 
     def __init__(self, sweep: Sweep) -> None:
         self._sweep = sweep
         self._inputs: dict[str, str] = {}
-        self._code: dict[tuple[type, ...], Code] = {}
+        self._fingerprints: dict[tuple[type, ...], Fingerprint] = {}
+        self.corrections: dict[int, list[Correction]] = {}  # For each point that was validated.
 
-    def code(self, scenario: Scenario) -> Code:
+    @property
+    def fingerprints(self) -> list[Fingerprint]:
+        return [fingerprint for fingerprint in self._fingerprints.values() if fingerprint.items]
+
+    def fingerprint(self, scenario: Scenario) -> Fingerprint:
         """That of a scenario's plug-ins, as it was when they were first met."""
         plug_ins = plug_ins_of(scenario)
-        if plug_ins not in self._code:
-            self._code[plug_ins] = code_of(plug_ins)
-        return self._code[plug_ins]
+        if plug_ins not in self._fingerprints:
+            self._fingerprints[plug_ins] = fingerprint_of(plug_ins)
+        return self._fingerprints[plug_ins]
 
     def whole(self) -> Manifest:
         """Validates the scenario at every point."""
@@ -149,7 +177,7 @@ class Survey:
         users: dict[str, None] = {}
         for scenario in self._scenarios(range(sweep.point_count)):
             points.append(self._identity(scenario))
-            code.append(self.code(scenario).digest)
+            code.append(self.fingerprint(scenario).digest)
             users |= dict.fromkeys(scenario.names)
         if len(set(zip(points, code, strict=True))) > len(set(points)):
             raise InputError(
@@ -175,18 +203,21 @@ class Survey:
 
     def _holds(self, stored: Manifest, index: int, shares: int) -> bool:
         own = {stored.points[run.point] for run in stored.share(index, shares)}
-        points = [point for point, digest in enumerate(stored.points) if digest in own]
-        has_seen_all_code = set(stored.code) - {""} <= set(map(stored.code_at, points))
-        return has_seen_all_code and all(
-            (self._identity(scenario), self.code(scenario).digest) == (stored.points[point], stored.code_at(point))
+        # Every shard meets each plug-in at its first point, since validating a point may fill a plug-in's caches.
+        points = [stored.code.index(code) for code in dict.fromkeys(stored.code) if code]
+        points += [point for point, digest in enumerate(stored.points) if digest in own]
+        return all(
+            self.fingerprint(scenario).digest == stored.code_at(point)
+            and self._identity(scenario) == stored.points[point]
             and self._inputs.keys() <= stored.inputs.keys()
             for point, scenario in zip(points, self._scenarios(points), strict=True)
         )
 
     def _scenarios(self, points: Iterable[int]) -> Iterator[Scenario]:
-        for changes in map(self._sweep.point, points):
-            with at_point(changes):
+        for point in points:
+            with at_point(changes := self._sweep.point(point)):
                 scenario = self._sweep.scenario_at(changes, self._sweep.seeds[-1])
+            self.corrections[point] = corrections_of(scenario)
             yield scenario
 
     def _text(self, inputs: dict[str, str]) -> str:

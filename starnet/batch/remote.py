@@ -1,35 +1,38 @@
 """Sending a job to a worker, which first checks that it is fit to do it."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pickle import PicklingError
 from typing import Literal
 
 from starnet.base.compiling import watching_compilation
 from starnet.base.errors import InputError
-from starnet.batch.code import code_of, plug_ins_of
 from starnet.batch.job import Job
+from starnet.batch.plug_ins import fingerprint_of, plug_ins_of
 from starnet.storage.output import DiskFull
 
 # "ended" comes with the run's error, if any. "stop" ends the batch. "stale" means other code of a plug-in.
 Reply = tuple[Literal["ended", "stop", "stale"], str | None]
+_found_fit: set[tuple[str, str]] = set()  # The batches and fingerprints for which this worker has been checked.
 
 
 def packed(job: Job, with_modules: bool) -> bytes:
     """Plug-ins from a script or a notebook always travel with the job. Those from modules do if `with_modules`."""
     import cloudpickle
 
+    modules, late = job.fingerprint.modules, job.fingerprint.late_modules  # A worker imports the late ones by itself.
+    to_check = job.fingerprint.within(late if with_modules else modules)
     try:
-        with _by_value(job.code.modules if with_modules else ()):
-            return cloudpickle.dumps(job._replace(code=job.code.frozen()) if with_modules else job)
+        with _by_value(modules - late if with_modules else ()):
+            return cloudpickle.dumps(job._replace(fingerprint=to_check))
     except (TypeError, PicklingError) as error:
         remedy = "restart the workers, or reload it here" if with_modules else "define it in an importable module"
         raise InputError(f"a plug-in cannot be sent to workers ({error}); {remedy}") from None
 
 
 @contextmanager
-def _by_value(names: tuple[str, ...]) -> Iterator[None]:
+def _by_value(names: Iterable[str]) -> Iterator[None]:
     import cloudpickle
 
     already = cloudpickle.list_registry_pickle_by_value()
@@ -47,8 +50,12 @@ def on_worker(job: Job, worker_name: str, topic: str) -> Reply:
     """Do a job, and tell the driver under `topic` while this worker compiles."""
     from distributed import get_worker
 
-    if job.code.landmarks and (other := job.code.difference(code_of(plug_ins_of(job.scenario)))):
-        return "stale", f"{worker_name} has another version of {other}; restart the workers, or reload it here"
+    # Only before its first run, which may fill a plug-in's caches.
+    if job.fingerprint.items and (check := (topic, job.fingerprint.digest)) not in _found_fit:
+        if others := job.fingerprint.differences(fingerprint_of(plug_ins_of(job.scenario)).items):
+            remedy = "import its module at the top of the plug-in's file, or restart the workers"
+            return "stale", f"{worker_name} has another version of {others[0]}; {remedy}"
+        _found_fit.add(check)
     worker = get_worker()
     try:
         with watching_compilation(lambda has_begun: worker.log_event(topic, [worker.address, has_begun])):

@@ -99,6 +99,39 @@ class Raised(Mobility):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*done again")
+def test_a_worker_that_imports_an_older_helper_by_itself_stops_the_batch(tmp_path, monkeypatch):
+    source = """
+import threading
+from starnet.mobility import Mobility
+CACHE, LOCK = {}, threading.Lock()  # A lock cannot be sent, so the cache must not make a worker seem unfit.
+class Helped(Mobility):
+    def trajectory(self, duration_s, rng):
+        from late_helper import SETTINGS
+        with LOCK:
+            CACHE[len(CACHE)] = duration_s
+        return lambda times: [[0, 53, SETTINGS["height_m"]]] * len(times)
+"""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def batch(height_m, source):
+        (tmp_path / "helped_plug_in.py").write_text(source)
+        (tmp_path / "late_helper.py").write_text(f"SETTINGS = dict(height_m={height_m})")
+        for name in ("helped_plug_in", "late_helper"):
+            sys.modules.pop(name, None)
+        sweep = starnet.Sweep(walking({"users.t.mobility": import_module("helped_plug_in").Helped()}), seeds=3)
+        return starnet.run_batch(sweep, tmp_path / "batch", scheduler=client)
+
+    with connected(1, None, None, 1, tmp_path) as (client, *_):
+        assert batch(1, source).done == 3
+        source = source.replace("threading.Lock()", "True").replace("with LOCK", "if LOCK")
+        assert batch(1, source).done == 3
+        with pytest.raises(starnet.RunError, match=r"another version of late_helper\.SETTINGS"):
+            batch(20, source)
+
+
+@pytest.mark.slow
 def test_a_script_without_the_main_guard_is_told_so(sweep_file, tmp_path):
     script = tmp_path / "unguarded.py"
     script.write_text(f"import starnet\nstarnet.run_batch(starnet.load_sweep({str(sweep_file)!r}), 'out', workers=1)")

@@ -1,0 +1,54 @@
+"""Results that a release got wrong and a later one corrected. A batch that reuses such runs says so."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from starnet.optimizers.table import method_of
+from starnet.scenario import Scenario
+
+
+class Correction(NamedTuple):
+    release: str  # The first that is right.
+    affects: Callable[[Scenario], bool]
+    fault: str
+
+    def is_later_than(self, release: str) -> bool:
+        return _numbers(self.release) > _numbers(release)
+
+
+def _has_pilots(scenario: Scenario) -> bool:
+    return scenario.estimation.pilot_s > 0 or scenario.estimation.pilot_power_dbm is not None
+
+
+def _pays_for_an_absent_surface(scenario: Scenario) -> bool:
+    return not scenario.sounded_elements and (_has_pilots(scenario) or scenario.reconfiguration.switching_s > 0)
+
+
+def _names_a_traces_columns(scenario: Scenario) -> bool:
+    return any(trace.columns for trace in scenario.traces().values())
+
+
+def _searches_beams_for_a_sum_rate(scenario: Scenario) -> bool:
+    has_beams = scenario.radio.access == "sdma" or (scenario.radio.access == "noma" and scenario.ap.count > 1)
+    return scenario.objective.kind == "sum-rate" and has_beams and len(scenario.users) > 1
+
+
+def _sounds_a_random_surface(scenario: Scenario) -> bool:
+    return method_of(scenario.optimizer) == "random" and scenario.sounded_elements > 0 and _has_pilots(scenario)
+
+
+CORRECTIONS = (
+    Correction("0.2.0", _pays_for_an_absent_surface, "a link with no surface had the pilots and switching of one"),
+    Correction("0.2.0", _names_a_traces_columns, "with `columns`, the units in a trace's header were ignored"),
+    Correction("0.3.0", _searches_beams_for_a_sum_rate, "a sum rate with beams could be far too low at a high SNR"),
+    Correction("0.3.0", _sounds_a_random_surface, "the optimiser `random` paid for K(N + 1) pilots, and needs K"),
+)
+
+
+def corrections_of(scenario: Scenario) -> list[Correction]:
+    return [correction for correction in CORRECTIONS if correction.affects(scenario)]
+
+
+def _numbers(release: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", release)[:3]]
