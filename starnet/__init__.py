@@ -1,8 +1,8 @@
 """A discrete-event link-level simulator for STAR-RIS links."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from starnet.base.lazy import lazy_names
 from starnet.base.version import VERSION
 
 if TYPE_CHECKING:
@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from starnet.base.errors import InputError, RunError
     from starnet.base.fields import InputFile
     from starnet.base.warnings import ModelWarning
-    from starnet.batch import Sweep, collect, load_sweep, run_batch
+    from starnet.batch.collecting import collect
+    from starnet.batch.driver import run_batch
+    from starnet.batch.sweep import Sweep, load_sweep
     from starnet.optimizers import Solution, optimize
     from starnet.receivers import Outcome
     from starnet.scenario import Scenario, load_scenario
@@ -49,26 +51,23 @@ __all__ = [
 
 # Each name is imported on first use, so that the command line starts without NumPy.
 _HOMES = {
-    "base.errors": ("InputError", "RunError"),
-    "base.warnings": ("ModelWarning",),
-    "base.fields": ("InputFile",),
-    "surface": ("from_impedances", "to_impedances"),
-    "optimizers": ("Solution", "optimize"),
-    "receivers": ("Outcome",),
-    "scenario": ("Scenario", "load_scenario"),
-    "storage.reader": ("open_results",),
-    "simulation": ("Link", "sample_channels", "simulate"),
-    "analysis": ("compare", "export", "plots", "report", "summarize"),
-    "batch": ("Sweep", "collect", "load_sweep", "run_batch"),
+    "starnet.base.errors": ("InputError", "RunError"),
+    "starnet.base.warnings": ("ModelWarning",),
+    "starnet.base.fields": ("InputFile",),
+    "starnet.surface": ("from_impedances", "to_impedances"),
+    "starnet.optimizers": ("Solution", "optimize"),
+    "starnet.base.outcome": ("Outcome",),
+    "starnet.scenario": ("Scenario", "load_scenario"),
+    "starnet.storage.reader": ("open_results",),
+    "starnet.simulation": ("Link", "sample_channels", "simulate"),
+    "starnet.analysis": ("compare", "export", "plots", "report", "summarize"),
+    "starnet.batch.collecting": ("collect",),
+    "starnet.batch.driver": ("run_batch",),
+    "starnet.batch.sweep": ("Sweep", "load_sweep"),
 }
 
 
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            globals()[name] = getattr(import_module(f"starnet.{module}"), name)
-            return globals()[name]
-    raise AttributeError(f"module 'starnet' has no attribute {name!r}")
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -8,7 +8,7 @@ from starnet.access.beams import best_beams
 from starnet.access.objective import Allocation, Objective
 from starnet.access.one_antenna import highest_rate_beams, least_power_beams
 from starnet.access.power import Demand
-from starnet.base.lean_jit import entry_kernel, inner_kernel
+from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Codes, Complexes, Reals
 

@@ -8,8 +8,7 @@ from numba.extending import register_jitable
 
 from starnet.access.objective import LEAST_POWER, Objective
 from starnet.base.errors import InputError
-from starnet.base.jit import inline_kernel
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import inline_kernel, inner_kernel
 from starnet.base.types import Codes, Reals
 
 Access = Literal["noma", "oma", "sdma"]
@@ -44,11 +43,6 @@ class Demand(NamedTuple):
 def band_share(access: Access, users: int) -> float:
     """The share of the band, and so of the noise, that each user has."""
     return 1 / users if access == "oma" else 1.0
-
-
-def shannon_sinr(rates: Reals) -> Reals:
-    """`2^rate − 1`."""
-    return np.where(rates < 1, np.expm1(rates * np.log(2)), np.exp2(rates) - 1)
 
 
 def demand_of(

@@ -11,9 +11,9 @@ from starnet.analysis.quantiles import quantiles
 from starnet.analysis.slots import Slots, blocks_of
 from starnet.analysis.source import Run, plans_rates
 from starnet.analysis.tallies import Ageing, Mean, Outages
+from starnet.base.outcome import Outcome
 from starnet.base.types import Array, Reals
 from starnet.base.units import watts
-from starnet.receivers import Outcome
 from starnet.storage.schema import SCALES, Variable
 
 PERCENTILES = np.array([1.0, 5, 10, 50, 90, 95, 99])

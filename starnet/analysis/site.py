@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.analysis.source import Run, Source, Unavailable, no_finished_run, scenario_of
+from starnet.analysis.source import Run, Source, Unavailable, needing_numba, no_finished_run, scenario_of
 from starnet.base.types import Reals
+from starnet.base.units import LIGHT_MPS
 from starnet.mobility import Mobility
-from starnet.scenario.tables import LIGHT_MPS
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import opened, result_path
-from starnet.surface import Surface
 
 _POINTS = 4000
 _DROPS = 600
@@ -67,6 +66,8 @@ def logged_layout(run: Run) -> Layout:
 
 
 def _declared_layout(scenario: dict[str, Any]) -> Layout:
+    with needing_numba("the site of a run that kept only its metrics"):
+        from starnet.surface import Surface
     surface, ap, users = Surface(**scenario["surface"]), scenario["ap"]["position_m"], scenario["users"]
     offsets = surface.offsets(surface.facing(ap), LIGHT_MPS / scenario["radio"]["carrier_hz"])
     places = [_declared_places(user["mobility"], scenario.get("duration_s")) for user in users]

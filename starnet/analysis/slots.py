@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from starnet.access.power import shannon_sinr
 from starnet.analysis.source import Run
+from starnet.base.outcome import Outcome
+from starnet.base.rates import shannon_sinr
 from starnet.base.types import Array, Flags, Indices, Reals
 from starnet.base.units import watts
-from starnet.receivers import Outcome
 
 
 class Slots:

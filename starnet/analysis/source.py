@@ -11,12 +11,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from starnet.access.power import band_share
 from starnet.base.errors import InputError, suggestion
 from starnet.base.names import same_name
+from starnet.base.rates import BITS_PER_SYMBOL
 from starnet.base.types import Array, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE, slots_covering
-from starnet.receivers.interface import BITS_PER_SYMBOL
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import opened, result_path
 
@@ -58,6 +57,20 @@ def plans_rates(scenario: dict[str, Any]) -> bool:
     return scenario.get("objective", {}).get("kind", "least-power") != "least-power"
 
 
+def band_share(scenario: dict[str, Any]) -> float:
+    """The share of the band that each user of a stored scenario has."""
+    return 1 / len(scenario["users"]) if scenario["radio"]["access"] == "oma" else 1.0
+
+
+@contextmanager
+def needing_numba(figure: str) -> Iterator[None]:
+    """For the imports of a figure that runs one of starnet's models. All else is read without Numba."""
+    try:
+        yield
+    except ImportError as error:
+        raise Unavailable(f"{figure} needs Numba, which cannot be imported ({error}); install it again") from None
+
+
 def released_carried_rates(scenario: dict[str, Any]) -> Reals:
     """What a decoded slot delivers (K,) in a run of release 0.1.0, which did not store it."""
     users = scenario["users"]
@@ -65,7 +78,7 @@ def released_carried_rates(scenario: dict[str, Any]) -> Reals:
     if scenario["receiver"]["kind"] != "symbols":
         return rates
     bits = np.array([BITS_PER_SYMBOL[user["modulation"]] for user in users])
-    return np.minimum(rates, bits * band_share(scenario["radio"]["access"], len(users)))
+    return np.minimum(rates, bits * band_share(scenario))
 
 
 class Run:
@@ -78,7 +91,7 @@ class Run:
         self.plans_rates = plans_rates(self.scenario)
         self.slot_s: float = self.scenario.get("slot_s", np.nan)
         self.users: list[str] = read_all(self.slots["user"]).tolist()
-        self.share = band_share(self.scenario["radio"]["access"], len(self.users))
+        self.share = band_share(self.scenario)
         self.length = len(self.slots["time"])
 
     @cached_property

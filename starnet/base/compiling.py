@@ -10,7 +10,11 @@ COMPILING = "compiling, which is needed only once"
 @contextmanager
 def watching_compilation(tell: Callable[[bool], None]) -> Iterator[None]:
     """Call `tell(True)` as a kernel, with those that it calls, begins to compile, and `tell(False)` as it ends."""
-    from numba.core import event  # Commands import this module, and must start without Numba.
+    try:
+        from numba.core import event  # Commands import this module, and must start without Numba.
+    except ImportError:
+        yield
+        return
 
     class Listener(event.Listener):  # type: ignore[misc]
         depth = 0

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from starnet.base.errors import InputError
 
+LIGHT_MPS = 299_792_458.0
 # Times such as 0.07 / 0.01 miss a whole number by rounding alone.
 SLOT_TOLERANCE = 1e-6
 _UNITS = {

@@ -1,7 +1,13 @@
 """Sweeps on Dask."""
 
-from starnet.batch.collecting import collect
-from starnet.batch.driver import run_batch
-from starnet.batch.sweep import Sweep, load_sweep
+from starnet.base.lazy import lazy_names
 
-__all__ = ["Sweep", "collect", "load_sweep", "run_batch"]
+# Collecting a batch must not load the simulator.
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "starnet.batch.collecting": ("collect",),
+        "starnet.batch.driver": ("run_batch",),
+        "starnet.batch.sweep": ("Sweep", "load_sweep"),
+    },
+)

@@ -16,8 +16,7 @@ from starnet.analysis.tallies import AGE_BINS
 from starnet.base.errors import InputError
 from starnet.base.types import Flags, Reals
 from starnet.base.units import unit_of_key
-from starnet.batch.manifest import Manifest, RunFile, read_manifest
-from starnet.batch.sweep import POINT
+from starnet.batch.manifest import POINT, Manifest, RunFile, read_manifest
 from starnet.storage.guarded import new_hdf5
 from starnet.storage.labelled import write_labelled
 from starnet.storage.output import writing

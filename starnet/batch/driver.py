@@ -20,9 +20,10 @@ from starnet.batch.collecting import is_collected, write_summary
 from starnet.batch.dispatch import Activity, Ending, run_on_cluster
 from starnet.batch.doubts import Doubt, announce, counted, doubts_of_runs, doubts_of_summary, unheard
 from starnet.batch.job import Job, clear_leftovers
-from starnet.batch.manifest import Manifest, RunFile, Survey, at_point
+from starnet.batch.manifest import Manifest, RunFile
 from starnet.batch.queue_systems import check_queue
 from starnet.batch.resuming import Resumption
+from starnet.batch.survey import Survey, at_point
 from starnet.batch.sweep import Sweep, describe
 from starnet.simulation.checks import checked_world
 from starnet.simulation.foresight import Warnings

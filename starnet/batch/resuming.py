@@ -8,7 +8,8 @@ from functools import cache
 from pathlib import Path
 
 from starnet.base.errors import InputError
-from starnet.batch.manifest import PLUG_INS_NAME, RunFile, Stored, Survey, read_manifest
+from starnet.batch.manifest import PLUG_INS_NAME, RunFile, Stored, read_manifest
+from starnet.batch.survey import Survey
 from starnet.formats.hdf5 import open_hdf5
 from starnet.storage.output import writing
 

@@ -15,12 +15,12 @@ from starnet.base.errors import InputError
 from starnet.base.fields import Seed, paths_relative_to
 from starnet.base.limits import MAX_RUNS, check_limits
 from starnet.base.model import KeyFaults, Model
+from starnet.batch.manifest import POINT
 from starnet.scenario import Scenario, scenario_keys
 from starnet.scenario.changes import changed
 from starnet.scenario.toml import keys_of, read_toml
 
 Changes = dict[str, Any]
-POINT = "point"
 
 
 class Axis(NamedTuple):

@@ -29,7 +29,7 @@ def check(
 
 def _findings(path: Path, settings: dict[str, Any]) -> tuple[dict[str, str], list[dict[str, str]]]:
     """The first point in words, and the warnings of all. A point that a run would refuse is refused here."""
-    from starnet.batch.manifest import at_point
+    from starnet.batch.survey import at_point
     from starnet.batch.sweep import describe
     from starnet.scenario.toml import keys_of
     from starnet.simulation.briefing import briefing

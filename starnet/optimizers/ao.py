@@ -6,14 +6,13 @@ from itertools import permutations
 import numpy as np
 
 from starnet.access.power import LEAST_GAIN, weight
-from starnet.base.jit import kernel
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import any_int, inner_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.optimizers.exact_steps import refined
 from starnet.optimizers.interface import Coefficients, Problem, Settings
-from starnet.optimizers.normalise import any_int, reach_of
+from starnet.optimizers.normalise import reach_of
 from starnet.optimizers.sweeps import FLOOR, descend
 from starnet.surface.link import effective_channel
 

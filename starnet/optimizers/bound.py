@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import kernel
-from starnet.base.lean_jit import inner_kernel, inner_summing_kernel
+from starnet.base.jit import any_int, inner_kernel, inner_summing_kernel, kernel
 from starnet.base.types import Reals
-from starnet.optimizers.normalise import any_int
 
 _FIRST_ARCS = 6
 _DEEPEST = 40

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from starnet.access.power import LEAST_GAIN, total_power
-from starnet.base.jit import inline_kernel, kernel
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import any_int, inline_kernel, inner_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.bound import Optimum, search
 from starnet.optimizers.interface import Coefficients, Problem, Settings, Surfaces
-from starnet.optimizers.normalise import any_int, normalised
+from starnet.optimizers.normalise import normalised
 from starnet.surface.link import effective_channel
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING
 

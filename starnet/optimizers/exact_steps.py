@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from starnet.access.power import LEAST_GAIN, weight
-from starnet.base.jit import kernel
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import inner_kernel, kernel
 from starnet.base.phasors import dot, scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.interface import Coefficients, Problem, Settings

@@ -1,18 +1,12 @@
 """Channels scaled so that solvers see numbers near 1."""
 
 import math
-from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
-from starnet.base.jit import kernel
-from starnet.base.lean_jit import inner_summing_kernel
+from starnet.base.jit import inner_summing_kernel, kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Reals
-
-# In a kernel, a plain number that starts a variable makes Numba compile each callee again for that one value.
-any_int = cast(Callable[[int], int], np.int64)
 
 
 @inner_summing_kernel

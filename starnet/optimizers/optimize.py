@@ -11,7 +11,7 @@ from starnet.access.objective import ObjectiveKind
 from starnet.access.power import Access
 from starnet.base.errors import InputError
 from starnet.base.fields import Seed
-from starnet.base.lean_jit import entry_kernel
+from starnet.base.jit import entry_kernel
 from starnet.base.limits import MAX_ELEMENTS
 from starnet.base.model import Model
 from starnet.base.phasors import squared

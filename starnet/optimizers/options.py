@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from starnet.access.objective import Objective, ObjectiveKind
-from starnet.access.power import Access, Demand, band_share, demand_of, shannon_sinr
+from starnet.access.power import Access, Demand, band_share, demand_of
 from starnet.base.adapter import Adapter, adapted
 from starnet.base.errors import InputError
 from starnet.base.fields import Rate, Residual
 from starnet.base.limits import MAX_ANTENNAS, MAX_USERS
 from starnet.base.model import KeyFaults, Model
+from starnet.base.rates import shannon_sinr
 from starnet.base.types import Flags
 from starnet.optimizers.interface import Optimizer, Settings
 from starnet.optimizers.table import Case, solver_for

@@ -8,7 +8,7 @@ import numpy as np
 from starnet.access.allocation import allocate_beams, asked_of, spent
 from starnet.access.power import Demand, allocate, is_reached
 from starnet.base.errors import InputError
-from starnet.base.lean_jit import entry_kernel
+from starnet.base.jit import entry_kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Reals
 from starnet.optimizers.interface import Coefficients, Planned, Problem

@@ -7,7 +7,7 @@ the phase of `Σ_k w_k c_k conj(b_km) / |c_k|⁴`. Neighbours step together, as 
 
 import math
 
-from starnet.base.lean_jit import inner_summing_kernel
+from starnet.base.jit import inner_summing_kernel
 from starnet.base.phasors import dot, scaled, squared
 from starnet.base.types import Complexes, Reals
 

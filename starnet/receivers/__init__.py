@@ -1,7 +1,8 @@
 """What each user decodes."""
 
+from starnet.base.outcome import Outcome
 from starnet.receivers.block_errors import BlerTable, FiniteBlocklength
-from starnet.receivers.interface import Decoded, Outcome, Receiver, Reception, Service, Threshold
+from starnet.receivers.interface import Decoded, Receiver, Reception, Service, Threshold
 from starnet.receivers.nr_ldpc import NrLdpc
 from starnet.receivers.symbols import Symbols
 

@@ -3,31 +3,20 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Callable
-from enum import IntEnum
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from starnet.access.power import shannon_sinr
 from starnet.base.adapter import Adapter
 from starnet.base.errors import InputError
 from starnet.base.fields import Residual
+from starnet.base.outcome import Outcome
 from starnet.base.part import Part
+from starnet.base.rates import Modulation, shannon_sinr
 from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 
-Modulation = Literal["qpsk", "16qam", "64qam"]
-BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6}
 # Least powers meet their targets with equality, so rounding alone must not fail a slot.
 AT_TARGET = 1 - 1e-9
-
-
-class Outcome(IntEnum):
-    """What became of one user's message in one slot."""
-
-    DECODED = 0
-    SIC_FAILED = 1
-    OWN_MESSAGE_FAILED = 2
-    NO_DATA_SENT = 3
 
 
 class Service(NamedTuple):

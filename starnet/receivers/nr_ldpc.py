@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from starnet.base.errors import InputError
+from starnet.base.rates import BITS_PER_SYMBOL, Modulation
 from starnet.base.types import Reals
 from starnet.coding.awgn import lowest_error_rate, required_snr
 from starnet.coding.sizes import SMALLEST_BLOCK
 from starnet.coding.transport import TransportCode
-from starnet.receivers.interface import BITS_PER_SYMBOL, Decoded, Modulation, Receiver, Reception, Service
+from starnet.receivers.interface import Decoded, Receiver, Reception, Service
 from starnet.receivers.nr_ldpc_sic import Slots
 
 # TS 38.214, section 5.1.3: the span of its tables of code rates, and the most, with CRCs, that a user must decode.

@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from starnet.base.jit import inline_kernel, kernel
+from starnet.base.outcome import Outcome
 from starnet.base.phasors import scaled, squared, unit
+from starnet.base.rates import BITS_PER_SYMBOL
 from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
-from starnet.receivers.interface import BITS_PER_SYMBOL, Decoded, Outcome, Receiver, Reception, Service
+from starnet.receivers.interface import Decoded, Receiver, Reception, Service
 
 
 class Symbols(Receiver):

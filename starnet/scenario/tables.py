@@ -13,12 +13,11 @@ from starnet.base.fields import Decibels, Positive, Rate, Vector
 from starnet.base.limits import MAX_ANTENNAS
 from starnet.base.model import Added, Model
 from starnet.base.part import ByKind
+from starnet.base.rates import Modulation
 from starnet.base.types import Reals
+from starnet.base.units import LIGHT_MPS
 from starnet.mobility import Mobility
-from starnet.receivers.interface import Modulation
 from starnet.surface.layout import count_or_grid, grid_offsets, grid_shape
-
-LIGHT_MPS = 299_792_458.0
 
 
 class Radio(Model):

@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from starnet.access.power import shannon_sinr
-from starnet.base.lean_jit import entry_kernel
+from starnet.base.jit import entry_kernel
+from starnet.base.rates import shannon_sinr
 from starnet.base.types import Codes, Complexes, Indices, Reals
 from starnet.scenario import Scenario
 

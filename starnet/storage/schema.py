@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from starnet.receivers import Outcome
+from starnet.base.outcome import Outcome
 
 FORMAT_VERSION = 2  # The newest. Each file states the oldest that holds it.
 TEXT = h5py.string_dtype()

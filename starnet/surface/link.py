@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from starnet.base.lean_jit import entry_kernel, inner_kernel
+from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import scaled
 from starnet.base.types import Complexes, Flags
 

@@ -11,7 +11,7 @@ from starnet.access.beams.steering import steering_of
 from starnet.access.beams.task import Task
 from starnet.access.objective import Objective
 from starnet.access.power import demand_for
-from starnet.base.lean_jit import entry_kernel
+from starnet.base.jit import entry_kernel
 from starnet.optimizers.descent.phasors import free_phasors
 
 LINKS = [

@@ -9,8 +9,8 @@ import numba
 import pytest
 from support import process
 
-from starnet.base import kernel_cache
 from starnet.base.compiling import watching_compilation
+from starnet.base.private import kernel_cache
 
 CALLEE = "from starnet.base.jit import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
 CALLER = """

@@ -12,7 +12,8 @@ from support import ROOT, TOML, process, walking
 import starnet
 from starnet import Sweep
 from starnet.batch import job
-from starnet.batch.manifest import manifest_of, read_manifest
+from starnet.batch.manifest import read_manifest
+from starnet.batch.survey import manifest_of
 from starnet.cli import app
 
 BASE = walking(duration_s=0.02)

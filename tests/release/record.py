@@ -15,7 +15,7 @@ import numpy as np
 import typer
 
 import starnet
-from starnet.batch.manifest import manifest_of
+from starnet.batch.survey import manifest_of
 from starnet.cli import app
 
 PACKAGES = [

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from starnet.access.beams.work import EXACT, LEAK, POWERS, SHARPNESS, SPARE, TARGETS, Work, solve_positive
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import inner_kernel
 
 # The layers of `Work.tables`.
 GAINS = 0  # Read.

@@ -11,7 +11,7 @@ from starnet.access.beams.directed import GAINS, directed_power, need
 from starnet.access.beams.merit import MOST_MET
 from starnet.access.beams.rows import Rows, Terms
 from starnet.access.beams.work import EXACT, POWERS, SHARPNESS, TARGETS, Work
-from starnet.base.lean_jit import entry_kernel, inner_kernel
+from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Codes, Complexes, Reals
 

@@ -10,7 +10,7 @@ One-antenna SDMA is the case ε = 1.
 import numpy as np
 
 from starnet.access.beams.work import GRAM, LEAK, MARGINALS, MIX, PULL, SPARE, SUPERPOSED, TARGETS, Work
-from starnet.base.lean_jit import entry_kernel
+from starnet.base.jit import entry_kernel
 
 
 @entry_kernel

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from starnet.base.types import Complexes, Reals
@@ -66,13 +65,17 @@ def _parts(builder: Any, kind: Any, value: Any) -> list[Any]:
     return [builder.shuffle_vector(builder.insert_element(_ZERO, p, ir.IntType(32)(0)), _ZERO, first) for p in parts]
 
 
+def _pair(builder: Any, kind: Any, parts: Any) -> Any:
+    return builder.insert_value(builder.insert_value(kind(None), parts[0], 0), parts[1], 1)
+
+
 def _binary(formula: Callable[..., tuple[Any, Any]]) -> Callable[[Any, Any], Any]:
     """A function of two blocks or numbers, `a + jb` and `c + jd`, from its formula in the builder's instructions."""
 
     def lanewise(typing_context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             parts = _parts(builder, left, values[0]) + _parts(builder, right, values[1])
-            return cgutils.pack_array(builder, formula(builder, *parts))
+            return _pair(builder, _BOTH, formula(builder, *parts))
 
         return _BLOCK(left, right), generate
 
@@ -80,7 +83,8 @@ def _binary(formula: Callable[..., tuple[Any, Any]]) -> Callable[[Any, Any], Any
 
 
 def _root(builder: Any, value: Any) -> Any:
-    root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_PART, [_PART]), f"llvm.sqrt.v{LANES}f64")
+    name = f"llvm.sqrt.v{LANES}f64"
+    root = builder.module.globals.get(name) or ir.Function(builder.module, ir.FunctionType(_PART, [_PART]), name)
     return builder.call(root, [value])
 
 
@@ -101,15 +105,16 @@ def _pointers(context: Any, builder: Any, signature: Any, values: Any) -> list[A
     array_type, index_type = signature.args[:2]
     assert (array_type.ndim, array_type.layout, array_type.dtype) == (1, "C", types.float64)
     data = context.make_array(array_type)(context, builder, values[0]).data
-    first = builder.mul(context.cast(builder, values[1], index_type, types.intp), cgutils.intp_t(BLOCK))
-    starts = (builder.add(first, cgutils.intp_t(offset)) for offset in (0, LANES))
+    index = context.cast(builder, values[1], index_type, types.intp)
+    first = builder.mul(index, index.type(BLOCK))
+    starts = (builder.add(first, index.type(offset)) for offset in (0, LANES))
     return [builder.bitcast(builder.gep(data, [start]), _PART.as_pointer()) for start in starts]
 
 
 def _load(typing_context: Any, array: Any, block: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointers = _pointers(context, builder, signature, values)
-        return cgutils.pack_array(builder, [builder.load(pointer, align=8) for pointer in pointers])
+        return _pair(builder, _BOTH, [builder.load(pointer, align=8) for pointer in pointers])
 
     return _BLOCK(array, block), generate
 
@@ -132,7 +137,7 @@ def _total(typing_context: Any, block: Any) -> Any:
                 partners = ir.Constant(ir.VectorType(lane, LANES), [i ^ half for i in range(LANES)])
                 part = builder.fadd(part, builder.shuffle_vector(part, _ZERO, partners))
             sums.append(builder.extract_element(part, lane(0)))
-        return cgutils.pack_struct(builder, sums)
+        return _pair(builder, context.get_value_type(types.complex128), sums)
 
     return types.complex128(block), generate
 

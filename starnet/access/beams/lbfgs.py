@@ -8,7 +8,7 @@ from starnet.access.beams.lanes import BLOCK, conjugate_times, load, minus, plus
 from starnet.access.beams.merit import Goal, merit
 from starnet.access.beams.steering import Steering, fill_gram, pull_back, steer
 from starnet.access.beams.work import GRAM, PULL, Work
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import inner_kernel
 from starnet.base.types import Reals
 
 _MOST_TRIALS = 25

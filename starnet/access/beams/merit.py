@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.access.beams.addresses import call
 from starnet.access.beams.work import (
     AIM,
     AIM_SLOPE,
@@ -29,7 +28,7 @@ from starnet.access.beams.work import (
     WEIGHTS,
     Work,
 )
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import call, inner_kernel
 from starnet.base.types import Reals
 
 LEAST_POWER = 0

@@ -24,7 +24,7 @@ from starnet.access.beams.work import (
     Work,
     solve_positive,
 )
-from starnet.base.lean_jit import entry_kernel, inner_kernel
+from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import dot, scaled, squared
 
 _MULTIPLIERS, _SHRINK, _SIZES = SPARE, SPARE + 1, SPARE + 2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.lean_jit import entry_kernel
+from starnet.base.jit import entry_kernel
 from starnet.base.types import Complexes, Indices, Reals
 
 # A gain below the first, or below the second times the strongest user's, is no channel at all.

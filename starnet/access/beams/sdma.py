@@ -25,7 +25,7 @@ from starnet.access.beams.work import (
     Work,
     solve_positive,
 )
-from starnet.base.lean_jit import entry_kernel, inner_kernel
+from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import dot, scaled, squared
 
 # A user's load is its uplink power over the power that it would need alone. Targets whose loads add up to more count

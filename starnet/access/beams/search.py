@@ -22,7 +22,7 @@ from starnet.access.beams.work import (
     TARGETS,
     Work,
 )
-from starnet.base.lean_jit import entry_kernel, inner_kernel
+from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import scaled, unit
 from starnet.base.types import Reals
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from starnet.access.beams.merit import OWN_SPLIT, Goal, merit
 from starnet.access.beams.work import BUDGET, GRAM, TARGETS, WEIGHTS, Work
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import inner_kernel
 from starnet.base.types import Reals
 
 # A surface with one user fewer to serve may raise the others' gains by up to about this factor.

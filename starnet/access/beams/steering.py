@@ -16,7 +16,7 @@ from starnet.access.beams.lanes import (
     times_real,
     total,
 )
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import inner_kernel
 from starnet.base.types import Complexes, Indices, Reals
 
 # Added to every gain, so that a channel that cancels exactly costs much power, but not NaN.

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.access.beams import gains, noma, sdma
-from starnet.access.beams.addresses import address_of
 from starnet.access.beams.finish import SPARE_RATE, finish
 from starnet.access.beams.lbfgs import room_for
 from starnet.access.beams.merit import LEAST_POWER, MOST_MET, OWN_SPLIT, RATES, Goal
@@ -18,6 +17,7 @@ from starnet.access.beams.steering import Steering
 from starnet.access.beams.work import WEIGHTS, work_for
 from starnet.access.objective import Allocation, Objective
 from starnet.access.power import Demand, band_share
+from starnet.base.jit import address_of
 from starnet.base.types import Complexes, Reals
 
 _MOST_ITERATIONS = 100_000

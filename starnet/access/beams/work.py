@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.lean_jit import inner_kernel
+from starnet.base.jit import inner_kernel
 from starnet.base.types import Complexes, Indices, Reals
 
 # The rows of `Work.vectors`. A scheme reads the first two, and writes ∂P/∂ρ to the third.

@@ -10,12 +10,10 @@ from starnet.analysis.plots import style
 from starnet.analysis.plots.kept import keep
 from starnet.analysis.plots.look import Look, finish
 from starnet.analysis.plots.places import draw_surface, frame, name_user
-from starnet.analysis.source import Run, Source, Unavailable, open_run
+from starnet.analysis.source import Run, Source, Unavailable, needing_numba, open_run
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Complexes, Reals
-from starnet.channel import Rician
-from starnet.channel.propagation import link_gains
-from starnet.scenario.tables import LIGHT_MPS
+from starnet.base.units import LIGHT_MPS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,6 +129,9 @@ def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
 
 
 def _gains(run: Run, rows: list[Reals], transmitted: Complexes, reflected: Complexes) -> Array:
+    with needing_numba("the field"):
+        from starnet.channel import Rician
+        from starnet.channel.propagation import link_gains
     keys = {key: value for key, value in run.scenario["channel"].items() if key not in ("kind", "blockages")}
     # A replay or a plug-in says nothing of other places, so there the near-field model stands in.
     model = Rician(**keys) if run.scenario["channel"]["kind"] == "rician" else Rician(wavefront="spherical")

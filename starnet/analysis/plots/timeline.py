@@ -12,8 +12,8 @@ from starnet.analysis.plots.look import Look, finish, only
 from starnet.analysis.plots.thinning import bucket_edges, reduced
 from starnet.analysis.slots import Slots
 from starnet.analysis.source import Run, Source, open_run
+from starnet.base.outcome import Outcome
 from starnet.base.types import Array, Indices, Reals
-from starnet.receivers import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ import numpy as np
 from starnet.access.beams.merit import Goal, merit
 from starnet.access.beams.steering import fill_gram
 from starnet.access.beams.work import GRAM, LAST_RATE, PRECISION, PULL, SHARPNESS, Work
-from starnet.base.lean_jit import entry_kernel, inner_kernel
+from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.optimizers.descent.joint import JointSearch, Point

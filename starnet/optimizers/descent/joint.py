@@ -10,7 +10,7 @@ from starnet.access.beams.starts import RESUMED, Effort, Starts
 from starnet.access.beams.steering import THETA, steering_of
 from starnet.access.beams.still import search_still
 from starnet.access.beams.task import Found, Task
-from starnet.base.lean_jit import entry_kernel
+from starnet.base.jit import entry_kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.optimizers.descent.phasors import Phasors, free_phasors

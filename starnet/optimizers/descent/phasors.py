@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from starnet.access.beams.lanes import LANES, packed
-from starnet.base.lean_jit import entry_kernel
+from starnet.base.jit import entry_kernel
 from starnet.base.phasors import scaled, unit
 from starnet.base.types import Complexes, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform

@@ -47,6 +47,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], recipe: bytes) -> None:
         super().__init__(function)
+        self._function = function
         self.source = recipe + repr((VERSION, numba.__version__, self._impl.locator.get_source_stamp())).encode()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -87,13 +88,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         arguments = [_described(argument) for argument in getattr(signature, "args", signature)]
-        closure = [_meaning(cell.cell_contents, {self._py_func}) for cell in self._py_func.__closure__ or ()]
+        closure = [_meaning(cell.cell_contents, {self._function}) for cell in self._function.__closure__ or ()]
         variant = hashlib.sha256(repr((arguments, closure, codegen.magic_tuple())).encode()).hexdigest()[:16]
         return Path(self.cache_path, f"{self._impl.filename_base}.{variant}.nbc")
 
     def _stamp(self) -> bytes:
         """Numba notices a change only in a kernel's own file, though its code also holds what that imports."""
-        return hashlib.sha256(self.source + repr(_uses(self._py_func, {self._py_func})).encode()).digest()
+        return hashlib.sha256(self.source + repr(_uses(self._function, {self._function})).encode()).digest()
 
 
 def _split(stored: bytes) -> tuple[bytes, bytes, bytes]:

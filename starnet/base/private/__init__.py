@@ -1,0 +1,1 @@
+"""Every use of a private name of Numba or SciPy. Whoever imports one of these modules has a public fallback."""

@@ -1,0 +1,91 @@
+"""Compiling with Numba's private options. Importing this raises if Numba no longer has a name that it uses."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir  # type: ignore[import-untyped]
+from llvmlite.binding import Linkage  # type: ignore[import-untyped]
+from numba import types
+from numba.core import cgutils
+from numba.core.callconv import CPUCallConv
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.cpu import CPUTargetOptions
+
+from starnet.base.private.kernel_cache import cache_for
+
+_RECIPE = Path(__file__).read_bytes()
+_helpers: dict[frozenset[str], dict[Any, Any]] = {}
+
+
+def compiled(function: Any, fastmath: set[str], inline: bool, makes_arrays: bool, has_wrapper: bool) -> Any:
+    """A kernel with starnet's cache. One that makes no array need not count references."""
+    options = {"forceinline": inline, "no_cpython_wrapper": not has_wrapper} | ({} if makes_arrays else {"_nrt": False})
+    compile_ = numba.njit(
+        error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, pipeline_class=_Pipeline, **options
+    )
+    kernel = compile_(function)
+    kernel._cache = cache_for(function, _RECIPE + repr((sorted(fastmath), options)).encode())
+    return kernel
+
+
+def address_of(kernel: Any, signature: Any) -> int:
+    kernel.compile(signature.args)
+    overload = kernel.overloads[signature.args]
+    assert overload.signature.return_type == signature.return_type
+    return overload.library.get_pointer_to_function(overload.fndesc.llvm_func_name)
+
+
+def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    result, arguments = signature.return_type, signature.args[1:]
+    callee = builder.inttoptr(values[0], context.call_conv.get_function_type(result, arguments).as_pointer())
+    return context.call_conv.call_function(builder, callee, result, arguments, values[1:])[1]
+
+
+def emit_signal_check(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    check = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), "PyErr_CheckSignals")
+    with builder.if_then(cgutils.is_not_null(builder, builder.call(check, [])), likely=False):
+        context.call_conv.return_exc(builder)
+    return context.get_constant(types.none, None)
+
+
+class _SelfContained(JITCodeLibrary):  # type: ignore[misc]
+    """Machine code that calls only its own copies of other kernels.
+
+    Numba copies each callee into its caller and optimises it again, which may round differently. All copies have one
+    name, and the first to be loaded would serve every caller. So the last bits would depend on what a process had
+    compiled or run before.
+    """
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Kept as it is now, so that a caller still merges the copies that it gathers.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._finalize_final_module()
+
+
+class _Pipeline(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        context = self.state.targetctx
+        self.state.library = _SelfContained(context.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        # Numba's own helpers, such as complex division, keep the rounding rules of the first kernel that used them.
+        context.cached_internal_func = _helpers.setdefault(frozenset(self.state.flags.fastmath.flags), {})
+        return super().compile_extra(function)
+
+
+# A name that only compiling would miss is missed now, while the public interface can still stand in.
+for _owner, _names in (
+    (CPUTargetOptions, ("_nrt", "forceinline", "no_cfunc_wrapper", "no_cpython_wrapper")),
+    (JITCodeLibrary, ("_finalize_final_module", "_get_module_for_linking", "enable_object_caching")),
+    (Compiler, ("compile_extra",)),
+    (CPUCallConv, ("call_function", "get_function_type", "return_exc")),
+    (numba.njit(lambda: None), ("_cache",)),
+):
+    for _name in _names:
+        getattr(_owner, _name)
+cache_for(compiled, b"")
