@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from starnet.base.errors import InputError, suggestion
+from starnet.base.hooks import LaterHook, later_hook
 from starnet.base.limits import check_limits
 from starnet.base.names import same_choice
 
@@ -55,7 +56,13 @@ class Model(BaseModel):
     """Frozen parameters. Unknown keys, wrong types and NaN raise `InputError`."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+        frozen=True,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+        ignored_types=(LaterHook,),
     )
 
     def __init__(self, /, **keys: Any) -> None:
@@ -84,6 +91,7 @@ class Model(BaseModel):
         """Each key with its value."""
         return {name: getattr(self, name) for name in type(self).model_fields}
 
+    @later_hook
     def identifying_values(self) -> dict[str, Any]:
         """Each key with its value, but for `Added` keys at their defaults."""
         values = ((name, getattr(self, name), unset) for name, unset in _unset_values(type(self)).items())

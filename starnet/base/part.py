@@ -12,6 +12,7 @@ from pydantic import GetCoreSchemaHandler
 from pydantic_core import core_schema
 
 from starnet.base.errors import InputError, RunError, suggestion
+from starnet.base.hooks import later_hook
 from starnet.base.model import Model, key_fault
 from starnet.base.names import same_choice
 from starnet.base.types import Array
@@ -47,6 +48,7 @@ class Part(Model):
             raise InputError(f"{cls.__name__}: the {cls.family} kind {cls.kind!r} is built in; choose another name")
         _kinds[cls.family][cls.kind] = cls
 
+    @later_hook
     def identifying_values(self) -> dict[str, Any]:
         return {"kind": self.kind} | super().identifying_values()
 
@@ -92,12 +94,6 @@ class Part(Model):
         except InputError as error:
             raise key_fault("kind", str(error)) from None
         return chosen(**keys)
-
-    @classmethod
-    def defines_both(cls, method: str, other: str) -> bool:
-        """Whether `method` is as new as `other`. A subclass that replaces only `other` leaves `method` stale."""
-        definers = (next(base for base in cls.__mro__ if name in vars(base)) for name in (method, other))
-        return issubclass(*definers)
 
     def fault(self, message: str) -> InputError:
         """The error for something impossible that this part returned."""

@@ -3,11 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 
 from starnet.base.adapter import Adapter
+from starnet.base.hooks import defines_both, hook, later_hook
 from starnet.base.part import ByKind, Part
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Flags, Reals
@@ -67,6 +69,7 @@ class Channel(Part):
     def sampler(self, site: Site, streams: Streams) -> Sampler:
         """Draw whatever is random, from `streams("any", "name")`, and return the function that gives the channels."""
 
+    @later_hook
     def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
         """As `sampler`, but each row is a new Monte Carlo drop. The function is called for the drops in their order.
 
@@ -89,9 +92,9 @@ class _CheckedChannel(Adapter[Channel], family=Channel):
         return self._checking(self.call(self.part.sampler, site, streams), site)
 
     def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
-        has_own = self.part.defines_both("drop_sampler", "sampler")
-        method = type(self.part).drop_sampler if has_own else Channel.drop_sampler
-        return self._checking(self.call(method, self.part, site, streams), site)
+        has_own = defines_both(self.part, "drop_sampler", "sampler")
+        method = hook(self.part, "drop_sampler") if has_own else partial(Channel.drop_sampler, self.part)
+        return self._checking(self.call(method, site, streams), site)
 
     def _checking(self, sampler: Sampler, site: Site) -> Sampler:
         users, elements, antennas = len(site.users), len(site.offsets), site.antenna_axis

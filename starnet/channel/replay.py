@@ -6,6 +6,7 @@ import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.fields import InputFile, Positive
+from starnet.base.hooks import later_hook
 from starnet.base.model import Added
 from starnet.base.streams import Streams
 from starnet.base.types import Indices, Reals
@@ -52,6 +53,7 @@ class Replay(Channel):
         """Whether the file gives only cascaded channels, so that `g` and `v` mean nothing but in their product."""
         return self._fitted(site)[0].is_cascaded
 
+    @later_hook
     def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
         return self.sampler(site, streams)
 

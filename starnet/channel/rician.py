@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator
 
 from starnet.base.errors import InputError
 from starnet.base.fields import Loss, OpenDecibels, Positive
+from starnet.base.hooks import later_hook
 from starnet.base.limits import MAX_CORRELATED_ELEMENTS
 from starnet.base.model import Model
 from starnet.base.streams import Streams
@@ -95,6 +96,7 @@ class Rician(Channel):
         ]
         return lambda times, positions: _to_users(site, links, positions, g)
 
+    @later_hook
     def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
         direct, incoming, outgoing = self._hops(site)
         g = Drawn(incoming, streams, "drops", "ap-surface")

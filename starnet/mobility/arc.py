@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from starnet.base.fields import NonNegative, Positive, Vector
+from starnet.base.hooks import later_hook
 from starnet.base.types import Reals
 from starnet.mobility.interface import Mobility, Trajectory
 
@@ -32,6 +33,7 @@ class Arc(Mobility):
 
         return positions
 
+    @later_hook
     def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
         return self._at(np.radians(self.start_deg + (self.end_deg - self.start_deg) * rng.random(count)))
 

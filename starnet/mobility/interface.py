@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from starnet.base.adapter import Adapter
+from starnet.base.hooks import defines_both, hook, later_hook
 from starnet.base.part import Part
 from starnet.base.types import Reals
 
@@ -23,14 +24,15 @@ class Mobility(Part):
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         """The user's path from time 0 to `duration_s`, the start of the last slot. `rng` is the user's own stream."""
 
+    @later_hook
     def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
         """The user's positions (count, 3) in the next Monte Carlo drops. Draw from `rng` drop by drop."""
         raise self.fault("moves in time, so it has no place in a drop")
 
-    @property
-    def serves_drops(self) -> bool:
-        """Whether it has a `drop_positions` that belongs to its `trajectory`."""
-        return self.defines_both("drop_positions", "trajectory")
+
+def serves_drops(mobility: Mobility) -> bool:
+    """Whether it has a `drop_positions` that belongs to its `trajectory`."""
+    return defines_both(mobility, "drop_positions", "trajectory")
 
 
 class _CheckedMobility(Adapter[Mobility], family=Mobility):
@@ -39,7 +41,9 @@ class _CheckedMobility(Adapter[Mobility], family=Mobility):
         return lambda times: self.part.checked("positions", self.call(positions, times.copy()), (len(times), 3), float)
 
     def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
-        return self.part.checked("positions", self.call(self.part.drop_positions, count, rng), (count, 3), float)
+        return self.part.checked(
+            "positions", self.call(hook(self.part, "drop_positions"), count, rng), (count, 3), float
+        )
 
 
 def through(times: Reals, points: Reals) -> Trajectory:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from starnet.base.errors import InputError
 from starnet.base.fields import Coordinate, NonNegative, Positive
+from starnet.base.hooks import later_hook
 from starnet.base.model import key_fault
 from starnet.base.spells import alternating_spells
 from starnet.base.types import Reals
@@ -62,6 +63,7 @@ class Uniform(_Roaming):
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         raise self.fault("has no path in time; set drops, or choose random-waypoint")
 
+    @later_hook
     def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
         return self._level(self._anywhere(rng, count))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from starnet.base.fields import Vector
+from starnet.base.hooks import later_hook
 from starnet.base.types import Reals
 from starnet.mobility.interface import Mobility, Trajectory
 
@@ -16,6 +17,7 @@ class Static(Mobility):
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         return lambda times: np.tile(self.position_m, (len(times), 1))
 
+    @later_hook
     def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
         return np.tile(self.position_m, (count, 1))
 

@@ -10,6 +10,7 @@ import numpy as np
 from starnet.base.adapter import Adapter
 from starnet.base.errors import InputError
 from starnet.base.fields import Residual
+from starnet.base.hooks import hook, later_hook
 from starnet.base.outcome import Outcome
 from starnet.base.part import Part
 from starnet.base.rates import Modulation, shannon_sinr
@@ -114,6 +115,7 @@ class Receiver(Part):
         """The SINR (K,) for which the AP plans each message's power. By default Shannon's."""
         return shannon_sinr(service.rates / service.share)
 
+    @later_hook
     def carried(self, service: Service) -> Reals:
         """What a decoded slot delivers to each user (K,), in bit/s/Hz of the whole band. By default its rate."""
         return service.rates
@@ -128,7 +130,7 @@ class _CheckedReceiver(Adapter[Receiver], family=Receiver):
         return self._for_each_user("targets", self.part.targets, service, "SINR target; give linear ratios, not dB")
 
     def carried(self, service: Service) -> Reals:
-        return self._for_each_user("carried", self.part.carried, service, "rate; give bit/s/Hz")
+        return self._for_each_user("carried", hook(self.part, "carried"), service, "rate; give bit/s/Hz")
 
     def _for_each_user(self, name: str, method: Callable[[Service], Reals], service: Service, what: str) -> Reals:
         values = self.part.checked(name, self.call(method, copy.deepcopy(service)), service.rates.shape, float)

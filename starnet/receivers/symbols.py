@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from starnet.base.hooks import later_hook
 from starnet.base.jit import inline_kernel, kernel
 from starnet.base.outcome import Outcome
 from starnet.base.phasors import scaled, squared, unit
@@ -21,6 +22,7 @@ class Symbols(Receiver):
     counts_bits: ClassVar[bool] = True
     symbols_per_slot: Annotated[int, Field(ge=1, le=10**6)] = 100
 
+    @later_hook
     def carried(self, service: Service) -> Reals:
         return np.minimum(service.rates, service.share * _bits_per_symbol(service))
 

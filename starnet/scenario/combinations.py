@@ -11,6 +11,7 @@ from starnet.channel import Rician
 from starnet.channel.interface import PLANE_TOLERANCE_M
 from starnet.control import Lmmse, Periodic
 from starnet.mobility import Arc, Uniform
+from starnet.mobility.interface import serves_drops
 from starnet.receivers import Threshold
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ def _check_drops(scenario: "Scenario") -> None:
     }
     for user in scenario.users:
         mobility, key = user.mobility, f"users.{user.name}.mobility"
-        if not mobility.serves_drops:
+        if not serves_drops(mobility):
             raise InputError(f"{key}: {mobility.kind!r} needs time, and drops have none; use static, arc or uniform")
         is_paced = isinstance(mobility, Arc) and mobility.speed_mps != Arc.model_fields["speed_mps"].default
         needs_time[f"{key}.speed_mps"] = is_paced

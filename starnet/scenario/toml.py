@@ -12,6 +12,7 @@ import tomli_w
 
 from starnet.base.errors import InputError
 from starnet.base.fields import paths_relative_to
+from starnet.base.hooks import hook
 from starnet.base.limits import MAX_SCENARIO_BYTES, check_limits
 from starnet.base.model import Model
 from starnet.base.part import Part
@@ -93,7 +94,7 @@ def scenario_keys(value: Any, as_text: Callable[[Any], str] = str, *, identifyin
             return convert(value.tolist())
         if isinstance(value, Model):
             kind = {"kind": value.kind} if not identifying and isinstance(value, Part) else {}
-            value = value.identifying_values() if identifying else kind | value.key_values()
+            value = hook(value, "identifying_values")() if identifying else kind | value.key_values()
         if isinstance(value, Mapping):
             return {str(key): convert(item) for key, item in value.items() if item is not None}
         return as_text(value)
