@@ -1,7 +1,7 @@
 """The paper's Algorithm 1 as printed, with its convex subproblems in CVXPY: the reference and the speed baseline."""
 
+import threading
 import warnings
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -164,6 +164,11 @@ class _Subproblems:
         raise RunError(f"the method 'ao-cvxpy' failed on a subproblem ({problem.status}); use 'ao'")
 
 
-@cache
+_of_thread = threading.local()
+
+
 def _subproblems() -> _Subproblems:
-    return _Subproblems()
+    """Each thread has its own, since a solve writes into its problem's parameters."""
+    if not hasattr(_of_thread, "subproblems"):
+        _of_thread.subproblems = _Subproblems()
+    return _of_thread.subproblems

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import any_int, inner_kernel, inner_summing_kernel, kernel
+from starnet.base.jit import any_int, heed_signals, inner_kernel, inner_summing_kernel, kernel
 from starnet.base.types import Reals
 
 _FIRST_ARCS = 6
@@ -96,6 +96,7 @@ def search(terms: Reals, weights: Reals, tolerance: float, budget: int, enough: 
     best = enough * (1 + tolerance) / _ROUNDING**2
     first, second, lower_bound, evaluations = 1 + 0j, 1.0, np.inf, 0
     while head < tail:
+        heed_signals()
         arc = arcs[head % _QUEUE]
         order, depth, turn, root, bound = int(arc[0]), int(arc[1]), complex(arc[2], arc[3]), arc[4], arc[5]
         head += 1

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from starnet.access.power import total_power, weight
-from starnet.base.jit import inline_kernel, kernel
+from starnet.base.jit import heed_signals, inline_kernel, kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.interface import Coefficients, Problem
@@ -93,6 +93,7 @@ def _descend(
             floor[k] += 1e-30 * squared(a[k, n])
     power, sweeps = np.inf, 0
     while sweeps < _MOST_SWEEPS:
+        heed_signals()
         before, sweeps = power, sweeps + 1
         for n in range(elements):
             paths = a[:, n]

@@ -12,7 +12,7 @@ from starnet.access.power import Access
 from starnet.base.errors import InputError
 from starnet.base.fields import Seed
 from starnet.base.jit import entry_kernel
-from starnet.base.limits import MAX_ELEMENTS
+from starnet.base.limits import MAX_ELEMENTS, MAX_PATHS
 from starnet.base.model import Model
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes
@@ -117,6 +117,10 @@ def _listed(values: Any) -> Any:
 def _channels(d: Complexes, g: Complexes, v: Complexes, users: int, efficiency: float) -> tuple[Complexes, Complexes]:
     if g.ndim not in (1, 2) or not 1 <= len(g) <= MAX_ELEMENTS:
         raise InputError(f"g: has shape {g.shape}; give a value or a row for each of 1 to {MAX_ELEMENTS:,} elements")
+    if g.size > MAX_PATHS:
+        raise InputError(
+            f"g: {g.shape[1]} antennas times {len(g):,} elements is past the limit of {MAX_PATHS:,}; use fewer"
+        )
     if d.shape != (users, *g.shape[1:]):
         raise InputError(
             f"d: has shape {d.shape}, but {users} rates and g of shape {g.shape} need {(users, *g.shape[1:])}; "

@@ -7,7 +7,7 @@ the phase of `Σ_k w_k c_k conj(b_km) / |c_k|⁴`. Neighbours step together, as 
 
 import math
 
-from starnet.base.jit import inner_summing_kernel
+from starnet.base.jit import heed_signals, inner_summing_kernel
 from starnet.base.phasors import dot, scaled, squared
 from starnet.base.types import Complexes, Reals
 
@@ -51,6 +51,7 @@ def descend(
         power += weights[k] / (squared(c[k]) + FLOOR)
     history[done] = power
     while done + 1 < len(history):
+        heed_signals()
         before, overshoot = power, _OVERSHOOT if done else 0.0
         for g in range(groups):
             for m in range(size):

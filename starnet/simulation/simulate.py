@@ -3,8 +3,8 @@
 import math
 import signal
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from types import FrameType
@@ -17,6 +17,8 @@ from starnet.simulation.timeline import Timeline
 from starnet.storage.guarded import handling_signals
 
 _PROGRESS_INTERVAL_S = 0.1
+_PATIENCE_S = 0.4  # How long a signal waits for the next event.
+_SAVING_INTERVAL_S = 2.0  # A signal that cannot wait loses no more work than this, and the solve that it ends.
 
 
 def simulate(
@@ -40,26 +42,32 @@ def simulate(
     """
     stops: list[BaseException] = []
     run: Run | None = None
-    reported_at = -math.inf
+    reported_at, saved_at, cleanups = -math.inf, time.monotonic(), ExitStack()
 
     def stop(number: int, frame: FrameType | None) -> None:
-        """The first signal waits for the next event, where the slots so far can be saved. A second does not."""
+        """The first signal waits briefly for the next event, where the slots so far can be saved. A second does not."""
         stops.append(KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number))
         if run is None or len(stops) > 1:
             raise stops[0]
+        cleanups.enter_context(_repeating_signal(number, _PATIENCE_S))
 
     def between_events(slot: int) -> None:
-        nonlocal reported_at
+        nonlocal reported_at, saved_at
         if stops and run:
             run.deliver()
             raise stops[0]
-        if progress and time.monotonic() > reported_at + _PROGRESS_INTERVAL_S:
-            progress(slot, scenario.slots)
+        if (now := time.monotonic()) > reported_at + _PROGRESS_INTERVAL_S:
+            if progress:
+                progress(slot, scenario.slots)
+            if run and now > saved_at + _SAVING_INTERVAL_S:
+                run.deliver()
+                saved_at = now
             reported_at = time.monotonic()
 
     defaults = (signal.SIG_DFL, signal.default_int_handler)  # A caller's own handlers stay.
     try:
-        with handling_signals(stop, *(n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) in defaults)):
+        numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) in defaults]
+        with handling_signals(stop, *numbers), cleanups:
             kind = Drops if getattr(scenario, "drops", None) else Timeline
             run = kind.recording(scenario, Path(output), force, block_slots)
             run.on_progress = between_events
@@ -79,3 +87,17 @@ def simulate(
     if progress:
         progress(scenario.slots, scenario.slots)
     return Path(output)
+
+
+@contextmanager
+def _repeating_signal(number: int, delay_s: float) -> Iterator[None]:
+    """Raise a signal if the block lasts this long. A thread could not, since a kernel keeps the interpreter's lock."""
+    if not hasattr(signal, "setitimer"):  # On Windows the user presses Ctrl-C again.
+        yield
+        return
+    with handling_signals(lambda *_: signal.raise_signal(number), signal.SIGALRM):
+        signal.setitimer(signal.ITIMER_REAL, delay_s)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)

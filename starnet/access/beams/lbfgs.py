@@ -8,7 +8,7 @@ from starnet.access.beams.lanes import BLOCK, conjugate_times, load, minus, plus
 from starnet.access.beams.merit import Goal, merit
 from starnet.access.beams.steering import Steering, fill_gram, pull_back, steer
 from starnet.access.beams.work import GRAM, PULL, Work
-from starnet.base.jit import inner_kernel
+from starnet.base.jit import heed_signals, inner_kernel
 from starnet.base.types import Reals
 
 _MOST_TRIALS = 25
@@ -55,6 +55,7 @@ def minimise(
     for i in range(len(x)):
         direction[i], room[_POINT, i] = 0.0, x[i]
     while True:
+        heed_signals()
         _combine(trial, 1.0, room[_POINT], length, direction, size)
         reached = evaluate(goal, work, steering, trial, room[_TRIAL_SLOPE])
         trials += 1

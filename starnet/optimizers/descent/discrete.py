@@ -7,7 +7,7 @@ import numpy as np
 from starnet.access.beams.merit import Goal, merit
 from starnet.access.beams.steering import fill_gram
 from starnet.access.beams.work import GRAM, LAST_RATE, PRECISION, PULL, SHARPNESS, Work
-from starnet.base.jit import entry_kernel, inner_kernel
+from starnet.base.jit import entry_kernel, heed_signals, inner_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.optimizers.descent.joint import JointSearch, Point
@@ -107,6 +107,7 @@ def _kick_and_sweep(
         for _ in range(_MOST_SWEEPS):
             before = value
             for n in range(elements):
+                heed_signals()
                 r, t = surface[0, n], surface[1, n]
                 down_r, down_t = _downhill(paths, sides, c, n)
                 tried_r, tried_t = r, t
