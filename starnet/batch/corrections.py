@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from starnet.optimizers.table import method_of
 from starnet.scenario import Scenario
 
 
@@ -35,7 +34,7 @@ def _searches_beams_for_a_sum_rate(scenario: Scenario) -> bool:
 
 
 def _sounds_a_random_surface(scenario: Scenario) -> bool:
-    return method_of(scenario.optimizer) == "random" and scenario.sounded_elements > 0 and _has_pilots(scenario)
+    return scenario.sounds_effective_channel
 
 
 CORRECTIONS = (

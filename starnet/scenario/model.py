@@ -19,9 +19,9 @@ from starnet.base.types import Reals
 from starnet.base.units import power_ratio, slots_covering, watts
 from starnet.base.warnings import Code
 from starnet.channel import Blockage, Channel, Rician, Site
-from starnet.control import Estimation, Estimator, Periodic, Policy, PowerControl
+from starnet.control import Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl
 from starnet.mobility import Trace
-from starnet.optimizers import AlternatingOptimizer, Case, Optimizer, solver_for
+from starnet.optimizers import AlternatingOptimizer, Case, Optimizer, RandomOptimizer, solver_for
 from starnet.receivers import NrLdpc, Receiver, Service, Threshold
 from starnet.scenario.changes import changed
 from starnet.scenario.combinations import check_together
@@ -86,6 +86,17 @@ class Scenario(Model):
     def sounded_elements(self) -> int:
         """The elements that need pilots and switching: none where the surface is absent."""
         return 0 if self.surface.model == "none" else self.surface.count
+
+    @property
+    def sounds_effective_channel(self) -> bool:
+        """Whether pilots go through the surface as it is set, K of them, because nothing uses each element's channel.
+
+        A predictor or a plug-in does use them, and free, perfect pilots cost nothing to send.
+        """
+        estimation = self.estimation
+        has_cost = estimation.pilot_s > 0 or estimation.pilot_power_dbm is not None
+        is_blind = type(self.optimizer) is RandomOptimizer and type(estimation) in (Estimation, Lmmse)
+        return is_blind and has_cost and self.sounded_elements > 0
 
     @property
     def margin(self) -> float:

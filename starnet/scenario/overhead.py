@@ -16,10 +16,14 @@ class Overhead(NamedTuple):
     switching_slots: int
 
 
-def overhead_of(scenario: Scenario) -> Overhead:
-    """Without a surface there are no elements to sound, and none to switch."""
+def overhead_of(scenario: Scenario, sounds_elements: bool = False) -> Overhead:
+    """Without a surface there are no elements to sound, and none to switch.
+
+    Whoever takes the optimiser's place `sounds_elements`, even where the optimiser would not.
+    """
     elements = scenario.sounded_elements
-    pilots_s = scenario.estimation.duration_s(len(scenario.users), elements)
+    sounded = 0 if scenario.sounds_effective_channel and not sounds_elements else elements
+    pilots_s = scenario.estimation.duration_s(len(scenario.users), sounded)
     switching_s = scenario.reconfiguration.switching_s if elements else 0.0
     return Overhead(pilots_s, switching_s, *(slots_covering(time, scenario.slot_s) for time in (pilots_s, switching_s)))
 

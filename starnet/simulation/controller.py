@@ -7,15 +7,17 @@ import numpy as np
 
 from starnet.base.adapter import adapted
 from starnet.base.streams import Streams
-from starnet.base.types import Complexes, Flags, Reals
+from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.base.units import slots_covering
 from starnet.control import Periodic
 from starnet.optimizers import Coefficients, Problem, Solution, Solutions, solve_stack
+from starnet.optimizers.baselines import random_surfaces
+from starnet.optimizers.interface import Settings
 from starnet.optimizers.solving import solve_for_the_reached
 from starnet.scenario import Scenario
 from starnet.simulation.block import Block
 from starnet.simulation.meter import Meter
-from starnet.simulation.world import World
+from starnet.simulation.world import Snapshots, World
 
 _GAPS_REMEMBERED = 5
 
@@ -31,6 +33,7 @@ class Plan:
     target: int  # the middle of its expected life
     position: Reals  # (K, 3) when it was requested
     problem: Problem
+    is_effective: bool  # Its pilots went through the surface as it is set, so `problem` has no cascaded channels.
     solution: Solution = field(init=False)
 
 
@@ -39,6 +42,7 @@ class Controller:
 
     def __init__(self, scenario: Scenario) -> None:
         self._meter, self._optimizer, self._surface = Meter(scenario), adapted(scenario.optimizer), scenario.surface
+        self._effective_meter = Meter(scenario, is_effective=True) if scenario.sounds_effective_channel else None
         self._demand, self._aim = scenario.demand(), scenario.aim()
         self._seed = int(Streams(scenario.seed)("optimizer").integers(2**62))
         policy, self._slots = scenario.reconfiguration, scenario.slots
@@ -48,12 +52,18 @@ class Controller:
         self._count = self._requested = 0
         self._gaps: list[int] = []
 
-    def measure(self, block: Block, slot: int, reason: str) -> Plan:
+    def measure(self, block: Block, slot: int, reason: str, sounds_elements: bool) -> Plan:
         """Sound the channels for a new plan, which is yet to be decided."""
         gaps = self._gaps_with(slot)
-        plan = self._measure(self._meter, block, slot, reason, gaps)
+        meter = self._meter if sounds_elements else self._effective_meter or self._meter
+        plan = self._measure(meter, block, slot, reason, gaps)
         self._count, self._requested, self._gaps = self._count + 1, slot, gaps
         return plan
+
+    def sound_elements(self, plan: Plan, block: Block) -> None:
+        """Sound each element after all, in the slot of a plan's request, for someone who chooses the surface."""
+        estimate = self._meter.measure(block.world, plan.requested - block.start, plan.requested, plan.target)
+        plan.problem, plan.is_effective = plan.problem._replace(direct=estimate[0], cascade=estimate[1]), False
 
     def preview(self, block: Block, slot: int) -> Problem:
         """What `measure` would find in this slot. Nothing is used up or remembered."""
@@ -78,20 +88,33 @@ class Controller:
 
     def plan_drops(self, block: Block) -> tuple[Solutions, Reals]:
         """Each drop's solution, and its estimate's NMSE and true energy (2, T, K)."""
-        direct, cascade = self._meter.measure_drops(block.world)
-        found = solve_stack(self._optimizer, self._problem(direct, cascade, block.world.behind, block.start))
-        return found, self._meter.errors(direct, cascade, block.world, np.arange(len(direct)))
+        meter, world, rows = self._meter, block.world, np.arange(block.stop - block.start)
+        if self._effective_meter:
+            meter, world = self._effective_meter, self._through_random_surfaces(world, rows, block.start)
+        direct, cascade = meter.measure_drops(world)
+        found = solve_stack(self._optimizer, self._problem(direct, cascade, world.behind, block.start))
+        return found, meter.errors(direct, cascade, world, rows)
 
     def errors(self, plans: Sequence[Plan], block: Block, world: World) -> Reals:
         """Each plan's NMSE against the channels at its target, and their energy: (2, E, K). NaN past the run's end."""
-        direct, cascade = (np.array([plan.problem[part] for plan in plans]) for part in range(2))
         targets = np.array([min(plan.target, self._slots) for plan in plans])
         is_here = (block.start <= targets) & (targets < block.stop)
-        errors = self._meter.errors(direct, cascade, block.world, np.where(is_here, targets - block.start, 0))
-        errors[:, ~is_here] = np.nan
-        if len(others := np.flatnonzero(~is_here & (targets < self._slots))):
-            truth = world.at(targets[others])
-            errors[:, others] = self._meter.errors(direct[others], cascade[others], truth, np.arange(len(others)))
+        errors = np.full((2, len(plans), len(plans[0].position)), np.nan)
+        if here := np.flatnonzero(is_here).tolist():
+            errors[:, here] = self._errors([plans[n] for n in here], block.world, targets[here] - block.start)
+        if others := np.flatnonzero(~is_here & (targets < self._slots)).tolist():
+            errors[:, others] = self._errors(
+                [plans[n] for n in others], world.at(targets[others]), np.arange(len(others))
+            )
+        return errors
+
+    def _errors(self, plans: list[Plan], truth: Snapshots, rows: Indices) -> Reals:
+        direct, cascade = (np.array([plan.problem[part] for plan in plans]) for part in range(2))
+        errors = self._meter.errors(direct, cascade, truth, rows)
+        if self._effective_meter and (some := [n for n, plan in enumerate(plans) if plan.is_effective]):
+            surfaces = np.array([(plans[n].solution.transmission, plans[n].solution.reflection) for n in some])
+            truth = truth.through(rows[some], surfaces[:, 0], surfaces[:, 1])
+            errors[:, some] = self._effective_meter.errors(direct[some], cascade[some], truth, np.arange(len(some)))
         return errors
 
     def _gaps_with(self, slot: int) -> list[int]:
@@ -105,9 +128,17 @@ class Controller:
             gap = period - slot % period
         applied = slot + self._delay if slot else 0
         target = (applied + slot + gap + self._delay) // 2
+        if is_effective := meter is self._effective_meter:
+            world, row = self._through_random_surfaces(world, np.array([row]), slot), 0
         direct, cascade = meter.measure(world, row, slot, target)
         problem = self._problem(direct, cascade, world.behind[row], slot)
-        return Plan(self._count, reason, slot, applied, target, world.position[row], problem)
+        return Plan(self._count, reason, slot, applied, target, world.position[row], problem, is_effective)
+
+    def _through_random_surfaces(self, world: Snapshots, rows: Indices, slot: int) -> Snapshots:
+        """The surfaces that the optimiser will return from `slot` on, which depend on its seed alone."""
+        blank = self._problem(world.d[rows], world.v[rows], world.behind[rows], slot)
+        t, r, _, _ = random_surfaces(blank, Settings(**self._optimizer.key_values()))
+        return world.through(rows, t * self._surface.efficiency, r * self._surface.efficiency)
 
     def _problem(self, direct: Complexes, cascade: Complexes, behind: Flags, slot: int) -> Problem:
         return Problem(direct, cascade, behind, self._demand, self._surface, self._seed + slot, self._start, self._aim)

@@ -111,7 +111,7 @@ class Link:
         self._read()
         slot, timeline, estimation = self._catch_up(), self._timeline, self.scenario.estimation
         are_free = estimation.pilot_power_dbm is None and not estimation.pilot_s
-        if are_free or self._unpaid is None or self._unpaid[0] <= timeline.last_requested:
+        if are_free or self._unpaid is None or self._unpaid[0] <= timeline.last_sounded:
             with self._stopping_on_error():
                 self._unpaid = slot, timeline.preview(slot)
         if self._unpaid[0] < slot:

@@ -17,17 +17,20 @@ from starnet.simulation.world import Snapshots
 
 
 class Meter:
-    """Sounds the channels with pilots, and hands those to the estimator. The true channels stop here."""
+    """Sounds the channels with pilots, and hands those to the estimator. The true channels stop here.
 
-    def __init__(self, scenario: Scenario) -> None:
+    One that `is_effective` sounds no element: it is given a world whose direct channels include the surface.
+    """
+
+    def __init__(self, scenario: Scenario, is_effective: bool = False) -> None:
         chosen = scenario.estimation
         keys = {key: getattr(chosen, key) for key in Estimator.model_fields}
         self._sounder = chosen if isinstance(chosen, Estimation) else Estimation(**keys)
-        self._infer, self._takes_crowds = inference_of(scenario), chosen.is_built_in()
+        self._infer, self._takes_crowds = inference_of(scenario, is_effective), chosen.is_built_in()
         self._noise, self._slot_s = scenario.noise_power, scenario.slot_s
-        self._efficiency, self._elements = scenario.surface.efficiency, scenario.sounded_elements
+        self._efficiency, self._elements = scenario.surface.efficiency, 0 if is_effective else scenario.sounded_elements
         self._variance = chosen.noise_variance(self._elements, self._noise)
-        self._rng = Streams(scenario.seed)("estimation")
+        self._rng = Streams(scenario.seed)("estimation", *["effective"] * is_effective)
         self._memory: Memory = {}
 
     def spare(self) -> "Meter":
@@ -69,14 +72,7 @@ class Meter:
         d, g = world.d.reshape(*world.d.shape[:2], -1), world.g.reshape(*world.g.shape[:2], -1)
         direct = np.ascontiguousarray(direct).reshape(len(rows), *d.shape[1:])
         cascade = np.ascontiguousarray(cascade).reshape(len(rows), d.shape[1], *g.shape[1:])
-        efficiency = self._efficiency if self._elements else 0.0
-        incident = _squared(g[rows % len(g)]).sum(axis=2)[:, None]
-        energy = _squared(d[rows]).sum(axis=2) + efficiency**2 * (_squared(world.v[rows]) * incident).sum(axis=2)
-        return np.array([_errors(direct, cascade, d, g, world.v, rows, efficiency), energy])
-
-
-def _squared(values: Complexes) -> Reals:
-    return values.real**2 + values.imag**2
+        return _errors(direct, cascade, d, g, world.v, rows, self._efficiency if self._elements else 0.0)
 
 
 @kernel
@@ -84,7 +80,7 @@ def _errors(
     direct: Complexes, cascade: Complexes, d: Complexes, g: Complexes, v: Complexes, rows: Indices, efficiency: float
 ) -> Reals:
     events, users, elements, antennas = cascade.shape
-    errors = np.empty((events, users))
+    errors = np.empty((2, events, users))
     for e in range(events):
         t, incident = rows[e], g[rows[e] % len(g)]
         for k in range(users):
@@ -95,5 +91,6 @@ def _errors(
                     true = scaled(v[t, k, n].conjugate() * incident[n, m], efficiency)
                     error, power = error + squared(cascade[e, k, n, m] - true), power + squared(true)
             # Below this the two differ by the rounding of a product alone.
-            errors[e, k] = np.nan if power == 0 else error / power if error > 1e-30 * power else 0.0
+            errors[0, e, k] = np.nan if power == 0 else error / power if error > 1e-30 * power else 0.0
+            errors[1, e, k] = power
     return errors

@@ -51,6 +51,7 @@ class SteeredTimeline(Timeline):
 
     downlink: _TappedDownlink
     _downlink_type = _TappedDownlink
+    _always_sounds_elements = True
 
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
         self.due: Plan | None = None

@@ -22,6 +22,7 @@ _FIRST_WINDOW_SLOTS = 16
 
 class Timeline(Run):
     _downlink_type = Downlink
+    _always_sounds_elements = False
 
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
         if isinstance(scenario, Scenario) and scenario.drops:
@@ -31,8 +32,11 @@ class Timeline(Run):
         self.on_applied: Callable[[Plan], None] | None = None
         self.on_blockage: Callable[[Spells, bool], None] | None = None
         self._policy, self._observes = adapted(scenario.reconfiguration), scenario.reconfiguration.observes
-        _, _, self._pilot_slots, self._switching_slots = overhead_of(scenario)
+        _, _, pilot_slots, self._switching_slots = overhead_of(scenario)
+        # By whether a plan sounded its effective channel alone.
+        self._pilot_slots = overhead_of(scenario, sounds_elements=True).pilot_slots, pilot_slots
         self._unlogged: list[Plan] = []
+        self._sounded = -1
         self.downlink = self._downlink_type(scenario, self.world, self._record_with_plans, self.block_slots)
         self._controller = Controller(scenario)
         self._reconfigure("initial")
@@ -52,13 +56,13 @@ class Timeline(Run):
         self.env.process(self._request(slot, when_applied, own))
 
     @property
-    def last_requested(self) -> int:
-        """The slot of the latest reconfiguration's request, and so of the latest pilots."""
-        return self._latest.requested
+    def last_sounded(self) -> int:
+        """The slot of the latest pilots that sounded each element."""
+        return self._sounded
 
     def preview(self, slot: int) -> Problem:
         """What a reconfiguration in the current slot plans for, or would."""
-        if slot == self._latest.requested:
+        if slot == self._latest.requested and not self._latest.is_effective:
             return self._latest.problem
         self.downlink.advance(slot)
         return self._controller.preview(self.downlink.block, slot)
@@ -102,6 +106,9 @@ class Timeline(Run):
             self._reconfigure("external", own)
             self._policy_process.interrupt()
         elif own is not None:
+            if self._latest.is_effective:
+                self._controller.sound_elements(self._latest, self.downlink.block)
+                self.downlink.silence(until=slot + self._pilot_slots[False])
             self._decide(self._latest, own)
             if self._latest.applied == slot:
                 self._apply(self._latest)
@@ -112,16 +119,18 @@ class Timeline(Run):
     def _reconfigure(self, reason: str, own: Coefficients | None = None) -> None:
         now = int(self.env.now)
         self._advance(now)
-        plan = self._latest = self._controller.measure(self.downlink.block, now, reason)
+        sounds_elements = self._always_sounds_elements or own is not None
+        plan = self._latest = self._controller.measure(self.downlink.block, now, reason, sounds_elements)
         self._decide(plan, own)
         self._unlogged.append(plan)
-        self.downlink.silence(until=now + self._pilot_slots)
+        self.downlink.silence(until=now + self._pilot_slots[plan.is_effective])
         if plan.applied == now:
             self._apply(plan)
         else:
             self.env.process(self._apply_after_delay(plan))
 
     def _decide(self, plan: Plan, own: Coefficients | None) -> None:
+        self._sounded = self._sounded if plan.is_effective else plan.requested
         self._controller.adopt(plan, self._controller.solve(plan.problem, own))
 
     def _apply_after_delay(self, plan: Plan) -> ProcessGenerator:
@@ -131,7 +140,8 @@ class Timeline(Run):
 
     def _apply(self, plan: Plan) -> None:
         self.downlink.apply(plan.number, plan.solution)
-        self.downlink.silence(until=max(plan.applied, plan.requested + self._pilot_slots) + self._switching_slots)
+        sounded = plan.requested + self._pilot_slots[plan.is_effective]
+        self.downlink.silence(until=max(plan.applied, sounded) + self._switching_slots)
         if self.on_applied:
             self.on_applied(plan)
 

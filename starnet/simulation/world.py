@@ -31,6 +31,13 @@ class Snapshots(NamedTuple):
     g: Complexes  # (T, N), or (1, N) where it is still
     v: Complexes  # (T, K, N)
 
+    def through(self, rows: Indices, transmission: Complexes, reflection: Complexes) -> "Snapshots":
+        """Some rows, with each one's surface (rows, N) counted as part of the direct channels."""
+        d, g, v, behind = self.d[rows], self.g[rows % len(self.g)], self.v[rows], self.behind[rows]
+        coefficients = np.where(behind[..., None], transmission[:, None], reflection[:, None])
+        d = d + np.einsum("tkn,tn...->tk...", v.conj() * coefficients, g)
+        return Snapshots(self.time[rows], self.position[rows], behind, d, g, v)
+
 
 class World:
     """On a timeline any slot may be asked for, any number of times. Drops come in their order, each of them once."""
