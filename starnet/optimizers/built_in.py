@@ -33,7 +33,7 @@ class _BuiltIn(Optimizer):
 
 
 class AlternatingOptimizer(_BuiltIn):
-    """A local optimum in every case: Algorithm 1 for one antenna and least power, and quasi-Newton steps elsewhere.
+    """A local optimum in every case: a variant of Algorithm 1 for one antenna and least power, else quasi-Newton steps.
 
     It stops when an iteration gains less than the fraction `tolerance`, or after `max_iterations`.
     """

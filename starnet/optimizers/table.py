@@ -160,7 +160,7 @@ TABLE = (
     Row(_GLOBAL, ("two users", "`coupled`"), _PROVEN),
     Row(_CVXPY, ("two users", "`coupled`"), Solver("Algorithm 1 in CVXPY", recipes.coupled_cvxpy)),
     Row(_SEARCHES, ("one user", "continuous"), _EXACT),
-    Row(_AO, ("`coupled`", "continuous"), Solver("Algorithm 1", recipes.coupled_ao)),
+    Row(_AO, ("`coupled`", "continuous"), Solver("a variant of Algorithm 1", recipes.coupled_ao)),
     Row(_SEARCHES, ("two users", "continuous"), _EXACT),
     Row(
         _AO,

@@ -17,7 +17,7 @@ from starnet.simulation.timeline import Timeline
 from starnet.storage.guarded import handling_signals
 
 _PROGRESS_INTERVAL_S = 0.1
-_PATIENCE_S = 0.4  # How long a signal waits for the next event.
+_PATIENCE_S = 0.2  # How long a signal waits for the next event.
 _SAVING_INTERVAL_S = 2.0  # A signal that cannot wait loses no more work than this, and the solve that it ends.
 
 
