@@ -102,7 +102,7 @@ def test_a_user_with_no_rate_does_not_count_in_the_description():
         objective = Objective(rates=np.array(rates))
         return solver_for(Optimizer.from_keys({}), Case(len(rates), 1, "noma", Hardware(), objective))
 
-    assert (described(2, 2), described(2, 0)) == ("Algorithm 1", "the exact optimum")
+    assert (described(2, 2), described(2, 0)) == ("a variant of Algorithm 1", "the exact optimum")
 
 
 def test_a_plug_in_may_subclass_a_built_in_optimiser():

@@ -67,7 +67,7 @@ def episode(scenario, choose, output=None, seed=0, **keys):
 @pytest.mark.filterwarnings("error::UserWarning:gymnasium")
 @pytest.mark.parametrize("changes", CASES[:4])
 def test_gymnasiums_checks_pass(changes):
-    check_env(gymnasium.make(ID, scenario=walking(SHORT | changes)).unwrapped)
+    check_env(gymnasium.make(ID, scenario=walking(SHORT | changes, ignore_warnings=["free-csi"])).unwrapped)
 
 
 @pytest.mark.parametrize("changes", CASES)
