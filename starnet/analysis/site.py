@@ -19,7 +19,7 @@ _DROPS = 600
 _DECLARED_PATHS = ("static", "linear", "arc", "waypoints")
 
 
-class Layout(NamedTuple):
+class SiteMap(NamedTuple):
     """A site, in metres."""
 
     ap: Reals  # (3,)
@@ -44,15 +44,15 @@ def first_run(source: Source, partial: bool = False) -> Path:
     raise Unavailable(f"{source}: its run files are not here; copy the batch's folder runs too")
 
 
-def layout_of(source: Source, partial: bool = False) -> Layout:
+def site_map_of(source: Source, partial: bool = False) -> SiteMap:
     """From the logged positions or, where only metrics were kept, from the scenario's keys."""
     with opened(first_run(source, partial), partial) as file:
         if file.attrs["content"] == "solutions":
             raise Unavailable(f"{source}: holds solutions from starnet optimize, which have no site")
-        return logged_layout(Run(file)) if len(file.get("slots/time", ())) else _declared_layout(scenario_of(file))
+        return logged_site_map(Run(file)) if len(file.get("slots/time", ())) else _declared_site_map(scenario_of(file))
 
 
-def logged_layout(run: Run) -> Layout:
+def logged_site_map(run: Run) -> SiteMap:
     """With enough of the logged positions to draw."""
     rows = slice(_DROPS) if run.is_drops else slice(None, None, -(-run.length // _POINTS))
     places = list(run.slots["position"][rows][..., :2].swapaxes(0, 1))
@@ -62,17 +62,17 @@ def logged_layout(run: Run) -> Layout:
         for each in places
     ]
     site, has_surface = run.file["site"], run.scenario["surface"]["model"] != "none"
-    return Layout(site["ap_position"][()], site["element_position"][()], has_surface, run.users, places, is_path)
+    return SiteMap(site["ap_position"][()], site["element_position"][()], has_surface, run.users, places, is_path)
 
 
-def _declared_layout(scenario: dict[str, Any]) -> Layout:
+def _declared_site_map(scenario: dict[str, Any]) -> SiteMap:
     with needing_numba("the site of a run that kept only its metrics"):
         from starnet.surface import Surface
     surface, ap, users = Surface(**scenario["surface"]), scenario["ap"]["position_m"], scenario["users"]
     offsets = surface.offsets(surface.facing(ap), LIGHT_MPS / scenario["radio"]["carrier_hz"])
     places = [_declared_places(user["mobility"], scenario.get("duration_s")) for user in users]
     names = [user["name"] for user in users]
-    return Layout(
+    return SiteMap(
         np.array(ap), surface.position_m + offsets, surface.model != "none", names, places, [True] * len(users)
     )
 

@@ -24,7 +24,7 @@ class ModelWarning(UserWarning):
     """A scenario is legal, but its numbers are likely to mislead. `ignore_warnings = [code]` silences it.
 
     Attributes:
-        code: the kind of doubt, such as "doppler".
+        code: the kind of warning, such as "doppler".
         message: the number that caused it, and the remedy.
     """
 

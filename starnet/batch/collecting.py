@@ -49,13 +49,13 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     values = {
         name: np.full((len(runs), *(sizes[dim] for dim in variable.dims)), np.nan) for name, variable in METRICS.items()
     }
-    status, versions, doubts = np.full(len(runs), MISSING), set(), []
+    status, versions, model_warnings = np.full(len(runs), MISSING), set(), []
     fingerprints: dict[int, Reals | None] = {}
     for row, run in enumerate(runs):
         if found := _metrics_of(folder, run):
             status[row] = DONE
             versions.add(found["starnet_version"])
-            doubts.append(found["warnings"])
+            model_warnings.append(found["warnings"])
             fingerprints[row] = found["fingerprint"]
             _store(values, row, found, [manifest.users.index(name) for name in found["user"]])
         elif (folder / run.failure_name).exists():
@@ -79,7 +79,7 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     variables |= {name: variable._replace(dims=dims + variable.dims) for name, variable in per_run.items()}
     # Silencing a code changes no run's identity, so runs that were done before still hold it.
     silenced = silenced_codes(manifest.scenario)
-    groups = [group for group in grouped(doubts) if group["code"] not in silenced]
+    groups = [group for group in grouped(model_warnings) if group["code"] not in silenced]
     with writing(folder / SUMMARY_NAME, force=True) as temporary, new_hdf5(temporary) as file:
         file.attrs.update(root_attributes("summary", complete=True), sweep=manifest.digest, scenario=manifest.scenario)
         file.attrs.update(inputs=json.dumps(manifest.inputs), run_versions=" ".join(sorted(versions)))

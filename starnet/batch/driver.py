@@ -18,16 +18,16 @@ from starnet.base.warnings import Code
 from starnet.batch.clusters import connected
 from starnet.batch.collecting import is_collected, write_summary
 from starnet.batch.dispatch import Activity, Ending, run_on_cluster
-from starnet.batch.doubts import Doubt, announce, counted, doubts_of_runs, doubts_of_summary, unheard
 from starnet.batch.job import Job, clear_leftovers
 from starnet.batch.manifest import Manifest, RunFile
+from starnet.batch.model_warnings import WarningCount, announce, counted, unheard, warnings_of_runs, warnings_of_summary
 from starnet.batch.queue_systems import check_queue
 from starnet.batch.resuming import Resumption
 from starnet.batch.survey import Survey, at_point
 from starnet.batch.sweep import Sweep, describe
-from starnet.simulation.checks import checked_world
-from starnet.simulation.foresight import Warnings
-from starnet.simulation.layout import layout_of
+from starnet.checks.model_warnings import ModelWarnings
+from starnet.checks.pre_run import checked_world
+from starnet.recording.datasets import layout_of
 
 _METRICS_BYTES = 26_000
 
@@ -48,7 +48,7 @@ class BatchStatus:
     workers: int | None = None
     waiting: str | None = None
     """What the batch waits for, while it does."""
-    warnings: dict[Code, Doubt] = field(default_factory=dict)
+    warnings: dict[Code, WarningCount] = field(default_factory=dict)
     """For each code of `ModelWarning`, its number of `runs` and one `message`. Until the end, the foreseen ones."""
     repeated: dict[str, int] = field(default_factory=dict)
     """For each reason why a stored run is done again, its number of runs."""
@@ -106,7 +106,7 @@ def run_batch(
     announce(coming, f"of the {len(missing):,} runs to do")
     to_do = set(missing)
     _, unstored = _forecast(sweep, unheard([run for run in runs if run not in to_do], folder), metrics_only)
-    announce({code: doubt for code, doubt in unstored.items() if code not in coming}, "of the runs that are done")
+    announce({code: warning for code, warning in unstored.items() if code not in coming}, "of the runs that are done")
     status.warnings = early = unstored | coming
     _warn_of_little_space(folder, status.expected_bytes)
     if dry_run:
@@ -129,8 +129,10 @@ def run_batch(
     clear_leftovers(folder, runs)
     if not is_part and (missing or not is_collected(folder, manifest)):
         write_summary(folder, manifest)
-    status.warnings = unstored | (doubts_of_runs(sweep, runs, folder) if is_part else doubts_of_summary(folder))
-    announce({code: doubt for code, doubt in status.warnings.items() if code not in early}, f"of {len(runs):,} runs")
+    status.warnings = unstored | (warnings_of_runs(sweep, runs, folder) if is_part else warnings_of_summary(folder))
+    announce(
+        {code: warning for code, warning in status.warnings.items() if code not in early}, f"of {len(runs):,} runs"
+    )
     return status
 
 
@@ -150,16 +152,16 @@ def _check_options(
     return options.workers, options.shard
 
 
-def _forecast(sweep: Sweep, runs: list[RunFile], metrics_only: bool) -> tuple[int, dict[Code, Doubt]]:
+def _forecast(sweep: Sweep, runs: list[RunFile], metrics_only: bool) -> tuple[int, dict[Code, WarningCount]]:
     """The bytes and the warnings to expect of some runs. Their points' inputs and geometry are checked on the way."""
-    size, doubts = 0, []
+    size, model_warnings = 0, []
     for point, count in Counter(run.point for run in runs).items():
         with at_point(changes := sweep.point(point)):
             scenario = sweep.scenario_at(changes, sweep.seeds[0])
-            foreseen = Warnings(scenario, checked_world(scenario)).found
-        doubts.append(({warning.code: warning.message for warning in reversed(foreseen)}, count))
+            foreseen = ModelWarnings(scenario, checked_world(scenario)).found
+        model_warnings.append(({warning.code: warning.message for warning in reversed(foreseen)}, count))
         size += count * (_METRICS_BYTES + (0 if metrics_only else layout_of(scenario).expected_bytes()))
-    return size, counted(doubts)
+    return size, counted(model_warnings)
 
 
 def _warn_of_little_space(folder: Path, expected_bytes: int) -> None:

@@ -42,14 +42,14 @@ def settled_reading(variables: Mapping[str, Stored], known: Mapping[str, int], r
     if not fitting:
         remedy = _remedy(readings, known, remedies) or (_CASCADE_SHAPES if "cascade" in variables else _HOP_SHAPES)
         raise InputError(f"the shapes do not fit {_counted(known)}: {shapes}. {remedy}")
-    doubts = [
+    model_warnings = [
         f"{variable.axes_option} as {' or '.join(orders)}"
         for key, variable in variables.items()
         if len(orders := list(dict.fromkeys(fit.layouts[key].replace("-", "") for fit in fitting))) > 1
     ]
-    if doubts:
+    if model_warnings:
         raise InputError(
-            f"the axes are ambiguous: {shapes}. Give {', and '.join(doubts)} "
+            f"the axes are ambiguous: {shapes}. Give {', and '.join(model_warnings)} "
             "(T: time or realisation, K: user, N: element, M: antenna)"
         )
     return fitting[0]

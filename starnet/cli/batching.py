@@ -70,7 +70,7 @@ def batch(
     new = status.done - status.reused
     print(f"{status.done:,} of {status.total:,} runs are in {output}: {new:,} new, {status.reused:,} reused")
     if status.warnings:
-        print("Runs with warnings:", ", ".join(f"{doubt.runs:,} {code}" for code, doubt in status.warnings.items()))
+        print("Runs with warnings:", ", ".join(f"{warning.runs:,} {code}" for code, warning in status.warnings.items()))
     for run, error in list(status.failures.items())[:_FAILURES_SHOWN]:
         print(f"failed with {run}: {error}", file=sys.stderr)
     if status.failures:

@@ -31,10 +31,10 @@ def _findings(path: Path, settings: dict[str, Any]) -> tuple[dict[str, str], lis
     """The first point in words, and the warnings of all. A point that a run would refuse is refused here."""
     from starnet.batch.survey import at_point
     from starnet.batch.sweep import describe
+    from starnet.checks.link_budget import link_budget
+    from starnet.checks.model_warnings import ModelWarnings
+    from starnet.checks.pre_run import check_rates_can_be_met, checked_world
     from starnet.scenario.toml import keys_of
-    from starnet.simulation.briefing import briefing
-    from starnet.simulation.checks import check_rates_can_be_met, checked_world
-    from starnet.simulation.foresight import Warnings
 
     sweep = starnet.load_sweep(path, settings)
     lines: dict[str, str] = {}
@@ -44,8 +44,8 @@ def _findings(path: Path, settings: dict[str, Any]) -> tuple[dict[str, str], lis
             scenario = sweep.scenario_at(changes, sweep.seeds[0])
             world = checked_world(scenario)
             check_rates_can_be_met(scenario, world)
-            lines = lines or briefing(scenario, world)
-            for warning in Warnings(scenario, world).found:
+            lines = lines or link_budget(scenario, world)
+            for warning in ModelWarnings(scenario, world).found:
                 message = warning.message + (f" (first at {describe(changes)})" if changes else "")
                 warnings.setdefault(warning.code if changes else message, {"code": warning.code, "message": message})
     if len(sweep) > 1:

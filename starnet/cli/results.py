@@ -100,7 +100,7 @@ def plot(
 ) -> None:
     """Draw a figure, one column wide. By default a run's timeline, the CDF of drops, or a batch's sweep."""
     from starnet.analysis.plots.figures import figure, format_of, save
-    from starnet.analysis.plots.kept import notes
+    from starnet.analysis.plots.plot_data import notes
     from starnet.storage.output import check_output
 
     format_of(output)

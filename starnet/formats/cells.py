@@ -153,7 +153,7 @@ class Cells:
         """A point, unless some number has a comma that cannot separate thousands."""
         if self.decimal is not None:
             return self.decimal
-        doubtful, has_points = None, False
+        suspect, has_points = None, False
         for name, column in self.columns.items():
             if name == "id" or ":" in column[0]:
                 continue
@@ -166,11 +166,11 @@ class Cells:
                     return ","
                 if cell.count(",") > 1:
                     return "."
-                doubtful = doubtful or (row, cell)
-        if doubtful and (has_points or not self.prefers_comma):
-            row, cell = doubtful
+                suspect = suspect or (row, cell)
+        if suspect and (has_points or not self.prefers_comma):
+            row, cell = suspect
             raise self.fault(row, f'the comma in {cell!r} may mark decimals or thousands; set decimal = "," or "."')
-        return "," if doubtful else "."
+        return "," if suspect else "."
 
     def _with_points(self, cells: Array) -> Array:
         if self._decimal_mark == ".":

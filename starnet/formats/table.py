@@ -14,7 +14,7 @@ from starnet.base.types import Array
 from starnet.formats.cells import Cells, Other
 from starnet.formats.headings import Aliases, Heading, heading_of, positions_of
 from starnet.formats.table_layout import (
-    Layout,
+    TableLayout,
     is_row,
     likely_header,
     readings,
@@ -117,7 +117,7 @@ def read_table(
     )
 
 
-def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str] | None) -> Layout:
+def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str] | None) -> TableLayout:
     if columns is not None:
         if missing := wanted.missing(list(map(heading_of, columns))):
             raise InputError(f"columns: has 0 columns for {missing[0]}; {wanted.if_unnamed(columns, missing)}")
@@ -182,7 +182,7 @@ def _with_units(where: str, headings: list[Heading], units: list[str | None], pl
 
 
 def _even_rows(
-    path: Path, rows: Iterator[list[str]], numbers: list[int], layout: Layout, is_named: bool
+    path: Path, rows: Iterator[list[str]], numbers: list[int], layout: TableLayout, is_named: bool
 ) -> list[list[str]]:
     """The next rows, each with a cell for every heading. In any other row, values may sit in the wrong columns."""
     try:
@@ -210,7 +210,7 @@ def _even_rows(
     return batch
 
 
-def _preamble_length(numbers: list[int], batch: list[list[str]], layout: Layout) -> int:
+def _preamble_length(numbers: list[int], batch: list[list[str]], layout: TableLayout) -> int:
     """The last line of an uneven opening, in which at most half of the rows fit the columns. 0 if there is none."""
     misfits = [index for index, row in enumerate(batch) if len(row) != len(layout.headings)]
     last = misfits[-1]

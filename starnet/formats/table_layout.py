@@ -17,7 +17,7 @@ _SPACED_TIMESTAMP = re.compile(r"(?<!\S)((?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d[\d:.,]*
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,;|]+(,\d+)?( +[^\s,;|]+(,\d+)?){2,}")
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     start: int  # The index of the first line that may be data.
     headings: Sequence[str]
     delimiter: str
@@ -35,7 +35,7 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
 
 
-def with_header(lines: list[str], is_header: Callable[[list[Heading]], bool]) -> Layout | None:
+def with_header(lines: list[str], is_header: Callable[[list[Heading]], bool]) -> TableLayout | None:
     """The header is the last line above the data that `is_header` accepts."""
     found = None
     for index, line in _top(lines):
@@ -43,12 +43,12 @@ def with_header(lines: list[str], is_header: Callable[[list[Heading]], bool]) ->
             return found if found.delimiter in line else found._replace(delimiter=_delimiter_of(line))
         for delimiter, headings in readings(line):
             if is_header(list(map(heading_of, headings))):
-                found = Layout(index + 1, headings, delimiter)
+                found = TableLayout(index + 1, headings, delimiter)
                 break
     return found
 
 
-def likely_header(lines: list[str]) -> Layout | None:
+def likely_header(lines: list[str]) -> TableLayout | None:
     """For messages: the last line above the data that has a word for each column, whatever it calls them."""
     first = _first_data(lines) or 0
     delimiter = _delimiter_of(lines[first])
@@ -56,7 +56,7 @@ def likely_header(lines: list[str]) -> Layout | None:
     for index, line in reversed(list(enumerate(lines[:first]))):
         cells = dict(readings(line))[delimiter]
         if len(cells) == width and any(cells) and not any(map(_is_value, cells)) and not row_of_units([line], 0, width):
-            return Layout(index + 1, cells, delimiter)
+            return TableLayout(index + 1, cells, delimiter)
     return None
 
 
@@ -84,7 +84,7 @@ def row_of_units(lines: list[str], start: int, width: int) -> tuple[int, list[st
     return None
 
 
-def without_header(lines: list[str], headings: Sequence[str]) -> Layout | None:
+def without_header(lines: list[str], headings: Sequence[str]) -> TableLayout | None:
     """The data begins with the first line that is mostly numbers, or with a damaged row above it."""
     first = _first_data(lines)
     if first is None:
@@ -93,8 +93,8 @@ def without_header(lines: list[str], headings: Sequence[str]) -> Layout | None:
     for index, line in enumerate(lines[:first]):
         cells = _cells_of(line, delimiter)
         if len(cells) == len(headings) and _is_value(cells[0]):
-            return Layout(index, headings, delimiter)
-    return Layout(first, headings, delimiter)
+            return TableLayout(index, headings, delimiter)
+    return TableLayout(first, headings, delimiter)
 
 
 def _top(lines: list[str], start: int = 0) -> Iterator[tuple[int, str]]:

@@ -1,6 +1,6 @@
 """Channels and an objective to coefficients and beams. Knows nothing of time or files."""
 
-from starnet.access.objective import Objective
+from starnet.beamforming.objective import Objective
 from starnet.optimizers.adapter import checked_coefficients
 from starnet.optimizers.built_in import (
     AlignedOptimizer,

@@ -5,10 +5,10 @@ from itertools import permutations
 
 import numpy as np
 
-from starnet.access.power import LEAST_GAIN, weight
 from starnet.base.jit import any_int, inner_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
+from starnet.beamforming.demand import LEAST_GAIN, weight
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.optimizers.exact_steps import refined
 from starnet.optimizers.interface import Coefficients, Problem, Settings

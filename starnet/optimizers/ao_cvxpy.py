@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.access.power import LEAST_GAIN
 from starnet.base.errors import RunError
 from starnet.base.types import Complexes, Flags, Reals
+from starnet.beamforming.demand import LEAST_GAIN
 from starnet.optimizers.exact import solve_exactly
 from starnet.optimizers.exact_steps import State, state_near
 from starnet.optimizers.interface import Coefficients, Problem, Settings

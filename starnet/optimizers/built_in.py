@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from starnet.access.objective import LEAST_POWER
+from starnet.beamforming.objective import LEAST_POWER
 from starnet.optimizers.interface import Coefficients, Optimizer, Problem, Settings
 from starnet.optimizers.table import Case, solver_in, solver_of
 from starnet.surface import Hardware

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from starnet.access.power import LEAST_GAIN, total_power
 from starnet.base.jit import any_int, inline_kernel, inner_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
+from starnet.beamforming.demand import LEAST_GAIN, total_power
 from starnet.optimizers.bound import Optimum, search
 from starnet.optimizers.interface import Coefficients, Problem, Settings, Surfaces
 from starnet.optimizers.normalise import normalised

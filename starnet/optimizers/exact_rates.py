@@ -6,12 +6,12 @@ then the `t` at which that surface spends the budget. The last round proves that
 
 import numpy as np
 
-from starnet.access.allocation import asked_of
-from starnet.access.one_antenna import along, demand_at, highest_step
-from starnet.access.power import LEAST_GAIN, Demand, summed, total_power
 from starnet.base.jit import kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.beamforming.demand import LEAST_GAIN, Demand, summed, total_power
+from starnet.beamforming.one_antenna import along, demand_at, highest_step
+from starnet.beamforming.precoding import asked_of
 from starnet.optimizers.exact import optimum
 from starnet.optimizers.interface import Problem, Settings, Surfaces
 from starnet.surface.link import effective_channel

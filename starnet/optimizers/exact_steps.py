@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.access.power import LEAST_GAIN, weight
 from starnet.base.jit import inner_kernel, kernel
 from starnet.base.phasors import dot, scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
+from starnet.beamforming.demand import LEAST_GAIN, weight
 from starnet.optimizers.interface import Coefficients, Problem, Settings
 from starnet.optimizers.normalise import normalised
 from starnet.optimizers.sweeps import FLOOR

@@ -6,12 +6,12 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from starnet.access.allocation import allocate_beams
-from starnet.access.objective import LEAST_POWER, Allocation, Objective
-from starnet.access.power import Demand, total_power
 from starnet.base.errors import InputError
 from starnet.base.part import Part
 from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.beamforming.demand import Demand, total_power
+from starnet.beamforming.objective import LEAST_POWER, Allocation, Objective
+from starnet.beamforming.precoding import allocate_beams
 from starnet.surface import Hardware
 
 

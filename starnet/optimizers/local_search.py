@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from starnet.access.power import total_power, weight
 from starnet.base.jit import heed_signals, inline_kernel, kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Flags, Reals
+from starnet.beamforming.demand import total_power, weight
 from starnet.optimizers.interface import Coefficients, Problem
 from starnet.surface.states import States, nearest_state
 

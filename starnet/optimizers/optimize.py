@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from starnet.access.objective import ObjectiveKind
-from starnet.access.power import Access
 from starnet.base.errors import InputError
 from starnet.base.fields import Seed
 from starnet.base.jit import entry_kernel
@@ -16,6 +14,8 @@ from starnet.base.limits import MAX_ELEMENTS, MAX_PATHS
 from starnet.base.model import Model
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes
+from starnet.beamforming.demand import Access
+from starnet.beamforming.objective import ObjectiveKind
 from starnet.optimizers.interface import Coefficients, Optimizer, Problem
 from starnet.optimizers.options import Options, setup_of
 from starnet.optimizers.solution import Solution, Unreachable

@@ -6,8 +6,6 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from starnet.access.objective import Objective, ObjectiveKind
-from starnet.access.power import Access, Demand, band_share, demand_of
 from starnet.base.adapter import Adapter, adapted
 from starnet.base.errors import InputError
 from starnet.base.fields import Rate, Residual
@@ -15,6 +13,8 @@ from starnet.base.limits import MAX_ANTENNAS, MAX_USERS
 from starnet.base.model import KeyFaults, Model
 from starnet.base.rates import shannon_sinr
 from starnet.base.types import Flags
+from starnet.beamforming.demand import Access, Demand, band_share, demand_of
+from starnet.beamforming.objective import Objective, ObjectiveKind
 from starnet.optimizers.interface import Optimizer, Settings
 from starnet.optimizers.table import Case, solver_for
 from starnet.surface import Hardware

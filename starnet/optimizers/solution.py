@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from starnet.access.allocation import allocate_beams, asked_of, spent
-from starnet.access.power import Demand, allocate, is_reached
 from starnet.base.errors import InputError
 from starnet.base.jit import entry_kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Reals
+from starnet.beamforming.demand import Demand, allocate, is_reached
+from starnet.beamforming.precoding import allocate_beams, asked_of, scaled_to_budget
 from starnet.optimizers.interface import Coefficients, Planned, Problem
 from starnet.surface.link import effective_channel, effective_channels
 
@@ -88,7 +88,7 @@ def solution_of(problem: Problem, coefficients: Coefficients) -> Solution:
             found = coefficients.allocation
         else:
             found = allocate_beams(c, demand, asked_of(demand, objective))
-        sent = spent(c, found, demand, objective)
+        sent = scaled_to_budget(c, found, demand, objective)
         powers, beams, order, rates = sent.powers[0], sent.beams[0], sent.order[0], sent.rates[0]
         if objective.shares is not None or not all(powers.tolist()):
             _check_served(c[0], found.powers[0], demand)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.access.allocation import allocate_beams
 from starnet.base.types import Codes, Complexes, Indices, Reals
+from starnet.beamforming.precoding import allocate_beams
 from starnet.optimizers.interface import Coefficients, Optimizer, Problem, Settings
 from starnet.optimizers.solution import Solution, Unreachable, solution_of
 from starnet.optimizers.table import method_of, solver_of

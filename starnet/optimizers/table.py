@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.access.objective import Objective
-from starnet.access.power import Access
 from starnet.base.errors import InputError
-from starnet.optimizers import recipes
+from starnet.beamforming.demand import Access
+from starnet.beamforming.objective import Objective
+from starnet.optimizers import composite
 from starnet.optimizers.baselines import aligned_surfaces, no_surfaces, random_surfaces
 from starnet.optimizers.exact import solve_all_exactly, solve_exactly
 from starnet.optimizers.exact_rates import highest_rate_surfaces
@@ -106,10 +106,10 @@ _PROVEN_RATES = _of_stacks(
 _PROVEN = Solver("the proven optimum, by branch and bound", solve_exactly, solve_all_exactly)
 _EXACT = Solver(
     "the exact optimum",
-    lambda problem, _: solve_exactly(problem, recipes.TIGHT),
-    lambda problem, _: solve_all_exactly(problem, recipes.TIGHT),
+    lambda problem, _: solve_exactly(problem, composite.TIGHT),
+    lambda problem, _: solve_all_exactly(problem, composite.TIGHT),
 )
-_DESCENT = Solver("quasi-Newton steps on the surface, with the best beams at each", recipes.descent)
+_DESCENT = Solver("quasi-Newton steps on the surface, with the best beams at each", composite.descent)
 _ANY: tuple[str, ...] = ()
 _AO, _CVXPY, _GLOBAL = ("ao",), ("ao-cvxpy",), ("global",)
 _SEARCHES = _AO + _CVXPY + _GLOBAL
@@ -156,19 +156,19 @@ TABLE = (
     Row(_GLOBAL, ("unequal weights",), "the method {method} cannot prove a weighted sum rate; use 'ao'"),
     Row(_GLOBAL, ("a rate objective",), _PROVEN_RATES),
     Row(_CVXPY, ("discrete",), "the method {method} serves continuous surfaces only; use 'ao' or 'global'"),
-    Row(_GLOBAL, ("discrete",), Solver("local search from the continuous optimum", recipes.rounded_optimum)),
+    Row(_GLOBAL, ("discrete",), Solver("local search from the continuous optimum", composite.rounded_optimum)),
     Row(_GLOBAL, ("two users", "`coupled`"), _PROVEN),
-    Row(_CVXPY, ("two users", "`coupled`"), Solver("Algorithm 1 in CVXPY", recipes.coupled_cvxpy)),
+    Row(_CVXPY, ("two users", "`coupled`"), Solver("Algorithm 1 in CVXPY", composite.coupled_cvxpy)),
     Row(_SEARCHES, ("one user", "continuous"), _EXACT),
-    Row(_AO, ("`coupled`", "continuous"), Solver("a variant of Algorithm 1", recipes.coupled_ao)),
+    Row(_AO, ("`coupled`", "continuous"), Solver("a variant of Algorithm 1", composite.coupled_ao)),
     Row(_SEARCHES, ("two users", "continuous"), _EXACT),
     Row(
         _AO,
         ("one or two users",),
-        Solver("local search from the continuous optimum and from Algorithm 1", recipes.rounded_optimum_and_ao),
+        Solver("local search from the continuous optimum and from Algorithm 1", composite.rounded_optimum_and_ao),
     ),
-    Row(_AO, ("`time-switching`",), Solver("each side alone, exactly or by Algorithm 1", recipes.side_by_side)),
-    Row(_AO, (), Solver("local search from Algorithm 1", recipes.rounded_ao)),
+    Row(_AO, ("`time-switching`",), Solver("each side alone, exactly or by Algorithm 1", composite.side_by_side)),
+    Row(_AO, (), Solver("local search from Algorithm 1", composite.rounded_ao)),
     Row(_ANY, (), Solver("the plug-in's own surface", _never)),
 )
 
@@ -192,7 +192,9 @@ def method_of(optimizer: Optimizer) -> str:
 def solver_in(method: str, case: Case) -> Solver:
     """The table's solver for a case."""
     users, antennas, access, hardware, objective = case
-    return _first_that_fits(method, users, antennas > 1, access, hardware.model, hardware.is_discrete, _aims(objective))
+    return _first_that_fits(
+        method, users, antennas > 1, access, hardware.model, hardware.is_discrete, _objective_traits(objective)
+    )
 
 
 def solver_of(method: str, problem: Problem) -> Solver:
@@ -200,11 +202,17 @@ def solver_of(method: str, problem: Problem) -> Solver:
     (direct, _, _, demand, hardware, _, _), objective = problem, problem.objective
     users = len(direct) - (0 if objective.kind == "sum-rate" else demand.targets.tolist().count(0))
     return _first_that_fits(
-        method, users, direct.ndim > 1, demand.access, hardware.model, hardware.is_discrete, _aims(objective)
+        method,
+        users,
+        direct.ndim > 1,
+        demand.access,
+        hardware.model,
+        hardware.is_discrete,
+        _objective_traits(objective),
     )
 
 
-def _aims(objective: Objective) -> tuple[str, bool, bool, bool, bool, bool]:
+def _objective_traits(objective: Objective) -> tuple[str, bool, bool, bool, bool, bool]:
     kind, budget, rates, weights, shares = objective
     has_rates = budget is None or rates is None or any(rates.tolist())
     weighting = (False, True) if weights is None else (objective.is_weighted, any(weights.tolist()))
@@ -213,8 +221,8 @@ def _aims(objective: Objective) -> tuple[str, bool, bool, bool, bool, bool]:
 
 @cache
 def _first_that_fits(method: str, *traits: Any) -> Solver:
-    *link, aims = traits
-    case = _Traits._make([*link, *aims])
+    *link, of_objective = traits
+    case = _Traits._make([*link, *of_objective])
     outcome = next(
         row.outcome
         for row in TABLE

@@ -15,7 +15,7 @@ from starnet.coding.awgn import lowest_error_rate, required_snr
 from starnet.coding.sizes import SMALLEST_BLOCK
 from starnet.coding.transport import TransportCode
 from starnet.receivers.interface import Decoded, Receiver, Reception, Service
-from starnet.receivers.nr_ldpc_sic import Slots
+from starnet.receivers.nr_ldpc_sic import Codewords
 
 # TS 38.214, section 5.1.3: the span of its tables of code rates, and the most, with CRCs, that a user must decode.
 _LOWEST_RATE, _HIGHEST_RATE, _HIGHEST_EFFECTIVE_RATE = 30 / 1024, 948 / 1024, 0.95
@@ -69,7 +69,7 @@ class NrLdpc(Receiver):
         batch = min((code.batch for code in codes.values()), default=1)
         for start in range(0, len(heard) if codes else 0, batch):
             rows = slice(start, start + batch)
-            slots = Slots(codes, heard[rows], reception.order[rows], rng)
+            slots = Codewords(codes, heard[rows], reception.order[rows], rng)
             for user, code in codes.items():
                 outcome[rows, user], errors[rows, user] = slots.receive(
                     user, self.iterations, self.residual_interference

@@ -12,7 +12,7 @@ from starnet.coding.transport import TransportCode
 from starnet.receivers.interface import outcomes
 
 
-class Slots:
+class Codewords:
     """Some slots as they are sent: a random transport block for each user who has a code, and each one's noise.
 
     `heard` (T, K, K) is the amplitude of message `m` at user `k`, where the noise has variance 1. Every code has the

@@ -15,13 +15,13 @@ from starnet.analysis.seeds import are_alike
 from starnet.base.errors import InputError, RunError, suggestion
 from starnet.base.warnings import ModelWarning, warn
 from starnet.optimizers import Solution
+from starnet.recording.fingerprint import channel_fingerprint
 from starnet.rl.episode_file import EpisodeFile
 from starnet.rl.rewards import Governed, Scorer
 from starnet.rl.spaces import Actuator, Observer, Singles
 from starnet.scenario import Scenario, load_scenario
-from starnet.simulation.fingerprint import channel_fingerprint
-from starnet.simulation.steered import SteeredTimeline
-from starnet.simulation.world import World
+from starnet.scenario.world import World
+from starnet.simulation.agent_timeline import AgentTimeline
 
 _OPTIONS = ("output", "force")
 _TRIED_SEEDS = 20
@@ -56,14 +56,14 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         if render_mode is not None:  # Training libraries offer a mode, and try again without it after a TypeError.
             raise TypeError("render_mode: nothing is rendered; log an episode, and plot it with starnet report")
         self.scenario = load_scenario(scenario) if isinstance(scenario, str | PathLike) else scenario
-        self._observer = Observer(SteeredTimeline(self.scenario, block_slots=1))
+        self._observer = Observer(AgentTimeline(self.scenario, block_slots=1))
         if not self.scenario.sounded_elements:
             raise InputError("surface.model: 'none' leaves an agent nothing to choose; give the scenario a surface")
         self._actuator, self._scorer = Actuator(self.scenario.surface), Scorer(self.scenario, reward)
         self.observation_space, self.action_space = self._observer.space, self._actuator.space
         self.unit_gain, self.unit_m = self._observer.unit_gain, self._observer.unit_m
         self._wants_regret, self._has_ended = regret, False
-        self._timeline: SteeredTimeline | None = None
+        self._timeline: AgentTimeline | None = None
         self._expert: tuple[Singles, Solution] | None = None
         self._applied: list[Solution] = []
         self._file: EpisodeFile | None = None
@@ -85,10 +85,10 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         self.close()
         scenario = self.scenario.updated({"seed": int(self.np_random.integers(2**63)) if seed is None else seed})
         if options.get("output") is None:
-            timeline = SteeredTimeline(scenario)
+            timeline = AgentTimeline(scenario)
         else:
             self._file = EpisodeFile(options["output"], scenario.seed)
-            timeline = SteeredTimeline.recording(scenario, self._file.path, bool(options.get("force")), None)
+            timeline = AgentTimeline.recording(scenario, self._file.path, bool(options.get("force")), None)
         self._timeline, self._has_ended = timeline, False
         assert timeline.due is not None
         return self._observer(timeline.due), {"seed": scenario.seed}
@@ -106,7 +106,7 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
             solution = timeline.solve(self._actuator.coefficients(wanted))
         try:
             self._expert = None
-            reward, info = self._scorer(timeline.steer(solution), solution)
+            reward, info = self._scorer(timeline.apply_solution(solution), solution)
             self._applied.append(solution)
             if timeline.due is None:
                 path = self._file.finish(timeline) if self._file else timeline.finish()
@@ -157,10 +157,10 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         if (episode := state["_timeline"]) is None:
             return
         with warnings.catch_warnings(action="ignore", category=ModelWarning):  # The original has raised them.
-            timeline = SteeredTimeline(self.scenario.updated({"seed": episode.seed}))
+            timeline = AgentTimeline(self.scenario.updated({"seed": episode.seed}))
         for solution in self._applied:
             if timeline.due is not None:
-                timeline.steer(solution)
+                timeline.apply_solution(solution)
         if timeline.due is None or not np.allclose(self._observer(timeline.due), episode.observation, atol=1e-5):
             raise RunError(
                 "the environment cannot be copied during this episode, as its seed no longer gives the same channels; "
@@ -168,7 +168,7 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
             )
         self._timeline = timeline
 
-    def _running(self) -> SteeredTimeline:
+    def _running(self) -> AgentTimeline:
         if self._timeline is None:
             raise gymnasium.error.ResetNeeded("no episode is running; call reset()")
         return self._timeline

@@ -7,7 +7,7 @@ from itertools import count
 from os import PathLike
 from pathlib import Path
 
-from starnet.simulation.steered import SteeredTimeline
+from starnet.simulation.agent_timeline import AgentTimeline
 from starnet.storage.output import write_failure
 
 
@@ -19,7 +19,7 @@ class EpisodeFile:
         self._folder = self.path.parent.absolute()  # The caller may change the working directory during the episode.
         self._replaceable = _identity(self.path)
 
-    def finish(self, timeline: SteeredTimeline) -> Path:
+    def finish(self, timeline: AgentTimeline) -> Path:
         """Complete the timeline's file, and return its path."""
         assert timeline.recorder is not None
         names = self._names()

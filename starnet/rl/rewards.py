@@ -14,9 +14,9 @@ from starnet.base.jit import kernel
 from starnet.base.types import Codes, Reals
 from starnet.optimizers import Solution
 from starnet.receivers import Outcome
+from starnet.recording.datasets import expected_gap
 from starnet.scenario import Scenario
-from starnet.simulation.layout import expected_gap
-from starnet.simulation.steered import Slots
+from starnet.simulation.agent_timeline import GovernedSlots
 
 OUTAGE_COST_DB = 20.0
 # Charged for a surface that leaves a user with no signal, which would otherwise save that user's power.
@@ -47,7 +47,7 @@ class Scorer:
         self._asked = np.flatnonzero(service.rates).tolist()
         self._usual_slots = min(expected_gap(scenario), scenario.slots)
 
-    def __call__(self, slots: Slots, solution: Solution) -> tuple[float, dict[str, Any]]:
+    def __call__(self, slots: GovernedSlots, solution: Solution) -> tuple[float, dict[str, Any]]:
         """The default reward grows with the number of slots, so that asking for more reconfigurations earns nothing."""
         rates, count = solution.rates if self._carried is None else self._carried, len(slots.ap_power)
         goodput = np.empty(len(rates))

@@ -15,10 +15,10 @@ from starnet.base.errors import InputError
 from starnet.base.jit import kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
+from starnet.checks.model_warnings import sampled_slots
 from starnet.optimizers import Coefficients, Solution
+from starnet.simulation.agent_timeline import AgentTimeline
 from starnet.simulation.controller import Plan
-from starnet.simulation.foresight import sampled_slots
-from starnet.simulation.steered import SteeredTimeline
 from starnet.surface import Surface
 from starnet.surface.states import States, nearest_state
 
@@ -35,7 +35,7 @@ class Observer:
     Its two units are round numbers near the scenario's own, and the same in every episode.
     """
 
-    def __init__(self, timeline: SteeredTimeline) -> None:
+    def __init__(self, timeline: AgentTimeline) -> None:
         assert timeline.due is not None
         scenario, problem = timeline.scenario, timeline.due.problem
         users, elements, antennas = len(scenario.users), scenario.surface.count, scenario.ap.count

@@ -1,7 +1,5 @@
 """The pairs of keys that cannot go together, each refused with its reason. `optimizers/table.py` has the solvers'."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from starnet.base.errors import InputError, suggestion
@@ -13,12 +11,10 @@ from starnet.control import Lmmse, Periodic
 from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
 from starnet.receivers import Threshold
-
-if TYPE_CHECKING:
-    from starnet.scenario.model import Scenario
+from starnet.scenario.keys import ScenarioKeys
 
 
-def check_together(scenario: "Scenario") -> None:
+def check_together(scenario: ScenarioKeys) -> None:
     _check_names(scenario)
     _check_site(scenario)
     _check_power(scenario)
@@ -26,7 +22,7 @@ def check_together(scenario: "Scenario") -> None:
     (_check_drops if scenario.drops else _check_timeline)(scenario)
 
 
-def _check_names(scenario: "Scenario") -> None:
+def _check_names(scenario: ScenarioKeys) -> None:
     names = scenario.names
     for number, name in enumerate(names):
         if name in names[:number]:
@@ -37,7 +33,7 @@ def _check_names(scenario: "Scenario") -> None:
             raise InputError(f"channel.blockages[{number}].user: unknown user {blockage.user!r}; {remedy}")
 
 
-def _check_site(scenario: "Scenario") -> None:
+def _check_site(scenario: ScenarioKeys) -> None:
     ap, surface = scenario.ap, scenario.surface
     if surface.facing(ap.position_m) @ np.subtract(ap.position_m, surface.position_m) <= PLANE_TOLERANCE_M:
         raise InputError("ap.position_m: is in the surface's plane; move the AP or change surface.normal")
@@ -48,7 +44,7 @@ def _check_site(scenario: "Scenario") -> None:
         )
 
 
-def _check_power(scenario: "Scenario") -> None:
+def _check_power(scenario: ScenarioKeys) -> None:
     ap, shares = scenario.ap, [user.power_share for user in scenario.users]
     if ap.power_dbm is not None and ap.max_power_dbm is not None and ap.power_dbm > ap.max_power_dbm:
         raise InputError(
@@ -66,7 +62,7 @@ def _check_power(scenario: "Scenario") -> None:
         )
 
 
-def _check_estimator(scenario: "Scenario") -> None:
+def _check_estimator(scenario: ScenarioKeys) -> None:
     estimator, channel = scenario.estimation, scenario.channel
     if scenario.drops and not estimator.serves_drops:
         raise InputError(
@@ -79,7 +75,7 @@ def _check_estimator(scenario: "Scenario") -> None:
             raise InputError(f"estimation.mean_power: the plug-in {estimator.kind!r} sees pilots alone; use 'pilots'")
 
 
-def _check_timeline(scenario: "Scenario") -> None:
+def _check_timeline(scenario: ScenarioKeys) -> None:
     if scenario.slots > MAX_SLOTS:
         raise InputError(
             f"duration_s: {scenario.slots:,} slots is past the limit of {MAX_SLOTS:,}; raise slot_s or split the run"
@@ -93,7 +89,7 @@ def _check_timeline(scenario: "Scenario") -> None:
         scenario.power_control.in_slots(scenario.slot_s)
 
 
-def _check_drops(scenario: "Scenario") -> None:
+def _check_drops(scenario: ScenarioKeys) -> None:
     policy = scenario.reconfiguration
     needs_time = {
         "slot_s": scenario.slot_s != type(scenario).model_fields["slot_s"].default,

@@ -7,8 +7,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from starnet.access.objective import ObjectiveKind
-from starnet.access.power import Access
 from starnet.base.fields import Decibels, Positive, Rate, Vector
 from starnet.base.limits import MAX_ANTENNAS
 from starnet.base.model import Added, Model
@@ -16,6 +14,8 @@ from starnet.base.part import ByKind
 from starnet.base.rates import Modulation
 from starnet.base.types import Reals
 from starnet.base.units import LIGHT_MPS
+from starnet.beamforming.demand import Access
+from starnet.beamforming.objective import ObjectiveKind
 from starnet.mobility import Mobility
 from starnet.surface.layout import count_or_grid, grid_offsets, grid_shape
 
@@ -53,7 +53,7 @@ class AccessPoint(Model):
         return grid_offsets(grid_shape(self.antennas), direction / np.linalg.norm(direction), wavelength_m / 2)
 
 
-class Goal(Model):
+class ObjectiveTable(Model):
     """The table `objective`: the least power for the users' rates, or the highest rates at `ap.power_dbm`."""
 
     kind: ObjectiveKind = "least-power"

@@ -1,6 +1,6 @@
 """The SimPy processes: the only code that knows the clock."""
 
-from starnet.simulation.foresight import foreseen
+from starnet.checks.model_warnings import foreseen
 from starnet.simulation.link import Link
 from starnet.simulation.sampling import sample_channels
 from starnet.simulation.simulate import simulate

@@ -14,10 +14,10 @@ from starnet.optimizers import Coefficients, Problem, Solution, Solutions, solve
 from starnet.optimizers.baselines import random_surfaces
 from starnet.optimizers.interface import Settings
 from starnet.optimizers.solving import solve_for_the_reached
+from starnet.phy.block import Block
 from starnet.scenario import Scenario
-from starnet.simulation.block import Block
-from starnet.simulation.meter import Meter
-from starnet.simulation.world import Snapshots, World
+from starnet.scenario.world import Snapshots, World
+from starnet.simulation.sounder import ChannelSounder
 
 _GAPS_REMEMBERED = 5
 
@@ -41,8 +41,14 @@ class Controller:
     """Estimates the channels and calls the optimiser: on a timeline from its last answer, and for a drop afresh."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._meter, self._optimizer, self._surface = Meter(scenario), adapted(scenario.optimizer), scenario.surface
-        self._effective_meter = Meter(scenario, is_effective=True) if scenario.sounds_effective_channel else None
+        self._sounder, self._optimizer, self._surface = (
+            ChannelSounder(scenario),
+            adapted(scenario.optimizer),
+            scenario.surface,
+        )
+        self._effective_sounder = (
+            ChannelSounder(scenario, is_effective=True) if scenario.sounds_effective_channel else None
+        )
         self._demand, self._aim = scenario.demand(), scenario.aim()
         self._seed = int(Streams(scenario.seed)("optimizer").integers(2**62))
         policy, self._slots = scenario.reconfiguration, scenario.slots
@@ -55,19 +61,19 @@ class Controller:
     def measure(self, block: Block, slot: int, reason: str, sounds_elements: bool) -> Plan:
         """Sound the channels for a new plan, which is yet to be decided."""
         gaps = self._gaps_with(slot)
-        meter = self._meter if sounds_elements else self._effective_meter or self._meter
-        plan = self._measure(meter, block, slot, reason, gaps)
+        sounder = self._sounder if sounds_elements else self._effective_sounder or self._sounder
+        plan = self._measure(sounder, block, slot, reason, gaps)
         self._count, self._requested, self._gaps = self._count + 1, slot, gaps
         return plan
 
     def sound_elements(self, plan: Plan, block: Block) -> None:
         """Sound each element after all, in the slot of a plan's request, for someone who chooses the surface."""
-        estimate = self._meter.measure(block.world, plan.requested - block.start, plan.requested, plan.target)
+        estimate = self._sounder.measure(block.world, plan.requested - block.start, plan.requested, plan.target)
         plan.problem, plan.is_effective = plan.problem._replace(direct=estimate[0], cascade=estimate[1]), False
 
     def preview(self, block: Block, slot: int) -> Problem:
         """What `measure` would find in this slot. Nothing is used up or remembered."""
-        return self._measure(self._meter.spare(), block, slot, "", self._gaps_with(slot)).problem
+        return self._measure(self._sounder.spare(), block, slot, "", self._gaps_with(slot)).problem
 
     def adopt(self, plan: Plan, solution: Solution) -> None:
         """Decide a plan. The optimiser will next start from its surface."""
@@ -88,12 +94,12 @@ class Controller:
 
     def plan_drops(self, block: Block) -> tuple[Solutions, Reals]:
         """Each drop's solution, and its estimate's NMSE and true energy (2, T, K)."""
-        meter, world, rows = self._meter, block.world, np.arange(block.stop - block.start)
-        if self._effective_meter:
-            meter, world = self._effective_meter, self._through_random_surfaces(world, rows, block.start)
-        direct, cascade = meter.measure_drops(world)
+        sounder, world, rows = self._sounder, block.world, np.arange(block.stop - block.start)
+        if self._effective_sounder:
+            sounder, world = self._effective_sounder, self._through_random_surfaces(world, rows, block.start)
+        direct, cascade = sounder.measure_drops(world)
         found = solve_stack(self._optimizer, self._problem(direct, cascade, world.behind, block.start))
-        return found, meter.errors(direct, cascade, world, rows)
+        return found, sounder.errors(direct, cascade, world, rows)
 
     def errors(self, plans: Sequence[Plan], block: Block, world: World) -> Reals:
         """Each plan's NMSE against the channels at its target, and their energy: (2, E, K). NaN past the run's end."""
@@ -110,17 +116,17 @@ class Controller:
 
     def _errors(self, plans: list[Plan], truth: Snapshots, rows: Indices) -> Reals:
         direct, cascade = (np.array([plan.problem[part] for plan in plans]) for part in range(2))
-        errors = self._meter.errors(direct, cascade, truth, rows)
-        if self._effective_meter and (some := [n for n, plan in enumerate(plans) if plan.is_effective]):
+        errors = self._sounder.errors(direct, cascade, truth, rows)
+        if self._effective_sounder and (some := [n for n, plan in enumerate(plans) if plan.is_effective]):
             surfaces = np.array([(plans[n].solution.transmission, plans[n].solution.reflection) for n in some])
             truth = truth.through(rows[some], surfaces[:, 0], surfaces[:, 1])
-            errors[:, some] = self._effective_meter.errors(direct[some], cascade[some], truth, np.arange(len(some)))
+            errors[:, some] = self._effective_sounder.errors(direct[some], cascade[some], truth, np.arange(len(some)))
         return errors
 
     def _gaps_with(self, slot: int) -> list[int]:
         return [slot - self._requested, *self._gaps[: _GAPS_REMEMBERED - 1]] if slot else []
 
-    def _measure(self, meter: Meter, block: Block, slot: int, reason: str, gaps: list[int]) -> Plan:
+    def _measure(self, sounder: ChannelSounder, block: Block, slot: int, reason: str, gaps: list[int]) -> Plan:
         """The next request is expected after the median of the last gaps, or at the period's end if that is sooner."""
         period, world, row = self._period, block.world, slot - block.start
         gap = sorted(gaps)[len(gaps) // 2] if gaps else period or 1
@@ -128,9 +134,9 @@ class Controller:
             gap = period - slot % period
         applied = slot + self._delay if slot else 0
         target = (applied + slot + gap + self._delay) // 2
-        if is_effective := meter is self._effective_meter:
+        if is_effective := sounder is self._effective_sounder:
             world, row = self._through_random_surfaces(world, np.array([row]), slot), 0
-        direct, cascade = meter.measure(world, row, slot, target)
+        direct, cascade = sounder.measure(world, row, slot, target)
         problem = self._problem(direct, cascade, world.behind[row], slot)
         return Plan(self._count, reason, slot, applied, target, world.position[row], problem, is_effective)
 

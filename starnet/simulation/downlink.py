@@ -8,12 +8,12 @@ import numpy as np
 from starnet.base.streams import Streams
 from starnet.base.types import Array, Reals
 from starnet.optimizers import Solution
+from starnet.phy.block import Block
+from starnet.phy.configurations import Configurations, Targets, enter
+from starnet.phy.physical_layer import PhysicalLayer
+from starnet.phy.steps import fill_headroom
 from starnet.scenario import Scenario
-from starnet.simulation.air import Air
-from starnet.simulation.block import Block
-from starnet.simulation.configurations import Configurations, Targets, enter
-from starnet.simulation.steps import fill_headroom
-from starnet.simulation.world import World
+from starnet.scenario.world import World
 
 
 class Downlink:
@@ -28,7 +28,7 @@ class Downlink:
     ) -> None:
         self._world, self._record, self._slots = world, record, scenario.slots
         self._block_slots = block_slots
-        self._air, self._rng = Air(scenario, self._block_slots), Streams(scenario.seed)("receiver")
+        self._phy, self._rng = PhysicalLayer(scenario, self._block_slots), Streams(scenario.seed)("receiver")
         users, self._targets = len(scenario.users), Targets(scenario)
         self._table = Configurations.empty(self._block_slots + 1, users, scenario.surface.count, scenario.ap.count)
         self._latest = 0  # Its row in the table.
@@ -80,7 +80,7 @@ class Downlink:
         self._compute(self.now + 1)
         self._decode_final_slots()
         rows = self.block.rows(self.now, self.now + 1)
-        decoded = self._air.decode(self.block, rows, self._table, copy.deepcopy(self._rng))
+        decoded = self._phy.decode(self.block, rows, self._table, copy.deepcopy(self._rng))
         return {name: array[0].copy() for name, array in (self._logged(rows) | decoded).items()}
 
     def deliver(self) -> None:
@@ -108,7 +108,7 @@ class Downlink:
     def _compute(self, stop: int) -> None:
         """Fill the block's results up to the slot `stop`, as they will be if no event intervenes."""
         if stop > self._computed:
-            self._air.send(self.block, self.block.rows(self._computed, stop), self._table)
+            self._phy.send(self.block, self.block.rows(self._computed, stop), self._table)
             self._computed = stop
 
     def _fill_headroom(self, rows: slice, headroom: Reals) -> None:
@@ -125,7 +125,7 @@ class Downlink:
     def _decode_final_slots(self) -> None:
         if self.now > self._decoded:
             rows = self.block.rows(self._decoded, self.now)
-            self._undelivered.append(self._air.decode(self.block, rows, self._table, self._rng))
+            self._undelivered.append(self._phy.decode(self.block, rows, self._table, self._rng))
             self._decoded = self.now
 
     def _logged(self, rows: slice) -> dict[str, Array]:

@@ -6,10 +6,10 @@ import numpy as np
 
 from starnet.base.streams import Streams
 from starnet.base.types import Array
+from starnet.phy.block import Block
+from starnet.phy.configurations import Configurations, Targets
+from starnet.phy.physical_layer import PhysicalLayer
 from starnet.scenario import Scenario
-from starnet.simulation.air import Air
-from starnet.simulation.block import Block
-from starnet.simulation.configurations import Configurations, Targets
 from starnet.simulation.controller import Controller
 from starnet.simulation.run import Run
 
@@ -21,7 +21,7 @@ _QUICK_S = 0.1
 class Drops(Run):
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
         super().__init__(scenario, block_slots, logged)
-        self._controller, self._air = Controller(scenario), Air(scenario, self.block_slots)
+        self._controller, self._phy = Controller(scenario), PhysicalLayer(scenario, self.block_slots)
         self._targets, self._rng = Targets(scenario), Streams(scenario.seed)("receiver")
         self._done = 0
         self._undelivered: tuple[dict[str, Array], dict[str, Array]] | None = self._next_block(_FIRST_BLOCK)
@@ -49,8 +49,8 @@ class Drops(Run):
         targets = np.broadcast_to(self._targets(found.rates), found.rates.shape)
         table = Configurations(drops, drops, found.transmission, found.reflection, found.beams, found.order, targets)
         block.active[:] = drops - block.start
-        self._air.send(block, rows, table)
-        slots = block.logged(rows) | self._air.decode(block, rows, table, self._rng) | {"reconfiguration": drops}
+        self._phy.send(block, rows, table)
+        slots = block.logged(rows) | self._phy.decode(block, rows, table, self._rng) | {"reconfiguration": drops}
         self._done = block.stop
         events: dict[str, Array] = {
             "number": drops,

@@ -8,10 +8,10 @@ from typing import Self
 
 from starnet.base.errors import InputError
 from starnet.base.types import Array
+from starnet.checks.model_warnings import ModelWarnings
+from starnet.checks.pre_run import check_rates_can_be_met, checked_world
+from starnet.recording.recorder import Recorder
 from starnet.scenario import Scenario
-from starnet.simulation.checks import check_rates_can_be_met, checked_world
-from starnet.simulation.foresight import Warnings
-from starnet.simulation.recorder import Recorder
 from starnet.storage.output import check_output
 
 
@@ -27,7 +27,7 @@ class Run(ABC):
         self.block_slots = min(int(block_slots or self.world.block_slots), self.slots)
         self.on_progress: Callable[[int], None] | None = None
         self.recorder: Recorder | None = None
-        self._warnings = Warnings(scenario, self.world)
+        self._warnings = ModelWarnings(scenario, self.world)
         self._warnings.announce()
 
     @classmethod

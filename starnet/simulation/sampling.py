@@ -4,11 +4,11 @@ import numpy as np
 
 from starnet.base.warnings import warn
 from starnet.channel import Channels
+from starnet.checks.model_warnings import foreseen
 from starnet.scenario import Scenario
-from starnet.simulation.foresight import foreseen
-from starnet.simulation.world import World
+from starnet.scenario.world import World
 
-# These doubt what a run makes of the channels, and not the channels.
+# These concern what a run makes of the channels, and not the channels.
 _OF_RUNS = ("doppler", "rate", "overhead")
 
 

@@ -81,7 +81,7 @@ COEFFICIENTS = {
 }
 ARRAY = {"site/antenna_position": Variable(("antenna", "axis"), "f8", "m", "position of the antenna")}
 BEAMS = {"reconfigurations/beams": Variable(("event", *_BEAM), "c16", "W^0.5", "beam before margin and cap")}
-RENEWED_BEAMS = {"slots/beams": Variable(("time", *_BEAM), "c16", "W^0.5", "beam as it is sent")}
+CONTROLLED_BEAMS = {"slots/beams": Variable(("time", *_BEAM), "c16", "W^0.5", "beam as it is sent")}
 FLOORS = {"reconfigurations/floor_scale": Variable(("event",), "f8", "1", "factor by which the rate floors fell")}
 # These gain a last axis where the AP has several antennas.
 PER_ANTENNA = {"slots/d", "slots/g", "site/g"}

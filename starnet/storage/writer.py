@@ -28,7 +28,7 @@ _OVERHEAD_BYTES = 90_000
 _SPARE_BYTES = 2**20
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     """What a file will hold."""
 
     variables: dict[str, Variable]
@@ -66,7 +66,7 @@ class Writer:
     """Writes to `NAME.partial`, which is readable after each flush, and renames it when the run is whole."""
 
     def __init__(
-        self, path: Path, layout: Layout, attributes: dict[str, Any], fixed: Mapping[str, Any], force: bool
+        self, path: Path, layout: FileLayout, attributes: dict[str, Any], fixed: Mapping[str, Any], force: bool
     ) -> None:
         check_output(path, force)
         self.path, self._force, self._is_open = path, force, False

@@ -8,7 +8,7 @@ import plain
 import pytest
 
 import starnet
-from starnet.mobility.traces import doubts
+from starnet.mobility.traces import model_warnings
 
 T = np.arange(5) / 2
 ORIGIN = {"users.*.mobility.origin_deg": [10, 20]}
@@ -23,7 +23,7 @@ def positions(scenario, times=T):
 
 
 def warnings_of(scenario):
-    return doubts({user.name: user.mobility for user in scenario.users}, scenario.duration_s)
+    return model_warnings({user.name: user.mobility for user in scenario.users}, scenario.duration_s)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from scipy.integrate import quad
 
 import starnet
 from starnet.mobility import Trace
-from starnet.mobility.traces import doubts, files, preload
+from starnet.mobility.traces import files, model_warnings, preload
 
 TXY = ["time", "x", "y"]
 
@@ -35,7 +35,9 @@ def at(trace, *times):
 
 
 def said(*traces, **options):
-    return "\n".join(doubt.message for doubt in doubts({f"u{k}": one for k, one in enumerate(traces)}, **options))
+    return "\n".join(
+        warning.message for warning in model_warnings({f"u{k}": one for k, one in enumerate(traces)}, **options)
+    )
 
 
 def table(header, rows):
@@ -214,12 +216,12 @@ def test_an_absurd_speed_is_a_warning(trace, speed, message):
 
 
 @pytest.mark.parametrize(
-    ("header", "step", "speed", "is_doubted"),
+    ("header", "step", "speed", "is_warned_of"),
     [("t", 10, 0.299, True), ("t", 10, 0.301, False), ("t_s", 10, 0.2, False), ("t", 10.5, 0.2, False)],
 )
-def test_a_slow_walk_in_whole_steps_may_be_in_frames(trace, header, step, speed, is_doubted):
+def test_a_slow_walk_in_whole_steps_may_be_in_frames(trace, header, step, speed, is_warned_of):
     walk = trace(table(f"{header},x,y", [(n * step, n * step * speed, 0) for n in range(4)]))
-    assert ("set time_scale for frames" in said(walk)) == is_doubted
+    assert ("set time_scale for frames" in said(walk)) == is_warned_of
 
 
 def test_a_jump_outside_the_run_is_no_warning(trace):
@@ -535,7 +537,7 @@ def test_a_row_without_an_id_stops_the_choice_of_one(trace):
 
 
 @pytest.mark.parametrize(
-    ("content", "keys", "is_doubted"),
+    ("content", "keys", "is_warned_of"),
     [
         (stamped_gpx("2026-01-01T12:00:00Z", "2026-01-01T12:01:00Z"), {"origin_deg": (10, 20)}, False),
         (stamped_gpx("2026-01-01T12:00:00Z", "2026-01-01T12:00:01Z"), {"origin_deg": (10, 20), "time_scale": 60}, True),
@@ -548,8 +550,8 @@ def test_a_row_without_an_id_stops_the_choice_of_one(trace):
     ],
     ids=range(8),
 )
-def test_a_slow_mover_is_doubted_only_where_a_unit_is_open(trace, content, keys, is_doubted):
-    assert ("never faster" in said(trace(content, **keys))) == is_doubted
+def test_a_slow_mover_is_doubted_only_where_a_unit_is_open(trace, content, keys, is_warned_of):
+    assert ("never faster" in said(trace(content, **keys))) == is_warned_of
 
 
 @pytest.mark.parametrize("zone", ["Z", ".000Z", "+02:00"])

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from starnet.mobility import Trace
-from starnet.mobility.traces import doubts
+from starnet.mobility.traces import model_warnings
 
 
 def read(tmp_path, header):
     (path := tmp_path / "a.csv").write_text(f"{header}\n0,0,5300\n1,50,5300\n")
     trace = Trace(path=path, columns=["time", "x", "y"])
-    return trace.trajectory(1, None)(np.array([1.0]))[0], [warning.message for warning in doubts({"a": trace})]
+    return trace.trajectory(1, None)(np.array([1.0]))[0], [warning.message for warning in model_warnings({"a": trace})]
 
 
 @pytest.mark.parametrize("header", ["T,XCm,YCm", "t,posXCm,posYCm", "t {s},x {cm},y {cm}", "t <s>,x <cm>,y <cm>"])

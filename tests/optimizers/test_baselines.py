@@ -8,8 +8,8 @@ from scipy import stats
 
 import starnet
 from starnet import optimize
-from starnet.access.power import demand_of
 from starnet.base.rates import shannon_sinr
+from starnet.beamforming.demand import demand_of
 from starnet.optimizers import Objective, Optimizer, Problem, RandomOptimizer, Solutions, solve, solve_stack
 from starnet.surface import Hardware
 

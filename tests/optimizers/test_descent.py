@@ -8,9 +8,9 @@ from plain import NOISE, db, drop, gaussian
 from plain_beams import carried, effective, general_solver, reference_cases
 
 import starnet
-from starnet.access.allocation import allocate_beams
-from starnet.access.objective import Objective
-from starnet.access.power import demand_of
+from starnet.beamforming.demand import demand_of
+from starnet.beamforming.objective import Objective
+from starnet.beamforming.precoding import allocate_beams
 from starnet.surface import Hardware
 
 KINDS = ["least-power", "max-min", "sum-rate"]

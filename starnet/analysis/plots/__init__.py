@@ -2,8 +2,8 @@
 
 from starnet.analysis.plots.distributions import cdf, sinr_by_age, sinr_distribution
 from starnet.analysis.plots.figures import figure, save
-from starnet.analysis.plots.kept import points
 from starnet.analysis.plots.places import paths, site
+from starnet.analysis.plots.plot_data import points
 from starnet.analysis.plots.radiation import field
 from starnet.analysis.plots.surface import amplitudes, phases
 from starnet.analysis.plots.sweeps import sweep

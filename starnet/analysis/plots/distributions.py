@@ -8,8 +8,8 @@ import numpy as np
 from starnet.analysis.display import dbm, decibels
 from starnet.analysis.plots import style
 from starnet.analysis.plots.choosing import Lines
-from starnet.analysis.plots.kept import keep
 from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.plots.plot_data import note_points
 from starnet.analysis.quantiles import quantiles
 from starnet.analysis.slots import Slots, blocks_of
 from starnet.analysis.source import Source, content_of, no_finished_run, open_run
@@ -121,7 +121,7 @@ def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False, **look: Un
     for k, name in enumerate(run.users):
         levels = decibels(metrics["sinr_by_age"][k, seen])
         ax.plot(ages, levels, label=style.user_label(name), markersize=3, **style.series(k, len(run.users)))
-        keep(ax, {xlabel: ages, ylabel: levels})
+        note_points(ax, {xlabel: ages, ylabel: levels})
     ax.set(xlabel=xlabel, ylabel=ylabel)
     style.grid(ax)
     style.at_least_one_unit(ax)
@@ -153,7 +153,7 @@ def _draw_cdfs(
         # Markers are staggered, so that they tell apart even curves that coincide.
         every = (0.2 * (number + 0.5) / lines.count, 0.2) if np.isfinite(levels).any() else None
         ax.plot(levels, shares, label=label, markevery=every, **line)
-        keep(ax, {quantity.label: levels, "CDF": shares})
+        note_points(ax, {quantity.label: levels, "CDF": shares})
         least = min(least, shares[0])
     left, right = ax.dataLim.intervalx
     if 0 <= right - left < 0.01:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from starnet.analysis.exporting import write_csv
 from starnet.analysis.plots import style
 from starnet.analysis.plots.distributions import cdf, sinr_by_age, sinr_distribution
-from starnet.analysis.plots.kept import points
 from starnet.analysis.plots.look import Look, any_letters, is_pair
 from starnet.analysis.plots.places import outage_map, sketch
+from starnet.analysis.plots.plot_data import points
 from starnet.analysis.plots.radiation import beams
 from starnet.analysis.plots.surface import surface
 from starnet.analysis.plots.sweeps import sweep

@@ -8,9 +8,9 @@ from starnet.analysis.caveats import caveats
 from starnet.analysis.display import qualified
 from starnet.analysis.metrics import is_jointly_scaled
 from starnet.analysis.plots import style
-from starnet.analysis.plots.kept import keep, keep_note
 from starnet.analysis.plots.look import Look, finish
-from starnet.analysis.site import Layout, layout_of, logged_layout
+from starnet.analysis.plots.plot_data import add_note, note_points
+from starnet.analysis.site import SiteMap, logged_site_map, site_map_of
 from starnet.analysis.slots import blocks_of
 from starnet.analysis.source import Run, Source, open_run
 from starnet.analysis.summary import summarize
@@ -39,11 +39,11 @@ def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool =
     a distant AP out.
     """
     with open_run(source, partial) as run:
-        layout = logged_layout(run)
+        layout = logged_site_map(run)
         cells = _cells(run, layout)
     may_be_joint = is_jointly_scaled(run.scenario, peak_power=np.inf)
     caveat = caveats(summarize(source, partial=partial)).get("outage") if may_be_joint else None
-    keep_note(ax, caveat.note if caveat else "")
+    add_note(ax, caveat.note if caveat else "")
     keys = _draw_site(ax, layout, close_up, coloured=False)
     if len(cells.slots):
         outage = cells.failures / cells.slots
@@ -54,14 +54,14 @@ def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool =
         shown = np.where(outage > 0, outage, np.nan)[rank]
         dots = ax.scatter(x[rank], y[rank], 17, shown, linewidths=0, zorder=2, plotnonfinite=True, **colours)
         style.colour_bar(ax, dots, qualified("Outage probability", caveat, ",\n"), extend=beyond)
-        keep(ax, {"x (m)": x, "y (m)": y, "Outage probability": outage, "slots": cells.slots}, "All users")
+        note_points(ax, {"x (m)": x, "y (m)": y, "Outage probability": outage, "slots": cells.slots}, "All users")
         keys += [style.key("No outage", marker="o", color=_NO_OUTAGE, linestyle="none")] * bool((outage == 0).any())
     return finish(ax, look, keys + style.name_keys(run.users))
 
 
 def site(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool = False, **look: Unpack[Look]) -> "Axes":
     """A sketch of the AP, the surface and where each user goes. For a batch, it is that of the first run."""
-    layout = layout_of(source, partial)
+    layout = site_map_of(source, partial)
     return finish(ax, look, _draw_site(ax, layout, close_up, coloured=True) + style.name_keys(layout.users))
 
 
@@ -75,7 +75,7 @@ def outage_map(
 
 def sketch(source: Source, made: "Figure", *, partial: bool = False, **look: Unpack[Look]) -> None:
     """The whole site and, if the AP is far away, the users close up. The options are the last panel's."""
-    layout = layout_of(source, partial)
+    layout = site_map_of(source, partial)
     near = _near_points(layout)
     if np.abs(layout.ap[:2] - near.mean(axis=0)).max() < 1.5 * np.ptp(near, axis=0).max():
         close = made.subplots()
@@ -122,11 +122,11 @@ def name_user(ax: "Axes", name: str, position: Reals, colour: str = "black") -> 
     label.set(fontsize="small", in_layout=False)
 
 
-def _near_points(layout: Layout) -> Reals:
+def _near_points(layout: SiteMap) -> Reals:
     return np.vstack([layout.elements[:, :2], *layout.places])
 
 
-def _draw_site(ax: "Axes", layout: Layout, close_up: bool, coloured: bool, named: bool = True) -> list[Any]:
+def _draw_site(ax: "Axes", layout: SiteMap, close_up: bool, coloured: bool, named: bool = True) -> list[Any]:
     """Returns the entries for a legend."""
     for k, (name, places) in enumerate(zip(style.short_names(layout.users), layout.places, strict=True)):
         if not len(places):
@@ -138,7 +138,7 @@ def _draw_site(ax: "Axes", layout: Layout, close_up: bool, coloured: bool, named
         if named:
             name_user(ax, name, places[0])
         if coloured and named:
-            keep(ax, {"x (m)": places[:, 0], "y (m)": places[:, 1]}, f"User {layout.users[k]}")
+            note_points(ax, {"x (m)": places[:, 0], "y (m)": places[:, 1]}, f"User {layout.users[k]}")
     keys = [draw_surface(ax, layout.elements, "black")] if layout.has_surface else []
     mark: dict[str, Any] = {"marker": "^", "color": "black", "markerfacecolor": "white", "markersize": 6}
     ax.plot(*layout.ap[:2], zorder=4, **mark)
@@ -152,7 +152,7 @@ def _draw_site(ax: "Axes", layout: Layout, close_up: bool, coloured: bool, named
     return keys + [style.key("AP", linestyle="none", **mark)] * bool(is_shown)
 
 
-def _point_to_ap(ax: "Axes", layout: Layout, limits: Array) -> None:
+def _point_to_ap(ax: "Axes", layout: SiteMap, limits: Array) -> None:
     """An arrow at the edge of a view that leaves the AP out."""
     middle, half = limits.mean(axis=1), np.ptp(limits, axis=1) / 2
     outside = np.abs((layout.ap[:2] - middle) / half).max()
@@ -163,7 +163,7 @@ def _point_to_ap(ax: "Axes", layout: Layout, limits: Array) -> None:
         ax.annotate("AP", *ends, arrowprops=arrow, ha="center", va="center", fontsize="small").set_in_layout(False)
 
 
-def _cells(run: Run, layout: Layout) -> _Cells:
+def _cells(run: Run, layout: SiteMap) -> _Cells:
     near = _near_points(layout)
     size = max(np.ptp(near, axis=0).max(), 1.0) / _CELLS_ACROSS
     # The layout holds only some of the positions, so the grid reaches well beyond it.

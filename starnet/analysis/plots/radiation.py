@@ -7,9 +7,9 @@ import numpy as np
 
 from starnet.analysis.display import decibels
 from starnet.analysis.plots import style
-from starnet.analysis.plots.kept import keep
 from starnet.analysis.plots.look import Look, finish
 from starnet.analysis.plots.places import draw_surface, frame, name_user
+from starnet.analysis.plots.plot_data import note_points
 from starnet.analysis.source import Run, Source, Unavailable, needing_numba, open_run
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Complexes, Reals
@@ -162,5 +162,5 @@ def _draw(ax: "Axes", run: Run, found: _Field, gain: Reals, peak_db: float, mess
         name_user(ax, name, found.users[k], "#ff3b30" if k == message else "white")
     x, y = _centres(found.limits, len(gain))
     series = "All beams" if message is None else f"Beam for {run.users[message]}"
-    keep(ax, {"x (m)": x, "y (m)": y[:, None], _GAIN: decibels(gain)}, series)
+    note_points(ax, {"x (m)": x, "y (m)": y[:, None], _GAIN: decibels(gain)}, series)
     return image

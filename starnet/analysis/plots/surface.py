@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from starnet.analysis.plots import style
-from starnet.analysis.plots.kept import keep
 from starnet.analysis.plots.look import Look, finish, only
+from starnet.analysis.plots.plot_data import note_points
 from starnet.analysis.source import Source, open_run
 from starnet.base.types import Array, Complexes
 
@@ -75,7 +75,7 @@ def _draw(ax: "Axes", values: Array, label: str, ticks: list[float], colours: st
     _, rows, columns = values.shape
     row, column = np.indices((rows, columns))
     for side, of_side in zip(_SIDES, values, strict=True):
-        keep(ax, {"Element": row * columns + column, "Row": row, "Column": column, label: of_side}, side)
+        note_points(ax, {"Element": row * columns + column, "Row": row, "Column": column, label: of_side}, side)
     if min(rows, columns) > 1:
         _heat_maps(ax, values, label, ticks, colours)
         return

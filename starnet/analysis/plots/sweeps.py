@@ -21,8 +21,8 @@ from starnet.analysis.display import (
 from starnet.analysis.metrics import FAILURE_RATES, METRICS
 from starnet.analysis.plots import style
 from starnet.analysis.plots.choosing import Lines
-from starnet.analysis.plots.kept import keep, keep_note
 from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.plots.plot_data import add_note, note_points
 from starnet.analysis.source import Source, Unavailable, content_of, no_finished_run
 from starnet.analysis.summary import matching_key, summarize, swept_key, swept_keys
 from starnet.analysis.words import key_label, uncapitalised, value_label
@@ -121,7 +121,7 @@ def sweep(
         _draw(ax, places, np.where(unseen, np.nan, [mean, low, high]), label=label, **line)
         columns = {xlabel: shown, ylabel: mean, "low": low, "high": high}
         columns |= {noun: pick(counts, indices)} if metric in FAILURE_RATES and not paired else {}
-        keep(
+        note_points(
             ax,
             columns
             | ({"jointly_scaled": 1.0 * pick(scaled, indices)} if metric == "outage" and metric in found else {}),
@@ -135,7 +135,7 @@ def sweep(
     for axis, name, shown_as in ((ax.yaxis, metric, typed), (ax.xaxis, x_metric, str(x))):
         if name in found:
             axis.set_label_text(_axis_of(shown_as, name, paired, found[name])[0])
-            keep_note(ax, found[name].note)
+            add_note(ax, found[name].note)
     legend = lines.keys() + ([] if x_metric else _scale_x(ax, key, summary[key].values))
     if x_metric in PROBABILITIES and not paired:
         ax.set_xscale("log", nonpositive="mask")

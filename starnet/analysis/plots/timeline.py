@@ -7,8 +7,8 @@ import numpy as np
 
 from starnet.analysis.display import dbm, decibels
 from starnet.analysis.plots import style
-from starnet.analysis.plots.kept import keep
 from starnet.analysis.plots.look import Look, finish, only
+from starnet.analysis.plots.plot_data import note_points
 from starnet.analysis.plots.thinning import bucket_edges, reduced
 from starnet.analysis.slots import Slots
 from starnet.analysis.source import Run, Source, open_run
@@ -134,7 +134,7 @@ def _sinr_levels(run: Run, window: range) -> _Levels:
 def _draw_sinr(ax: "Axes", run: Run, levels: _Levels, k: int, line: dict[str, Any]) -> None:
     _draw_levels(ax, levels, k, "SINR (dB)", label=style.user_label(run.users[k]), **line)
     target = levels.mean[:, len(run.users) + k]
-    keep(ax, {_TIME: levels.times[:-1], "SINR (dB)": target}, f"Target of user {run.users[k]}")
+    note_points(ax, {_TIME: levels.times[:-1], "SINR (dB)": target}, f"Target of user {run.users[k]}")
     if run.plans_rates:
         ax.plot(*_steps(levels.times, np.where(np.isfinite(target), target, np.nan)), zorder=3, **_TARGET)
     elif np.isfinite(target).any():
@@ -161,7 +161,7 @@ def _draw_levels(ax: "Axes", levels: _Levels, column: int, ylabel: str, **line: 
         pale = 0.62 + 0.38 * np.array(to_rgb(line["color"]))
         _plot_decibels(ax, *_steps(levels.times, low, high), color=pale, linewidth=0.5)
     _plot_decibels(ax, *_steps(levels.times, mean), linewidth=0.6, zorder=2.5, **line)
-    keep(ax, {_TIME: levels.times[:-1], ylabel: mean, "low": low, "high": high})
+    note_points(ax, {_TIME: levels.times[:-1], ylabel: mean, "low": low, "high": high})
     ax.set(xlim=levels.times[[0, -1]], xlabel=_TIME, ylabel=ylabel)
     style.at_least_one_unit(ax)
 
@@ -206,4 +206,4 @@ def _draw_outcomes(ax: "Axes", run: Run, window: range) -> None:
     ax.tick_params(axis="y", length=0)
     ax.set(ylim=places[[-1, 0]], xlim=times[[0, -1]], xlabel=_TIME)
     for name, row in rows.items():
-        keep(ax, {_TIME: times[:-1], _FRACTION: row}, name)
+        note_points(ax, {_TIME: times[:-1], _FRACTION: row}, name)

@@ -19,7 +19,7 @@ _SLOWEST_IN_FRAMES_MPS = 0.3
 _LARGEST_SHIFT_S = 1e-3
 
 
-def doubts(traces: Mapping[str, Trace], duration_s: float = math.inf) -> list[ModelWarning]:
+def model_warnings(traces: Mapping[str, Trace], duration_s: float = math.inf) -> list[ModelWarning]:
     """The warnings about users' traces, given by the users' names, in a run of `duration_s`.
 
     Raises:
@@ -33,7 +33,7 @@ def doubts(traces: Mapping[str, Trace], duration_s: float = math.inf) -> list[Mo
             tracks[user] = track = trace.track()
         except InputError as error:
             raise InputError(f"users.{user}.mobility: {error}") from None
-        for message in (*track.doubts, *(list(_of_time(trace, track)) or _of_speed(trace, track, duration_s))):
+        for message in (*track.model_warnings, *(list(_of_time(trace, track)) or _of_speed(trace, track, duration_s))):
             users.setdefault(message, []).append(user)
     messages = [f"{_named(whose)}: {message}" for message, whose in users.items()]
     return [ModelWarning("trace", message) for message in (*messages, *_of_shifts(traces, tracks))]

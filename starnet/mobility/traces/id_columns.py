@@ -44,7 +44,7 @@ def id_column(cells: Cells) -> tuple[Array | None, bool]:
     return max(repeating, key=lambda column: _count(column) > 1, default=None), False
 
 
-def joining_doubt(cells: Cells, track: Track) -> str | None:
+def joining_warning(cells: Cells, track: Track) -> str | None:
     """About a column that seems to say that the rows of `track` are those of several movers."""
     steps = np.linalg.norm(np.diff(track.points, axis=0), axis=1) if cells.others else np.empty(0)
     for name, heading, column in cells.others:

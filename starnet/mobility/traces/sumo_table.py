@@ -39,10 +39,10 @@ def vehicles_and_persons(path: Path, read: Callable[[Wanted], Cells], movers_of:
     }
     vehicles = kinds["vehicle"].tracks if len(kinds) > 1 else {}
     for name in (name for name in vehicles if uses[name] > 1):
-        doubt = f'{path}: a person too has the id {name!r}, and the vehicle is followed; set id = "vehicle:{name}"'
-        tracks[name] = partial(_doubted, vehicles[name], f'{doubt} or "person:{name}"')
-    doubt = f"{path}: holds persons too, and its one vehicle is followed; set id"
-    only = partial(_doubted, next(iter(vehicles.values())), doubt) if len(vehicles) == 1 else None
+        warning = f'{path}: a person too has the id {name!r}, and the vehicle is followed; set id = "vehicle:{name}"'
+        tracks[name] = partial(_warned_of, vehicles[name], f'{warning} or "person:{name}"')
+    warning = f"{path}: holds persons too, and its one vehicle is followed; set id"
+    only = partial(_warned_of, next(iter(vehicles.values())), warning) if len(vehicles) == 1 else None
     return Movers(tracks, sum(movers.size or 0 for movers in kinds.values()), only)
 
 
@@ -51,6 +51,6 @@ def _columns_of(tag: str) -> Wanted:
     return Wanted({"time": ("timesteptime",)} | own, required=("time", "x", "y", "id"))
 
 
-def _doubted(read: Callable[[], Track], doubt: str) -> Track:
+def _warned_of(read: Callable[[], Track], warning: str) -> Track:
     track = read()
-    return track._replace(doubts=(*track.doubts, doubt))
+    return track._replace(model_warnings=(*track.model_warnings, warning))

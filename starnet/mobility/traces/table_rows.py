@@ -12,7 +12,7 @@ from starnet.base.names import same_name
 from starnet.base.types import Array, Indices
 from starnet.formats.cells import Cells
 from starnet.formats.table_layout import MISSING_VALUE
-from starnet.mobility.traces.id_columns import id_column, joining_doubt
+from starnet.mobility.traces.id_columns import id_column, joining_warning
 from starnet.mobility.traces.ids import folded, one_slip_apart, plain_id
 from starnet.mobility.traces.row_order import is_newest_first
 from starnet.mobility.traces.table_units import Units
@@ -54,16 +54,18 @@ def _refuse(message: str) -> Track:
     raise InputError(message)
 
 
-def _track(units: Units, cells: Cells, doubts: list[str]) -> Track:
+def _track(units: Units, cells: Cells, model_warnings: list[str]) -> Track:
     track = track_of(cells)
-    track = track._replace(time_unit=units.time_unit, doubts=(*units.doubts, *track.doubts, *doubts))
+    track = track._replace(
+        time_unit=units.time_unit, model_warnings=(*units.model_warnings, *track.model_warnings, *model_warnings)
+    )
     return track._replace(plane="degrees") if units.in_degrees else track
 
 
 def _whole_track(units: Units) -> Track:
     track = _track(units, units.cells, [])
-    doubt = joining_doubt(units.cells, track)
-    return track._replace(doubts=(*track.doubts, doubt)) if doubt else track
+    warning = joining_warning(units.cells, track)
+    return track._replace(model_warnings=(*track.model_warnings, warning)) if warning else track
 
 
 class _Table:

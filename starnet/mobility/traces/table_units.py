@@ -23,12 +23,12 @@ class Units(NamedTuple):
     cells: Cells
     time_unit: str | None
     in_degrees: bool
-    doubts: list[str]
+    model_warnings: list[str]
 
 
 def settled_units(cells: Cells, is_named: bool, is_scaled: bool) -> Units:
     """`is_named` says that the key `columns` named the columns, and `is_scaled` that `time_scale` is set."""
-    units, doubts = dict(cells.units), []
+    units, model_warnings = dict(cells.units), []
     for name, heading in cells.headings.items():
         known = SECONDS if name == "time" else METRES
         if name == "id" or heading.unit is None or (name == "time" and cells.has_timestamps(name)):
@@ -36,12 +36,14 @@ def settled_units(cells: Cells, is_named: bool, is_scaled: bool) -> Units:
         given = f"{cells.path}: the header gives {name} in {heading.unit!r}"
         if name in units:
             if heading.unit in known and heading.unit != units[name]:
-                doubts.append(f"{given}, but columns gives {units[name]!r}, which is used; correct one of them")
+                model_warnings.append(f"{given}, but columns gives {units[name]!r}, which is used; correct one of them")
         elif heading.unit in known or heading.unit in _NO_LENGTHS or heading.unit in _FRAMES:
             units[name] = heading.unit
         elif not (name == "time" and is_scaled):
             base = next(iter(known))
-            doubts.append(f'{given}, which is unknown and taken as {base}; give its unit in columns: "{name} ({base})"')
+            model_warnings.append(
+                f'{given}, which is unknown and taken as {base}; give its unit in columns: "{name} ({base})"'
+            )
 
     time_unit = units.get("time")
     if cells.has_timestamps("time"):
@@ -51,8 +53,8 @@ def settled_units(cells: Cells, is_named: bool, is_scaled: bool) -> Units:
     if time_unit == "frames" or (is_named and is_scaled and "time" not in cells.units):
         units.pop("time", None)
     cells, in_degrees = _east_and_north(replace(cells, units=units))
-    doubts += _units_in_passing(cells, "z" if in_degrees else "xyz", is_scaled)
-    return Units(cells, time_unit, in_degrees, doubts)
+    model_warnings += _units_in_passing(cells, "z" if in_degrees else "xyz", is_scaled)
+    return Units(cells, time_unit, in_degrees, model_warnings)
 
 
 def _words(cells: Cells, name: str) -> set[str]:
@@ -76,11 +78,13 @@ def _east_and_north(cells: Cells) -> tuple[Cells, bool]:
 
 def _units_in_passing(cells: Cells, axes: str, is_scaled: bool) -> list[str]:
     """A unit that belongs to no column cannot be applied: in a title, amid a name, or on only some axes."""
-    doubts, units = [], cells.units
+    model_warnings, units = [], cells.units
     lengths = {axis: units.get(axis) for axis in axes if axis in cells.columns}
     bare = [axis for axis, unit in lengths.items() if unit is None]
     if bare and (odd := next((unit for unit in lengths.values() if METRES.get(unit or "m", 1) != 1), None)):
-        doubts.append(f"{cells.path}: {bare[0]} has no unit and is taken as m, beside an axis in {odd}; add its unit")
+        model_warnings.append(
+            f"{cells.path}: {bare[0]} has no unit and is taken as m, beside an axis in {odd}; add its unit"
+        )
     remarks = [line for line in cells.preamble.split("\n") if not _names_columns(line, cells)]
     mentioned = {known_unit(word) for word in _LOOSE_WORD.findall("\n".join(remarks)) if word.lower() != "in"}
     is_bare = {
@@ -92,11 +96,11 @@ def _units_in_passing(cells: Cells, axes: str, is_scaled: bool) -> list[str]:
         in_name = {known_unit(_GLUED_NAME.sub("", word)) for word in words}
         if is_bare[name] and (unit := next((unit for unit in known if unit in mentioned | in_name), None)):
             place = f"the heading {' '.join(words)!r}" if unit in in_name else "a line above the data"
-            doubts.append(
+            model_warnings.append(
                 f"{cells.path}: {place} mentions {unit}, but {name} has no unit and is not converted; "
                 f'give its unit in the header or in columns, as in "{name} ({unit})"'
             )
-    return doubts
+    return model_warnings
 
 
 def _names_columns(line: str, cells: Cells) -> bool:

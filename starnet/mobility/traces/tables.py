@@ -54,11 +54,11 @@ def table_movers(file: TraceFile, text: str) -> Movers:
     def read(wanted: Wanted) -> Cells:
         return read_table(file.path, text, wanted, file.columns, file.decimal, file.skip_lines)
 
-    def movers(cells: Cells, *doubts: str) -> Movers:
+    def movers(cells: Cells, *model_warnings: str) -> Movers:
         if "z" in cells.columns and cells.names["z"] != "z" and cells.names["x"] == "x":  # Not of this position.
             cells = _without(cells, "z")
         units = settled_units(cells, file.columns is not None, file.is_scaled)
-        units.doubts.extend([*doubts, *_misnamed(cells)])
+        units.model_warnings.extend([*model_warnings, *_misnamed(cells)])
         return movers_of(units)
 
     if file.columns is not None and _has_positions_alone(file.columns):

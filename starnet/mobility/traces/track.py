@@ -25,7 +25,7 @@ class Track(NamedTuple):
     plane: Literal["metres", "degrees", "unmarked"] = "metres"
     time_unit: str | None = None  # as the file or its format gives it; `times` are converted from those that are known
     entry: float | str = 0.0  # how long after the file's first time this mover's is, or why that is not known
-    doubts: tuple[str, ...] = ()
+    model_warnings: tuple[str, ...] = ()
     name: str = ""
 
 
@@ -71,8 +71,10 @@ def track_of(cells: Cells) -> Track:
             f"{problem}, as when movers are mixed; give each its own id, in a column that the header or columns "
             'calls "id", or write times with more digits',
         )
-    doubt = cells.fault(repeats[0], f"{problem}, and the first position is used; remove the row that is wrong")
-    return track._replace(times=np.delete(times, still), points=np.delete(points, still, axis=0), doubts=(str(doubt),))
+    warning = cells.fault(repeats[0], f"{problem}, and the first position is used; remove the row that is wrong")
+    return track._replace(
+        times=np.delete(times, still), points=np.delete(points, still, axis=0), model_warnings=(str(warning),)
+    )
 
 
 def entries(firsts: Cells) -> list[float | str]:

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from starnet.access.beams.merit import Goal, merit
-from starnet.access.beams.steering import fill_gram
-from starnet.access.beams.work import GRAM, LAST_RATE, PRECISION, PULL, SHARPNESS, Work
 from starnet.base.jit import entry_kernel, heed_signals, inner_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Indices, Reals
+from starnet.beamforming.optimal.merit import Criterion, merit
+from starnet.beamforming.optimal.workspace import GRADIENT, GRAM, LAST_RATE, PRECISION, SHARPNESS, Workspace
 from starnet.optimizers.descent.joint import JointSearch, Point
 from starnet.optimizers.descent.phasors import turning_phasors
+from starnet.surface.parameterisation import fill_gram
 from starnet.surface.states import States, nearest_state
 
 # How far an element is pushed downhill before it is rounded to an allowed state.
@@ -47,16 +47,16 @@ def _merit(point: Point) -> float:
 
 def _swept(joint: JointSearch, origin: Point, kicks: Complexes) -> Complexes:
     """The best surface near a point's, with its shares, aims and order held."""
-    task, x = joint.task, origin.found.beam_variables
-    task.work.order[:] = origin.found.rows.orders[0]
-    task.work.numbers[[SHARPNESS, PRECISION, LAST_RATE]] = 4, 1e-4, 0
-    surfaces, c = np.array([origin.surface] * 3), np.repeat(joint.direct / task.terms.scales[0], 4, axis=0)
+    beam_search, x = joint.beam_search, origin.found.beam_variables
+    beam_search.work.order[:] = origin.found.rows.orders[0]
+    beam_search.work.numbers[[SHARPNESS, PRECISION, LAST_RATE]] = 4, 1e-4, 0
+    surfaces, c = np.array([origin.surface] * 3), np.repeat(joint.direct / beam_search.terms.scales[0], 4, axis=0)
     states, tolerance = joint.problem.hardware.states(), max(joint.tolerance, 1e-7)
     _kick_and_sweep(
-        task.goal,
-        task.work,
+        beam_search.criterion,
+        beam_search.work,
         np.array([x, x]),
-        joint.cascade / task.terms.scales[0],
+        joint.cascade / beam_search.terms.scales[0],
         joint.sides,
         c,
         surfaces,
@@ -73,8 +73,8 @@ _DIRECT, _PRESENT, _MOVED, _DOWNHILL = range(4)
 
 @entry_kernel
 def _kick_and_sweep(
-    goal: Goal,
-    work: Work,
+    criterion: Criterion,
+    work: Workspace,
     x: Reals,
     paths: Complexes,
     sides: Indices,
@@ -103,7 +103,7 @@ def _kick_and_sweep(
                 for n in range(elements):
                     c[_PRESENT, k, m] += paths[k, n, m] * surface[sides[k], n]
 
-        value = _moved(goal, work, x, paths, sides, c, elements - 1, 0j, 0j, np.inf)
+        value = _moved(criterion, work, x, paths, sides, c, elements - 1, 0j, 0j, np.inf)
         for _ in range(_MOST_SWEEPS):
             before = value
             for n in range(elements):
@@ -119,7 +119,7 @@ def _kick_and_sweep(
                         break  # A gentler push would round back too.
                     if new_r != tried_r or new_t != tried_t:
                         tried_r, tried_t = new_r, new_t
-                        lower = _moved(goal, work, x, paths, sides, c, n, new_r - r, new_t - t, value)
+                        lower = _moved(criterion, work, x, paths, sides, c, n, new_r - r, new_t - t, value)
                         if lower < value:
                             surface[0, n], surface[1, n], value = new_r, new_t, lower
                             break
@@ -133,8 +133,8 @@ def _kick_and_sweep(
 
 @inner_kernel
 def _moved(
-    goal: Goal,
-    work: Work,
+    criterion: Criterion,
+    work: Workspace,
     x: Reals,
     paths: Complexes,
     sides: Indices,
@@ -150,12 +150,12 @@ def _moved(
         for m in range(antennas):
             c[_MOVED, k, m] = c[_PRESENT, k, m] + paths[k, n, m] * (step_t if sides[k] else step_r)
     fill_gram(c[_MOVED], work.matrices[GRAM])
-    value, factor = merit(goal, work, x[0], x[1])
+    value, factor = merit(criterion, work, x[0], x[1])
     for k in range(users if value < to_beat else 0):
         for m in range(antennas):
             c[_PRESENT, k, m], c[_DOWNHILL, k, m] = c[_MOVED, k, m], 0
             for j in range(users):
-                c[_DOWNHILL, k, m] -= scaled(work.matrices[PULL, k, j], factor) * c[_MOVED, j, m]
+                c[_DOWNHILL, k, m] -= scaled(work.matrices[GRADIENT, k, j], factor) * c[_MOVED, j, m]
     return value
 
 
@@ -165,7 +165,7 @@ def _downhill(paths: Complexes, sides: Indices, c: Complexes, n: int) -> tuple[c
     down_r = down_t = 0j
     for k in range(len(sides)):
         for m in range(paths.shape[2]):
-            pull = paths[k, n, m].conjugate() * c[_DOWNHILL, k, m]
-            down_r, down_t = (down_r, down_t + pull) if sides[k] else (down_r + pull, down_t)
+            gradient = paths[k, n, m].conjugate() * c[_DOWNHILL, k, m]
+            down_r, down_t = (down_r, down_t + gradient) if sides[k] else (down_r + gradient, down_t)
     size = math.sqrt(squared(down_r) + squared(down_t))
     return (scaled(down_r, 1 / size), scaled(down_t, 1 / size)) if 0 < size < np.inf else (0j, 0j)

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.access.beams.lanes import LANES, unpacked
-from starnet.access.beams.starts import RESUMED, Effort, Starts
-from starnet.access.beams.steering import THETA, steering_of
-from starnet.access.beams.still import search_still
-from starnet.access.beams.task import Found, Task
 from starnet.base.jit import entry_kernel
+from starnet.base.lanes import LANES, unpacked
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.beamforming.optimal.beam_search import BeamSearch, Found
+from starnet.beamforming.optimal.fixed_channel import search_beams
+from starnet.beamforming.optimal.starts import RESUMED, Effort, Starts
 from starnet.optimizers.descent.phasors import Phasors, free_phasors
 from starnet.optimizers.interface import Problem
+from starnet.surface.parameterisation import THETA, parameterisation_of
 
 _ROUNDS, _EVEN_STARTS = 3, 2
 # Local optima lie a few tenths of a decibel apart, which above this SINR is about 1% of a rate.
@@ -52,18 +52,25 @@ class JointSearch:
         antennas = self.cascade.shape[2]
         strengths, self._paths = np.empty((1, users)), np.zeros((users, antennas, self.phasors.packed.shape[2]))
         _survey(self.direct, self.cascade, self.sides, self.phasors.serving, strengths, self._paths)
-        self.task = Task(problem.demand, problem.objective, antennas, strengths, steered=True)
-        self._paths *= 1 / self.task.terms.scales.item()
+        self.beam_search = BeamSearch(problem.demand, problem.objective, antennas, strengths, has_surface=True)
+        self._paths *= 1 / self.beam_search.terms.scales.item()
 
     def from_scratch(self, count: int | None, warm: Complexes | None) -> Point:
         """The best of `count` random surfaces and a warm one, each after its descent."""
-        task, tolerance = self.task, self.tolerance
-        total = count or max(8, task.users * (8 if task.access == "noma" or task.shares_have_traps else 2))
-        variables, orders, stages = task.beam_starts(total, even=_EVEN_STARTS)
+        beam_search, tolerance = self.beam_search, self.tolerance
+        total = count or max(
+            8, beam_search.users * (8 if beam_search.access == "noma" or beam_search.shares_have_traps else 2)
+        )
+        variables, orders, stages = beam_search.beam_starts(total, even=_EVEN_STARTS)
         starts = Starts(self.phasors.with_random(self.problem.seed, variables), orders, stages)
-        if task.access == "noma" and task.has_shares and task.has_floors and self.cascade.shape[2] == 1:
+        if (
+            beam_search.access == "noma"
+            and beam_search.has_shares
+            and beam_search.has_floors
+            and self.cascade.shape[2] == 1
+        ):
             self._favour(starts.variables[_EVEN_STARTS:])
-        may_be_easy = task.spends and task.access == "sdma" and not count
+        may_be_easy = beam_search.sets_rates and beam_search.access == "sdma" and not count
         effort = Effort(tolerance, 0.003 * tolerance, _ROUNDS, _AMPLE_SINR if may_be_easy else np.inf)
         if warm is None:
             return self._search(self.phasors, starts, effort)
@@ -82,7 +89,7 @@ class JointSearch:
     def held(self, surface: Complexes, near: Point | None = None) -> Point:
         """A surface with its best beams, searched afresh or from those of a point near it."""
         c = self.problem.channels(surface[1], surface[0])[None]
-        return Point(surface, search_still(self.task, c, None if near is None else near.start(np.empty(0))))
+        return Point(surface, search_beams(self.beam_search, c, None if near is None else near.start(np.empty(0))))
 
     def _favour(self, starts: Reals) -> None:
         """Co-phase start k's surface with user k, who has most of its spare rate.
@@ -96,9 +103,9 @@ class JointSearch:
             start[: len(variables)] = variables
 
     def _search(self, phasors: Phasors, starts: Starts, effort: Effort) -> Point:
-        steering = steering_of(self._paths, self.sides, phasors.packed, phasors.joint)
-        found = self.task.search(self.direct, steering, starts, effort, self.max_iterations)
-        return Point(unpacked(steering.room[THETA : THETA + 2], self.cascade.shape[1]), found)
+        surface_map = parameterisation_of(self._paths, self.sides, phasors.packed, phasors.joint)
+        found = self.beam_search.search(self.direct, surface_map, starts, effort, self.max_iterations)
+        return Point(unpacked(surface_map.room[THETA : THETA + 2], self.cascade.shape[1]), found)
 
 
 @entry_kernel

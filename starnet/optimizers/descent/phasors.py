@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from starnet.access.beams.lanes import LANES, packed
 from starnet.base.jit import entry_kernel
+from starnet.base.lanes import LANES, packed
 from starnet.base.phasors import scaled, unit
 from starnet.base.types import Complexes, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from starnet.access.beams import best_beams
-from starnet.access.objective import Allocation
+from starnet.beamforming.objective import Allocation
+from starnet.beamforming.optimal import best_beams
 from starnet.optimizers.descent.discrete import search_states
 from starnet.optimizers.descent.joint import JointSearch
 from starnet.optimizers.interface import Coefficients, Problem
@@ -22,18 +22,18 @@ def descend(
     """
     hardware, elements = problem.hardware, problem.cascade.shape[1]
     joint = JointSearch(problem, tolerance, max_iterations)
-    terms = joint.task.terms
+    terms = joint.beam_search.terms
     if hardware.model == "none" or not (np.count_nonzero(terms.floors) or np.count_nonzero(terms.spans)):
         t, r = hardware.nearest(*np.ones((2, elements), complex))
         return Coefficients(t, r), best_beams(problem.channels(t, r)[None], problem.demand, problem.objective)
 
     warm = None if problem.start is None else np.array(hardware.nearest(*problem.start[:2])[::-1])
     point = joint.from_scratch(starts, warm)
-    iterations, history = len(point.found.history) - 1, joint.task.measures(point.found.history)
+    iterations, history = len(point.found.history) - 1, joint.beam_search.measures(point.found.history)
     if hardware.is_discrete:
         point, history = search_states(joint, point, warm), history[:0]
     r, t = point.surface
-    allocation = joint.task.allocation(point.found.rows)
+    allocation = joint.beam_search.allocation(point.found.rows)
     if not np.count_nonzero(allocation.rates):
         allocation = best_beams(problem.channels(t, r)[None], problem.demand, problem.objective)
     return Coefficients(t, r, None, iterations, history), allocation

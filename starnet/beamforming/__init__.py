@@ -1,0 +1,1 @@
+"""Beams for given channels."""

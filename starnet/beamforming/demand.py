@@ -1,0 +1,157 @@
+"""The least AP powers that meet every user's SINR target."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from starnet.base.errors import InputError
+from starnet.base.jit import inline_kernel, inner_kernel
+from starnet.base.types import Codes, Reals
+from starnet.beamforming.objective import LEAST_POWER, Objective
+
+Access = Literal["noma", "oma", "sdma"]
+# A user with no more power gain than this is out of reach.
+LEAST_GAIN = 1e-200
+
+
+class Demand(NamedTuple):
+    """What the users ask of the link. SDMA is superposition in which nothing is removed: a `residual` of 1.
+
+    With one antenna, the least total power for gains `|c_k|²` is `Σ_k scale_k · Π_{j weaker than k} growth_j / |c_k|²`.
+    """
+
+    targets: Reals  # (K,) linear SINR
+    noise: float  # watts in one user's share of the band
+    superposed: bool
+    residual: float
+    scale: Reals  # (K,) watts; infinite where one antenna cannot meet the targets
+    growth: Reals  # (K,)
+
+    @property
+    def access(self) -> Access:
+        """The access scheme."""
+        return "oma" if not self.superposed else "sdma" if self.residual == 1 else "noma"
+
+    def without(self, user: int) -> "Demand":
+        """The demand when one user is not served."""
+        targets = np.where(np.arange(len(self.targets)) == user, 0.0, self.targets)
+        return demand_for(targets, self.noise, self.superposed, self.residual)
+
+
+def band_share(access: Access, users: int) -> float:
+    """The share of the band, and so of the noise, that each user has."""
+    return 1 / users if access == "oma" else 1.0
+
+
+def demand_of(
+    targets: Reals,
+    noise_power: float,
+    access: Access,
+    residual: float = 0.0,
+    antennas: int = 1,
+    objective: Objective = LEAST_POWER,
+) -> Demand:
+    """The demand of users with SINR `targets` (K,), when SIC leaves the fraction `residual` of each message.
+
+    Under `least-power`, targets that no power can meet on any channel raise `InputError`.
+    """
+    targets, noise = np.array(targets, dtype=float), noise_power * band_share(access, len(targets))
+    demand = demand_for(targets, noise, access != "oma", {"noma": float(residual), "oma": 0.0, "sdma": 1.0}[access])
+    if objective.kind != "least-power" or np.isfinite(demand.scale).all():
+        return demand
+    # The last user in NOMA's order decodes every message with one antenna, so more antennas at the AP do not help.
+    if access == "noma":
+        raise InputError(
+            f"residual_interference: no power can meet these rates when SIC leaves {residual:g} of each message; "
+            "lower it, lower the rates, or use OMA"
+        )
+    load = (targets / (1 + targets)).sum()
+    if antennas == 1 or (np.count_nonzero(targets) > antennas and load >= antennas * (1 - 1e-12)):
+        raise InputError(
+            f"access: no power can meet these rates with SDMA, since the users' SINR / (1 + SINR) sum to {load:.4g}, "
+            f"which must be less than the number of antennas, {antennas}; add antennas, lower the rates, or use NOMA"
+        )
+    return demand
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def demand_for(targets: Reals, noise: float, superposed: bool, residual: float) -> Demand:
+    """A demand with its `scale` and `growth`. Kernels compile this, and Python runs it as it is."""
+    scale, growth, first = np.empty(len(targets)), np.empty(len(targets)), 0
+    for k in range(len(targets)):
+        scale[k] = targets[k] / (1 + residual * targets[k])
+        growth[k] = (1 + targets[k]) / (1 + residual * targets[k]) if superposed else 1.0
+        first = k if targets[k] > targets[first] else first
+    # 1 − ε Σ_k own_k Π_{j<k} growth_j, the same in every order, written so that one user alone never cancels to 0.
+    leaked, grown = 0.0, residual * growth[first]
+    for k in range(len(targets)):
+        if k != first:
+            leaked, grown = leaked + scale[k] * grown, grown * growth[k]
+    slack = 1 / (1 + residual * targets[first]) - leaked
+    for k in range(len(targets)):
+        if targets[k] > 0:
+            scale[k] *= noise / slack if slack > 1e-12 * leaked else np.inf
+    return Demand(targets, noise, superposed, residual, scale, growth)
+
+
+@inner_kernel
+def weight(gains: Reals, scale: Reals, growth: Reals, k: int) -> float:
+    """The factor of `1 / |c_k|²` in the total power. Of two equal users, the first counts as the stronger."""
+    result = scale[k]
+    for j in range(len(gains)):
+        if gains[j] < gains[k] or (gains[j] == gains[k] and j > k):
+            result *= growth[j]
+    return result
+
+
+@inline_kernel
+def total_power(gains: Reals, scale: Reals, growth: Reals) -> float:
+    """The least watts for one antenna and gains `|c_k|²` (K,). A user with no gain is left out."""
+    total = 0.0
+    for k in range(len(gains)):
+        if scale[k] > 0 and gains[k] > 0:
+            total += weight(gains, scale, growth, k) / gains[k]
+    return total
+
+
+@inner_kernel
+def allocate(gains: Reals, demand: Demand, powers: Reals, order: Codes) -> float:
+    """Write each user's least power and place in the decoding order, and return the total.
+
+    From the strongest user down, `p_k = ρ_k (Σ_after p + ε Σ_before p + σ²/|c_k|²)`. A user with no target or no gain
+    gets no power, and comes first, so that it has nothing to remove.
+    """
+    targets, residual, users = demand.targets, demand.residual, len(gains)
+    for k in range(users):
+        order[k] = 0
+        own = gains[k] if targets[k] > 0 else 0.0
+        powers[k] = targets[k] * demand.noise / own if own > 0 else 0.0
+        for j in range(users if demand.superposed and residual < 1 else 0):
+            other = gains[j] if targets[j] > 0 else 0.0
+            order[k] += other < own or (other == own and j > k)
+    if not demand.superposed:
+        return summed(powers)
+    leaked, after = residual * total_power(gains, demand.scale, demand.growth), 0.0
+    for place in range(users - 1, -1, -1):
+        for k in range(users):
+            if order[k] == place and powers[k] > 0:
+                powers[k] = (powers[k] + targets[k] * ((1 - residual) * after + leaked)) / (1 + residual * targets[k])
+                after += powers[k]
+    return summed(powers)
+
+
+@inner_kernel
+def is_reached(gain: float, scale: float) -> bool:
+    """Whether a user's power is a finite number, with room for a margin."""
+    return gain > LEAST_GAIN and math.isfinite(1e6 * scale / gain)
+
+
+@inner_kernel
+def summed(values: Reals) -> float:
+    """The sum, in the written order."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total

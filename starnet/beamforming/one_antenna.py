@@ -1,0 +1,130 @@
+"""Powers for one antenna, where the least power has a closed form and the rate objectives need one root."""
+
+import math
+
+import numpy as np
+
+from starnet.base.jit import inline_kernel, kernel
+from starnet.base.phasors import squared
+from starnet.base.types import Codes, Complexes, Reals
+from starnet.beamforming.demand import Demand, allocate, demand_for, is_reached, total_power
+
+_ROOT_STEPS = 200
+_ROOT_PRECISION = 1e-13
+
+
+@kernel
+def least_power_beams(c: Complexes, demand: Demand) -> tuple[Complexes, Codes]:
+    """The beams `√p` (T, K, 1) and the order (T, K) that meet the targets of every user whom `c` (T, K, 1) reaches."""
+    rows, users, _ = c.shape
+    beams, order = np.empty((rows, users, 1), np.complex128), np.empty((rows, users), np.int8)
+    gains, powers = np.empty(users), np.empty(users)
+    for t in range(rows):
+        met = demand
+        for k in range(users):
+            gains[k] = squared(c[t, k, 0])
+            if demand.targets[k] > 0 and not is_reached(gains[k], demand.scale[k]):
+                targets = met.targets.copy()
+                targets[k] = 0.0
+                met = demand_for(targets, demand.noise, demand.superposed, demand.residual)
+        allocate(gains, met, powers, order[t])
+        for k in range(users):
+            beams[t, k, 0] = math.sqrt(powers[k])
+    return beams, order
+
+
+@kernel
+def highest_rate_beams(
+    c: Complexes, demand: Demand, budget: float, rates: Reals, is_sum: bool
+) -> tuple[Complexes, Codes, Reals]:
+    """Beams (T, K, 1), order (T, K) and floor scale (T,) for `max-min`, or for the sum rate of `highest_rates`."""
+    rows, users, _ = c.shape
+    beams, order = np.empty((rows, users, 1), np.complex128), np.empty((rows, users), np.int8)
+    gains, powers, floor_scale = np.empty(users), np.empty(users), np.empty(rows)
+    for t in range(rows):
+        for k in range(users):
+            gains[k] = squared(c[t, k, 0])
+        best, floor_scale[t] = highest_rates(gains, demand, budget, rates, is_sum)
+        allocate(gains, demand_at(best, demand), powers, order[t])
+        for k in range(users):
+            beams[t, k, 0] = math.sqrt(powers[k])
+    return beams, order, floor_scale
+
+
+@kernel
+def highest_rates(gains: Reals, demand: Demand, budget: float, rates: Reals, is_sum: bool) -> tuple[Reals, float]:
+    """The best rates (K,) in the proportions of `rates`; or the best sum above those floors, and the floors' scale.
+
+    The sum gives all the spare power to one user. That is the optimum for two superposed users, whose sum rate is
+    quasi-convex in their split, and for any number under perfect SIC.
+    """
+    users = len(gains)
+    asked, zeros = np.zeros(users), np.zeros(users)
+    for k in range(users):
+        asked[k] = rates[k] if is_reached(gains[k], demand.noise) else 0.0
+    factor = highest_step(gains, demand, budget, zeros, asked)
+    if not is_sum or factor < 1:
+        return along(zeros, asked, factor if factor < np.inf else 0.0), factor if is_sum else 1.0
+    best: Reals = asked
+    most = 0.0
+    for k in range(users):
+        if is_reached(gains[k], demand.noise):
+            one = np.zeros(users)
+            one[k] = 1.0
+            spare = highest_step(gains, demand, budget, asked, one)
+            if spare > most:
+                best, most = along(asked, one, spare), spare
+    return best, 1.0
+
+
+@kernel
+def highest_step(gains: Reals, demand: Demand, budget: float, floors: Reals, shares: Reals) -> float:
+    """The largest `t ≥ 0` at which the rates `floors + t · shares` need no more than `budget`; inf if no share is set.
+
+    Regula falsi with the Illinois rule, on a logarithm of the power that is nearly linear in `t`.
+    """
+    band, low, high, base = _band_of(demand), 0.0, np.inf, 0.0
+    for k in range(len(gains)):
+        if shares[k] > 0:
+            alone = band * math.log1p(budget * gains[k] / demand.noise) / math.log(2)
+            high, base = min(high, (alone - floors[k]) / shares[k]), base + demand.noise / gains[k]
+    if not 0 < high < np.inf:
+        return max(high, 0.0)
+    criterion, under, over, side, t = math.log1p(budget / base), -np.inf, np.inf, 0, 0.0
+    for step in range(_ROOT_STEPS):
+        asked = demand_at(along(floors, shares, t), demand)
+        excess = math.log1p(total_power(gains, asked.scale, asked.growth) / base) - criterion
+        if abs(excess) <= _ROOT_PRECISION * criterion:
+            return t
+        if excess < 0:
+            low, under, over, side = t, excess, over / 2 if side < 0 else over, -1
+        else:
+            high, over, under, side = t, excess, under / 2 if side > 0 else under, 1
+        if high - low <= _ROOT_PRECISION * high:
+            break
+        t = high if step == 0 else low + (high - low) * (under / (under - over) if over < np.inf else 0.5)
+    return low
+
+
+@inline_kernel
+def along(floors: Reals, shares: Reals, t: float) -> Reals:
+    """`floors + t · shares`."""
+    rates = np.empty(len(floors))
+    for k in range(len(floors)):
+        rates[k] = floors[k] + t * shares[k]
+    return rates
+
+
+@kernel
+def demand_at(rates: Reals, demand: Demand) -> Demand:
+    """The same link asked for these rates (K,), with Shannon's targets."""
+    targets = np.empty(len(rates))
+    for k in range(len(rates)):
+        targets[k] = math.expm1(rates[k] * math.log(2) / _band_of(demand))
+    return demand_for(targets, demand.noise, demand.superposed, demand.residual)
+
+
+@inline_kernel
+def _band_of(demand: Demand) -> float:
+    """Each user's share of the band."""
+    return 1.0 if demand.superposed else 1 / len(demand.targets)

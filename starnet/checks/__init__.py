@@ -1,0 +1,1 @@
+"""Model warnings, pre-run checks and the link budget."""

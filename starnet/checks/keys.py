@@ -1,0 +1,112 @@
+"""What is likely to mislead in a legal scenario, as far as its keys alone show."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from starnet.base.adapter import adapted
+from starnet.base.warnings import ModelWarning
+from starnet.channel import Rician
+from starnet.channel.rician import free_space_gain_db
+from starnet.mobility import traces
+from starnet.receivers import Symbols
+from starnet.scenario.model import Scenario
+from starnet.scenario.overhead import lost_share, overhead_of
+from starnet.scenario.tables import Radio
+
+# A value that sits on a threshold must not pass it by rounding.
+PAST = 1 + 1e-9
+_CARRIER_RATIO = 2.0
+_TILT_DEG = 10.0
+
+
+def model_warnings(scenario: Scenario) -> list[ModelWarning]:
+    found = [warning for find in (_path_gain, _rate, _overhead, _tilt, _free_csi) for warning in find(scenario)]
+    return found + traces.model_warnings(scenario.traces(), scenario.slots * scenario.slot_s)
+
+
+def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
+    channel, radio, usual = scenario.channel, scenario.radio, Radio()
+    is_far = abs(math.log(radio.carrier_hz / usual.carrier_hz)) > math.log(_CARRIER_RATIO * PAST)
+    if is_far and isinstance(channel, Rician) and channel.reference_gain_db == Rician().reference_gain_db:
+        yield ModelWarning(
+            "path-gain",
+            f"the carrier is {radio.carrier_hz / 1e9:g} GHz, but the gain at 1 m is still the default "
+            f"{channel.reference_gain_db:g} dB, where free space gives {free_space_gain_db(radio.wavelength_m):.1f}; "
+            'set channel.reference_gain_db to "free-space" or to your own number',
+        )
+
+
+def _rate(scenario: Scenario) -> Iterator[ModelWarning]:
+    if scenario.objective.sets_rates:
+        return
+    service, targets = scenario.service(), scenario.targets()
+    carried, capacities = adapted(scenario.receiver).carried(service), service.share * np.log1p(targets) / np.log(2)
+    band = "" if service.share == 1 else f" on 1/{len(targets)} of the band"
+    for user, most, capacity, target in zip(scenario.users, carried, capacities, targets, strict=True):
+        asks = f"user {user.name!r} asks for {user.rate_bps_hz:g} bit/s/Hz"
+        if isinstance(scenario.receiver, Symbols) and user.rate_bps_hz > most * PAST:
+            yield ModelWarning(
+                "rate",
+                f"{asks}, but {user.modulation.upper()}{band} carries {most:g}, which is all that goodput counts; "
+                "lower rate_bps_hz, or choose a denser modulation",
+            )
+        elif min(user.rate_bps_hz, most) > capacity * PAST:
+            level_db = 10 * math.log10(target) if target else -math.inf
+            yield ModelWarning(
+                "rate",
+                f"{asks}, but its planned SINR of {level_db:.1f} dB{band} has a capacity of {capacity:.3g}; "
+                f"lower rate_bps_hz, or use a curve for {user.rate_bps_hz / service.share:g} bits a symbol",
+            )
+
+
+def _overhead(scenario: Scenario) -> Iterator[ModelWarning]:
+    overhead = overhead_of(scenario)
+    true_s, slots = overhead.pilots_s + overhead.switching_s, overhead.pilot_slots + overhead.switching_slots
+    if slots >= scenario.slots or lost_share(scenario) == 1:
+        yield no_data(scenario)
+    elif slots * scenario.slot_s > 2 * true_s * PAST:
+        yield ModelWarning(
+            "overhead",
+            f"pilots and switching take {1e3 * true_s:.3g} ms, but round up to whole slots and so cost "
+            f"{1e3 * slots * scenario.slot_s:.3g} ms at each reconfiguration; lower slot_s to {true_s / 2:.1g} or less",
+        )
+
+
+def no_data(scenario: Scenario) -> ModelWarning:
+    overhead = overhead_of(scenario)
+    return ModelWarning(
+        "overhead",
+        f"no slot is left for data, as each reconfiguration takes {overhead.pilot_slots:,} for pilots and "
+        f"{overhead.switching_slots:,} for switching; reconfigure less often, or shorten pilot_s or switching_s",
+    )
+
+
+def _tilt(scenario: Scenario) -> Iterator[ModelWarning]:
+    x, y, z = scenario.surface.facing(scenario.ap.position_m)
+    tilt_deg, across = math.degrees(math.atan2(abs(z), math.hypot(x, y))), math.hypot(x, y)
+    if scenario.surface.normal is None and scenario.sounded_elements and tilt_deg > _TILT_DEG * PAST:
+        upright = f"[{x / across + 0:.3g}, {y / across + 0:.3g}, 0]" if across else "[0, -1, 0]"
+        yield ModelWarning(
+            "tilt",
+            f"by default the surface faces the AP, which tilts it by {tilt_deg:.0f}° and decides who is behind it; "
+            f"set surface.normal, to {upright} for a wall",
+        )
+
+
+def _free_csi(scenario: Scenario) -> Iterator[ModelWarning]:
+    estimation, users = scenario.estimation, scenario.users
+    is_split_fixed = scenario.ap.power_dbm is not None and (len(users) == 1 or users[0].power_share is not None)
+    if scenario.power_control is None or (is_split_fixed and scenario.ap.count == 1):
+        return
+    costs = [] if estimation.pilot_power_dbm is None else [f"are sent at {estimation.pilot_power_dbm:g} dBm"]
+    costs += [f"last {1e6 * estimation.pilot_s:.3g} µs each"] if estimation.pilot_s else []
+    if costs:
+        period_s = scenario.power_control.period_s or scenario.slot_s
+        yield ModelWarning(
+            "free-csi",
+            f"the surface's pilots {' and '.join(costs)}, but power control reads the true channels every "
+            f"{1e3 * period_s:.3g} ms with no noise and no overhead, so outage and goodput are too good; "
+            "remove [power_control], or report the result as a bound with perfect CSI for power control",
+        )

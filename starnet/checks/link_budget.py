@@ -1,0 +1,121 @@
+"""What a scenario means physically, found without simulating it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from starnet.base.types import Array
+from starnet.channel import Replay, Rician
+from starnet.checks.extremes import Extremes
+from starnet.checks.model_warnings import sampled_extremes, sampled_slots
+from starnet.control import Periodic
+from starnet.recording.datasets import layout_of
+from starnet.scenario import Scenario
+from starnet.scenario.overhead import lost_share, overhead_of
+from starnet.scenario.world import World
+
+Lines = Iterator[tuple[str, str]]
+# Clarke's coherence time, in periods of the largest Doppler shift: the geometric mean of 9/16π and 1.
+_COHERENCE = 0.423
+
+
+def link_budget(scenario: Scenario, world: World) -> dict[str, str]:
+    """Each quantity that decides whether a scenario is the one that was meant, with its value in words."""
+    extremes = sampled_extremes(scenario, world)
+    parts = (_motion(scenario, extremes), _surface(scenario, extremes), _gains(scenario, world), _costs(scenario))
+    return {name: value for lines in parts for name, value in lines}
+
+
+def _motion(scenario: Scenario, extremes: Extremes) -> Lines:
+    wavelength_m, slot_s, policy = scenario.radio.wavelength_m, scenario.slot_s, scenario.reconfiguration
+    yield "Wavelength", f"{_length(wavelength_m)} at {scenario.radio.carrier_hz / 1e9:g} GHz"
+    if scenario.drops:
+        yield "Drops", f"{scenario.drops:,}, each with new positions and fading"
+        return
+    yield "Slots", f"{scenario.slots:,} of {_time(slot_s)}"
+    speed_mps = extremes.step_m.max() / slot_s
+    yield "Doppler shift", f"{speed_mps / wavelength_m:.3g} Hz for the fastest user, at {speed_mps:.3g} m/s"
+    if not speed_mps:
+        yield "Coherence time", "unlimited, as nobody moves"
+        return
+    coherence_s = _COHERENCE * wavelength_m / speed_mps
+    spans = {"slots": slot_s} | ({"periods": policy.period_s} if isinstance(policy, Periodic) else {})
+    spans |= {"delays": policy.delay_s} if policy.delay_s else {}
+    counts = ", ".join(f"{coherence_s / span_s:.3g} {name}" for name, span_s in spans.items())
+    yield "Coherence time", f"{_time(coherence_s)}: {counts}"
+
+
+def _surface(scenario: Scenario, extremes: Extremes) -> Lines:
+    if scenario.ap.count > 1:
+        yield (
+            "AP",
+            f"{scenario.ap.count} antennas, {_length(scenario.radio.wavelength_m / 2)} apart, facing the surface",
+        )
+    if not scenario.sounded_elements:
+        yield "Surface", "none"
+        return
+    surface, wavelength_m = scenario.surface, scenario.radio.wavelength_m
+    (rows, columns), (height_m, width_m) = surface.shape, surface.sides_m(wavelength_m)
+    yield "Surface", f"{surface.model}, {rows} x {columns} elements, {_length(height_m)} x {_length(width_m)}"
+    nearest_m = extremes.distance_m.min()
+    ap_m = math.dist(scenario.ap.position_m, surface.position_m)
+    fraunhofer_m = 2 * (height_m**2 + width_m**2) / wavelength_m
+    yield (
+        "Fraunhofer distance",
+        f"{_length(fraunhofer_m)}; the AP is at {_length(ap_m)}, and a user comes within {_length(nearest_m)}",
+    )
+
+
+def _gains(scenario: Scenario, world: World) -> Lines:
+    """The Rician model states its means. Any other channel is sampled at a few slots."""
+    channel, slots = scenario.channel, sampled_slots(scenario)
+    if type(channel) is Rician:
+        positions = world.spare().positions(slots[:: -(-len(slots) * scenario.surface.count // 10**5)])
+        d, g, v = channel.mean_gains(world.site, positions)
+    else:
+        sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
+        positions, (d, g, v) = sample.position, (abs(values) ** 2 for values in (sample.d, sample.g, sample.v))
+    if isinstance(channel, Replay):
+        yield "Assumed", channel.equation(world.site)
+    behind = world.site.behind(positions)
+    is_cascaded = isinstance(channel, Replay) and channel.is_cascaded(world.site)
+    if scenario.sounded_elements and not is_cascaded:
+        yield "Mean gain, AP to an element", _decibels(g)
+    for k, name in enumerate(scenario.names):
+        side = "transmission" if behind[:, k].all() else "both sides" if behind[:, k].any() else "reflection"
+        if scenario.sounded_elements and is_cascaded:
+            gains = v[:, k] * g.reshape(*g.shape[:2], -1).mean(axis=2)
+            yield f"Mean gain, AP to {name} through an element", f"{_decibels(gains)} ({side})"
+        elif scenario.sounded_elements:
+            yield f"Mean gain, an element to {name}", f"{_decibels(v[:, k])} ({side})"
+        yield f"Mean gain, AP to {name}", _decibels(d[:, k])
+
+
+def _costs(scenario: Scenario) -> Lines:
+    overhead, share = overhead_of(scenario), lost_share(scenario)
+    lost = overhead.pilot_slots + overhead.switching_slots
+    cost = (
+        f"pilots {_time(overhead.pilots_s)} and switching {_time(overhead.switching_s)}, which take {lost:,} "
+        f"slot{'s' * (lost > 1)} at each reconfiguration" + ("" if share is None else f": {share:.3g} of all slots")
+    )
+    if not scenario.drops:
+        yield "Overhead", cost if lost else "none: pilots and switching take no time"
+    yield "Solver", scenario.solver()
+    yield "Result file", f"about {layout_of(scenario).expected_bytes() / 1e6:,.1f} MB"
+
+
+def _decibels(gains: Array) -> str:
+    mean = np.mean(gains)
+    return f"{10 * math.log10(mean):.1f} dB" if mean else "no link"
+
+
+def _length(metres: float) -> str:
+    return f"{1e3 * metres:.3g} mm" if metres < 0.9995 else f"{metres:.3g} m" if metres < 999.5 else f"{metres:,.0f} m"
+
+
+def _time(seconds: float) -> str:
+    factor, unit = (
+        (1, "s") if seconds >= 0.9995 or not seconds else (1e3, "ms") if seconds >= 0.9995e-3 else (1e6, "us")
+    )
+    return f"{factor * seconds:.3g} {unit}"

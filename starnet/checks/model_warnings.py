@@ -1,0 +1,78 @@
+"""The warnings of a run: those that can be foreseen, and those that only its slots show."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from starnet.base.types import Array, Indices
+from starnet.base.warnings import CODES, ModelWarning, warn
+from starnet.checks.extremes import Extremes
+from starnet.checks.keys import model_warnings
+from starnet.checks.rate_choice import LostRates, rates_without_margin
+from starnet.scenario import Scenario
+from starnet.scenario.world import World
+
+_SAMPLED_SLOTS = 500
+
+
+def foreseen(scenario: Scenario) -> list[ModelWarning]:
+    """The warnings that a scenario's keys, a sample of its positions and its first channels call for."""
+    return ModelWarnings(scenario, World(scenario)).found
+
+
+def sampled_slots(scenario: Scenario) -> Indices:
+    """Spread over the run, each with a slot after it."""
+    last = max(scenario.slots - 2, 0)
+    return np.linspace(0, last, min(last + 1, _SAMPLED_SLOTS)).round().astype(np.int64)
+
+
+def sampled_extremes(scenario: Scenario, world: World) -> Extremes:
+    """From slots spread over the run, and from the most that the first slot's channels could gain."""
+    extremes = Extremes(scenario)
+    slots = sampled_slots(scenario)
+    positions = world.spare().positions(slots)
+    extremes.see_places(positions)
+    if not scenario.drops:
+        extremes.see_steps(positions, world.positions(np.minimum(slots + 1, scenario.slots - 1)))
+    hops = np.maximum(abs(world.first.v[0]).max(axis=1), abs(world.first.g).max()) * bool(scenario.sounded_elements)
+    extremes.see_gains(np.array([world.reach(), hops]) ** 2)
+    return extremes
+
+
+class ModelWarnings:
+    """One warning for each code that the scenario does not ignore. Traces may give several."""
+
+    def __init__(self, scenario: Scenario, world: World) -> None:
+        self._ignored, self._seen, self._lost = scenario.ignore_warnings, Extremes(scenario), LostRates(scenario)
+        self._raised: set[str] = set()
+        self.found: list[ModelWarning] = []
+        sampled = sampled_extremes(scenario, world)
+        self._add(
+            [
+                *model_warnings(scenario),
+                *sampled.model_warnings(),
+                *rates_without_margin(scenario, bool(sampled.step_m.any())),
+            ]
+        )
+
+    def see(self, slots: dict[str, Array]) -> None:
+        self._seen.see_slots(slots)
+        self._lost.see_slots(slots)
+
+    def conclude(self) -> None:
+        """Add what the slots so far have shown and the sample missed."""
+        self._add([*self._seen.model_warnings(), *self._lost.model_warnings()])
+
+    def announce(self) -> None:
+        """Raise each that has not been raised yet."""
+        new = [warning for warning in self.found if warning.code not in self._raised]
+        self._raised.update(warning.code for warning in new)
+        for warning in new:
+            warn(warning)
+
+    def _add(self, candidates: Iterable[ModelWarning]) -> None:
+        for warning in candidates:
+            is_new = warning.code == "trace" or all(warning.code != other.code for other in self.found)
+            if is_new and warning.code not in self._ignored:
+                self.found.append(warning)
+        self.found.sort(key=lambda warning: CODES.index(warning.code))

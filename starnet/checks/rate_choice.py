@@ -1,0 +1,62 @@
+"""The warning that an objective chooses rates which the true channels do not carry."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from starnet.base.types import Array
+from starnet.base.warnings import ModelWarning
+from starnet.channel import Replay
+from starnet.checks.keys import PAST
+from starnet.receivers import Outcome
+from starnet.scenario import Scenario
+from starnet.scenario.overhead import lost_share
+
+_USUAL_TARGET_BLER = 0.1
+_REMEDY = (
+    "so less than the ergodic rate is delivered; report sum_goodput, and back the rates off with ap.margin_db or "
+    "improve the CSI"
+)
+
+
+def rates_without_margin(scenario: Scenario, users_move: bool) -> Iterator[ModelWarning]:
+    """A rate that is all that the CSI allows fails at the least error in it, however small."""
+    if not scenario.objective.sets_rates or scenario.margin > 1 or lost_share(scenario) == 1:
+        return
+    policy, pilots_dbm = scenario.reconfiguration, scenario.estimation.pilot_power_dbm
+    is_fresh = not (policy.delay_s or policy.observes) and policy.earliest(0, 0, scenario.slot_s) == 1
+    if pilots_dbm is not None:
+        csi = f"CSI from pilots of {pilots_dbm:g} dBm"
+    elif users_move and not is_fresh and not isinstance(scenario.channel, Replay):
+        csi = "CSI that ages as the users move"
+    else:
+        return
+    yield ModelWarning(
+        "rate-choice",
+        f"{scenario.objective.kind} chooses its rates from {csi}, with a margin of {scenario.ap.margin_db:g} dB. "
+        f"Any fall in SINR then loses the slot, {_REMEDY}",
+    )
+
+
+class LostRates:
+    """Counts the slots in which a user was sent a rate that the objective chose, and those that it lost."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._sent, self._lost = np.zeros((2, len(scenario.users)), np.int64)
+
+    def see_slots(self, slots: dict[str, Array]) -> None:
+        """Take in the next slots of a run."""
+        if self._scenario.objective.sets_rates:
+            sent = slots["power"] > 0
+            self._sent += sent.sum(axis=0)
+            self._lost += (sent & (slots["outcome"] != Outcome.DECODED)).sum(axis=0)
+
+    def model_warnings(self) -> Iterator[ModelWarning]:
+        shares = self._lost / np.maximum(self._sent, 1)
+        if shares.max() > _USUAL_TARGET_BLER * PAST:
+            yield ModelWarning(
+                "rate-choice",
+                f"user {self._scenario.names[shares.argmax()]!r} lost {shares.max():.0%} of its slots at the rates "
+                f"that {self._scenario.objective.kind} chose, {_REMEDY}",
+            )

@@ -1,0 +1,1 @@
+"""The physical layer: from a slot's channels and plan to SINRs and outcomes. Knows nothing of events."""

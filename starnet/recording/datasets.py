@@ -1,0 +1,50 @@
+"""Which datasets a scenario logs, and how large they will be."""
+
+import math
+
+from starnet.scenario import Scenario
+from starnet.storage import schema
+from starnet.storage.writer import FileLayout
+
+_REASON = "reconfigurations/reason"
+# A triggered policy's events cannot be counted beforehand. This guess changes no logged number.
+_ASSUMED_GAP_SLOTS = 10
+
+
+def layout_of(scenario: Scenario) -> FileLayout:
+    variables, policy, has_array = dict(schema.ALWAYS), scenario.reconfiguration, scenario.ap.count > 1
+    for datasets, is_logged in (
+        (schema.COEFFICIENTS, scenario.log.coefficients),
+        (schema.ARRAY, has_array),
+        (schema.BEAMS, has_array and scenario.log.coefficients),
+        (schema.CONTROLLED_BEAMS, has_array and scenario.log.coefficients and scenario.power_control),
+        (schema.FLOORS, scenario.objective.kind == "sum-rate"),
+        (schema.CHANNELS, scenario.log.channels),
+        (schema.BITS, scenario.receiver.counts_bits),
+        (schema.BLOCKAGES, scenario.channel.blockages),
+    ):
+        variables |= datasets if is_logged else {}
+    for name in variables.keys() & schema.PER_ANTENNA if has_array else ():
+        variables[name] = variables[name]._replace(dims=(*variables[name].dims, "antenna"))
+    if not policy.is_built_in():
+        variables[_REASON] = variables[_REASON]._replace(flags=(*schema.REASONS, "_".join(policy.kind.split())))
+    users = len(scenario.users)
+    sizes = {"time": scenario.slots, "event": _expected_events(scenario), "spell": 64, "axis": 3}
+    sizes |= {"user": users, "message": users, "element": scenario.surface.count, "antenna": scenario.ap.count}
+    return FileLayout(schema.with_scales(variables), sizes)
+
+
+def format_version(scenario: Scenario) -> int:
+    """The oldest format that holds the run, so that release 0.1.0 reads what it understands and refuses the rest."""
+    is_new = scenario.drops or scenario.ap.count > 1 or scenario.objective.sets_rates or not scenario.log.coefficients
+    return 2 if is_new else 1
+
+
+def expected_gap(scenario: Scenario) -> int:
+    """The slots from one of a timeline's reconfigurations to the next, as far as its policy tells beforehand."""
+    policy = scenario.reconfiguration
+    return max(policy.earliest(0, 0, scenario.slot_s) or scenario.slots, _ASSUMED_GAP_SLOTS if policy.observes else 1)
+
+
+def _expected_events(scenario: Scenario) -> int:
+    return scenario.drops or math.ceil(scenario.slots / expected_gap(scenario))

@@ -1,0 +1,161 @@
+"""A scenario's keys, and what follows from them."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
+
+from starnet.base.adapter import adapted
+from starnet.base.fields import Positive, Seed
+from starnet.base.limits import MAX_SLOTS, MAX_USERS
+from starnet.base.model import Added, Model
+from starnet.base.names import same_name
+from starnet.base.part import ByKind
+from starnet.base.types import Reals
+from starnet.base.units import power_ratio, slots_covering, watts
+from starnet.base.warnings import Code
+from starnet.beamforming.demand import Demand, band_share, demand_of
+from starnet.beamforming.objective import Objective
+from starnet.channel import Blockage, Channel, Rician, Site
+from starnet.control import Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl
+from starnet.mobility import Trace
+from starnet.optimizers import AlternatingOptimizer, Case, Optimizer, RandomOptimizer, solver_for
+from starnet.receivers import NrLdpc, Receiver, Service, Threshold
+from starnet.scenario.tables import AccessPoint, Log, ObjectiveTable, Radio, User
+from starnet.surface import Surface
+
+
+class ScenarioKeys(Model):
+    """Each key is valid alone. `Scenario` also checks them together."""
+
+    drops: Annotated[int, Field(ge=1, le=MAX_SLOTS)] | None = None
+    duration_s: Annotated[Positive | None, Field(validate_default=True)] = None
+    slot_s: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.001
+    seed: Seed = 0
+    ignore_warnings: tuple[Code, ...] = ()
+    radio: Radio = Radio()
+    ap: AccessPoint = AccessPoint()
+    objective: Annotated[ObjectiveTable, Added] = ObjectiveTable()
+    surface: Surface = Surface()
+    channel: Annotated[Channel, ByKind] = Rician()
+    optimizer: Annotated[Optimizer, ByKind] = AlternatingOptimizer()
+    reconfiguration: Annotated[Policy, ByKind] = Periodic()
+    estimation: Annotated[Estimator, ByKind] = Estimation()
+    power_control: PowerControl | None = None
+    receiver: Annotated[Receiver, ByKind] = Threshold()
+    log: Log = Log()
+    users: Annotated[tuple[User, ...], Field(min_length=1, max_length=MAX_USERS)]
+
+    def key_values(self) -> dict[str, Any]:
+        """Each key with its value. Drops have no policy."""
+        return {key: value for key, value in super().key_values().items() if key != "reconfiguration" or not self.drops}
+
+    def identifying_values(self) -> dict[str, Any]:
+        """Silencing a warning changes no number, so it must not make a batch run again."""
+        return {key: value for key, value in super().identifying_values().items() if key != "ignore_warnings"}
+
+    @property
+    def slots(self) -> int:
+        """How many slots, or drops, the run has."""
+        return self.drops or max(slots_covering(self.duration_s or 0.0, self.slot_s), 1)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The users' names, in their order."""
+        return tuple(user.name for user in self.users)
+
+    @property
+    def noise_power(self) -> float:
+        """Watts over the whole band."""
+        return watts(self.radio.noise_dbm)
+
+    @property
+    def sounded_elements(self) -> int:
+        """The elements that need pilots and switching: none where the surface is absent."""
+        return 0 if self.surface.model == "none" else self.surface.count
+
+    @property
+    def sounds_effective_channel(self) -> bool:
+        """Whether pilots go through the surface as it is set, K of them, because nothing uses each element's channel.
+
+        A predictor or a plug-in does use them, and free, perfect pilots cost nothing to send.
+        """
+        estimation = self.estimation
+        has_cost = estimation.pilot_s > 0 or estimation.pilot_power_dbm is not None
+        is_blind = type(self.optimizer) is RandomOptimizer and type(estimation) in (Estimation, Lmmse)
+        return is_blind and has_cost and self.sounded_elements > 0
+
+    @property
+    def margin(self) -> float:
+        """The factor from planned power to sent power. Least power scaled to a fixed total leaves it no part."""
+        has_part = self.ap.power_dbm is None or self.objective.sets_rates
+        return power_ratio(self.ap.margin_db) if has_part else 1.0
+
+    @property
+    def cap(self) -> float:
+        """The most watts that the AP sends. A fixed power is within the cap already."""
+        return math.inf if self.ap.max_power_dbm is None else watts(self.ap.max_power_dbm)
+
+    def blockages(self) -> tuple[Blockage, ...]:
+        """The channel's, with each user's name spelt as that user spells it."""
+        return tuple(
+            one if one.user is None else one.model_copy(update={"user": same_name(one.user, self.names)})
+            for one in self.channel.blockages
+        )
+
+    def traces(self) -> dict[str, Trace]:
+        """The mobility of each user who follows a recording."""
+        return {user.name: user.mobility for user in self.users if isinstance(user.mobility, Trace)}
+
+    def site(self) -> Site:
+        """The geometry that a channel model is given."""
+        wavelength_m, normal = self.radio.wavelength_m, self.surface.facing(self.ap.position_m)
+        ap, centre = np.array(self.ap.position_m), np.array(self.surface.position_m)
+        offsets, antennas = self.surface.offsets(normal, wavelength_m), self.ap.offsets(centre, wavelength_m)
+        timing = self.slot_s, self.slots
+        return Site(ap, centre, normal, offsets, wavelength_m, self.names, *timing, antennas, bool(self.drops))
+
+    def service(self) -> Service:
+        """What each user is sent."""
+        share = band_share(self.radio.access, len(self.users))
+        rates, modulations = zip(*((user.rate_bps_hz, user.modulation) for user in self.users), strict=True)
+        return Service(self.names, np.array(rates), modulations, share, self.noise_power * share)
+
+    def targets(self) -> Reals:
+        """The linear SINR (K,) that each user's `rate_bps_hz` needs."""
+        if type(self.receiver) is NrLdpc and self.radio.access == "noma" and self.ap.count > 1:
+            return self.receiver.beamed_noma_targets(self.service())
+        return adapted(self.receiver).targets(self.service())
+
+    def aim(self) -> Objective:
+        """What the optimiser plans for. A margin backs the budget off, and all of the power is then sent."""
+        budget = None if self.ap.power_dbm is None else watts(self.ap.power_dbm) / self.margin
+        weights, shares = zip(*((user.weight, user.power_share) for user in self.users), strict=True)
+        weighted = None if set(weights) == {1} else np.array(weights)
+        split = None if None in shares else np.array(shares)
+        return Objective(self.objective.kind, budget, self.service().rates, weighted, split)
+
+    def demand(self) -> Demand:
+        """The SINR targets, in the form that optimisers take."""
+        access, residual = self.radio.access, self.receiver.residual_interference
+        return demand_of(self.targets(), self.noise_power, access, residual, self.ap.count, self.aim())
+
+    def solver(self) -> str:
+        """The method that will choose the coefficients, in one line."""
+        case = Case(len(self.users), self.ap.count, self.radio.access, self.surface, self.aim())
+        return f"{self.optimizer.kind}: {solver_for(self.optimizer, case)}"
+
+    @field_validator("drops", mode="before")
+    @classmethod
+    def _take_powers_of_ten(cls, drops: Any) -> Any:
+        """People write 1e6, which TOML and Python read as a float."""
+        return int(drops) if isinstance(drops, float) and drops.is_integer() else drops
+
+    @field_validator("duration_s")
+    @classmethod
+    def _check_one_length(cls, duration_s: float | None, known: ValidationInfo) -> float | None:
+        if "drops" in known.data and (duration_s is None) == (known.data["drops"] is None):
+            problem = "is required" if duration_s is None else "cannot go with drops"
+            raise ValueError(f"{problem}; give it for a timeline, or give drops for independent draws")
+        return duration_s

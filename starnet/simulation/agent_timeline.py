@@ -1,0 +1,92 @@
+"""A timeline that waits for its caller to choose each configuration."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from starnet.base.types import Array, Codes, Reals
+from starnet.optimizers import Coefficients, Solution
+from starnet.scenario import Scenario
+from starnet.simulation.controller import Plan
+from starnet.simulation.downlink import Downlink
+from starnet.simulation.timeline import Timeline
+
+
+class GovernedSlots(NamedTuple):
+    """T consecutive slots."""
+
+    sinr: Reals  # (T, K)
+    outcome: Codes  # (T, K)
+    ap_power: Reals  # (T,)
+
+
+class _TappedDownlink(Downlink):
+    """Keeps the slots that have become final until they are taken."""
+
+    _untaken: tuple[GovernedSlots, ...] = ()
+
+    def take(self) -> GovernedSlots:
+        """The slots since the last call, of which there must be some."""
+        self._compute(self.now)
+        self._decode_final_slots()
+        pieces, self._untaken = self._untaken, ()
+        return pieces[0] if len(pieces) == 1 else GovernedSlots(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def _decode_final_slots(self) -> None:
+        block, rows = self.block, self.block.rows(self._decoded, self.now)
+        if rows.stop > rows.start:
+            super()._decode_final_slots()
+            self._untaken += (GovernedSlots(block.sinr[rows], self._undelivered[-1]["outcome"], block.ap_power[rows]),)
+
+
+class AgentTimeline(Timeline):
+    """Each plan is measured when it is requested, but decided only when it is due to apply.
+
+    Nothing before then depends on it. So a choice can be scored on all the slots that it governs before the next choice
+    is made, even where a delay makes requests overlap.
+
+    Attributes:
+        due: the plan that waits for a decision, or None once the run has no more.
+    """
+
+    downlink: _TappedDownlink
+    _downlink_type = _TappedDownlink
+    _always_sounds_elements = True
+
+    def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
+        self.due: Plan | None = None
+        self._decided = 0
+        super().__init__(scenario, block_slots, logged)
+
+    def solve(self, coefficients: Coefficients | None = None) -> Solution:
+        """The optimiser's solution for the due plan, or the one for these lossless coefficients."""
+        assert self.due is not None
+        return self._controller.solve(self.due.problem, coefficients)
+
+    def apply_solution(self, solution: Solution) -> GovernedSlots:
+        """Apply the due plan with this solution, run until the next is due, and return the slots that it governed."""
+        plan, env, last = self.due, self.env, self.slots - 1
+        assert plan is not None
+        self._controller.adopt(plan, solution)
+        self.due, self._decided = None, plan.number + 1
+        super()._apply(plan)
+        while self.due is None and env.peek() <= last:
+            env.step()
+        if self.due is None:
+            for late in self._unlogged:  # Requested, but not due before the end. The log has them, as any run's does.
+                if late.number >= self._decided:
+                    super()._decide(late, None)
+                    self._decided += 1
+            self.downlink.advance(self.slots)
+        return self.downlink.take()
+
+    def _decide(self, plan: Plan, own: Coefficients | None) -> None:
+        pass
+
+    def _apply(self, plan: Plan) -> None:
+        self.due = plan
+
+    def _record_with_plans(self, slots: dict[str, Array]) -> None:
+        decided = [plan for plan in self._unlogged if plan.number < self._decided]
+        del self._unlogged[: len(decided)]
+        self._record(slots, self._events_of(decided))
