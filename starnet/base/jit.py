@@ -114,4 +114,4 @@ def _heed_signals(typing_context: Any) -> Any:
 call: Callable[[int, Any], float] = intrinsic(_call)
 """In a kernel, `call(address_of(function, example), argument)` is `function(argument)`."""
 heed_signals: Callable[[], None] = intrinsic(_heed_signals)
-"""In a kernel, runs Python's handlers of any signals that have come, and raises what they raise."""
+"""In a kernel, runs Python's handlers of any signals that have come. It raises what they, or a callback, raised."""

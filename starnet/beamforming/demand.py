@@ -79,31 +79,48 @@ def demand_of(
 @register_jitable  # type: ignore[untyped-decorator]
 def demand_for(targets: Reals, noise: float, superposed: bool, residual: float) -> Demand:
     """A demand with its `scale` and `growth`. Kernels compile this, and Python runs it as it is."""
-    scale, growth, first = np.empty(len(targets)), np.empty(len(targets)), 0
+    scale, growth = np.empty(len(targets)), np.empty(len(targets))
+    fill_factors(targets, noise, superposed, residual, scale, growth)
+    return Demand(targets, noise, superposed, residual, scale, growth)
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def fill_factors(targets: Reals, noise: float, superposed: bool, residual: float, scale: Reals, growth: Reals) -> float:
+    """Write the closed form's factors, and return the slack that the residual leaves, which is 0 if there is none.
+
+    With `own = ρ / (1 + ερ)`, `growth` is `1 + (1 − ε) own`, or 1 under OMA. `scale` is `σ² own / slack`, and
+    `slack = 1 − ε Σ_k own_k Π_{j<k} growth_j` in any order.
+    """
+    first = 0
     for k in range(len(targets)):
         scale[k] = targets[k] / (1 + residual * targets[k])
         growth[k] = (1 + targets[k]) / (1 + residual * targets[k]) if superposed else 1.0
         first = k if targets[k] > targets[first] else first
-    # 1 − ε Σ_k own_k Π_{j<k} growth_j, the same in every order, written so that one user alone never cancels to 0.
-    leaked, grown = 0.0, residual * growth[first]
+    leaked, grown = 0.0, residual * growth[first]  # From the highest target, so that one user never cancels to 0.
     for k in range(len(targets)):
         if k != first:
             leaked, grown = leaked + scale[k] * grown, grown * growth[k]
     slack = 1 / (1 + residual * targets[first]) - leaked
+    slack = slack if slack > 1e-12 * leaked else 0.0
     for k in range(len(targets)):
         if targets[k] > 0:
-            scale[k] *= noise / slack if slack > 1e-12 * leaked else np.inf
-    return Demand(targets, noise, superposed, residual, scale, growth)
+            scale[k] *= noise / slack if slack > 0 else np.inf
+    return slack
 
 
 @inner_kernel
-def weight(gains: Reals, scale: Reals, growth: Reals, k: int) -> float:
-    """The factor of `1 / |c_k|²` in the total power. Of two equal users, the first counts as the stronger."""
-    result = scale[k]
+def is_weaker(gains: Reals, j: int, k: int) -> bool:
+    """Whether NOMA decodes user j's message before user k's. Of two equal users, the first counts as the stronger."""
+    return gains[j] < gains[k] or (gains[j] == gains[k] and j > k)
+
+
+@inner_kernel
+def weight(gains: Reals, scale: float, growth: Reals, k: int) -> float:
+    """The factor of `1 / |c_k|²` in the total power, for a user with this `scale`."""
     for j in range(len(gains)):
-        if gains[j] < gains[k] or (gains[j] == gains[k] and j > k):
-            result *= growth[j]
-    return result
+        if is_weaker(gains, j, k):
+            scale *= growth[j]
+    return scale
 
 
 @inline_kernel
@@ -112,7 +129,7 @@ def total_power(gains: Reals, scale: Reals, growth: Reals) -> float:
     total = 0.0
     for k in range(len(gains)):
         if scale[k] > 0 and gains[k] > 0:
-            total += weight(gains, scale, growth, k) / gains[k]
+            total += weight(gains, scale[k], growth, k) / gains[k]
     return total
 
 

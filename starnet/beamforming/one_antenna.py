@@ -4,13 +4,36 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
+from starnet.base.jit import inline_kernel, inner_kernel, kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Reals
-from starnet.beamforming.demand import Demand, allocate, demand_for, is_reached, total_power
+from starnet.beamforming.demand import Demand, allocate, demand_for, is_reached, summed
+from starnet.beamforming.optimal.beam_search import scheme_address
+from starnet.beamforming.optimal.gains import least_power
+from starnet.beamforming.optimal.merit import RATES, Criterion, at_budget
+from starnet.beamforming.optimal.workspace import (
+    BUDGET,
+    GRAM,
+    LAST_RATE,
+    LEAST_GAIN,
+    LOADS,
+    PRECISION,
+    SHARES,
+    SUPERPOSED,
+    WEIGHTS,
+    Workspace,
+    workspace_for,
+)
 
-_ROOT_STEPS = 200
-_ROOT_PRECISION = 1e-13
+RateSearch = tuple[Criterion, Workspace, float]
+"""Room for `highest_step`, and the SNR at the budget for a gain of 1."""
+
+
+def rate_search(demand: Demand, budget: float) -> RateSearch:
+    """For the highest rates at this budget."""
+    users = len(demand.targets)
+    criterion = Criterion(0, scheme_address(least_power), RATES, False, np.zeros(users), np.zeros(users))
+    return criterion, workspace_for(users, demand.residual, demand.superposed), budget / demand.noise
 
 
 @kernel
@@ -35,7 +58,7 @@ def least_power_beams(c: Complexes, demand: Demand) -> tuple[Complexes, Codes]:
 
 @kernel
 def highest_rate_beams(
-    c: Complexes, demand: Demand, budget: float, rates: Reals, is_sum: bool
+    c: Complexes, demand: Demand, search: RateSearch, rates: Reals, is_sum: bool
 ) -> tuple[Complexes, Codes, Reals]:
     """Beams (T, K, 1), order (T, K) and floor scale (T,) for `max-min`, or for the sum rate of `highest_rates`."""
     rows, users, _ = c.shape
@@ -44,7 +67,7 @@ def highest_rate_beams(
     for t in range(rows):
         for k in range(users):
             gains[k] = squared(c[t, k, 0])
-        best, floor_scale[t] = highest_rates(gains, demand, budget, rates, is_sum)
+        best, floor_scale[t] = highest_rates(gains, demand, search, rates, is_sum)
         allocate(gains, demand_at(best, demand), powers, order[t])
         for k in range(users):
             beams[t, k, 0] = math.sqrt(powers[k])
@@ -52,7 +75,7 @@ def highest_rate_beams(
 
 
 @kernel
-def highest_rates(gains: Reals, demand: Demand, budget: float, rates: Reals, is_sum: bool) -> tuple[Reals, float]:
+def highest_rates(gains: Reals, demand: Demand, search: RateSearch, rates: Reals, is_sum: bool) -> tuple[Reals, float]:
     """The best rates (K,) in the proportions of `rates`; or the best sum above those floors, and the floors' scale.
 
     The sum gives all the spare power to one user. That is the optimum for two superposed users, whose sum rate is
@@ -62,7 +85,7 @@ def highest_rates(gains: Reals, demand: Demand, budget: float, rates: Reals, is_
     asked, zeros = np.zeros(users), np.zeros(users)
     for k in range(users):
         asked[k] = rates[k] if is_reached(gains[k], demand.noise) else 0.0
-    factor = highest_step(gains, demand, budget, zeros, asked)
+    factor = highest_step(gains, search, zeros, asked)
     if not is_sum or factor < 1:
         return along(zeros, asked, factor if factor < np.inf else 0.0), factor if is_sum else 1.0
     best: Reals = asked
@@ -71,39 +94,30 @@ def highest_rates(gains: Reals, demand: Demand, budget: float, rates: Reals, is_
         if is_reached(gains[k], demand.noise):
             one = np.zeros(users)
             one[k] = 1.0
-            spare = highest_step(gains, demand, budget, asked, one)
+            spare = highest_step(gains, search, asked, one)
             if spare > most:
                 best, most = along(asked, one, spare), spare
     return best, 1.0
 
 
-@kernel
-def highest_step(gains: Reals, demand: Demand, budget: float, floors: Reals, shares: Reals) -> float:
-    """The largest `t ≥ 0` at which the rates `floors + t · shares` need no more than `budget`; inf if no share is set.
-
-    Regula falsi with the Illinois rule, on a logarithm of the power that is nearly linear in `t`.
-    """
-    band, low, high, base = _band_of(demand), 0.0, np.inf, 0.0
-    for k in range(len(gains)):
-        if shares[k] > 0:
-            alone = band * math.log1p(budget * gains[k] / demand.noise) / math.log(2)
-            high, base = min(high, (alone - floors[k]) / shares[k]), base + demand.noise / gains[k]
-    if not 0 < high < np.inf:
-        return max(high, 0.0)
-    criterion, under, over, side, t = math.log1p(budget / base), -np.inf, np.inf, 0, 0.0
-    for step in range(_ROOT_STEPS):
-        asked = demand_at(along(floors, shares, t), demand)
-        excess = math.log1p(total_power(gains, asked.scale, asked.growth) / base) - criterion
-        if abs(excess) <= _ROOT_PRECISION * criterion:
-            return t
-        if excess < 0:
-            low, under, over, side = t, excess, over / 2 if side < 0 else over, -1
-        else:
-            high, over, under, side = t, excess, under / 2 if side > 0 else under, 1
-        if high - low <= _ROOT_PRECISION * high:
-            break
-        t = high if step == 0 else low + (high - low) * (under / (under - over) if over < np.inf else 0.5)
-    return low
+@inner_kernel
+def highest_step(gains: Reals, search: RateSearch, floors: Reals, shares: Reals) -> float:
+    """The largest `t ≥ 0` at which the budget affords the rates `floors + t · shares`; inf if no share is set."""
+    criterion, work, snr = search
+    users, vectors = len(gains), work.vectors
+    nats = math.log(2) * (1 if work.numbers[SUPERPOSED] else users)
+    for k in range(users):
+        work.matrices[GRAM, k, k], vectors[SHARES, k], vectors[WEIGHTS, k] = (
+            snr * gains[k] + LEAST_GAIN,
+            shares[k] > 0,
+            1.0,
+        )
+        criterion.floors[k], criterion.spans[k] = nats * floors[k], shares[k]
+    work.numbers[BUDGET], work.numbers[LAST_RATE], work.numbers[PRECISION] = 1.0, 0.0, 1e-13
+    if summed(shares) == 0:
+        return np.inf
+    total = math.exp(-at_budget(criterion, work, vectors[LOADS])[0])
+    return max(total / nats - summed(floors), 0.0) / summed(shares)
 
 
 @inline_kernel

@@ -9,7 +9,7 @@ from starnet.base.phasors import scaled, squared
 from starnet.base.types import Codes, Complexes, Reals
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.objective import Allocation, Objective
-from starnet.beamforming.one_antenna import highest_rate_beams, least_power_beams
+from starnet.beamforming.one_antenna import highest_rate_beams, least_power_beams, rate_search
 from starnet.beamforming.optimal import best_beams
 
 
@@ -58,7 +58,9 @@ def _best(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
     if antennas == 1 and (objective.kind == "max-min" or one_takes_the_rest):
         assert objective.budget is not None and objective.rates is not None
         is_sum = objective.kind == "sum-rate"
-        beams, order, floor_scale = highest_rate_beams(c, demand, float(objective.budget), objective.rates, is_sum)
+        beams, order, floor_scale = highest_rate_beams(
+            c, demand, rate_search(demand, objective.budget), objective.rates, is_sum
+        )
         return Allocation(beams, order, unset, floor_scale)
     return best_beams(c, demand, objective)
 

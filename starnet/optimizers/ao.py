@@ -10,14 +10,12 @@ from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.demand import LEAST_GAIN, weight
 from starnet.optimizers.draws import SEED_MASK, uniform
-from starnet.optimizers.exact_steps import refined
 from starnet.optimizers.interface import Coefficients, Problem, Settings
 from starnet.optimizers.normalise import reach_of
 from starnet.optimizers.sweeps import FLOOR, descend
 from starnet.surface.link import effective_channel
 
 _MOST_USERS_FOR_EVERY_ORDER = 4
-_FEW_ELEMENTS = 16
 _COLD = np.empty(0, complex)
 
 
@@ -33,8 +31,7 @@ def algorithm_1(problem: Problem, settings: Settings) -> Coefficients:
     history = _search(
         *link, warm_t, warm_r, orders, swaps, starts or usual_starts, size, seed & SEED_MASK, tolerance, sweeps, t, r
     )
-    found = Coefficients(t, r, None, len(history) - 1, history)
-    return refined(problem, found, settings) if elements < _FEW_ELEMENTS else found
+    return Coefficients(t, r, None, len(history) - 1, history)
 
 
 @cache
@@ -138,7 +135,7 @@ def _weigh(order: Reals, scale: Reals, growth: Reals, ceiling: Reals, weights: R
     """Write the weights of an order, and return the power of `c` under them."""
     power = 0.0
     for k in range(len(order)):
-        weights[k] = weight(order, scale, growth, k) / ceiling[k] if ceiling[k] > LEAST_GAIN else 0.0
+        weights[k] = weight(order, scale[k], growth, k) / ceiling[k] if ceiling[k] > LEAST_GAIN else 0.0
         power += weights[k] / (squared(c[k]) + FLOOR)
     return power
 

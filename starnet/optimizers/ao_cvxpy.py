@@ -10,12 +10,23 @@ from starnet.base.errors import RunError
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.demand import LEAST_GAIN
 from starnet.optimizers.exact import solve_exactly
-from starnet.optimizers.exact_steps import State, state_near
 from starnet.optimizers.interface import Coefficients, Problem, Settings
 from starnet.optimizers.normalise import normalised
+from starnet.surface.states import nearest_coupled
 
 # The Taylor bound divides by √β, so it is taken no nearer to 0 than this.
 _LEAST_AMPLITUDE = 1e-3
+
+
+class State(NamedTuple):
+    """A coupled surface as `T = j q x` and `R = q y`: phases `q` (N,), and `split = y + jx` (N,) of modulus 1."""
+
+    phase: Complexes
+    split: Complexes
+
+    def coefficients(self) -> tuple[Complexes, Complexes]:
+        """T and R."""
+        return 1j * self.phase * self.split.imag, self.phase * self.split.real
 
 
 class _Run(NamedTuple):
@@ -39,7 +50,7 @@ def algorithm_1_in_cvxpy(problem: Problem, settings: Settings) -> Coefficients:
     def ranked(state: State) -> tuple[int, ...]:
         return tuple(problem.gains(*state.coefficients()).argsort().tolist()) if is_ordered else (0, 1)
 
-    warm = [] if problem.start is None else [State(*state_near(*problem.start[:2]))]
+    warm = [] if problem.start is None else [_state_near(*problem.start[:2])]
     runs = [run(ranked(state), state) for state in warm]
     runs += [run(ranking, _random_state(rng, a.shape[1])) for ranking in [(0, 1), (1, 0)][: 1 + is_ordered]]
     best = min(runs, key=lambda run: run.history[-1])
@@ -48,6 +59,12 @@ def algorithm_1_in_cvxpy(problem: Problem, settings: Settings) -> Coefficients:
         more = run(ranking, best.state, settings.max_iterations + 1 - len(best.history))
         best = more._replace(history=np.append(best.history[:-1], more.history))
     return Coefficients(*best.state.coefficients(), None, len(best.history) - 1, best.history)
+
+
+def _state_near(transmission: Complexes, reflection: Complexes) -> State:
+    any_phase = np.empty(0, complex)
+    phase, x, y = np.array([nearest_coupled(t, r, any_phase) for t, r in zip(transmission, reflection, strict=True)]).T
+    return State(phase, y + 1j * x)
 
 
 def _random_state(rng: np.random.Generator, elements: int) -> State:

@@ -5,9 +5,9 @@ from starnet.beamforming.precoding import asked_of
 from starnet.optimizers.ao import algorithm_1
 from starnet.optimizers.ao_cvxpy import algorithm_1_in_cvxpy
 from starnet.optimizers.descent import descend
+from starnet.optimizers.discrete_power import least_power_states
 from starnet.optimizers.exact import solve_exactly
 from starnet.optimizers.interface import Coefficients, Planned, Problem, Settings
-from starnet.optimizers.local_search import search_states
 from starnet.surface import Hardware
 
 TIGHT = Settings(tolerance=1e-9, max_iterations=20_000)
@@ -71,7 +71,7 @@ def _alone(problem: Problem, behind: bool) -> Problem:
 
 def _searched(problem: Problem, starts: list[Coefficients]) -> Coefficients:
     earlier = [] if problem.start is None else [problem.start]
-    return search_states(problem, starts + earlier)._replace(lower_bound=starts[0].lower_bound)
+    return least_power_states(problem, starts + earlier)._replace(lower_bound=starts[0].lower_bound)
 
 
 def _served(problem: Problem) -> Problem:

@@ -10,7 +10,7 @@ from starnet.base.jit import kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.beamforming.demand import LEAST_GAIN, Demand, summed, total_power
-from starnet.beamforming.one_antenna import along, demand_at, highest_step
+from starnet.beamforming.one_antenna import RateSearch, along, demand_at, highest_step, rate_search
 from starnet.beamforming.precoding import asked_of
 from starnet.optimizers.exact import optimum
 from starnet.optimizers.interface import Problem, Settings, Surfaces
@@ -27,7 +27,9 @@ def highest_rate_surfaces(problem: Problem, settings: Settings) -> Surfaces:
     assert budget is not None and rates is not None
     channels, goal = (direct, cascade, behind, hardware.coupling), (float(budget), rates, kind == "sum-rate")
     precision = max(settings.tolerance, _LEAST_STEP)
-    t, r, evaluations = _highest(channels, tuple(demand), goal, precision, settings.max_iterations)
+    t, r, evaluations = _highest(
+        channels, tuple(demand), rate_search(demand, budget), goal, precision, settings.max_iterations
+    )
     return t, r, np.full(len(t), np.nan), evaluations
 
 
@@ -35,6 +37,7 @@ def highest_rate_surfaces(problem: Problem, settings: Settings) -> Surfaces:
 def _highest(
     channels: tuple[Complexes, Complexes, Flags, int],
     demand_fields: tuple,  # type: ignore[type-arg]
+    search: RateSearch,
     goal: tuple[float, Reals, bool],
     precision: float,
     most_evaluations: int,
@@ -63,7 +66,7 @@ def _highest(
                 shares[taker] = reached[taker]
             if summed(shares) == 0:
                 continue
-            best = max(best, highest_step(gains, demand, budget, floors, shares))
+            best = max(best, highest_step(gains, search, floors, shares))
             latest, risen = gains, np.inf
             for _ in range(_ROUNDS):
                 if best >= limit or used >= most_evaluations:
@@ -92,7 +95,7 @@ def _highest(
                 if bound >= budget:
                     break
                 latest = _gains(d, a, side, new_t, new_r)
-                reaches = highest_step(latest, demand, budget, floors, shares)
+                reaches = highest_step(latest, search, floors, shares)
                 risen = max(reaches - best, 0.0) * summed(shares)
                 if risen > 0:
                     gains, best = latest, reaches

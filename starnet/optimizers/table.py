@@ -168,7 +168,8 @@ TABLE = (
         Solver("local search from the continuous optimum and from Algorithm 1", composite.rounded_optimum_and_ao),
     ),
     Row(_AO, ("`time-switching`",), Solver("each side alone, exactly or by Algorithm 1", composite.side_by_side)),
-    Row(_AO, (), Solver("local search from Algorithm 1", composite.rounded_ao)),
+    Row(_AO, ("discrete",), Solver("local search from Algorithm 1", composite.rounded_ao)),
+    Row(_AO, (), _DESCENT),
     Row(_ANY, (), Solver("the plug-in's own surface", _never)),
 )
 

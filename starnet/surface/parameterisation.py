@@ -1,10 +1,10 @@
-"""Channels that free phasors steer. A fixed channel is the case with no phasors."""
+"""A surface as free phasors, and the channels through it. A fixed channel is the case with no phasors."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import inner_kernel
+from starnet.base.jit import entry_kernel
 from starnet.base.lanes import (
     BLOCK,
     conjugate_times,
@@ -19,8 +19,8 @@ from starnet.base.lanes import (
 )
 from starnet.base.types import Complexes, Indices, Reals
 
-# Added to every gain, so that a channel that cancels exactly costs much power, but not NaN.
-LEAST_GAIN = 1e-130
+# The layers of `Parameterisation.channels`.
+DIRECT, EFFECTIVE, BY_CHANNEL = range(3)
 # The rows of `Parameterisation.room`, each followed by its twin: for the other side, or for the other phasor.
 THETA, _Z, _SHRINK = 0, 2, 4
 
@@ -46,7 +46,12 @@ def parameterisation_of(paths: Reals, sides: Indices, blend: Reals, joint: bool)
     return Parameterisation(paths, sides, blend, joint, np.zeros((3, users, antennas), complex), np.zeros((6, length)))
 
 
-@inner_kernel
+def no_surface(users: int, antennas: int) -> Parameterisation:
+    """For fixed channels."""
+    return parameterisation_of(np.zeros((users, antennas, 0)), np.zeros(users, np.int64), np.zeros((2, 2, 0)), False)
+
+
+@entry_kernel
 def set_surface(surface_map: Parameterisation, x: Reals) -> None:
     """Write θ and c for the variables that `x` begins with."""
     paths, sides, blend, joint, channels, room = surface_map
@@ -69,39 +74,21 @@ def set_surface(surface_map: Parameterisation, x: Reals) -> None:
             heard = times(load(paths[k, m], 0), load(theta, 0))
             for b in range(1, blocks):
                 heard = plus(heard, times(load(paths[k, m], b), load(theta, b)))
-            channels[1, k, m] = channels[0, k, m] + total(heard)
+            channels[EFFECTIVE, k, m] = channels[DIRECT, k, m] + total(heard)
 
 
-@inner_kernel
-def fill_gram(c: Complexes, gram: Complexes) -> None:
-    """Write `C C^H`."""
-    for k in range(len(c)):
-        for j in range(k + 1):
-            product = 0j
-            for m in range(c.shape[1]):
-                product += c[k, m] * c[j, m].conjugate()
-            gram[k, j], gram[j, k] = product, product.conjugate()
-        gram[k, k] = gram[k, k].real + LEAST_GAIN
-
-
-@inner_kernel
-def chain_to_phasors(surface_map: Parameterisation, gradient: Complexes, factor: float, slope: Reals) -> None:
-    """Write the slopes in the last variables, of a function whose slope in conj(C) is `factor · gradient · C`."""
+@entry_kernel
+def chain_to_phasors(surface_map: Parameterisation, factor: float, slope: Reals) -> None:
+    """Write a function's slopes in the phasors. Its gradient in conj(c) is `factor · channels[BY_CHANNEL]`."""
     paths, sides, blend, joint, channels, room = surface_map
     users, antennas, length = paths.shape
     blocks = length // BLOCK
-    for k in range(users):
-        for m in range(antennas):
-            by_channel = 0j
-            for j in range(users):
-                by_channel += gradient[k, j] * channels[1, j, m]
-            channels[2, k, m] = by_channel
     for b in range(blocks):
         near = far = plus(0.0, 0.0)
         for k in range(users):
             by_theta = plus(0.0, 0.0)
             for m in range(antennas):
-                by_theta = plus(by_theta, conjugate_times(load(paths[k, m], b), channels[2, k, m]))
+                by_theta = plus(by_theta, conjugate_times(load(paths[k, m], b), channels[BY_CHANNEL, k, m]))
             near, far = (near, plus(far, by_theta)) if sides[k] else (plus(near, by_theta), far)
         by_z = plus(conjugate_times(load(blend[0, 0], b), near), conjugate_times(load(blend[1, 0], b), far))
         by_twin = plus(conjugate_times(load(blend[0, 1], b), near), conjugate_times(load(blend[1, 1], b), far))

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from plain import gaussian
 
-from starnet.base.jit import entry_kernel
 from starnet.base.lanes import packed
 from starnet.beamforming.demand import demand_for
 from starnet.beamforming.objective import Objective
 from starnet.beamforming.optimal import gains, noma, sdma
 from starnet.beamforming.optimal import workspace as work
 from starnet.beamforming.optimal.beam_search import BeamSearch
-from starnet.beamforming.optimal.lbfgs import evaluate
+from starnet.beamforming.optimal.merit import evaluate
 from starnet.optimizers.descent.phasors import free_phasors
 from starnet.surface.parameterisation import parameterisation_of
 
@@ -51,9 +50,8 @@ def test_a_schemes_slopes_in_the_channels_and_targets(access, antennas, residual
     np.testing.assert_allclose(slopes, expected, atol=1e-4 * abs(expected).max())
 
 
-@entry_kernel
 def merit_at(criterion, room, surface_map, x, slope):
-    return evaluate(criterion, room, surface_map, x, slope)
+    return evaluate(((criterion, room, surface_map), x, slope))
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,8 @@ def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 def emit_signal_check(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     check = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), "PyErr_CheckSignals")
+    with builder.if_then(cgutils.is_not_null(builder, context.get_python_api(builder).err_occurred()), likely=False):
+        context.call_conv.return_exc(builder)
     with builder.if_then(cgutils.is_not_null(builder, builder.call(check, [])), likely=False):
         context.call_conv.return_exc(builder)
     return context.get_constant(types.none, None)

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.base.jit import address_of
+from starnet.base.lbfgs import room_for
 from starnet.base.types import Complexes, Reals
 from starnet.beamforming.demand import Demand, band_share
 from starnet.beamforming.objective import Allocation, Objective
 from starnet.beamforming.optimal import gains, noma, sdma
 from starnet.beamforming.optimal.finish import SPARE_RATE, finish
-from starnet.beamforming.optimal.lbfgs import room_for
-from starnet.beamforming.optimal.merit import LEAST_POWER, MOST_MET, OWN_SPLIT, RATES, Criterion
+from starnet.beamforming.optimal.merit import LEAST_POWER, MOST_MET, OWN_SPLIT, RATES, Criterion, evaluate
 from starnet.beamforming.optimal.rows import Rows, rows_for, terms_for
 from starnet.beamforming.optimal.search import HISTORIES, search
 from starnet.beamforming.optimal.starts import Effort, Starts, beam_starts
 from starnet.beamforming.optimal.workspace import WEIGHTS, workspace_for
-from starnet.surface.parameterisation import Parameterisation
+from starnet.surface.parameterisation import Parameterisation, no_surface
 
 _MOST_ITERATIONS = 100_000
 
@@ -64,7 +64,12 @@ class BeamSearch:
         # The search rounds so small a rest to 0, unless the favoured user has no share to take.
         self._rest = 1e-4 if antennas == 1 and self.residual > 0 else 0.1
         self.criterion = Criterion(
-            _address(scheme), kind, self.has_precoder, np.zeros(self.users), np.zeros(self.users)
+            _evaluate_address(),
+            scheme_address(scheme),
+            kind,
+            self.has_precoder,
+            np.zeros(self.users),
+            np.zeros(self.users),
         )
         self.terms = terms_for(
             strengths, self.floors, weights, self.budget / self.noise, has_surface or self.has_precoder
@@ -119,5 +124,14 @@ class BeamSearch:
 
 
 @cache
-def _address(scheme: Any) -> int:
+def scheme_address(scheme: Any) -> int:
+    """Compiles the scheme when it is first asked for."""
     return address_of(scheme, workspace_for(1, 0.0, False))
+
+
+@cache
+def _evaluate_address() -> int:
+    x = np.zeros(1)
+    return address_of(
+        evaluate, ((Criterion(0, 0, 0, False, x, x), workspace_for(1, 0.0, False), no_surface(1, 1)), x, x)
+    )

@@ -1,4 +1,4 @@
-"""The best beams for channels that nothing steers."""
+"""The best beams for channels that are fixed."""
 
 import math
 
@@ -9,7 +9,7 @@ from starnet.beamforming.demand import Demand
 from starnet.beamforming.objective import Allocation, Objective
 from starnet.beamforming.optimal.beam_search import BeamSearch, Found
 from starnet.beamforming.optimal.starts import Effort, Starts
-from starnet.surface.parameterisation import parameterisation_of
+from starnet.surface.parameterisation import no_surface
 
 _MOST_ITERATIONS = 200
 
@@ -42,15 +42,13 @@ def best_beams(c: Complexes, demand: Demand, objective: Objective) -> Allocation
 def search_beams(beam_search: BeamSearch, c: Complexes, resumed: Starts | None = None) -> Found:
     """Search the beams alone: from a start that is near, or from as many as the task's local optima call for."""
     _, users, antennas = c.shape
-    no_surface = parameterisation_of(
-        np.zeros((users, antennas, 0)), np.zeros(users, np.int64), np.zeros((2, 2, 0)), False
-    )
+    fixed = no_surface(users, antennas)
     if not (beam_search.has_precoder or beam_search.shares_have_traps):
-        return beam_search.search(c, no_surface, beam_search.beam_starts(1), Effort(1e-11, 1e-11, 0), _MOST_ITERATIONS)
+        return beam_search.search(c, fixed, beam_search.beam_starts(1), Effort(1e-11, 1e-11, 0), _MOST_ITERATIONS)
     count = max(
         (users + 1) * beam_search.shares_have_traps,
         (math.factorial(users) if users <= 4 else 2 * users) * beam_search.has_precoder,
     )
     return beam_search.search(
-        c, no_surface, resumed or beam_search.beam_starts(count), Effort(1e-4, 1e-8, 3), _MOST_ITERATIONS
+        c, fixed, resumed or beam_search.beam_starts(count), Effort(1e-4, 1e-8, 3), _MOST_ITERATIONS
     )

@@ -1,20 +1,18 @@
-"""The least power where only the gains `‖c_k‖²` matter: OMA with matched beams, and every scheme with one antenna.
+"""The scheme where only the gains `‖c_k‖²` matter: OMA with matched beams, and every access with one antenna.
 
-With users from the weakest up, `own = ρ / (1 + ερ)` and `growth = 1 + (1 − ε) own`, or 1 under OMA,
-
-    P = Σ_k own_k Π_{j<k} growth_j / ‖c_k‖²  /  (1 − ε Σ_k own_k Π_{j<k} growth_j)
-
-One-antenna SDMA is the case ε = 1.
+The least power is the closed form of `demand.py`. This adds its gradients.
 """
 
 import numpy as np
 
 from starnet.base.jit import entry_kernel
+from starnet.beamforming.demand import fill_factors, is_weaker, weight
 from starnet.beamforming.optimal.workspace import (
     DIRECTIONS,
     GRADIENT,
     GRAM,
     MARGINALS,
+    POWERS,
     SIC_RESIDUAL,
     SPARE,
     SUPERPOSED,
@@ -27,37 +25,32 @@ from starnet.beamforming.optimal.workspace import (
 def least_power(work: Workspace) -> float:
     """The scheme. It writes the best decoding order, which is that of the gains."""
     vectors, matrices, _, order, numbers = work
-    users, residual = len(order), numbers[SIC_RESIDUAL]
-    carry = numbers[SUPERPOSED] * (1 - residual)
-    own, ranked = vectors[SPARE], vectors[SPARE + 1]
+    targets, scale, growth, gains, grown = (
+        vectors[TARGETS],
+        vectors[SPARE],
+        vectors[SPARE + 1],
+        vectors[SPARE + 2],
+        vectors[POWERS],
+    )
+    users, residual, power = len(order), numbers[SIC_RESIDUAL], 0.0
+    slack = fill_factors(targets, 1.0, numbers[SUPERPOSED] > 0, residual, scale, growth)
     for k in range(users):
-        own[k] = vectors[TARGETS, k] / (1 + residual * vectors[TARGETS, k])
-        gain, order[k] = matrices[GRAM, k, k].real, 0
+        gains[k] = matrices[GRAM, k, k].real
+    for k in range(users):
+        order[k], grown[k] = 0, weight(gains, 1.0, growth, k)
         for j in range(users):
-            other = matrices[GRAM, j, j].real
-            order[k] += other < gain or (other == gain and j > k)
-            matrices[GRADIENT, k, j] = 0
-            matrices[DIRECTIONS, k, j] = j == k
-        ranked[order[k]] = k
-
-    grown, power, crowding = 1.0, 0.0, 0.0
-    for place in range(users):
-        k = int(ranked[place])
-        power += grown * own[k] / matrices[GRAM, k, k].real
-        crowding += grown * own[k]
-        grown *= 1 + carry * own[k]
-    slack = 1 - residual * crowding
-    if not slack > 1e-14:
+            order[k] += is_weaker(gains, j, k)
+            matrices[GRADIENT, k, j], matrices[DIRECTIONS, k, j] = 0, j == k
+        term = scale[k] * grown[k] / gains[k]
+        power, matrices[GRADIENT, k, k] = power + term, -term / gains[k]
+    if not slack > 0:
         return np.inf
-    power /= slack
-
-    later = 0.0
-    for place in range(users - 1, -1, -1):
-        k = int(ranked[place])
-        gain, growth = matrices[GRAM, k, k].real, 1 + carry * own[k]
-        grown /= growth
-        cost = 1 / gain + residual * power
-        vectors[MARGINALS, k] = grown * (cost + carry * later) / (slack * (1 + residual * vectors[TARGETS, k]) ** 2)
-        matrices[GRADIENT, k, k] = -grown * own[k] / (slack * gain) / gain
-        later = own[k] * cost + growth * later
+    for k in range(users):
+        gains[k] = 1 / gains[k] + residual * power  # From here on, what a unit of each user's weight costs.
+    for k in range(users):
+        stronger = 0.0
+        for j in range(users):
+            stronger += scale[j] * grown[j] * gains[j] if order[j] > order[k] else 0.0
+        by_own = grown[k] * gains[k] / slack + numbers[SUPERPOSED] * (1 - residual) * stronger / growth[k]
+        vectors[MARGINALS, k] = by_own / (1 + residual * targets[k]) ** 2
     return power

@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import call, inner_kernel
-from starnet.base.types import Reals
+from starnet.base.jit import call, entry_kernel, inner_kernel
+from starnet.base.types import Complexes, Reals
 from starnet.beamforming.optimal.workspace import (
     BUDGET,
+    GRADIENT,
     GRAM,
     LAST_RATE,
     MARGINALS,
@@ -29,7 +30,9 @@ from starnet.beamforming.optimal.workspace import (
     TARGETS,
     WEIGHTS,
     Workspace,
+    fill_gram,
 )
+from starnet.surface.parameterisation import BY_CHANNEL, EFFECTIVE, Parameterisation, chain_to_phasors, set_surface
 
 LEAST_POWER = 0
 RATES = 1
@@ -44,6 +47,7 @@ _MOST_STEPS = 80
 class Criterion(NamedTuple):
     """What to optimise on one channel."""
 
+    evaluate: int  # the address of `evaluate`
     scheme: int  # its address
     kind: int
     has_precoder: bool  # whether the scheme's directions are variables
@@ -51,11 +55,40 @@ class Criterion(NamedTuple):
     spans: Reals  # (K,) a user's share is in proportion to its span times its variable squared; 0 for no share
 
 
+@entry_kernel
+def evaluate(given: tuple[tuple[Criterion, Workspace, Parameterisation], Reals, Reals]) -> float:
+    """The merit and its slope, for L-BFGS. `x` holds the phasors, and then the merit's own variables.
+
+    With no elements, the Gram matrix is taken as it stands.
+    """
+    (criterion, work, surface_map), x, slope = given
+    own, channels = 2 * surface_map.paths.shape[2], surface_map.channels
+    if own:
+        set_surface(surface_map, x)
+        fill_gram(channels[EFFECTIVE], work.matrices[GRAM])
+    value, factor = merit(criterion, work, x[own:], slope[own:])
+    if own:
+        chain_to_channels(work, channels[EFFECTIVE], channels[BY_CHANNEL])
+        chain_to_phasors(surface_map, factor, slope)
+    return value
+
+
+@inner_kernel
+def chain_to_channels(work: Workspace, c: Complexes, by_channel: Complexes) -> None:
+    """Write the scheme's gradient in conj(c)."""
+    for k in range(len(c)):
+        for m in range(c.shape[1]):
+            total = 0j
+            for j in range(len(c)):
+                total += work.matrices[GRADIENT, k, j] * c[j, m]
+            by_channel[k, m] = total
+
+
 @inner_kernel
 def merit(criterion: Criterion, work: Workspace, x: Reals, slope: Reals) -> tuple[float, float]:
-    """`ln P` or `−ln t`, and the factor that turns the scheme's pull into the pull of that.
+    """`ln P` or `−ln t`, and the factor that turns the scheme's gradient into the gradient of that.
 
-    `x` is the K variables of the shares and then any aims, whose slopes are written to `slope`.
+    `x` is the K variables of the shares and then any precoder coefficients, whose slopes are written to `slope`.
     """
     vectors, matrices, _, _, _ = work
     users = len(criterion.floors)
@@ -76,18 +109,18 @@ def merit(criterion: Criterion, work: Workspace, x: Reals, slope: Reals) -> tupl
         for k in range(users):
             slope[k] = factor * vectors[MARGINALS, k]
     elif not value < np.inf:
-        value, factor = _at_budget(criterion, work, slope)
+        value, factor = at_budget(criterion, work, slope)
         value += UNMET if criterion.kind == LEAST_POWER else 0.0
 
     for k in range(users if criterion.has_precoder else 0):
         for j in range(users):
-            at, by_aim = users + 2 * (k * users + j), matrices[PRECODER_GRADIENT, k, j]
-            slope[at], slope[at + 1] = 2 * factor * by_aim.real, 2 * factor * by_aim.imag
+            at, by_precoder = users + 2 * (k * users + j), matrices[PRECODER_GRADIENT, k, j]
+            slope[at], slope[at + 1] = 2 * factor * by_precoder.real, 2 * factor * by_precoder.imag
     return value, factor
 
 
 @inner_kernel
-def _at_budget(criterion: Criterion, work: Workspace, slope: Reals) -> tuple[float, float]:
+def at_budget(criterion: Criterion, work: Workspace, slope: Reals) -> tuple[float, float]:
     """Find `t` by Newton's method on `ln P` against `ln t`, from its last value, inside a bracket."""
     vectors, matrices, _, _, numbers = work
     floors, shares, rate_slopes, users = criterion.floors, vectors[SHARES], vectors[RATE_SLOPES], len(criterion.floors)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from starnet.base.jit import entry_kernel, inner_kernel
+from starnet.base.lbfgs import minimise
 from starnet.base.phasors import scaled, unit
 from starnet.base.types import Reals
-from starnet.beamforming.optimal.lbfgs import minimise
 from starnet.beamforming.optimal.merit import Criterion
 from starnet.beamforming.optimal.rows import Rows, Terms
 from starnet.beamforming.optimal.selection import may_drop, select_users
@@ -23,8 +23,9 @@ from starnet.beamforming.optimal.workspace import (
     SHARPNESS,
     TARGETS,
     Workspace,
+    fill_gram,
 )
-from starnet.surface.parameterisation import Parameterisation, fill_gram, set_surface
+from starnet.surface.parameterisation import DIRECT, EFFECTIVE, Parameterisation, set_surface
 
 # A history has room for this many descents of the greatest length: each stage, and the polish.
 HISTORIES = 8
@@ -58,8 +59,8 @@ def search(
             criterion.floors[k], criterion.spans[k] = terms.floors[row, k], terms.spans[row, k]
             for m in range(antennas):
                 rows.channels[row, k, m] = scaled(rows.channels[row, k, m], 1 / terms.scales[row])
-                surface_map.channels[0, k, m] = rows.channels[row, k, m]
-        fill_gram(surface_map.channels[0], work.matrices[GRAM])
+                surface_map.channels[DIRECT, k, m] = rows.channels[row, k, m]
+        fill_gram(surface_map.channels[DIRECT], work.matrices[GRAM])
         work.numbers[BUDGET], least, improved = terms.budgets[row], np.inf, fresh - 1
         last, tried, is_ample = fresh + effort.rounds * changes, 0, False
         for trial in range(last + (effort.final_tolerance < effort.tolerance)):
@@ -80,7 +81,7 @@ def search(
             if criterion.has_precoder and stage != RESUMED and trial < last:
                 if first:
                     set_surface(surface_map, x)
-                    fill_gram(surface_map.channels[1], work.matrices[GRAM])
+                    fill_gram(surface_map.channels[EFFECTIVE], work.matrices[GRAM])
                 _start_precoder(criterion, work, x[first:], trial < fresh)
 
             tolerance = effort.final_tolerance if trial == last else effort.tolerance
@@ -141,7 +142,12 @@ def _refine(
             shares[k] = shares[k] if abs(shares[k]) > _LEAST_SHARE * largest else 0.0
         numbers[SHARPNESS], numbers[PRECISION] = (_SHARPNESS[step], 1e-6) if step < end else (EXACT, 1e-12)
         value, iterations = minimise(
-            criterion, work, surface_map, x, room, tolerance, history[used : used + (most if step < end else 1)]
+            criterion.evaluate,
+            (criterion, work, surface_map),
+            x,
+            room,
+            tolerance,
+            history[used : used + (most if step < end else 1)],
         )
         used += iterations
     return value, used + 1
@@ -216,4 +222,4 @@ def _keep(work: Workspace, surface_map: Parameterisation, rows: Rows, row: int) 
         for j in range(users):
             rows.directions[row, k, j] = work.matrices[DIRECTIONS, k, j]
         for m in range(antennas if surface_map.paths.shape[2] else 0):
-            rows.channels[row, k, m] = surface_map.channels[1, k, m]
+            rows.channels[row, k, m] = surface_map.channels[EFFECTIVE, k, m]

@@ -39,6 +39,8 @@ BUDGET = 3
 LAST_RATE = 4  # Kept between calls, as a first guess.
 PRECISION = 5  # How nearly a budget must be spent, as a fraction.
 EXACT = 64
+# Added to every gain, so that a channel that cancels exactly costs much power, but not NaN.
+LEAST_GAIN = 1e-130
 
 
 class Workspace(NamedTuple):
@@ -86,3 +88,15 @@ def solve_positive(matrix: Reals, vector: Reals) -> bool:
             total -= matrix[i, k] * vector[k]
         vector[i] = total * matrix[i, i]
     return True
+
+
+@inner_kernel
+def fill_gram(c: Complexes, gram: Complexes) -> None:
+    """Write `C C^H`."""
+    for k in range(len(c)):
+        for j in range(k + 1):
+            product = 0j
+            for m in range(c.shape[1]):
+                product += c[k, m] * c[j, m].conjugate()
+            gram[k, j], gram[j, k] = product, product.conjugate()
+        gram[k, k] = gram[k, k].real + LEAST_GAIN

@@ -4,7 +4,7 @@ import numpy as np
 
 from starnet.beamforming.objective import Allocation
 from starnet.beamforming.optimal import best_beams
-from starnet.optimizers.descent.discrete import search_states
+from starnet.optimizers.descent.discrete import best_states
 from starnet.optimizers.descent.joint import JointSearch
 from starnet.optimizers.interface import Coefficients, Problem
 
@@ -31,7 +31,7 @@ def descend(
     point = joint.from_scratch(starts, warm)
     iterations, history = len(point.found.history) - 1, joint.beam_search.measures(point.found.history)
     if hardware.is_discrete:
-        point, history = search_states(joint, point, warm), history[:0]
+        point, history = best_states(joint, point, warm), history[:0]
     r, t = point.surface
     allocation = joint.beam_search.allocation(point.found.rows)
     if not np.count_nonzero(allocation.rates):

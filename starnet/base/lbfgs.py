@@ -1,15 +1,13 @@
-"""L-BFGS on the merit of a steered channel."""
+"""L-BFGS, compiled, for a function that is a kernel or a Python callback."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from starnet.base.jit import heed_signals, inner_kernel
+from starnet.base.jit import call, entry_kernel, heed_signals, inner_kernel
 from starnet.base.lanes import BLOCK, conjugate_times, load, minus, plus, store, times_real, total
 from starnet.base.types import Reals
-from starnet.beamforming.optimal.merit import Criterion, merit
-from starnet.beamforming.optimal.workspace import GRADIENT, GRAM, Workspace
-from starnet.surface.parameterisation import Parameterisation, chain_to_phasors, fill_gram, set_surface
 
 _MOST_TRIALS = 25
 # The rows of `room`. From the last on, each remembered step is followed by the change of slope that it made.
@@ -24,36 +22,18 @@ def room_for(variables: int, memory: int) -> Reals:
     return np.zeros((_PAIRS + 2 * memory, BLOCK * ((variables + BLOCK - 1) // BLOCK) + 2))
 
 
-@inner_kernel
-def evaluate(criterion: Criterion, work: Workspace, surface_map: Parameterisation, x: Reals, slope: Reals) -> float:
-    """The merit and its slope. `x` holds the phasors, and then the merit's own variables.
-
-    With no elements, the Gram matrix is taken as it stands.
-    """
-    own = 2 * surface_map.paths.shape[2]
-    if own:
-        set_surface(surface_map, x)
-        fill_gram(surface_map.channels[1], work.matrices[GRAM])
-    value, factor = merit(criterion, work, x[own:], slope[own:])
-    if own:
-        chain_to_phasors(surface_map, work.matrices[GRADIENT], factor, slope)
-    return value
+def trial_rows(room: Reals) -> tuple[Reals, Reals]:
+    """The `x` and the `gradient` that `minimise` hands to its function, padded with zeros."""
+    return room[_TRIAL], room[_TRIAL_SLOPE]
 
 
-@inner_kernel
-def minimise(
-    criterion: Criterion,
-    work: Workspace,
-    surface_map: Parameterisation,
-    x: Reals,
-    room: Reals,
-    tolerance: float,
-    history: Reals,
-) -> tuple[float, int]:
-    """Descend from `x`, in place, until two iterations running lower the merit by less than `tolerance`.
+@entry_kernel
+def minimise(function: int, context: Any, x: Reals, room: Reals, tolerance: float, history: Reals) -> tuple[float, int]:
+    """Descend from `x`, in place, until two iterations running lower the value by less than `tolerance`.
 
-    Returns the merit and the number of iterations. `history` takes the merit at the start and after each of them, and
-    its length limits them. With room for just the start, `work` and `surface_map` are left describing `x`.
+    `function` is the address of a kernel that takes `(context, x, gradient)`, writes the last and returns the value.
+    This returns the least value and the number of iterations. `history` takes the value at the start and after each of
+    them, and its length limits them.
     """
     slope, trial, direction, size = room[_SLOPE], room[_TRIAL], room[_DIRECTION], room.shape[1] - 2
     value, iterations, pairs, slow, trials = np.inf, -1, 0, 0, 0
@@ -61,12 +41,12 @@ def minimise(
     for i in range(len(x)):
         direction[i], room[_POINT, i] = 0.0, x[i]
     while True:
-        heed_signals()
         _combine(trial, 1.0, room[_POINT], length, direction, size)
-        reached = evaluate(criterion, work, surface_map, trial, room[_TRIAL_SLOPE])
+        reached = call(function, (context, trial, room[_TRIAL_SLOPE]))
+        heed_signals()
         trials += 1
         if iterations >= 0:
-            # The weak Wolfe conditions, which also serve where the merit has a near kink.
+            # The weak Wolfe conditions, which also serve where the function has a near kink.
             if not reached <= value + 1e-4 * length * incline:
                 high, bend = length, reached - value - length * incline
                 if trials >= _MOST_TRIALS or -length * incline < 1e-3 * tolerance:
@@ -118,7 +98,7 @@ def _pair(room: Reals, pair: int) -> tuple[Reals, Reals]:
 
 @inner_kernel
 def _remember(room: Reals, size: int, pairs: int, length: float) -> int:
-    """Keep the step and its change of slope, if the merit curved upwards along it. Returns how many pairs that adds."""
+    """Keep the step and its change of slope, if the function curved upwards along it. Returns the pairs added."""
     curvature = length * (_dot(room[_TRIAL_SLOPE], room[_DIRECTION], size) - _dot(room[_SLOPE], room[_DIRECTION], size))
     if not curvature > 1e-30:
         return 0
