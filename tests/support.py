@@ -101,3 +101,7 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
+
+
+def descendants(base):
+    return [found for child in base.__subclasses__() for found in (child, *descendants(child))]

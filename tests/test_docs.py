@@ -13,7 +13,7 @@ import subprocess
 import numpy as np
 import pytest
 from manual import examples, run_examples
-from support import ROOT, cli
+from support import ROOT, cli, descendants
 
 import starnet
 from starnet.analysis.metrics import METRICS
@@ -65,6 +65,9 @@ def test_every_public_name_has_a_docstring():
     for package in (
         "",
         ".plots",
+        ".access",
+        ".beamforming",
+        ".objectives",
         ".channel",
         ".coding",
         ".control",
@@ -103,10 +106,6 @@ def test_docstring_examples_run(module):
 def quoted_words(*pages):
     text = "".join(re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL) for page in pages)
     return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
-
-
-def descendants(base):
-    return [found for child in base.__subclasses__() for found in (child, *descendants(child))]
 
 
 def test_every_scenario_key_and_kind_is_documented():

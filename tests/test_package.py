@@ -5,24 +5,80 @@ import os
 import re
 import shutil
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
-from support import ROOT, process
+from support import ROOT, descendants, process
 
 import starnet
+import starnet.scenario
 
 LAYERS = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/development.md").read_text().split("## Layout")[1], re.MULTILINE)
 
 
+def imported_by(path):
+    """The modules of starnet that a file imports anywhere, or names in a string that it could import."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Constant) and re.fullmatch(r"starnet(\.\w+)+", str(node.value)):
+            yield node.value
+
+
+def module_of(name):
+    """The file that a dotted name is, or is in."""
+    parts = name.split(".")
+    paths = (ROOT.joinpath(*parts[:end]) for end in range(len(parts), 0, -1))
+    return next(file for path in paths for file in (path.with_suffix(".py"), path / "__init__.py") if file.exists())
+
+
+IMPORTS = {
+    path: {module_of(name) for name in imported_by(path) if name.startswith("starnet")} - {path}
+    for path in (ROOT / "starnet").glob("*/**/*.py")
+    if "cli" not in path.parts
+}
+
+
 def test_imports_point_one_way():
+    """`released.py` alone names a later package for an earlier one, and imports nothing itself."""
     assert {path.parent.name for path in ROOT.glob("starnet/*/__init__.py")} <= set(LAYERS)
-    for rank, layer in enumerate(LAYERS[:-1]):
-        for path in (ROOT / "starnet" / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-                for module in [node.module] if isinstance(node, ast.ImportFrom) else modules:
-                    top, package, *_ = *module.split("."), None
-                    assert top != "starnet" or package in LAYERS[: rank + 1], f"{path} imports {module}"
+    for path, imported in IMPORTS.items():
+        allowed = [*LAYERS[: LAYERS.index(path.relative_to(ROOT).parts[1]) + 1], "released.py"]
+        assert {file.relative_to(ROOT).parts[1] for file in imported} <= set(allowed), path
+        assert "import_module(" not in path.read_text() or path.name == "lazy.py" or "batch" in path.parts, path
+
+
+def test_no_modules_import_each_other():
+    """A package's `__init__` may gather modules that import their siblings through it."""
+    graph = {
+        path: {file for file in imported if file != path.parent / "__init__.py"} for path, imported in IMPORTS.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(IMPORTS)
+
+
+def test_only_the_solver_table_compares_an_access_objective_or_surface_model_by_name():
+    families = (starnet.access.Access, starnet.objectives.Objective, starnet.surface.SurfaceModel)
+    parts = [part for family in families for part in descendants(family) if part.is_built_in()]
+    kinds, classes = {part.kind for part in parts}, {part.__name__ for part in parts}
+    assert len(kinds) == 12
+    comparing = set()
+    for path in (ROOT / "starnet").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            is_test = (
+                isinstance(node, ast.Compare | ast.match_case)
+                or ast.unparse(getattr(node, "func", ast.Pass())) == "isinstance"
+            )
+            words = (
+                {getattr(inner, "id", None) or getattr(inner, "value", None) for inner in ast.walk(node)}
+                if is_test
+                else set()
+            )
+            # Other keys take "none" too.
+            if words & (classes | kinds - {"none"}) or ("none" in words and "model" in ast.unparse(node)):
+                comparing.add(path.relative_to(ROOT).as_posix())
+    assert comparing == {"starnet/optimizers/table.py"}
 
 
 def test_every_public_name_resolves():

@@ -1,23 +1,9 @@
-"""NOMA, OMA and SDMA: least-power beams, and SINR from what each user hears."""
+"""Multiple access: which streams share the band, who decodes them in what order, and the SINRs that result."""
 
-from importlib import import_module
-from typing import Any
+from starnet.access.interface import Access
+from starnet.access.schemes import Noma, Oma, Sdma
+from starnet.base.lazy import lazy_names
+from starnet.released import MOVED
 
-# Release 0.1.0 had the receivers here, and its plug-ins import them from here.
-__all__ = [
-    "BlerTable",
-    "Decoded",
-    "FiniteBlocklength",
-    "Outcome",
-    "Receiver",
-    "Reception",
-    "Service",
-    "Symbols",
-    "Threshold",
-]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'starnet.access' has no attribute {name!r}")
-    return getattr(import_module("starnet.receivers"), name)
+__all__ = ["Access", "Noma", "Oma", "Sdma"]
+__getattr__ = lazy_names(__name__, MOVED[__name__])

@@ -1,48 +1,87 @@
-"""What each user hears of each message, and the SINR of each stage of SIC. Antennas and access end here."""
+"""From channels and a plan to what each user hears, and to the SINR of each stage of SIC. Antennas end here.
+
+SINR_kl = |h_kl|² / (σ² + Σ_{j not removed} |h_kj|² + ε Σ_{j removed before l} |h_kj|²),   h_kl = c_k w_l
+"""
+
+import math
 
 import numpy as np
 
-from starnet.base.jit import kernel
+from starnet.base.jit import entry_kernel, inner_kernel, kernel
 from starnet.base.phasors import squared
-from starnet.base.types import Codes, Complexes, Reals
+from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
 
 
-@kernel
-def hear(channels: Complexes, beams: Complexes, shares_band: bool, heard: Complexes) -> None:
-    """Write `h_km = c_k w_m` (T, K, K), from `channels` and `beams` (T, K, M).
+@inner_kernel
+def hear(channels: Complexes, beams: Complexes, audible: Flags, heard: Complexes, received: Reals) -> None:
+    """Write the amplitudes `h` (K, L) and their powers, from one subband's `channels` (K, M) and `beams` (L, M)."""
+    for k in range(len(channels)):
+        for stream in range(len(beams)):
+            amplitude = 0j
+            for antenna in range(channels.shape[1] if audible[k, stream] else 0):
+                amplitude += channels[k, antenna] * beams[stream, antenna]
+            heard[k, stream], received[k, stream] = amplitude, squared(amplitude)
 
-    Under OMA, where users do not share the band, each hears its own message alone.
-    """
-    slots, users, antennas = channels.shape
-    for t in range(slots):
-        for k in range(users):
-            for m in range(users):
-                amplitude = 0j
-                for antenna in range(antennas if shares_band or m == k else 0):
-                    amplitude += channels[t, k, antenna] * beams[t, m, antenna]
-                heard[t, k, m] = amplitude
+
+@inner_kernel
+def leftover(order: Codes | Indices, other: int, stream: int, residual: float) -> float:
+    """The share of another stream's power that is still there when a user with this `order` (L,) decodes `stream`."""
+    return residual if order[other] < order[stream] else 1.0
+
+
+@inner_kernel
+def disturbance(received: Reals, order: Codes | Indices, stream: int, noise: float, residual: float) -> float:
+    """The noise and interference with which one user, who receives these powers (L,), decodes a stream."""
+    for other in range(len(received)):
+        if other != stream:
+            noise += received[other] * leftover(order, other, stream, residual)
+    return noise
 
 
 @kernel
 def fill_sinr(
-    heard: Complexes, power: Reals, order: Codes, noise: float, residual: float, sinr: Reals, sic_sinr: Reals
+    channels: Complexes,
+    beams: Complexes,
+    power: Reals,
+    order: Codes,
+    audible: Flags,
+    noise: float,
+    residual: float,
+    heard: Complexes,
+    sinr: Reals,
+    sic_sinr: Reals,
 ) -> None:
-    """Write each user's own `sinr` (T, K), and `sic_sinr` (T, K, K) for the messages that it must remove first.
+    """Write `heard` (T, S, K, L), each user's own `sinr` (T, K), and `sic_sinr` (T, K, L) for the streams it removes.
 
-    `SINR_km = |h_km|² / (Σ_{j not before m} |h_kj|² + ε Σ_{j before m} |h_kj|² + σ²)`, over the other messages j.
-    A message with no power needs no removing.
+    A stream with no `power` (T, L) needs no removing. Over S subbands, an SINR is one that carries their mean rate.
     """
-    slots, users = order.shape
+    slots, subbands, users, streams = heard.shape
+    received = np.empty((subbands, users, streams))
     for t in range(slots):
+        for s in range(subbands):
+            hear(channels[t, s], beams[t, s], audible, heard[t, s], received[s])
         for k in range(users):
-            for m in range(users):
-                sic_sinr[t, k, m] = np.nan
-                if m == k or (order[t, m] < order[t, k] and power[t, m] > 0):
-                    disturbance = noise
-                    for j in range(users):
-                        if j != m:
-                            disturbance += squared(heard[t, k, j]) * (residual if order[t, j] < order[t, m] else 1.0)
-                    if m == k:
-                        sinr[t, k] = squared(heard[t, k, m]) / disturbance
+            for stream in range(streams):
+                sic_sinr[t, k, stream], stage, nats = np.nan, 0.0, 0.0
+                if stream == k or (order[t, k, stream] < order[t, k, k] and power[t, stream] > 0):
+                    for s in range(subbands):
+                        stage = received[s, k, stream] / disturbance(
+                            received[s, k], order[t, k], stream, noise, residual
+                        )
+                        nats += math.log1p(stage) if subbands > 1 else 0.0
+                    stage = math.expm1(nats / subbands) if subbands > 1 else stage
+                    if stream == k:
+                        sinr[t, k] = stage
                     else:
-                        sic_sinr[t, k, m] = squared(heard[t, k, m]) / disturbance
+                        sic_sinr[t, k, stream] = stage
+
+
+@entry_kernel
+def fill_rates(sinr: Reals, sic_sinr: Reals, share: float, rates: Reals) -> None:
+    """Write the bit/s/Hz (T, L) that each stream can carry to all who decode it, in its `share` of the band."""
+    for t in range(len(rates)):
+        for stream in range(rates.shape[1]):
+            least = sinr[t, stream]
+            for k in range(sinr.shape[1]):
+                least = sic_sinr[t, k, stream] if sic_sinr[t, k, stream] < least else least
+            rates[t, stream] = share / math.log(2) * math.log1p(least)

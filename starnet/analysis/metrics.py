@@ -9,7 +9,7 @@ import numpy as np
 from starnet.analysis.pooling import nmse_of
 from starnet.analysis.quantiles import quantiles
 from starnet.analysis.slots import Slots, blocks_of
-from starnet.analysis.source import Run, plans_rates
+from starnet.analysis.source import Run
 from starnet.analysis.tallies import Ageing, Mean, Outages
 from starnet.base.outcome import Outcome
 from starnet.base.types import Array, Reals
@@ -149,7 +149,7 @@ def run_metrics(run: Run) -> dict[str, Any]:
 def is_jointly_scaled(scenario: dict[str, Any], peak_power: float) -> float:
     """1 if one factor scaled the least powers of several users to the AP's fixed power or to its cap, or else 0."""
     ap, users = scenario["ap"], scenario["users"]
-    if sum(user["rate_bps_hz"] > 0 for user in users) < 2 or plans_rates(scenario):
+    if sum(user["rate_bps_hz"] > 0 for user in users) < 2 or scenario["traits"].sets_rates:
         return 0.0
     if "power_dbm" in ap:
         return float("power_share" not in users[0])

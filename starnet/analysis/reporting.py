@@ -13,7 +13,7 @@ from starnet.analysis.plots.figures import figure
 from starnet.analysis.plots.sweeps import by_preference
 from starnet.analysis.setting import described, varied
 from starnet.analysis.site import first_run
-from starnet.analysis.source import Source, Unavailable, content_of, plans_rates, scenario_of
+from starnet.analysis.source import Source, Unavailable, content_of, scenario_of
 from starnet.analysis.summary import summarize, swept_keys
 from starnet.analysis.tables import tables, warning_lines
 from starnet.analysis.words import key_label
@@ -89,7 +89,7 @@ def _run_figures(scenario: dict[str, Any]) -> Iterator[_Request]:
     yield "The distribution of SINR", {"kind": "distribution"}
     if "power_dbm" in scenario["ap"]:
         yield "The distribution of the rate that each user's channel could carry", {"kind": "cdf", "metric": "rate"}
-        if plans_rates(scenario):
+        if scenario["traits"].sets_rates:
             yield "The distribution of the rate that was delivered", {"kind": "cdf", "metric": "goodput"}
     elif "drops" in scenario:
         yield "The distribution of transmit power", {"kind": "cdf", "metric": "power"}

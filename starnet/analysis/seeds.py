@@ -78,7 +78,7 @@ def _draws_no_channels(scenario: dict[str, Any]) -> bool:
     if channel["kind"] != "rician":
         return bool(channel["kind"] == "replay")
     fixed_paths = _FIXED_PATHS if "drops" in scenario else (*_FIXED_PATHS, "arc")
-    cascade = [] if scenario["surface"]["model"] == "none" else [channel["ap_surface"], channel["surface_user"]]
+    cascade = [channel["ap_surface"], channel["surface_user"]] * scenario["traits"].has_surface
     routes = [links for links in ([channel["ap_user"]], cascade) if all(link["loss_db"] < math.inf for link in links)]
     return all(user["mobility"]["kind"] in fixed_paths for user in scenario["users"]) and all(
         link["k_factor_db"] == math.inf and not link["shadowing_db"] for links in routes for link in links

@@ -46,17 +46,19 @@ def _access_point(scenario: dict[str, Any]) -> list[str]:
     facts += [f"a fixed {with_unit(ap['power_dbm'], 'dBm')}"] if "power_dbm" in ap else []
     if any("power_share" in user for user in scenario["users"]):
         facts.append("a fixed power allocation")
-    elif "power_dbm" in ap and objective == "least-power":
+    elif "power_dbm" in ap and not scenario["traits"].sets_rates:
         facts.append("allocated in proportion to the least powers")
     else:
         facts.append(uncapitalised(value_label("objective.kind", objective)))
+    beamformer = scenario.get("beamformer", {}).get("kind", "optimal")
+    facts += [f"beamformer: {beamformer}"] * (beamformer != "optimal")
     facts += [f"a margin of {with_unit(ap['margin_db'], 'dB')}"] if ap["margin_db"] else []
     return facts + ([f"at most {with_unit(ap['max_power_dbm'], 'dBm')}"] if "max_power_dbm" in ap else [])
 
 
 def _surface(scenario: dict[str, Any]) -> list[str]:
     surface = scenario["surface"]
-    if surface["model"] == "none":
+    if not scenario["traits"].has_surface:
         return ["none"]
     facts = [_counted(surface["elements"], "element"), uncapitalised(value_label("surface.model", surface["model"]))]
     flaws = ("phase_bits", "amplitude_levels", "insertion_loss_db")

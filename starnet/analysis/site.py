@@ -61,19 +61,23 @@ def logged_site_map(run: Run) -> SiteMap:
         not run.is_drops and np.abs(np.diff(each, axis=0)).max(initial=0) <= max(np.ptp(each, axis=0).max(), 1) / 8
         for each in places
     ]
-    site, has_surface = run.file["site"], run.scenario["surface"]["model"] != "none"
+    site, has_surface = run.file["site"], run.scenario["traits"].has_surface
     return SiteMap(site["ap_position"][()], site["element_position"][()], has_surface, run.users, places, is_path)
 
 
 def _declared_site_map(scenario: dict[str, Any]) -> SiteMap:
     with needing_numba("the site of a run that kept only its metrics"):
         from starnet.surface import Surface
-    surface, ap, users = Surface(**scenario["surface"]), scenario["ap"]["position_m"], scenario["users"]
+    surface, ap, users = (
+        Surface(**scenario["surface"] | {"model": "coupled"}),
+        scenario["ap"]["position_m"],
+        scenario["users"],
+    )
     offsets = surface.offsets(surface.facing(ap), LIGHT_MPS / scenario["radio"]["carrier_hz"])
     places = [_declared_places(user["mobility"], scenario.get("duration_s")) for user in users]
     names = [user["name"] for user in users]
     return SiteMap(
-        np.array(ap), surface.position_m + offsets, surface.model != "none", names, places, [True] * len(users)
+        np.array(ap), surface.position_m + offsets, scenario["traits"].has_surface, names, places, [True] * len(users)
     )
 
 

@@ -18,6 +18,7 @@ from starnet.base.types import Array, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE, slots_covering
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import opened, result_path
+from starnet.storage.traits import traits_of
 
 Source = str | PathLike[str]
 _ROWS = 2**18
@@ -48,18 +49,15 @@ def content_of(source: Source, partial: bool = False) -> str:
 
 
 def scenario_of(file: h5py.File) -> dict[str, Any]:
-    """The stored scenario as plain TOML, so that a result opens without its input files and plug-ins."""
-    return tomllib.loads(file.attrs["scenario"])
+    """The stored scenario as plain TOML, so that a result opens without its input files and plug-ins.
 
-
-def plans_rates(scenario: dict[str, Any]) -> bool:
-    """Whether each reconfiguration of a stored scenario chooses the rates."""
-    return scenario.get("objective", {}).get("kind", "least-power") != "least-power"
-
-
-def band_share(scenario: dict[str, Any]) -> float:
-    """The share of the band that each user of a stored scenario has."""
-    return 1 / len(scenario["users"]) if scenario["radio"]["access"] == "oma" else 1.0
+    The access scheme and the surface model are their names, and `traits` says what those and the objective do.
+    """
+    scenario = tomllib.loads(file.attrs["scenario"])
+    for table, key in (("radio", "access"), ("surface", "model")):
+        if isinstance(part := scenario[table][key], dict):
+            scenario[table][key] = part["kind"]
+    return scenario | {"traits": traits_of(file.attrs, scenario)}
 
 
 @contextmanager
@@ -78,7 +76,7 @@ def released_carried_rates(scenario: dict[str, Any]) -> Reals:
     if scenario["receiver"]["kind"] != "symbols":
         return rates
     bits = np.array([BITS_PER_SYMBOL[user["modulation"]] for user in users])
-    return np.minimum(rates, bits * band_share(scenario))
+    return np.minimum(rates, bits * scenario["traits"].band_share)
 
 
 class Run:
@@ -88,10 +86,10 @@ class Run:
         self.file, self.slots, self.events = file, file["slots"], file["reconfigurations"]
         self.scenario = scenario_of(file)
         self.is_drops = "drops" in self.scenario
-        self.plans_rates = plans_rates(self.scenario)
+        self.plans_rates = self.scenario["traits"].sets_rates
         self.slot_s: float = self.scenario.get("slot_s", np.nan)
         self.users: list[str] = read_all(self.slots["user"]).tolist()
-        self.share = band_share(self.scenario)
+        self.share = self.scenario["traits"].band_share
         self.length = len(self.slots["time"])
 
     @cached_property
@@ -131,7 +129,7 @@ class Run:
         """The transmission and reflection coefficients (N,) that are active in a slot."""
         if "transmission" not in self.events:
             raise Unavailable("the run did not keep its coefficients; run it again with log.coefficients = true")
-        if self.scenario["surface"]["model"] == "none":
+        if not self.scenario["traits"].has_surface:
             raise Unavailable('the run has no surface, as surface.model is "none"; choose another figure')
         event = self.slots["reconfiguration"][slot]
         return self.events["transmission"][event], self.events["reflection"][event]

@@ -69,11 +69,10 @@ def _corrections(found: dict[str, Any], scenario: dict[str, Any]) -> dict[str, A
     rates = np.array([user["rate_bps_hz"] for user in scenario["users"]])
     goodput = found["goodput"] * (released_carried_rates(scenario) / np.where(rates > 0, rates, 1))
     overstated = found["goodput"].sum() / goodput.sum() if goodput.any() else 1.0
-    has_sic = scenario["radio"]["access"] == "noma" and len(rates) > 1
     return {
         "goodput": goodput,
         "energy_per_bit": found["energy_per_bit"] * overstated,
-        "sic_slots": None if has_sic else np.zeros(len(rates)),
+        "sic_slots": None if scenario["traits"].has_sic else np.zeros(len(rates)),
     }
 
 

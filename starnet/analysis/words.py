@@ -16,6 +16,7 @@ _KEYS = {
     "radio.noise_dbm": ("Noise power", "{} noise"),
     "radio.carrier_hz": ("Carrier frequency", "{}"),
     "objective.kind": ("Objective", "{}"),
+    "beamformer.kind": ("Beamformer", "{}"),
     "surface.elements": ("Number of elements", "{} elements"),
     "surface.model": ("Surface", "{}"),
     "surface.phase_bits": ("Phase resolution (bits)", "{}-bit phases"),

@@ -1,6 +1,7 @@
 """The wrapper that a third party's part gets once, where it enters. Code behind it never asks whose part it runs."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, Generic, TypeVar, cast
 
 from starnet.base.part import Part
@@ -37,3 +38,13 @@ class Adapter(Generic[P]):
 def adapted(part: P) -> P:
     """A built-in part itself, or a plug-in inside its family's adapter."""
     return part if part.is_built_in() else cast(P, _adapters[part.family](part))
+
+
+def adapted_by_name(family: Any, value: str | P) -> P:
+    """The `adapted` part that a key validated `by_name` stands for."""
+    return cast(P, _built_in(family, value)) if isinstance(value, str) else adapted(value)
+
+
+@cache
+def _built_in(family: type[Part], kind: str) -> Part:
+    return family.of_kind(kind)()

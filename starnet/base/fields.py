@@ -52,6 +52,8 @@ OpenDecibels = Annotated[float, Field(allow_inf_nan=True), AfterValidator(_decib
 Loss = Annotated[float, Field(ge=0, allow_inf_nan=True)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Rate = Annotated[float, Field(ge=0, le=MAX_RATE_BPS_HZ)]
+Weight = Annotated[float, Field(ge=0, le=1e12)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Residual = Annotated[float, Field(ge=0, lt=1)]
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Vector = Annotated[tuple[Coordinate, Coordinate, Coordinate], BeforeValidator(_three_numbers)]

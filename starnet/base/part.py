@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import GetCoreSchemaHandler
+from pydantic import GetCoreSchemaHandler, PlainValidator
 from pydantic_core import core_schema
 
 from starnet.base.errors import InputError, RunError, suggestion
@@ -136,3 +136,15 @@ class ByKind:
     @classmethod
     def __get_pydantic_core_schema__(cls, family: type[Part], handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(family.from_keys)
+
+
+def by_name(family: type[Part]) -> PlainValidator:
+    """Validates a key that holds a kind's name, a table with its `kind`, or a part. A built-in one stays its name."""
+
+    def validated(value: Any) -> Any:
+        if not isinstance(value, str | Mapping | family):
+            raise InputError(f"must be a name in quotes, such as {family.default_kind!r}, not {value!r}")
+        part = family.of_kind(value)() if isinstance(value, str) else family.from_keys(value)
+        return part.kind if part.is_built_in() else part
+
+    return PlainValidator(validated)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from starnet.access.interface import multiplex_of
 from starnet.scenario import Scenario
 
 
@@ -29,8 +30,9 @@ def _names_a_traces_columns(scenario: Scenario) -> bool:
 
 
 def _searches_beams_for_a_sum_rate(scenario: Scenario) -> bool:
-    has_beams = scenario.radio.access == "sdma" or (scenario.radio.access == "noma" and scenario.ap.count > 1)
-    return scenario.objective.kind == "sum-rate" and has_beams and len(scenario.users) > 1
+    multiplex = multiplex_of(scenario.radio.scheme, len(scenario.users))
+    has_beams = not multiplex.is_orthogonal and (scenario.ap.count > 1 or not multiplex.has_sic)
+    return scenario.objective.has_floors and has_beams and len(scenario.users) > 1
 
 
 def _sounds_a_random_surface(scenario: Scenario) -> bool:

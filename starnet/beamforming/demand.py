@@ -1,17 +1,14 @@
-"""The least AP powers that meet every user's SINR target."""
+"""The least powers that meet every SINR target with one antenna, in closed form."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
-from starnet.base.errors import InputError
 from starnet.base.jit import inline_kernel, inner_kernel
 from starnet.base.types import Codes, Reals
-from starnet.beamforming.objective import LEAST_POWER, Objective
 
-Access = Literal["noma", "oma", "sdma"]
 # A user with no more power gain than this is out of reach.
 LEAST_GAIN = 1e-200
 
@@ -30,50 +27,19 @@ class Demand(NamedTuple):
     growth: Reals  # (K,)
 
     @property
-    def access(self) -> Access:
-        """The access scheme."""
-        return "oma" if not self.superposed else "sdma" if self.residual == 1 else "noma"
+    def has_sic(self) -> bool:
+        """Whether users remove the streams before their own."""
+        return self.superposed and self.residual < 1
+
+    @property
+    def access(self) -> str:
+        """The built-in access scheme that these fields describe."""
+        return "noma" if self.has_sic else "sdma" if self.superposed else "oma"
 
     def without(self, user: int) -> "Demand":
         """The demand when one user is not served."""
         targets = np.where(np.arange(len(self.targets)) == user, 0.0, self.targets)
         return demand_for(targets, self.noise, self.superposed, self.residual)
-
-
-def band_share(access: Access, users: int) -> float:
-    """The share of the band, and so of the noise, that each user has."""
-    return 1 / users if access == "oma" else 1.0
-
-
-def demand_of(
-    targets: Reals,
-    noise_power: float,
-    access: Access,
-    residual: float = 0.0,
-    antennas: int = 1,
-    objective: Objective = LEAST_POWER,
-) -> Demand:
-    """The demand of users with SINR `targets` (K,), when SIC leaves the fraction `residual` of each message.
-
-    Under `least-power`, targets that no power can meet on any channel raise `InputError`.
-    """
-    targets, noise = np.array(targets, dtype=float), noise_power * band_share(access, len(targets))
-    demand = demand_for(targets, noise, access != "oma", {"noma": float(residual), "oma": 0.0, "sdma": 1.0}[access])
-    if objective.kind != "least-power" or np.isfinite(demand.scale).all():
-        return demand
-    # The last user in NOMA's order decodes every message with one antenna, so more antennas at the AP do not help.
-    if access == "noma":
-        raise InputError(
-            f"residual_interference: no power can meet these rates when SIC leaves {residual:g} of each message; "
-            "lower it, lower the rates, or use OMA"
-        )
-    load = (targets / (1 + targets)).sum()
-    if antennas == 1 or (np.count_nonzero(targets) > antennas and load >= antennas * (1 - 1e-12)):
-        raise InputError(
-            f"access: no power can meet these rates with SDMA, since the users' SINR / (1 + SINR) sum to {load:.4g}, "
-            f"which must be less than the number of antennas, {antennas}; add antennas, lower the rates, or use NOMA"
-        )
-    return demand
 
 
 @register_jitable  # type: ignore[untyped-decorator]

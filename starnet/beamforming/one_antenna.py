@@ -1,13 +1,16 @@
 """Powers for one antenna, where the least power has a closed form and the rate objectives need one root."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, inner_kernel, kernel
+from starnet.base.jit import any_int, inline_kernel, inner_kernel, kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Reals
+from starnet.beamforming.beams import Beams
 from starnet.beamforming.demand import Demand, allocate, demand_for, is_reached, summed
+from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.optimal.beam_search import scheme_address
 from starnet.beamforming.optimal.gains import least_power
 from starnet.beamforming.optimal.merit import RATES, Criterion, at_budget
@@ -29,54 +32,90 @@ RateSearch = tuple[Criterion, Workspace, float]
 """Room for `highest_step`, and the SNR at the budget for a gain of 1."""
 
 
-def rate_search(demand: Demand, budget: float) -> RateSearch:
-    """For the highest rates at this budget."""
+def closed_form_address() -> int:
+    """For `rate_search`."""
+    return scheme_address(least_power)
+
+
+@kernel
+def rate_search(scheme: int, demand: Demand, budget: float) -> RateSearch:
+    """For the highest rates within a budget."""
     users = len(demand.targets)
-    criterion = Criterion(0, scheme_address(least_power), RATES, False, np.zeros(users), np.zeros(users))
+    criterion = Criterion(any_int(0), scheme, any_int(RATES), users < 0, np.zeros(users), np.zeros(users))
     return criterion, workspace_for(users, demand.residual, demand.superposed), budget / demand.noise
 
 
 @kernel
-def least_power_beams(c: Complexes, demand: Demand) -> tuple[Complexes, Codes]:
-    """The beams `√p` (T, K, 1) and the order (T, K) that meet the targets of every user whom `c` (T, K, 1) reaches."""
-    rows, users, _ = c.shape
+def fill_least_power(
+    c: Complexes,
+    targets: Reals,
+    noise: float,
+    superposed: bool,
+    residual: float,
+    scale: Reals,
+    growth: Reals,
+    beams: Complexes,
+    order: Codes,
+    powers: Reals,
+    rates: Reals,
+    floor_scale: Reals,
+    totals: Reals,
+) -> bool:
+    """Write a `Precoding` that meets the target of each user whom `c` (T, 1, K, 1) reaches. Returns whether all are.
+
+    It takes a `Demand` field by field, since Numba takes microseconds to find the type of a named tuple.
+    """
+    users, is_served, per_nat = len(targets), True, (1 if superposed else 1 / len(targets)) / math.log(2)
+    for t in range(len(c)):
+        met, gains = Demand(targets, noise, superposed, residual, scale, growth), rates[t]
+        for k in range(users):
+            gains[k] = squared(c[t, 0, k, 0])
+            if targets[k] > 0 and not is_reached(gains[k], scale[k]):
+                lowered, is_served = np.empty(users), False
+                for j in range(users):
+                    lowered[j] = met.targets[j] if j != k else 0.0
+                met = demand_for(lowered, noise, superposed, residual)
+        totals[t], floor_scale[t] = allocate(gains, met, powers[t], order[t, 0]), 1.0
+        for k in range(users):
+            beams[t, 0, k, 0], rates[t, k] = math.sqrt(powers[t, k]), per_nat * math.log1p(met.targets[k])
+            for stream in range(users):
+                order[t, k, stream] = order[t, 0, stream]
+    return is_served
+
+
+def has_closed_rates(formulation: Formulation) -> bool:
+    """Whether `highest_rates` is optimal: rates in proportion, or a sum in which one user takes all that is spare."""
+    demand, users = formulation.demand, len(formulation.rates)
+    takes_the_rest = demand.superposed and not formulation.is_weighted and (users == 2 or demand.residual == 0)
+    return not formulation.objective.has_floors or users == 1 or takes_the_rest
+
+
+def highest_rate_beams(c: Complexes, formulation: Formulation) -> Beams:
+    """The beams of `highest_rates` for the channels `c` (T, K, 1)."""
+    demand = formulation.demand
+    goal = closed_form_address(), float(formulation.budget or 0), formulation.wanted, formulation.objective.has_floors
+    return Beams.in_one_order(*_highest_rate_beams(c, tuple(demand), *goal))
+
+
+@kernel
+def _highest_rate_beams(
+    c: Complexes, demand_fields: Any, scheme: int, budget: float, rates: Reals, is_sum: bool
+) -> tuple[Complexes, Codes]:
+    (rows, users, _), demand = c.shape, Demand(*demand_fields)
     beams, order = np.empty((rows, users, 1), np.complex128), np.empty((rows, users), np.int8)
-    gains, powers = np.empty(users), np.empty(users)
+    gains, powers, search = np.empty(users), np.empty(users), rate_search(scheme, demand, budget)
     for t in range(rows):
-        met = demand
         for k in range(users):
             gains[k] = squared(c[t, k, 0])
-            if demand.targets[k] > 0 and not is_reached(gains[k], demand.scale[k]):
-                targets = met.targets.copy()
-                targets[k] = 0.0
-                met = demand_for(targets, demand.noise, demand.superposed, demand.residual)
-        allocate(gains, met, powers, order[t])
+        allocate(gains, demand_at(highest_rates(gains, demand, search, rates, is_sum), demand), powers, order[t])
         for k in range(users):
             beams[t, k, 0] = math.sqrt(powers[k])
     return beams, order
 
 
 @kernel
-def highest_rate_beams(
-    c: Complexes, demand: Demand, search: RateSearch, rates: Reals, is_sum: bool
-) -> tuple[Complexes, Codes, Reals]:
-    """Beams (T, K, 1), order (T, K) and floor scale (T,) for `max-min`, or for the sum rate of `highest_rates`."""
-    rows, users, _ = c.shape
-    beams, order = np.empty((rows, users, 1), np.complex128), np.empty((rows, users), np.int8)
-    gains, powers, floor_scale = np.empty(users), np.empty(users), np.empty(rows)
-    for t in range(rows):
-        for k in range(users):
-            gains[k] = squared(c[t, k, 0])
-        best, floor_scale[t] = highest_rates(gains, demand, search, rates, is_sum)
-        allocate(gains, demand_at(best, demand), powers, order[t])
-        for k in range(users):
-            beams[t, k, 0] = math.sqrt(powers[k])
-    return beams, order, floor_scale
-
-
-@kernel
-def highest_rates(gains: Reals, demand: Demand, search: RateSearch, rates: Reals, is_sum: bool) -> tuple[Reals, float]:
-    """The best rates (K,) in the proportions of `rates`; or the best sum above those floors, and the floors' scale.
+def highest_rates(gains: Reals, demand: Demand, search: RateSearch, rates: Reals, is_sum: bool) -> Reals:
+    """The best rates (K,) in the proportions of `rates`; or the best sum above those floors.
 
     The sum gives all the spare power to one user. That is the optimum for two superposed users, whose sum rate is
     quasi-convex in their split, and for any number under perfect SIC.
@@ -87,7 +126,7 @@ def highest_rates(gains: Reals, demand: Demand, search: RateSearch, rates: Reals
         asked[k] = rates[k] if is_reached(gains[k], demand.noise) else 0.0
     factor = highest_step(gains, search, zeros, asked)
     if not is_sum or factor < 1:
-        return along(zeros, asked, factor if factor < np.inf else 0.0), factor if is_sum else 1.0
+        return along(zeros, asked, factor if factor < np.inf else 0.0)
     best: Reals = asked
     most = 0.0
     for k in range(users):
@@ -97,7 +136,7 @@ def highest_rates(gains: Reals, demand: Demand, search: RateSearch, rates: Reals
             spare = highest_step(gains, search, asked, one)
             if spare > most:
                 best, most = along(asked, one, spare), spare
-    return best, 1.0
+    return best
 
 
 @inner_kernel

@@ -1,137 +1,96 @@
-"""Beams, decoding order and rates for given channels, under any objective."""
+"""Beams, decoding order and rates for given channels, under any access scheme, objective and beamformer."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.phasors import scaled, squared
-from starnet.base.types import Codes, Complexes, Reals
-from starnet.beamforming.demand import Demand
-from starnet.beamforming.objective import Allocation, Objective
-from starnet.beamforming.one_antenna import highest_rate_beams, least_power_beams, rate_search
+from starnet.access.interface import decoding_order
+from starnet.base.types import Codes, Complexes, Flags, Reals
+from starnet.beamforming.beams import Beams, carried
+from starnet.beamforming.formulation import Formulation
+from starnet.beamforming.general import general_beams
+from starnet.beamforming.one_antenna import fill_least_power, has_closed_rates, highest_rate_beams
 from starnet.beamforming.optimal import best_beams
 
+# A floor that is missed by less than this fraction is missed by rounding.
+_ROUNDING = 1e-7
 
-def allocate_beams(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
-    """The best allocation for each of the channels `c` (T, K, M). Row t depends on `c[t]` alone.
 
-    A user who cannot be served gets a zero beam, unless the split is fixed. With a budget, the beams spend all of it.
+class Precoding(NamedTuple):
+    """What the AP sends on each of T channels."""
+
+    beams: Complexes  # (T, S, L, M) √W
+    order: Codes  # (T, K, L) each stream's place in each user's SIC order
+    powers: Reals  # (T, L) watts
+    rates: Reals  # (T, L) bit/s/Hz over the whole band
+    floor_scale: Reals  # (T,) the factor by which any floors fell; otherwise 1
+    value: Reals  # (T,) the objective's utility or, under least power, the watts that the rates need
+    unserved: Flags | None  # (T, K) who has a target that no power meets; None if nobody does
+
+
+def precode(c: Complexes, formulation: Formulation, found: Beams | None = None, as_given: bool = False) -> Precoding:
+    """The best beams for each of the channels `c` (T, S, K, M), or those that a search has `found` with its surface.
+
+    Row t depends on `c[t]` alone. With a budget the beams spend all of it, unless they are to be sent `as_given`.
     """
-    c = np.ascontiguousarray(c, complex)
-    if objective.shares is not None:
-        return _fixed_split(c, demand, objective)
-    return scaled_to_budget(c, _best(c, demand, asked_of(demand, objective)), demand, objective)
+    objective, budget = formulation.objective, formulation.budget
+    if found is None and budget is None and formulation.is_tuned and c.shape[1] == c.shape[3] == 1:
+        return _least_power_with_one_antenna(c, formulation)
+    sent = found = found or _best_beams(c, formulation)
+    powers = needed = found.powers
+    if formulation.power_shares is not None:
+        powers = (sent := _fixed_split(c, formulation)).powers
+    elif budget is not None and not as_given:
+        factors = budget / np.maximum(needed.sum(axis=1, keepdims=True), 1e-300)
+        sent, powers = Beams(found.vectors * np.sqrt(factors)[..., None, None], found.order), needed * factors
+    rates, heard = carried(c, sent, powers, formulation)
 
-
-def asked_of(demand: Demand, objective: Objective) -> Objective:
-    """What a search has to solve: least power knows no budget, and a user whom `demand` has dropped has no rate."""
-    if objective.kind == "least-power":
-        return objective if objective.budget is None else Objective(rates=objective.rates)
-    if objective.rates is not None and (all(demand.targets.tolist()) or not any(objective.rates.tolist())):
-        return objective
-    rates = np.zeros(len(demand.targets)) if objective.rates is None else objective.rates
-    return objective._replace(rates=np.where(demand.targets > 0, rates, 0.0))
-
-
-def scaled_to_budget(c: Complexes, found: Allocation, demand: Demand, objective: Objective) -> Allocation:
-    """A search's answer to `asked_of` as it is sent: at the budget, and with the rates that its beams carry."""
-    if objective.shares is not None:
-        return _fixed_split(c, demand, objective)
-    sent = _sent(c, found.beams, found.order, found.floor_scale, demand, objective.budget)
-    if objective.kind == "sum-rate" and objective.rates is not None and not sent.rates.all():
-        return sent._replace(
-            floor_scale=np.where(((sent.rates == 0) & (objective.rates > 0)).any(axis=1), 0.0, sent.floor_scale)
+    if objective.sets_rates:
+        value = objective.utility(
+            formulation.link_state(rates, powers.sum(axis=1), lambda: (abs(heard) ** 2).mean(axis=1))
         )
-    return sent
+    else:
+        value = needed.sum(axis=1)
+    floor_scale, unserved = np.ones(len(c)), None
+    if objective.has_floors and (floored := formulation.rates.nonzero()[0]).size:
+        met = (rates[:, floored] / formulation.rates[floored]).min(axis=1)
+        floor_scale = np.where(met < 1 - _ROUNDING, met, 1.0)
+    if np.count_nonzero(needed) < needed.size and not as_given:
+        unserved = (formulation.targets > 0) & (needed == 0)
+    return Precoding(sent.vectors, sent.order, powers, rates, floor_scale, value, unserved)
 
 
-def _best(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
-    """Its rates are left to `scaled_to_budget`."""
-    rows, users, antennas = c.shape
-    unset = np.empty((rows, 0))
-    if antennas == 1 and objective.kind == "least-power":
-        return Allocation(*least_power_beams(c, demand), unset, np.ones(rows))
-    one_takes_the_rest = users == 1 or (
-        demand.superposed and not objective.is_weighted and (users == 2 or demand.residual == 0)
-    )
-    if antennas == 1 and (objective.kind == "max-min" or one_takes_the_rest):
-        assert objective.budget is not None and objective.rates is not None
-        is_sum = objective.kind == "sum-rate"
-        beams, order, floor_scale = highest_rate_beams(
-            c, demand, rate_search(demand, objective.budget), objective.rates, is_sum
-        )
-        return Allocation(beams, order, unset, floor_scale)
-    return best_beams(c, demand, objective)
+def _least_power_with_one_antenna(c: Complexes, formulation: Formulation) -> Precoding:
+    """The usual case of a timeline, in one compiled call."""
+    rows, _, users, _ = c.shape
+    beams, order = np.empty(c.shape, complex), np.empty((rows, users, users), np.int8)
+    powers, rates, floor_scale, value = np.empty((rows, users)), np.empty((rows, users)), np.empty(rows), np.empty(rows)
+    is_served = fill_least_power(c, *formulation.demand, beams, order, powers, rates, floor_scale, value)
+    unserved = None if is_served else (formulation.targets > 0) & (powers == 0)
+    return Precoding(beams, order, powers, rates, floor_scale, value, unserved)
 
 
-def _fixed_split(c: Complexes, demand: Demand, objective: Objective) -> Allocation:
-    """Matched beams. The largest share is decoded first, after any user with no share, who has nothing to remove."""
-    assert objective.budget is not None and objective.shares is not None
-    shares, (rows, users, antennas) = objective.shares, c.shape
-    amplitudes = np.sqrt(objective.budget * shares / shares.sum())[:, None]
+def _best_beams(c: Complexes, formulation: Formulation) -> Beams:
+    """Under least power, the budget and a fixed split are left aside."""
+    _, subbands, _, antennas = c.shape
+    if subbands > 1 or not formulation.is_tuned:
+        return general_beams(c, formulation)
+    if antennas == 1 and not formulation.objective.sets_rates:
+        return Beams(*_least_power_with_one_antenna(c, formulation)[:2])
+    if antennas == 1 and has_closed_rates(formulation):
+        return highest_rate_beams(c[:, 0], formulation)
+    return best_beams(c[:, 0], formulation)
+
+
+def _fixed_split(c: Complexes, formulation: Formulation) -> Beams:
+    """A larger share is decoded as a weaker user's is. A user with no share comes first, and has nothing to remove."""
+    budget, shares, antennas = formulation.budget, formulation.power_shares, c.shape[3]
+    assert budget is not None and shares is not None
     directions = np.full(c.shape, antennas**-0.5, complex)
     if antennas > 1:
-        norms = np.linalg.norm(c, axis=2, keepdims=True)
-        np.divide(c.conj(), norms, out=directions, where=norms > 1e-150)
-    order = np.zeros((rows, users), np.int8)
-    if demand.access == "noma":
-        order[:] = np.argsort(np.argsort(np.where(shares > 0, -shares, -np.inf), kind="stable"))
-    return _sent(c, amplitudes * directions, order, np.ones(rows), demand, None)
-
-
-def _sent(
-    c: Complexes, beams: Complexes, order: Codes, floor_scale: Reals, demand: Demand, budget: float | None
-) -> Allocation:
-    beams, rates, heard = beams.copy(), np.empty(order.shape), np.empty(order.shape[1:] * 2)
-    link = (demand.noise, demand.superposed, demand.residual)
-    _scale_and_rate(c, beams, order, *link, float(budget or 0), heard, rates)
-    return Allocation(beams, order, rates, floor_scale)
-
-
-@entry_kernel
-def _scale_and_rate(
-    c: Complexes,
-    beams: Complexes,
-    order: Codes,
-    noise: float,
-    superposed: bool,
-    residual: float,
-    budget: float,
-    heard: Reals,
-    rates: Reals,
-) -> None:
-    """Scale the beams to any budget, and write what each message can carry to its user and to all who remove it."""
-    rows, users, antennas = c.shape
-    per_nat = (1 if superposed else 1 / users) / math.log(2)
-    for t in range(rows):
-        if budget > 0:
-            _scale(beams[t], budget)
-        for k in range(users):
-            for m in range(users):
-                amplitude = 0j
-                for antenna in range(antennas if superposed or k == m else 0):
-                    amplitude += c[t, k, antenna] * beams[t, m, antenna]
-                heard[k, m] = squared(amplitude)
-        for m in range(users):
-            least = np.inf
-            for k in range(users):
-                if k == m or order[t, k] > order[t, m]:
-                    disturbance = noise
-                    for j in range(users):
-                        if j != m:
-                            disturbance += heard[k, j] * (residual if order[t, j] < order[t, m] else 1.0)
-                    least = min(least, heard[k, m] / disturbance)
-            rates[t, m] = per_nat * math.log1p(least)
-
-
-@inner_kernel
-def _scale(beams: Complexes, budget: float) -> None:
-    total = 0.0
-    for k in range(len(beams)):
-        for antenna in range(beams.shape[1]):
-            total += squared(beams[k, antenna])
-    factor = math.sqrt(budget) / math.sqrt(total) if total > 0 else 0.0
-    for k in range(len(beams)):
-        for antenna in range(beams.shape[1]):
-            beams[k, antenna] = scaled(beams[k, antenna], factor)
+        wanted = formulation.beamformer.directions(c, formulation.noise, np.full((*c.shape[:2], 1, 1), budget))
+        norms = np.linalg.norm(wanted, axis=3, keepdims=True)
+        np.divide(wanted, norms, out=directions, where=norms > 1e-150)
+    ranks = np.argsort(np.argsort(np.where(shares > 0, -shares, -np.inf), kind="stable"))
+    order = decoding_order(formulation.access, ranks + 1.0)
+    return Beams(np.sqrt(budget * shares / shares.sum())[:, None] * directions, order[None].repeat(len(c), axis=0))

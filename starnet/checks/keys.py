@@ -43,7 +43,7 @@ def _rate(scenario: Scenario) -> Iterator[ModelWarning]:
         return
     service, targets = scenario.service(), scenario.targets()
     carried, capacities = adapted(scenario.receiver).carried(service), service.share * np.log1p(targets) / np.log(2)
-    band = "" if service.share == 1 else f" on 1/{len(targets)} of the band"
+    band = "" if service.share == 1 else f" on 1/{round(1 / service.share)} of the band"
     for user, most, capacity, target in zip(scenario.users, carried, capacities, targets, strict=True):
         asks = f"user {user.name!r} asks for {user.rate_bps_hz:g} bit/s/Hz"
         if isinstance(scenario.receiver, Symbols) and user.rate_bps_hz > most * PAST:

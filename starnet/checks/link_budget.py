@@ -75,7 +75,7 @@ def _gains(scenario: Scenario, world: World) -> Lines:
         d, g, v = channel.mean_gains(world.site, positions)
     else:
         sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
-        positions, (d, g, v) = sample.position, (abs(values) ** 2 for values in (sample.d, sample.g, sample.v))
+        positions, (d, g, v) = sample.position, (abs(values) ** 2 for values in sample.channels())
     if isinstance(channel, Replay):
         yield "Assumed", channel.equation(world.site)
     behind = world.site.behind(positions)

@@ -34,7 +34,9 @@ def sampled_extremes(scenario: Scenario, world: World) -> Extremes:
     extremes.see_places(positions)
     if not scenario.drops:
         extremes.see_steps(positions, world.positions(np.minimum(slots + 1, scenario.slots - 1)))
-    hops = np.maximum(abs(world.first.v[0]).max(axis=1), abs(world.first.g).max()) * bool(scenario.sounded_elements)
+    hops = np.maximum(abs(world.first.v[0]).max(axis=(0, 2)), abs(world.first.g).max()) * bool(
+        scenario.sounded_elements
+    )
     extremes.see_gains(np.array([world.reach(), hops]) ** 2)
     return extremes
 

@@ -4,12 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
-from starnet.optimizers import Infeasible, Problem, Unreachable, cascade_of, solve
+from starnet.channel.snapshots import Snapshots
+from starnet.optimizers import Infeasible, Unreachable
+from starnet.optimizers.interface import planner_of
+from starnet.optimizers.problems import Problems
+from starnet.optimizers.solving import solve_one
 from starnet.recording.datasets import layout_of
 from starnet.scenario import Scenario
-from starnet.scenario.world import Snapshots, World
+from starnet.scenario.world import World
+from starnet.surface.cascade import cascades
 
 _FAINTEST_AMPLITUDE = 1e-100
 _TRIED_SLOTS, _TRIED_DROPS = 8, 32
@@ -50,17 +54,14 @@ def _samples(scenario: Scenario, world: World, count: int) -> Iterator[Snapshots
 
 
 def check_rates_can_be_met(scenario: Scenario, world: World) -> None:
-    """Refuse SDMA rates that no power meets at any of a few slots across the run. In passing, that is only outage."""
-    if scenario.radio.access != "sdma" or scenario.ap.count == 1 or scenario.objective.sets_rates:
+    """Refuse rates that no power meets at any of a few slots across the run. In passing, that is only outage."""
+    formulation, surface = scenario.formulation(), scenario.surface
+    if formulation.objective.sets_rates or formulation.is_met_on_any_channel(scenario.ap.count):
         return
-    surface = scenario.surface
     for sample in _samples(scenario, world, _TRIED_SLOTS):
-        cascade = cascade_of(sample.g[0], sample.v[0], surface.efficiency)
+        cascade = cascades(sample.g, sample.v, surface.efficiency)
         try:
-            solve(
-                adapted(scenario.optimizer),
-                Problem(sample.d[0], cascade, sample.behind[0], scenario.demand(), surface),
-            )
+            solve_one(planner_of(scenario.optimizer), Problems(sample.d, cascade, sample.behind, formulation, surface))
         except Infeasible as error:
             user = scenario.names[error.user]
         except Unreachable:
@@ -68,6 +69,7 @@ def check_rates_can_be_met(scenario: Scenario, world: World) -> None:
         else:
             return
     raise InputError(
-        f"radio.access: no power can meet these rates with SDMA, since beams cannot tell user {user!r} from the "
-        "others, as when users stand together or a line of sight is the only path; lower the rates, or use NOMA or OMA"
+        f"radio.access: no power can meet these rates with {formulation.access.kind.upper()}, since beams cannot "
+        f"tell user {user!r} from the others, as when users stand together or a line of sight is the only "
+        "path; lower the rates, or use NOMA or OMA"
     )

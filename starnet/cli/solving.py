@@ -16,6 +16,7 @@ from starnet.cli.terminal import Display, print_tables, progress_display
 if TYPE_CHECKING:
     from starnet.analysis.tables import Table
     from starnet.channel.recorded import Recording
+    from starnet.objectives import Objective
     from starnet.optimizers import Solution
 
 _FILE = "Reading the file"
@@ -46,15 +47,16 @@ def optimize(
     ] = "2,2",
     sides: Annotated[str, typer.Option(help="For each user, t behind the surface or r on the AP's side.")] = "t,r",
     noise_dbm: Annotated[float, typer.Option(min=-300, max=300, help="The noise power.")] = -80.0,
-    access: Annotated[str, typer.Option(help="noma, oma or sdma.")] = "noma",
-    objective: Annotated[str, typer.Option(help="least-power, sum-rate or max-min.")] = "least-power",
+    access: Annotated[str, typer.Option(help="noma, oma, sdma or a plug-in.")] = "noma",
+    objective: Annotated[str, typer.Option(help="least-power, sum-rate, max-min or a plug-in.")] = "least-power",
+    beamformer: Annotated[str | None, typer.Option(help="A plug-in that points the beams. By default optimal.")] = None,
     power_dbm: Annotated[
         float | None, typer.Option(min=-300, max=300, help="A fixed total power, which rate objectives need.")
     ] = None,
     weights: Annotated[str | None, typer.Option(help="Each user's weight in the sum rate.")] = None,
     power_share: Annotated[str | None, typer.Option(help="A fixed split of the power, such as 0.8,0.2.")] = None,
     surface: Annotated[
-        str, typer.Option(help="coupled, independent, conventional, mode-switching, time-switching or none.")
+        str, typer.Option(help="coupled, independent, conventional, mode-switching, time-switching, none or a plug-in.")
     ] = "coupled",
     method: Annotated[str, typer.Option(help="ao, ao-cvxpy, global, aligned, random or a plug-in.")] = "ao",
     transmit_share: Annotated[
@@ -94,7 +96,8 @@ def optimize(
         "sides": re.findall(r"[^,\s]", sides),
         "noise_power": units.watts(noise_dbm),
         "access": access,
-        "objective": objective.lower(),
+        "objective": objective,
+        "beamformer": beamformer,
         "power": None if power_dbm is None else units.watts(power_dbm),
         "weights": _numbers("--weights", weights),
         "power_share": _numbers("--power-share", power_share),
@@ -111,12 +114,18 @@ def optimize(
         "seed": seed,
     }
     options = {key: value for key, value in options.items() if value is not None}
-    if power_dbm is None and (power_share or options["objective"] in ("sum-rate", "max-min")):
-        raise InputError(f"{'--power-share' if power_share else f'--objective {objective}'}: needs --power-dbm; add it")
     with progress_display() as show:
         from starnet.channel.recorded import Choice, Recording, Wording
+        from starnet.objectives import Objective
         from starnet.storage.solutions import check_destination, save_solutions, stacked
 
+        part = Objective.of_kind(objective)
+        if power_dbm is None and (power_share or part.sets_rates):
+            raise InputError(
+                f"{'--power-share' if power_share else f'--objective {objective}'}: needs --power-dbm; add it"
+            )
+
+        options["objective"] = part.kind
         if output:
             check_destination(output, channels, force)
         choices = {
@@ -128,7 +137,7 @@ def optimize(
         wording = Wording("--{}", "--{}-axes", "--no-direct", {"K": "give --rates and --sides an entry for each user"})
         recording = Recording(channels, choices, {"K": len(options["rates"])}, not no_direct, wording)
         recording.check_values(recording.length)
-        arrays = stacked(_solutions(recording, options, show), with_floors=options["objective"] == "sum-rate")
+        arrays = stacked(_solutions(recording, options, show), with_floors=part.has_floors)
     if conjugate_beams:
         arrays["beams"] = arrays["beams"].conj()
     equation = recording.equation(conjugate_beams)
@@ -138,7 +147,7 @@ def optimize(
         _print_json(arrays, equation)
     else:
         print(f"Assumed: {equation}\n")
-        print_tables([_powers(arrays), *([_rates(arrays, options)] if "power" in options else [])])
+        print_tables([_powers(arrays), *([_rates(arrays, options, part)] if "power" in options else [])])
         print(f"Wrote {output}" if output else "Save the coefficients with -o.")
 
 
@@ -150,7 +159,7 @@ def _numbers(flag: str, text: str | None) -> list[float] | None:
 
 
 def _solutions(recording: "Recording", options: dict[str, Any], show: Display) -> "list[Solution]":
-    from starnet.optimizers.solution import Unreachable
+    from starnet.optimizers import Unreachable
 
     solutions = []
     for number, channel in enumerate(recording.samples()):
@@ -191,7 +200,7 @@ def _powers(arrays: dict[str, Any]) -> "Table":
     return Table(title + (f", mean of {count:,} realisations" if count > 1 else ""), ["", "mW", "dBm"], rows)
 
 
-def _rates(arrays: dict[str, Any], options: dict[str, Any]) -> "Table":
+def _rates(arrays: dict[str, Any], options: dict[str, Any], objective: "type[Objective]") -> "Table":
     """At a fixed power, the rates are the result, and those that were asked for may be missed."""
     import numpy as np
 
@@ -202,11 +211,11 @@ def _rates(arrays: dict[str, Any], options: dict[str, Any]) -> "Table":
     if "weights" in options:
         means["Weighted sum"] = (rates @ options["weights"]).mean()
     listed, note = f"{', '.join(f'{rate:g}' for rate in asked)} bit/s/Hz (--rates)", ""
-    if options["objective"] == "sum-rate" and asked.any():
+    if objective.has_floors and asked.any():
         fallen = arrays["floor_scale"][arrays["floor_scale"] < 1]
         note = f"The floors of {listed} fell in {len(fallen):,} of {len(rates):,} realisations"
         note += f", on average to {100 * fallen.mean():.3g}% of that." if len(fallen) else "."
-    elif options["objective"] == "least-power":
+    elif not objective.sets_rates:
         missed = int((rates < asked * (1 - 1e-9)).any(axis=1).sum())
         note = f"The targets of {listed} were missed in {missed:,} of {len(rates):,} realisations."
     return Table("Achieved rates", ["", "bit/s/Hz"], [[name, f"{rate:.4f}"] for name, rate in means.items()], note)

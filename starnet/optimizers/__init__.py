@@ -1,6 +1,5 @@
-"""Channels and an objective to coefficients and beams. Knows nothing of time or files."""
+"""Channels and a formulation to a plan: the surface and the beams. Knows nothing of time or files."""
 
-from starnet.beamforming.objective import Objective
 from starnet.optimizers.adapter import checked_coefficients
 from starnet.optimizers.built_in import (
     AlignedOptimizer,
@@ -9,12 +8,21 @@ from starnet.optimizers.built_in import (
     GlobalOptimizer,
     RandomOptimizer,
 )
-from starnet.optimizers.interface import Coefficients, Optimizer, Problem
+from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.optimize import optimize
-from starnet.optimizers.solution import Infeasible, Solution, Unreachable, solution_of
-from starnet.optimizers.solving import Solutions, solve, solve_stack
-from starnet.optimizers.table import Case, solver_for
-from starnet.surface.link import cascade_of
+from starnet.optimizers.plan import Infeasible, Unreachable
+from starnet.optimizers.solution import Solution
+from starnet.optimizers.views.functions import (
+    Case,
+    Solutions,
+    cascade_of,
+    solution_of,
+    solve,
+    solve_for_samples,
+    solve_stack,
+    solver_for,
+)
+from starnet.optimizers.views.problem import Coefficients, Objective, Problem
 
 __all__ = [
     "AlignedOptimizer",
@@ -36,6 +44,7 @@ __all__ = [
     "optimize",
     "solution_of",
     "solve",
+    "solve_for_samples",
     "solve_stack",
     "solver_for",
 ]

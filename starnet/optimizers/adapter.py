@@ -1,35 +1,89 @@
-"""Checks on the coefficients that a third party supplies."""
+"""Checks on the coefficients and beams that a third party supplies."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from starnet.access.interface import decoding_order
 from starnet.base.adapter import Adapter
-from starnet.optimizers.interface import Coefficients, Optimizer, Problem
+from starnet.base.types import Complexes
+from starnet.beamforming.beams import Beams, carried, just_enough
+from starnet.optimizers.interface import Optimizer
+from starnet.optimizers.problems import Problems, Surfaces
+from starnet.optimizers.views.problem import Coefficients, problem_from
 from starnet.surface import Hardware
+
+Fault = Callable[[str], Exception]
+# A numerical solver may miss a budget or a target by this fraction of the power, which is then put right.
+_SOLVER_ERROR = 1e-3
 
 
 class CheckedOptimizer(Adapter[Optimizer], family=Optimizer):
-    """An optimiser plug-in, held to the hardware and to its own lower bound."""
+    """An optimiser plug-in, held to the hardware, to the power and the targets, and to its own lower bound."""
 
-    def solve(self, problem: Problem) -> Coefficients:
-        """The plug-in's answer to a copy of the problem."""
-        returned = self.call(self.part.solve, copy.deepcopy(problem))
-        answer = checked_coefficients(returned, problem.hardware, problem.cascade.shape[1], self.part.fault)
-        if answer.lower_bound is not None and problem.objective.kind == "least-power":
-            power = problem.power(answer.transmission, answer.reflection)
+    def _surfaces(self, problem: Problems) -> Surfaces:
+        returned, fault = self.call(self.part.solve, problem_from(problem)), self.part.fault
+        answer = checked_coefficients(returned, problem.hardware, problem.cascade.shape[3], fault)
+        if answer.lower_bound is not None and not problem.formulation.objective.sets_rates:
+            power = problem_from(problem).power(answer.transmission, answer.reflection)
             if not answer.lower_bound <= power * (1 + 1e-9):
-                raise self.part.fault(
+                raise fault(
                     f"returned the lower bound {answer.lower_bound:g} W, above the {power:g} W of its own coefficients"
                 )
-        return answer
+        return surfaces_from(answer, problem, fault)
+
+    def _takes_stacks(self, problems: Problems) -> bool:
+        return False
 
 
-def checked_coefficients(
-    answer: Any, hardware: Hardware, elements: int, fault: Callable[[str], Exception]
-) -> Coefficients:
+def surfaces_from(answer: Coefficients, problem: Problems, fault: Fault) -> Surfaces:
+    """A third party's answer for a stack of one, with any beams of its own checked."""
+    t, r, bound, iterations, history = answer
+    t, r = np.array([t], complex), np.array([r], complex)
+    beams = (
+        None if getattr(answer, "beams", None) is None else _own_beams(answer, problem.channels(t, r), problem, fault)
+    )
+    as_given = beams is not None and problem.formulation.objective.sets_rates
+    return Surfaces(t, r, (np.nan if bound is None else bound,), (iterations,), history, beams, as_given)
+
+
+def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fault) -> Beams:
+    formulation, (_, _, users, antennas) = problem.formulation, c.shape
+    if formulation.power_shares is not None or not formulation.beamformer.is_free:
+        raise fault("returned beams, but power_share or the beamformer sets them; return none, or remove that key")
+    try:
+        vectors = np.array(answer.beams, complex)
+        ranks = (abs(c[0, 0]) ** 2).sum(axis=1) if answer.order is None else np.array(answer.order, float)
+    except (TypeError, ValueError):
+        raise fault("must return beams, and any order, as arrays of numbers") from None
+    if vectors.shape != (users, antennas) and (antennas, vectors.shape) != (1, (users,)):
+        raise fault(f"returned beams of shape {vectors.shape}; they must be {(users, antennas)}")
+    if ranks.shape != (users,):
+        raise fault(f"returned an order of shape {ranks.shape}; it must be {(users,)}")
+    if not (np.isfinite(vectors).all() and np.isfinite(ranks).all()):
+        raise fault("returned NaN or infinity in its beams or their order; they must be finite")
+    vectors = vectors.reshape(c.shape)
+    is_served = vectors[0, 0].any(axis=1)
+    ranks = ranks if answer.order is None else ranks - ranks.min() + 1
+    order = decoding_order(formulation.access, np.where(is_served, ranks, 0.0)) * is_served[:, None]
+    beams = Beams(vectors, order[None])
+    if formulation.objective.sets_rates:
+        power, budget = beams.powers.sum(), formulation.budget or 0.0
+        if power > budget * (1 + _SOLVER_ERROR):
+            raise fault(f"returned beams of {power:g} W, above problem.objective.budget, which is {budget:g} W")
+        return Beams(vectors * np.sqrt(budget / power), beams.order) if power > budget else beams
+    rates = carried(c, beams, beams.powers, formulation)[0][0]
+    needed = formulation.multiplex.share * np.log2(1 + formulation.targets) * is_served
+    if met := beams if (rates >= needed).all() else just_enough(c, beams, formulation, most=1 + _SOLVER_ERROR):
+        return met
+    user = int((needed - rates).argmax())
+    raise fault(
+        f"returned beams that carry {rates[user]:.4g} bit/s/Hz of the {needed[user]:.4g} that user {user} needs"
+    )
+
+
+def checked_coefficients(answer: Any, hardware: Hardware, elements: int, fault: Fault) -> Coefficients:
     """A copy of `answer`, if it is lossless coefficients that the hardware allows. `fault(message)` makes the error."""
     try:
         transmission, reflection, bound, iterations, history = Coefficients(*answer)
@@ -39,6 +93,8 @@ def checked_coefficients(
             None if bound is None else float(bound),
             int(iterations),
             np.array(history, dtype=float).ravel(),
+            beams=getattr(answer, "beams", None),
+            order=getattr(answer, "order", None),
         )
     except (TypeError, ValueError):
         raise fault("must return Coefficients(transmission, reflection), two arrays of numbers") from None
@@ -49,7 +105,7 @@ def checked_coefficients(
     if not allowed.all():
         n = int(allowed.argmin())
         raise fault(
-            f"returned an impossible surface: element {n} of this {hardware.model} surface cannot take "
+            f"returned an impossible surface: element {n} of this {hardware.element.kind} surface cannot take "
             f"T = {transmission[n]:.4g}, R = {reflection[n]:.4g}; problem.hardware.nearest gives allowed values"
         )
     return checked

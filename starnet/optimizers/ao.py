@@ -10,28 +10,28 @@ from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.demand import LEAST_GAIN, weight
 from starnet.optimizers.draws import SEED_MASK, uniform
-from starnet.optimizers.interface import Coefficients, Problem, Settings
 from starnet.optimizers.normalise import reach_of
+from starnet.optimizers.problems import Settings, SisoAnswer, SisoProblem
 from starnet.optimizers.sweeps import FLOOR, descend
-from starnet.surface.link import effective_channel
+from starnet.surface.cascade import effective_channel
 
 _MOST_USERS_FOR_EVERY_ORDER = 4
 _COLD = np.empty(0, complex)
 
 
-def algorithm_1(problem: Problem, settings: Settings) -> Coefficients:
+def algorithm_1(problem: SisoProblem, settings: Settings) -> SisoAnswer:
     """A local optimum of a continuous coupled surface, for two or more users who all have a target."""
     direct, cascade, behind, demand, _, seed, start = problem
     tolerance, sweeps, starts, _ = settings
     users, elements = cascade.shape
-    orders, swaps, usual_starts, size = _schedule(users, elements, demand.access == "noma")
-    warm_t, warm_r = (_COLD, _COLD) if start is None else start[:2]
+    orders, swaps, usual_starts, size = _schedule(users, elements, demand.has_sic)
+    warm_t, warm_r = (_COLD, _COLD) if start is None else start
     t, r = np.empty(elements, complex), np.empty(elements, complex)
     link = (direct, cascade, behind, demand.scale, demand.growth)
     history = _search(
         *link, warm_t, warm_r, orders, swaps, starts or usual_starts, size, seed & SEED_MASK, tolerance, sweeps, t, r
     )
-    return Coefficients(t, r, None, len(history) - 1, history)
+    return SisoAnswer(t, r, np.nan, len(history) - 1, history)
 
 
 @cache

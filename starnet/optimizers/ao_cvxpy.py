@@ -10,8 +10,8 @@ from starnet.base.errors import RunError
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.demand import LEAST_GAIN
 from starnet.optimizers.exact import solve_exactly
-from starnet.optimizers.interface import Coefficients, Problem, Settings
 from starnet.optimizers.normalise import normalised
+from starnet.optimizers.problems import Settings, SisoAnswer, SisoProblem
 from starnet.surface.states import nearest_coupled
 
 # The Taylor bound divides by √β, so it is taken no nearer to 0 than this.
@@ -35,12 +35,12 @@ class _Run(NamedTuple):
     history: Reals
 
 
-def algorithm_1_in_cvxpy(problem: Problem, settings: Settings) -> Coefficients:
+def algorithm_1_in_cvxpy(problem: SisoProblem, settings: Settings) -> SisoAnswer:
     """A local optimum of a continuous coupled surface for two users: the best of one run for each decoding order."""
     d, a, ceiling = normalised(problem.direct, problem.cascade)
     if ceiling.min() <= LEAST_GAIN:  # The plan will name this user, whatever the surface is.
         return solve_exactly(problem, settings)
-    demand, is_ordered, rng = problem.demand, problem.demand.access == "noma", np.random.default_rng(problem.seed)
+    demand, is_ordered, rng = problem.demand, problem.demand.has_sic, np.random.default_rng(problem.seed)
 
     def run(ranking: tuple[int, ...], state: State, sweeps: int = settings.max_iterations) -> _Run:
         weights = demand.scale / ceiling
@@ -48,9 +48,10 @@ def algorithm_1_in_cvxpy(problem: Problem, settings: Settings) -> Coefficients:
         return _Run(ranking, state, _Descent(d, a, problem.behind, weights, state).run(settings.tolerance, sweeps))
 
     def ranked(state: State) -> tuple[int, ...]:
-        return tuple(problem.gains(*state.coefficients()).argsort().tolist()) if is_ordered else (0, 1)
+        c = problem.direct + (problem.cascade * np.where(problem.behind[:, None], *state.coefficients())).sum(axis=1)
+        return tuple(abs(c).argsort().tolist()) if is_ordered else (0, 1)
 
-    warm = [] if problem.start is None else [_state_near(*problem.start[:2])]
+    warm = [] if problem.start is None else [_state_near(*problem.start)]
     runs = [run(ranked(state), state) for state in warm]
     runs += [run(ranking, _random_state(rng, a.shape[1])) for ranking in [(0, 1), (1, 0)][: 1 + is_ordered]]
     best = min(runs, key=lambda run: run.history[-1])
@@ -58,7 +59,7 @@ def algorithm_1_in_cvxpy(problem: Problem, settings: Settings) -> Coefficients:
     while (ranking := ranked(best.state)) != best.ranking:
         more = run(ranking, best.state, settings.max_iterations + 1 - len(best.history))
         best = more._replace(history=np.append(best.history[:-1], more.history))
-    return Coefficients(*best.state.coefficients(), None, len(best.history) - 1, best.history)
+    return SisoAnswer(*best.state.coefficients(), np.nan, len(best.history) - 1, best.history)
 
 
 def _state_near(transmission: Complexes, reflection: Complexes) -> State:

@@ -8,36 +8,46 @@ from starnet.base.jit import inline_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform
-from starnet.optimizers.interface import Problem, Settings, Surfaces
+from starnet.optimizers.problems import Problems, Settings, Surfaces, unproven
+from starnet.surface import Hardware
 from starnet.surface.states import nearest_with_split
 
 _BEAM_STEPS = 12
 
 
-def aligned_surfaces(problem: Problem, settings: Settings) -> Surfaces:
-    """For a stack: every path to a side's first user in phase with its direct link, as nearly as the surface allows."""
-    direct, cascade, behind, _, hardware, _, _ = problem
-    x, y = hardware.split(settings.transmit_share, cascade.shape[2])
-    if direct.ndim == 3:
-        direct, cascade = _through_best_beams(direct, cascade, behind, x, y)
-    return _unproven(*_aligned(direct, cascade, behind, x, y, hardware.coupling, hardware.states().phases))
-
-
-def random_surfaces(problem: Problem, settings: Settings) -> Surfaces:
-    """For a stack: phases drawn uniformly from those that the surface allows, whatever the channels are."""
-    hardware, (rows, _, elements) = problem.hardware, problem.cascade.shape[:3]
+def aligned_surfaces(problems: Problems, settings: Settings) -> Surfaces:
+    """Every path to a side's first user in phase with its direct link, as nearly as the surface allows."""
+    direct, cascade, behind, _, hardware, _, _ = problems
+    _, subbands, _, elements, antennas = cascade.shape
     x, y = hardware.split(settings.transmit_share, elements)
-    return _unproven(*_random(problem.seed & SEED_MASK, rows, x, y, hardware.coupling, hardware.states().phases))
+    d, a = (np.ascontiguousarray(channels[:, subbands // 2]) for channels in (direct, cascade))
+    d, a = (d[..., 0], a[..., 0]) if antennas == 1 else _through_best_beams(d, a, behind, x, y)
+    return _allowed(hardware, *_aligned(d, a, behind, x, y, hardware.coupling, _phases(hardware)))
 
 
-def no_surfaces(problem: Problem, settings: Settings) -> Surfaces:
-    """For a stack with the model `none`."""
-    shape = len(problem.cascade), problem.cascade.shape[2]
-    return _unproven(np.zeros(shape, complex), np.zeros(shape, complex))
+def random_surfaces(problems: Problems, settings: Settings) -> Surfaces:
+    """Phases drawn uniformly from those that the surface allows, whatever the channels are."""
+    hardware, (rows, _, _, elements, _) = problems.hardware, problems.cascade.shape
+    x, y = hardware.split(settings.transmit_share, elements)
+    return _allowed(hardware, *_random(problems.seed & SEED_MASK, rows, x, y, hardware.coupling, _phases(hardware)))
 
 
-def _unproven(transmission: Complexes, reflection: Complexes) -> Surfaces:
-    return transmission, reflection, np.full(len(transmission), np.nan), np.zeros(len(transmission), np.int64)
+def no_surfaces(problems: Problems, settings: Settings) -> Surfaces:
+    """For the model `none`."""
+    shape = len(problems.cascade), problems.cascade.shape[3]
+    return unproven(np.zeros(shape, complex), np.zeros(shape, complex))
+
+
+def _phases(hardware: Hardware) -> Complexes:
+    return np.empty(0, complex) if hardware.angles else hardware.states().phases
+
+
+def _allowed(hardware: Hardware, transmission: Complexes, reflection: Complexes) -> Surfaces:
+    """A plug-in's element takes the state nearest to that of an ideal one with independent phases."""
+    if hardware.angles:
+        for t, r in zip(transmission, reflection, strict=True):
+            t[:], r[:] = hardware.nearest(t, r)
+    return unproven(transmission, reflection)
 
 
 @inline_kernel

@@ -1,18 +1,24 @@
 """The built-in optimisers. Each is a name and its keys; `table.py` says what it runs in each case."""
 
+import math
 from functools import cached_property
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from starnet.beamforming.objective import LEAST_POWER
-from starnet.optimizers.interface import Coefficients, Optimizer, Problem, Settings
-from starnet.optimizers.table import Case, solver_in, solver_of
+from starnet.access import Oma
+from starnet.base.fields import Share
+from starnet.beamforming import OptimalBeamformer
+from starnet.objectives import LeastPower
+from starnet.optimizers.interface import Optimizer
+from starnet.optimizers.problems import Problems, Settings, Surfaces
+from starnet.optimizers.table import Solver, solver_in
+from starnet.optimizers.validation import formulate
+from starnet.optimizers.views.problem import Coefficients, Problem, problems_from
 from starnet.surface import Hardware
 
 Tolerance = Annotated[float, Field(ge=0, lt=1)]
 Iterations = Annotated[int, Field(ge=1, le=10**7)]
-Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class _BuiltIn(Optimizer):
@@ -25,11 +31,29 @@ class _BuiltIn(Optimizer):
 
     def check(self, users: int, hardware: Hardware) -> None:
         """Refuse what no access scheme or objective could make this method serve."""
-        solver_in(self._method, Case(users, 1, "oma", hardware, LEAST_POWER))
+        solver_in(self._method, formulate((Oma(), LeastPower(), OptimalBeamformer()), [1] * users, 1), hardware, 1)
 
     def solve(self, problem: Problem) -> Coefficients:
         """The answer of the table's solver for this problem."""
-        return solver_of(self._method, problem).solve(problem, self._settings)
+        return coefficients_of(self, problems_from(problem))
+
+    def _surfaces(self, problems: Problems) -> Surfaces:
+        solve = self._solver(problems).solve
+        assert solve is not None
+        return solve(problems, self._settings)
+
+    def _takes_stacks(self, problems: Problems) -> bool:
+        return self._solver(problems).stacked
+
+    def _solver(self, problems: Problems) -> Solver:
+        _, subbands, _, antennas = problems.direct.shape
+        return solver_in(self._method, problems.formulation, problems.hardware, antennas, subbands)
+
+
+def coefficients_of(optimizer: _BuiltIn, problem: Problems) -> Coefficients:
+    """A built-in optimiser's surface for a stack of one."""
+    t, r, (bound,), (iterations,), history, _, _ = _BuiltIn._surfaces(optimizer, problem)
+    return Coefficients(t[0], r[0], None if math.isnan(bound) else float(bound), int(iterations), history)
 
 
 class AlternatingOptimizer(_BuiltIn):

@@ -9,8 +9,8 @@ from starnet.base.jit import address_of, entry_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Reals
 from starnet.beamforming.demand import weight
-from starnet.optimizers.interface import Coefficients, Problem
 from starnet.optimizers.normalise import normalised
+from starnet.optimizers.problems import SisoAnswer, SisoProblem
 from starnet.optimizers.state_search import BY_TRIAL, TRIAL, channels_for, search_states
 
 _TOLERANCE = 1e-5
@@ -18,17 +18,17 @@ _TOLERANCE = 1e-5
 _KICKED_ELEMENTS = 1500
 
 
-def least_power_states(problem: Problem, starts: list[Coefficients]) -> Coefficients:
-    """The best allowed surface found from some starts."""
+def least_power_states(problem: SisoProblem, starts: list[tuple[Complexes, Complexes]]) -> SisoAnswer:
+    """The best allowed surface found from some starts, each T and R."""
     (d, a, ceiling), demand = normalised(problem.direct, problem.cascade), problem.demand
     kicks, sides = min(max(_KICKED_ELEMENTS // a.shape[1], 4), 300), problem.behind.astype(np.int64)
     cost = _address(), np.array([demand.scale, demand.growth, ceiling + 1e-250, ceiling])
-    surfaces = np.array([(start.reflection, start.transmission) for start in starts])
+    surfaces = np.array([start[::-1] for start in starts])
     states, rng = problem.hardware.states(), np.random.default_rng(problem.seed)
     best, sweeps = search_states(
         cost, channels_for(d[:, None]), a[..., None].copy(), sides, states, surfaces, kicks, _TOLERANCE, rng
     )
-    return Coefficients(best[1], best[0], None, sweeps)
+    return SisoAnswer(best[1], best[0], np.nan, sweeps)
 
 
 @cache

@@ -6,12 +6,12 @@ import numpy as np
 
 from starnet.base.jit import any_int, inline_kernel, inner_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
-from starnet.base.types import Complexes, Flags, Reals
+from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.beamforming.demand import LEAST_GAIN, total_power
 from starnet.optimizers.bound import Optimum, search
-from starnet.optimizers.interface import Coefficients, Problem, Settings, Surfaces
 from starnet.optimizers.normalise import normalised
-from starnet.surface.link import effective_channel
+from starnet.optimizers.problems import Problems, Settings, SisoAnswer, SisoProblem, Surfaces
+from starnet.surface.cascade import effective_channel
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING
 
 # For answers that are exact: the power is summed again from the coefficients, and may round below the bound.
@@ -19,20 +19,25 @@ _ROUNDING = 1 - 1e-12
 _ONE_SIDE = -1
 
 
-def solve_exactly(problem: Problem, settings: Settings) -> Coefficients:
+def solve_exactly(problem: SisoProblem, settings: Settings) -> SisoAnswer:
     """The optimum with quantisation left aside. Users past two must have no target, unless the model is `none`."""
     direct, cascade, behind, demand, hardware, _, _ = problem
     t, r = np.empty(cascade.shape[1], complex), np.empty(cascade.shape[1], complex)
     bound, evaluations = optimum(
         direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, settings[0], settings[1], np.inf, t, r
     )
-    return Coefficients(t, r, bound, evaluations)
+    return SisoAnswer(t, r, bound, evaluations)
 
 
-def solve_all_exactly(problem: Problem, settings: Settings) -> Surfaces:
+def solve_all_exactly(problems: Problems, settings: Settings) -> Surfaces:
     """`solve_exactly` for a stack."""
-    direct, cascade, behind, demand, hardware, _, _ = problem
-    return _optima(direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, *settings[:2])
+    (direct, cascade, behind, formulation, hardware, _, _), (tolerance, budget, _, _) = problems, settings
+    (rows, _, _, elements, _), (_, _, _, _, scale, growth) = cascade.shape, formulation.demand
+    t, r = np.empty((rows, elements), complex), np.empty((rows, elements), complex)
+    bounds, evaluations = np.empty(rows), np.empty(rows, np.int64)
+    channels = direct[:, 0, :, 0], cascade[:, 0, :, :, 0], behind
+    _optima(*channels, hardware.coupling, scale, growth, tolerance, budget, t, r, bounds, evaluations)
+    return Surfaces(t, r, bounds, evaluations)
 
 
 @kernel
@@ -45,16 +50,15 @@ def _optima(
     growth: Reals,
     tolerance: float,
     budget: int,
-) -> Surfaces:
-    rows, _, elements = cascade.shape
-    transmission, reflection = np.empty((rows, elements), np.complex128), np.empty((rows, elements), np.complex128)
-    bounds, evaluations = np.empty(rows), np.empty(rows, np.int64)
-    for row in range(rows):
-        t, r = transmission[row], reflection[row]
+    t: Complexes,
+    r: Complexes,
+    bounds: Reals,
+    evaluations: Indices,
+) -> None:
+    for row in range(len(direct)):
         bounds[row], evaluations[row] = optimum(
-            direct[row], cascade[row], behind[row], coupling, scale, growth, tolerance, budget, np.inf, t, r
+            direct[row], cascade[row], behind[row], coupling, scale, growth, tolerance, budget, np.inf, t[row], r[row]
         )
-    return transmission, reflection, bounds, evaluations
 
 
 @kernel

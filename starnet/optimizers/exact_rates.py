@@ -10,40 +10,36 @@ from starnet.base.jit import kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.beamforming.demand import LEAST_GAIN, Demand, summed, total_power
-from starnet.beamforming.one_antenna import RateSearch, along, demand_at, highest_step, rate_search
-from starnet.beamforming.precoding import asked_of
+from starnet.beamforming.one_antenna import along, closed_form_address, demand_at, highest_step, rate_search
 from starnet.optimizers.exact import optimum
-from starnet.optimizers.interface import Problem, Settings, Surfaces
-from starnet.surface.link import effective_channel
+from starnet.optimizers.problems import Problems, Settings, Surfaces
+from starnet.surface.cascade import effective_channel
 
 _ROUNDS = 60
 _LOOSEST, _TIGHTEST, _LEAST_STEP = 0.03, 1e-9, 1e-7
 
 
-def highest_rate_surfaces(problem: Problem, settings: Settings) -> Surfaces:
+def highest_rate_surfaces(problems: Problems, settings: Settings) -> Surfaces:
     """For a stack: `max-min`, or the unweighted sum rate of superposed users, to within `tolerance` bit/s/Hz."""
-    (direct, cascade, behind, demand, hardware, _, _), objective = problem, problem.objective
-    kind, budget, rates, _, _ = asked_of(demand, objective)
-    assert budget is not None and rates is not None
-    channels, goal = (direct, cascade, behind, hardware.coupling), (float(budget), rates, kind == "sum-rate")
-    precision = max(settings.tolerance, _LEAST_STEP)
-    t, r, evaluations = _highest(
-        channels, tuple(demand), rate_search(demand, budget), goal, precision, settings.max_iterations
-    )
-    return t, r, np.full(len(t), np.nan), evaluations
+    direct, cascade, behind, formulation, hardware, _, _ = problems
+    channels = direct[:, 0, :, 0], cascade[:, 0, :, :, 0], behind, hardware.coupling
+    goal = float(formulation.budget or 0), formulation.wanted, formulation.objective.has_floors
+    limits = max(settings.tolerance, _LEAST_STEP), settings.max_iterations
+    t, r, evaluations = _highest(channels, tuple(formulation.demand), closed_form_address(), goal, *limits)
+    return Surfaces(t, r, np.full(len(t), np.nan), evaluations)
 
 
 @kernel
 def _highest(
     channels: tuple[Complexes, Complexes, Flags, int],
     demand_fields: tuple,  # type: ignore[type-arg]
-    search: RateSearch,
+    scheme: int,
     goal: tuple[float, Reals, bool],
     precision: float,
     most_evaluations: int,
 ) -> tuple[Complexes, Complexes, Indices]:
     (direct, cascade, behind, coupling), (budget, rates, is_sum), demand = channels, goal, Demand(*demand_fields)
-    rows, users, elements = cascade.shape
+    (rows, users, elements), search = cascade.shape, rate_search(scheme, demand, budget)
     transmission, reflection = np.empty((rows, elements), np.complex128), np.empty((rows, elements), np.complex128)
     evaluations, ones, wanted = np.empty(rows, np.int64), np.empty(users), np.empty(users)
     new_t, new_r = np.empty(elements, np.complex128), np.empty(elements, np.complex128)

@@ -7,20 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from starnet.access import Access
 from starnet.base.errors import InputError
 from starnet.base.fields import Seed
 from starnet.base.jit import entry_kernel
-from starnet.base.limits import MAX_ELEMENTS, MAX_PATHS
+from starnet.base.limits import MAX_ELEMENTS
 from starnet.base.model import Model
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes
-from starnet.beamforming.demand import Access
-from starnet.beamforming.objective import ObjectiveKind
-from starnet.optimizers.interface import Coefficients, Optimizer, Problem
+from starnet.beamforming import Beamformer
+from starnet.objectives import Objective
+from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.options import Options, setup_of
-from starnet.optimizers.solution import Solution, Unreachable
-from starnet.optimizers.solving import solve
-from starnet.surface.link import cascade_of
+from starnet.optimizers.plan import Unreachable
+from starnet.optimizers.problems import Problems, Start
+from starnet.optimizers.solution import Solution, solution_from
+from starnet.optimizers.solving import solve_one
+from starnet.optimizers.validation import check_size
+from starnet.surface import SurfaceModel
+from starnet.surface.cascade import cascades
 
 _LARGEST_GAIN = 1e100
 
@@ -31,8 +36,8 @@ def optimize(
     v: ArrayLike,
     rates: ArrayLike,
     noise_power: float = 1e-11,
-    access: Access = "noma",
-    surface: str = "coupled",
+    access: str | Access = "noma",
+    surface: str | SurfaceModel = "coupled",
     method: str | Optimizer = "ao",
     sides: Sequence[str] = ("t", "r"),
     seed: int = 0,
@@ -45,15 +50,18 @@ def optimize(
     amplitude_levels: int | None = None,
     insertion_loss_db: float = 0.0,
     residual_interference: float = 0.0,
-    objective: ObjectiveKind = "least-power",
+    objective: str | Objective = "least-power",
     power: float | None = None,
     weights: ArrayLike | None = None,
     power_share: ArrayLike | None = None,
     transmit_share: float | None = None,
+    beamformer: str | Beamformer = "optimal",
 ) -> Solution:
     """The coefficients and beams that meet every rate with the least AP power, or make the most of a fixed power.
 
     User k's channel is `c_k = d_k + v_k^H Θ_k g`, where `Θ_k` holds T behind the surface and R on the AP's side.
+
+    `access`, `surface`, `method`, `objective` and `beamformer` also take a plug-in, or its kind.
 
     Args:
         d: (K,) AP to users, as complex amplitudes; (K, M) with M antennas.
@@ -63,7 +71,7 @@ def optimize(
         noise_power: watts.
         access: "noma", "oma" or "sdma".
         surface: "coupled", "independent", "conventional", "mode-switching", "time-switching" or "none".
-        method: "ao", "ao-cvxpy", "global", "aligned", "random", a plug-in's kind, or an `Optimizer`.
+        method: "ao", "ao-cvxpy", "global", "aligned" or "random".
         sides: for each user, "t" behind the surface or "r" on the AP's side.
         seed: for random starts.
         tolerance: the relative gain at which "ao" stops, or the gap that "global" proves. By default 1e-4.
@@ -79,6 +87,7 @@ def optimize(
         weights: (K,) each user's weight in the sum rate.
         power_share: (K,) a fixed split of `power`, which sums to 1. NOMA then decodes the largest share first.
         transmit_share: the share of power that the surfaces of "aligned" and "random" transmit. By default 0.5.
+        beamformer: "optimal", or a plug-in that points the beams.
 
     >>> round(optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], rates=[2, 2]).total_power, 6)
     0.0195
@@ -89,16 +98,18 @@ def optimize(
         *(_listed(rates), _listed(sides), noise_power, access, residual_interference, antennas),
         *(surface, phase_bits, amplitude_levels, insertion_loss_db),
         *(method, tolerance, max_iterations, starts, transmit_share),
-        *(objective, power, _listed(weights), _listed(power_share)),
+        *(objective, power, _listed(weights), _listed(power_share), beamformer),
     )
-    optimizer, behind, demand, hardware, goal = setup_of(options)
-    direct, cascade = _channels(d, g, v, len(behind), hardware.efficiency)
+    optimizer, behind, formulation, hardware, _ = setup_of(options)
+    direct, cascade = _channels(d, g, v, len(formulation.rates), antennas, hardware.efficiency)
     if type(seed) is not int or seed < 0:
         seed = _Seed(seed=seed).seed
-    earlier = None if start is None else _start(start, cascade.shape[1])
-    solution = solve(optimizer, Problem(direct, cascade, behind, demand, hardware, seed, earlier, goal))
-    if goal.kind == "sum-rate" and not solution.total_power:  # With no floors, nobody was missed.
-        raise Unreachable(0 if goal.weights is None else int(goal.weights.argmax()))
+    earlier = None if start is None else _start(start, len(g))
+    solution = solution_from(
+        solve_one(optimizer, Problems(direct, cascade, behind, formulation, hardware, seed, earlier))
+    )
+    if formulation.objective.has_floors and not solution.total_power:  # With no floors, nobody was missed.
+        raise Unreachable(int(formulation.weights.argmax()))
     return solution
 
 
@@ -114,13 +125,12 @@ def _listed(values: Any) -> Any:
         return values
 
 
-def _channels(d: Complexes, g: Complexes, v: Complexes, users: int, efficiency: float) -> tuple[Complexes, Complexes]:
+def _channels(
+    d: Complexes, g: Complexes, v: Complexes, users: int, antennas: int, efficiency: float
+) -> tuple[Complexes, Complexes]:
     if g.ndim not in (1, 2) or not 1 <= len(g) <= MAX_ELEMENTS:
         raise InputError(f"g: has shape {g.shape}; give a value or a row for each of 1 to {MAX_ELEMENTS:,} elements")
-    if g.size > MAX_PATHS:
-        raise InputError(
-            f"g: {g.shape[1]} antennas times {len(g):,} elements is past the limit of {MAX_PATHS:,}; use fewer"
-        )
+    check_size("g", antennas, len(g))
     if d.shape != (users, *g.shape[1:]):
         raise InputError(
             f"d: has shape {d.shape}, but {users} rates and g of shape {g.shape} need {(users, *g.shape[1:])}; "
@@ -128,13 +138,11 @@ def _channels(d: Complexes, g: Complexes, v: Complexes, users: int, efficiency: 
         )
     if v.shape != (users, len(g)):
         raise InputError(f"v: has shape {v.shape}, but d and g need {(users, len(g))}; give a row for each user")
-    flat_d, flat_g = (d, g) if g.ndim == 1 else (d.ravel(), g.ravel())
-    if not _energy(flat_d, flat_g, v.ravel()) < _LARGEST_GAIN:
+    direct, incident, outgoing = d.reshape(1, 1, users, antennas), g.reshape(1, 1, -1, antennas), v[None, None]
+    if not _energy(direct, incident, outgoing) < _LARGEST_GAIN:
         name, values = max({"d": d, "g": g, "v": v}.items(), key=lambda item: _worst(item[1]))
         raise InputError(f"{name}: holds {values.flat[np.argmax(abs(values))]}; give finite, linear amplitudes")
-    if len(flat_g) == len(g):
-        d, g = flat_d, flat_g
-    return d, cascade_of(g, v, efficiency)
+    return direct, cascades(incident, outgoing, efficiency)
 
 
 def _worst(values: Complexes) -> float:
@@ -145,7 +153,7 @@ def _complex(name: str, values: Any) -> Complexes:
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cfiu":
-            return np.array(array, dtype=complex, order="C")
+            return np.asarray(array, complex, "C") if array.flags.writeable else array.astype(complex, "C")
     except ValueError:
         pass
     raise InputError(f"{name}: must be an array of numbers with rows of equal length")
@@ -155,15 +163,16 @@ def _complex(name: str, values: Any) -> Complexes:
 def _energy(d: Complexes, g: Complexes, v: Complexes) -> float:
     total = 0.0
     for values in (d, g, v):
-        for n in range(len(values)):
-            total += squared(values[n])
+        for i in range(values.shape[2]):
+            for j in range(values.shape[3]):
+                total += squared(values[0, 0, i, j])
     return total
 
 
-def _start(start: Any, elements: int) -> Coefficients:
+def _start(start: Any, elements: int) -> Start:
     if not (hasattr(start, "transmission") and hasattr(start, "reflection")):
         raise InputError("start: must be a solution from an earlier call of optimize")
     t, r = _complex("start", start.transmission), _complex("start", start.reflection)
     if not (t.shape == r.shape == (elements,) and np.isfinite(t + r).all()):
         raise InputError(f"start: must have finite coefficients for {elements} elements, as g has")
-    return Coefficients(t, r)
+    return t, r

@@ -6,21 +6,23 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from starnet.base.adapter import Adapter, adapted
+from starnet.access import Access
+from starnet.base.adapter import adapted_by_name
 from starnet.base.errors import InputError
-from starnet.base.fields import Rate, Residual
+from starnet.base.fields import Rate, Residual, Share, Weight
 from starnet.base.limits import MAX_ANTENNAS, MAX_USERS
 from starnet.base.model import KeyFaults, Model
-from starnet.base.rates import shannon_sinr
+from starnet.base.part import by_name
 from starnet.base.types import Flags
-from starnet.beamforming.demand import Access, Demand, band_share, demand_of
-from starnet.beamforming.objective import Objective, ObjectiveKind
-from starnet.optimizers.interface import Optimizer, Settings
-from starnet.optimizers.table import Case, solver_for
+from starnet.beamforming import Beamformer
+from starnet.beamforming.formulation import Formulation
+from starnet.objectives import Objective
+from starnet.optimizers.interface import Optimizer, Planner, planner_of
+from starnet.optimizers.problems import Settings
+from starnet.optimizers.validation import check_targets, checked_solver, formulate
 from starnet.surface import Hardware
 
 _RENAMED: dict[Any, Any] = {("model",): ("surface",), ("kind",): ("method",)}
-Weight = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class Options(NamedTuple):
@@ -45,28 +47,30 @@ class Options(NamedTuple):
     power: Any
     weights: Any
     power_share: Any
+    beamformer: Any
 
 
 class Setup(NamedTuple):
     """All of a problem but its channels, and the optimiser that solves it."""
 
-    optimizer: Optimizer
-    behind: Flags
-    demand: Demand
+    optimizer: Planner
+    behind: Flags  # (1, K)
+    formulation: Formulation
     hardware: Hardware
-    objective: Objective
+    is_built_in: bool
 
 
-class _Link(Model):
+class _LinkOptions(Model):
     rates: Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MAX_USERS)]
     sides: tuple[Literal["t", "r"], ...]
     noise_power: Annotated[float, Field(ge=1e-60, le=1e30)]
-    access: Access
+    access: Annotated[str | Access, by_name(Access)]
     residual_interference: Residual
-    objective: ObjectiveKind
+    objective: Annotated[str | Objective, by_name(Objective)]
+    beamformer: Annotated[str | Beamformer, by_name(Beamformer)]
     power: Annotated[float, Field(ge=1e-60, le=1e30)] | None
     weights: tuple[Weight, ...] | None
-    power_share: tuple[Annotated[float, Field(ge=0, le=1)], ...] | None
+    power_share: tuple[Share, ...] | None
 
 
 def setup_of(options: Options) -> Setup:
@@ -75,7 +79,7 @@ def setup_of(options: Options) -> Setup:
         setup = _cached_setup(*options)
     except TypeError:  # Something cannot be hashed; validation will name it if it is wrong.
         return _setup(options)
-    return _setup(options) if isinstance(setup.optimizer, Adapter) else setup  # A plug-in may have been redefined.
+    return setup if setup.is_built_in else _setup(options)  # A plug-in may have been redefined.
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -85,25 +89,29 @@ def _cached_setup(*values: Any) -> Setup:
 
 
 def _setup(options: Options) -> Setup:
-    link = _Link(**{key: getattr(options, key) for key in _Link.model_fields})
-    users, rates = len(link.rates), np.array(link.rates)
+    link = _LinkOptions(**{key: getattr(options, key) for key in _LinkOptions.model_fields})
+    users = len(link.rates)
     for key, wanted in {"sides": '"t" or "r"', "weights": "a weight", "power_share": "a share"}.items():
         if (given := getattr(link, key)) is not None and len(given) != users:
             raise InputError(f"{key}: has {len(given)} entries for {users} rates; give {wanted} for each user")
-    if link.power_share is not None and abs(sum(link.power_share) - 1) > 1e-6:
-        raise InputError(f"power_share: sums to {sum(link.power_share):g}; give shares that sum to 1")
     if not 1 <= options.antennas <= MAX_ANTENNAS:
         raise InputError(f"g: has {options.antennas} columns; give one for each of 1 to {MAX_ANTENNAS} antennas")
     try:
-        hardware, optimizer = _hardware(options), adapted(_optimizer(options))
+        hardware, optimizer = _hardware(options), _optimizer(options)
     except KeyFaults as error:
         raise KeyFaults([(_RENAMED.get(key, key), message) for key, message in error.faults]) from None
-    weights, shares = (None if values is None else np.array(values) for values in (link.weights, link.power_share))
-    objective = Objective(link.objective, link.power, rates, weights, shares)
-    solver_for(optimizer, Case(users, options.antennas, link.access, hardware, objective))
-    targets = shannon_sinr(rates / band_share(link.access, users))
-    demand = demand_of(targets, link.noise_power, link.access, link.residual_interference, options.antennas, objective)
-    return Setup(optimizer, np.array(link.sides) == "t", demand, hardware, objective)
+    parts = (
+        adapted_by_name(Access, link.access),
+        adapted_by_name(Objective, link.objective),
+        adapted_by_name(Beamformer, link.beamformer),
+    )
+    formulation = formulate(
+        parts, link.rates, link.noise_power, link.residual_interference, link.power, link.weights, link.power_share
+    )
+    checked_solver(optimizer, formulation, hardware, options.antennas)
+    check_targets(formulation, options.antennas)
+    is_built_in = all(part.is_built_in() for part in (*parts, optimizer, hardware.element))
+    return Setup(planner_of(optimizer), np.array([link.sides]) == "t", formulation, hardware, is_built_in)
 
 
 def _hardware(options: Options) -> Hardware:

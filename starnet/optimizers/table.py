@@ -1,38 +1,30 @@
 """Which solver serves which case. Validation, dispatch and the manual all read `TABLE`: the first row that fits."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.beamforming.demand import Access
-from starnet.beamforming.objective import Objective
+from starnet.beamforming.formulation import Formulation
 from starnet.optimizers import composite
+from starnet.optimizers.ao import algorithm_1
+from starnet.optimizers.ao_cvxpy import algorithm_1_in_cvxpy
 from starnet.optimizers.baselines import aligned_surfaces, no_surfaces, random_surfaces
-from starnet.optimizers.exact import solve_all_exactly, solve_exactly
+from starnet.optimizers.descent import general_descent, tuned_descent
+from starnet.optimizers.exact import solve_all_exactly
 from starnet.optimizers.exact_rates import highest_rate_surfaces
-from starnet.optimizers.interface import Coefficients, Optimizer, Problem, Settings, Surfaces
+from starnet.optimizers.problems import Problems, Settings, Surfaces, siso
 from starnet.surface import Hardware
 
 
-class Case(NamedTuple):
-    """What is known of a problem before any channel is."""
-
-    users: int
-    antennas: int
-    access: Access
-    hardware: Hardware
-    objective: Objective
-
-
 class Solver(NamedTuple):
-    """A way to find a surface. `stacked` does the same for many channels in one compiled call."""
+    """A way to find surfaces. One that is not `stacked` is given one row at a time. A plug-in has its own `solve`."""
 
     description: str
-    solve: Callable[[Problem, Settings], Coefficients]
-    stacked: Callable[[Problem, Settings], Surfaces] | None = None
+    solve: Callable[[Problems, Settings], Surfaces] | None
+    stacked: bool = False
 
 
 class Row(NamedTuple):
@@ -46,10 +38,14 @@ class Row(NamedTuple):
 class _Traits(NamedTuple):
     users: int
     has_antennas: bool
-    access: Access
+    has_subbands: bool
     model: str
     is_discrete: bool
-    kind: str
+    is_tuned: bool
+    is_orthogonal: bool
+    has_free_beams: bool
+    sets_rates: bool
+    has_floors: bool
     has_budget: bool
     has_shares: bool
     has_rates: bool
@@ -63,18 +59,20 @@ _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
     "two users": lambda case: case.users == 2,
     "three or more users": lambda case: case.users > 2,
     "several antennas": lambda case: case.has_antennas,
-    "OMA": lambda case: case.access == "oma",
-    "not OMA": lambda case: case.access != "oma",
+    "OMA": lambda case: case.is_orthogonal,
+    "not OMA": lambda case: not case.is_orthogonal,
     "`coupled`": lambda case: case.model == "coupled",
     "`time-switching`": lambda case: case.model == "time-switching",
     "`none`": lambda case: case.model == "none",
     "discrete": lambda case: case.is_discrete,
     "continuous": lambda case: not case.is_discrete,
-    "`least-power`": lambda case: case.kind == "least-power",
-    "`sum-rate`": lambda case: case.kind == "sum-rate",
-    "not `sum-rate`": lambda case: case.kind != "sum-rate",
-    "a rate objective": lambda case: case.kind != "least-power",
-    "several antennas or a rate objective": lambda case: case.has_antennas or case.kind != "least-power",
+    "`least-power`": lambda case: not case.sets_rates,
+    "rate floors": lambda case: case.has_floors,
+    "`least-power` or `max-min`": lambda case: not case.has_floors,
+    "a rate objective": lambda case: case.sets_rates,
+    "several antennas or a rate objective": lambda case: case.has_antennas or case.sets_rates,
+    "a plug-in part, or a stack of samples": lambda case: case.has_subbands or not (case.is_tuned and case.model),
+    "optimal beams": lambda case: case.has_free_beams,
     "fixed power": lambda case: case.has_budget,
     "no fixed power": lambda case: not case.has_budget,
     "`power_share`": lambda case: case.has_shares,
@@ -85,31 +83,14 @@ _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
 }
 
 
-def _never(problem: Problem, settings: Settings) -> Coefficients:
-    raise AssertionError("a plug-in has its own solve")
-
-
-def _of_stacks(description: str, stacked: Callable[[Problem, Settings], Surfaces]) -> Solver:
-    def solve(problem: Problem, settings: Settings) -> Coefficients:
-        stack = Problem(
-            problem.direct[None], problem.cascade[None], problem.behind[None], *problem[3:], problem.objective
-        )
-        t, r, _, iterations = stacked(stack, settings)
-        return Coefficients(t[0], r[0], None, int(iterations[0]))
-
-    return Solver(description, solve, stacked)
-
-
-_PROVEN_RATES = _of_stacks(
-    "the proven optimum, by branch and bound inside a search on the rates", highest_rate_surfaces
+_GENERAL = "a plug-in part, or a stack of samples"
+_PROVEN_RATES = Solver(
+    "the proven optimum, by branch and bound inside a search on the rates", highest_rate_surfaces, stacked=True
 )
-_PROVEN = Solver("the proven optimum, by branch and bound", solve_exactly, solve_all_exactly)
-_EXACT = Solver(
-    "the exact optimum",
-    lambda problem, _: solve_exactly(problem, composite.TIGHT),
-    lambda problem, _: solve_all_exactly(problem, composite.TIGHT),
-)
-_DESCENT = Solver("quasi-Newton steps on the surface, with the best beams at each", composite.descent)
+_PROVEN = Solver("the proven optimum, by branch and bound", solve_all_exactly, stacked=True)
+_EXACT = Solver("the exact optimum", lambda problems, _: solve_all_exactly(problems, composite.TIGHT), stacked=True)
+_DESCENT = Solver("quasi-Newton steps on the surface, with the best beams at each", tuned_descent)
+_BEAMS_ALONE = Solver("the beams alone", no_surfaces, stacked=True)
 _ANY: tuple[str, ...] = ()
 _AO, _CVXPY, _GLOBAL = ("ao",), ("ao-cvxpy",), ("global",)
 _SEARCHES = _AO + _CVXPY + _GLOBAL
@@ -122,14 +103,18 @@ TABLE = (
     Row(_ANY, ("`power_share`", "a rate objective"), "a rate objective chooses the split itself; remove power_share"),
     Row(
         _ANY,
-        ("`power_share`", "several antennas", "not OMA"),
-        "power_share leaves the beams of NOMA and SDMA undefined; remove it, or use one antenna or OMA",
+        ("`power_share`", "several antennas", "not OMA", "optimal beams"),
+        "power_share leaves the beams of NOMA and SDMA undefined; remove it, or use one antenna, OMA or a beamformer",
     ),
-    Row(_ANY, ("unequal weights", "not `sum-rate`"), "weights count only in the objective 'sum-rate'; remove them"),
-    Row(_ANY, ("every weight 0", "`sum-rate`"), "no user counts in the sum rate; give some user a weight"),
     Row(
         _ANY,
-        ("every rate 0", "fixed power", "not `sum-rate`", "no `power_share`"),
+        ("unequal weights", "`least-power` or `max-min`"),
+        "weights count only in the objective 'sum-rate' and in your own; remove them",
+    ),
+    Row(_ANY, ("every weight 0", "rate floors"), "no user counts in the sum rate; give some user a weight"),
+    Row(
+        _ANY,
+        ("every rate 0", "fixed power", "`least-power` or `max-min`", "no `power_share`"),
         "the rates set each user's part of a fixed power, and all are 0; give some user a rate",
     ),
     Row(
@@ -137,9 +122,12 @@ TABLE = (
         ("every rate 0", "`power_share`"),
         "the method {method} finds the surface of least power for the rates, and all are 0; give some user a rate",
     ),
-    Row(("aligned",), (), _of_stacks("co-phasing with each side's first user", aligned_surfaces)),
-    Row(("random",), (), _of_stacks("random phases", random_surfaces)),
-    Row(_AO, ("several antennas or a rate objective", "`none`"), _of_stacks("the beams alone", no_surfaces)),
+    Row(("aligned",), (), Solver("co-phasing with each side's first user", aligned_surfaces, stacked=True)),
+    Row(("random",), (), Solver("random phases", random_surfaces, stacked=True)),
+    Row(_AO, (_GENERAL, "`none`"), _BEAMS_ALONE),
+    Row(_AO, (_GENERAL,), Solver("the general descent on the surface and the beams", general_descent)),
+    Row(_CVXPY + _GLOBAL, (_GENERAL,), "the method {method} serves only the built-in parts; use 'ao'"),
+    Row(_AO, ("several antennas or a rate objective", "`none`"), _BEAMS_ALONE),
     Row(_AO, ("several antennas",), _DESCENT),
     Row(_CVXPY + _GLOBAL, ("several antennas",), "the method {method} serves one antenna; use 'ao'"),
     Row(_CVXPY, ("a rate objective",), "the method {method} serves the objective 'least-power' only; use 'ao'"),
@@ -152,78 +140,65 @@ TABLE = (
     Row(
         _GLOBAL, ("a rate objective", "discrete"), "the method {method} proves no rates on a discrete surface; use 'ao'"
     ),
-    Row(_GLOBAL, ("`sum-rate`", "OMA"), "the method {method} cannot prove OMA's sum rate; use 'ao'"),
+    Row(_GLOBAL, ("rate floors", "OMA"), "the method {method} cannot prove OMA's sum rate; use 'ao'"),
     Row(_GLOBAL, ("unequal weights",), "the method {method} cannot prove a weighted sum rate; use 'ao'"),
     Row(_GLOBAL, ("a rate objective",), _PROVEN_RATES),
     Row(_CVXPY, ("discrete",), "the method {method} serves continuous surfaces only; use 'ao' or 'global'"),
-    Row(_GLOBAL, ("discrete",), Solver("local search from the continuous optimum", composite.rounded_optimum)),
+    Row(_GLOBAL, ("discrete",), Solver("local search from the continuous optimum", siso(composite.rounded_optimum))),
     Row(_GLOBAL, ("two users", "`coupled`"), _PROVEN),
-    Row(_CVXPY, ("two users", "`coupled`"), Solver("Algorithm 1 in CVXPY", composite.coupled_cvxpy)),
+    Row(_CVXPY, ("two users", "`coupled`"), Solver("Algorithm 1 in CVXPY", siso(algorithm_1_in_cvxpy))),
     Row(_SEARCHES, ("one user", "continuous"), _EXACT),
-    Row(_AO, ("`coupled`", "continuous"), Solver("a variant of Algorithm 1", composite.coupled_ao)),
+    Row(_AO, ("`coupled`", "continuous"), Solver("a variant of Algorithm 1", siso(algorithm_1))),
     Row(_SEARCHES, ("two users", "continuous"), _EXACT),
     Row(
         _AO,
         ("one or two users",),
-        Solver("local search from the continuous optimum and from Algorithm 1", composite.rounded_optimum_and_ao),
+        Solver("local search from the continuous optimum and from Algorithm 1", siso(composite.rounded_optimum_and_ao)),
     ),
-    Row(_AO, ("`time-switching`",), Solver("each side alone, exactly or by Algorithm 1", composite.side_by_side)),
-    Row(_AO, ("discrete",), Solver("local search from Algorithm 1", composite.rounded_ao)),
+    Row(_AO, ("`time-switching`",), Solver("each side alone, exactly or by Algorithm 1", siso(composite.side_by_side))),
+    Row(_AO, ("discrete",), Solver("local search from Algorithm 1", siso(composite.rounded_ao))),
     Row(_AO, (), _DESCENT),
-    Row(_ANY, (), Solver("the plug-in's own surface", _never)),
+    Row(_ANY, (), Solver("the plug-in's own surface", None)),
 )
 
 
-def solver_for(optimizer: Optimizer, case: Case) -> str:
-    """What this optimiser runs in this case, in one line. Raises `InputError`, with the reason, for a refused case."""
-    solver = solver_in(method_of(optimizer), case)
-    with optimizer.blamed():
-        optimizer.check(case.users, case.hardware)
-    rates = case.objective.rates
-    if rates is not None and case.objective.kind != "sum-rate":
-        solver = solver_in(method_of(optimizer), case._replace(users=int(np.count_nonzero(rates))))
-    return solver.description
+def solver_in(
+    method: str,
+    formulation: Formulation,
+    hardware: Hardware,
+    antennas: int,
+    subbands: int = 1,
+    users: int | None = None,
+) -> Solver:
+    """The table's solver for a built-in `method`, or "" for a plug-in. Raises `InputError` for a refused case.
+
+    A user with no target does not count, unless the objective may give it a rate, or the number of `users` is given.
+    """
+    counted, traits = _traits_of(formulation)
+    model = hardware.model if isinstance(hardware.model, str) else ""
+    return _first_that_fits(method, users or counted, antennas > 1, subbands > 1, model, hardware.is_discrete, *traits)
 
 
-def method_of(optimizer: Optimizer) -> str:
-    """Its name in the table. A plug-in has none, though its kind may be that of a baseline."""
-    return optimizer.kind if optimizer.is_built_in() else ""
-
-
-def solver_in(method: str, case: Case) -> Solver:
-    """The table's solver for a case."""
-    users, antennas, access, hardware, objective = case
-    return _first_that_fits(
-        method, users, antennas > 1, access, hardware.model, hardware.is_discrete, _objective_traits(objective)
+@lru_cache(maxsize=64)
+def _traits_of(formulation: Formulation) -> tuple[int, tuple[bool, ...]]:
+    objective, has_budget = formulation.objective, formulation.budget is not None
+    return len(formulation.rates) if objective.has_floors else int(np.count_nonzero(formulation.targets)), (
+        formulation.is_tuned,
+        formulation.multiplex.is_orthogonal,
+        formulation.beamformer.is_free,
+        objective.sets_rates,
+        objective.has_floors,
+        has_budget,
+        formulation.power_shares is not None,
+        not has_budget or any(formulation.rates.tolist()),
+        formulation.is_weighted,
+        any(formulation.weights.tolist()),
     )
-
-
-def solver_of(method: str, problem: Problem) -> Solver:
-    """The table's solver for a problem. A user with no target does not count, except in a sum rate."""
-    (direct, _, _, demand, hardware, _, _), objective = problem, problem.objective
-    users = len(direct) - (0 if objective.kind == "sum-rate" else demand.targets.tolist().count(0))
-    return _first_that_fits(
-        method,
-        users,
-        direct.ndim > 1,
-        demand.access,
-        hardware.model,
-        hardware.is_discrete,
-        _objective_traits(objective),
-    )
-
-
-def _objective_traits(objective: Objective) -> tuple[str, bool, bool, bool, bool, bool]:
-    kind, budget, rates, weights, shares = objective
-    has_rates = budget is None or rates is None or any(rates.tolist())
-    weighting = (False, True) if weights is None else (objective.is_weighted, any(weights.tolist()))
-    return kind, budget is not None, shares is not None, has_rates, *weighting
 
 
 @cache
 def _first_that_fits(method: str, *traits: Any) -> Solver:
-    *link, of_objective = traits
-    case = _Traits._make([*link, *of_objective])
+    case = _Traits._make(traits)
     outcome = next(
         row.outcome
         for row in TABLE

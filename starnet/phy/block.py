@@ -3,22 +3,23 @@
 import numpy as np
 
 from starnet.base.types import Array, Complexes
-from starnet.scenario.world import Snapshots
+from starnet.channel.snapshots import Snapshots
 
 
 class Block:
     """The world from slot `start` up to `stop`, and room for each step's results. Row i is slot `start + i`."""
 
     def __init__(self, start: int, world: Snapshots) -> None:
-        slots, users, elements = world.v.shape
+        slots, subbands, users, _ = world.d.shape
         self.start, self.stop, self.world = start, start + slots, world
-        # The steps see an antenna axis even where the world, with one antenna, has none.
-        self.d, self.g = world.d.reshape(slots, users, -1), world.g.reshape(len(world.g), elements, -1)
         self.sending = np.ones(slots, bool)
         self.active = np.zeros(slots, np.int64)  # The row of `Configurations` that governs each slot.
-        self.channels, self.beams = np.empty_like(self.d), np.empty_like(self.d)
+        self.channels, self.beams = np.empty_like(world.d), np.empty_like(world.d)
         self.power, self.ap_power = np.empty((slots, users)), np.empty(slots)
-        self.order, self.heard = np.empty((slots, users), np.int8), np.empty((slots, users, users), complex)
+        self.order, self.heard = (
+            np.empty((slots, users, users), np.int8),
+            np.empty((slots, subbands, users, users), complex),
+        )
         self.sinr, self.sic_sinr = np.empty((slots, users)), np.empty((slots, users, users))
 
     def rows(self, start: int, stop: int) -> slice:
@@ -26,28 +27,26 @@ class Block:
 
     def own_channel(self, rows: slice) -> Complexes:
         """(T, K) each user's effective channel: with several antennas, along its own beam, and 0 without a beam."""
-        if self.d.shape[2] == 1:
-            return self.channels[rows, :, 0]
+        if self.channels.shape[3] == 1:
+            return self.channels[rows, 0, :, 0]
         power = self.power[rows]
-        return np.diagonal(self.heard[rows], axis1=1, axis2=2) / np.sqrt(np.where(power > 0, power, 1.0))
+        return np.diagonal(self.heard[rows, 0], axis1=1, axis2=2) / np.sqrt(np.where(power > 0, power, 1.0))
 
     def logged(self, rows: slice) -> dict[str, Array]:
-        """Some rows of all that is known of each slot. A file's layout chooses its datasets among them."""
-        world = self.world
+        """Some rows of all that is known of each slot, in a file's shapes. Its layout chooses among them."""
+        world, channels = self.world, self.channels[rows, 0]
         arrays: dict[str, Array] = {
             "time": world.time,
             "position": world.position,
             "power": self.power,
             "ap_power": self.ap_power,
-            "order": self.order,
+            "order": self.order.diagonal(axis1=1, axis2=2),
             "sinr": self.sinr,
             "sic_sinr": self.sic_sinr,
             "sending": self.sending,
-            "beams": self.beams,
-            "d": world.d,
-            "g": np.broadcast_to(world.g, (len(world.d), *world.g.shape[1:])),
-            "v": world.v,
+            "beams": self.beams[:, 0],
+            **world.channels()._asdict(),
         }
         derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), "channel": self.own_channel(rows)}
-        derived["gain"] = np.einsum("tkm,tkm->tk", self.channels[rows], self.channels[rows].conj()).real
+        derived["gain"] = np.einsum("tkm,tkm->tk", channels, channels.conj()).real
         return {name: array[rows] for name, array in arrays.items()} | derived

@@ -17,15 +17,15 @@ class Configurations(NamedTuple):
     since: Indices  # (E,) the slot in which it became active
     transmission: Complexes  # (E, N)
     reflection: Complexes  # (E, N)
-    beams: Complexes  # (E, K, M), before margin and cap
-    order: Codes  # (E, K)
+    beams: Complexes  # (E, S, K, M), before margin and cap
+    order: Codes  # (E, K, K)
     targets: Reals  # (E, K) the SINR that each message needs
 
     @classmethod
     def empty(cls, count: int, users: int, elements: int, antennas: int) -> Self:
         slots = np.empty((2, count), np.int64)
         surface = np.empty((2, count, elements), complex)
-        beams, order = np.empty((count, users, antennas), complex), np.empty((count, users), np.int8)
+        beams, order = np.empty((count, 1, users, antennas), complex), np.empty((count, users, users), np.int8)
         return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)))
 
 
@@ -49,18 +49,22 @@ def enter(
     active: Indices,
     first: int,
 ) -> int:
-    """Add a row to the fields of `Configurations`, make it `active` from the block's row `first`, and return it.
+    """Add a plan's one row to `Configurations`, make it `active` from the block's row `first`, and return it.
 
     It replaces the `latest` row if that has governed no slot. Compiled, this takes half of NumPy's time.
     """
     row = latest + (slot > since[latest])
     numbers[row], since[row] = number, slot
-    for n in range(len(transmission)):
-        transmissions[row, n], reflections[row, n] = transmission[n], reflection[n]
-    for k in range(len(order)):
-        orders[row, k], all_targets[row, k] = order[k], targets[k]
-        for antenna in range(beams.shape[1]):
-            all_beams[row, k, antenna] = beams[k, antenna]
+    for n in range(transmission.shape[1]):
+        transmissions[row, n], reflections[row, n] = transmission[0, n], reflection[0, n]
+    _, subbands, users, antennas = beams.shape
+    for k in range(users):
+        all_targets[row, k] = targets[0, k]
+        for stream in range(users):
+            orders[row, k, stream] = order[0, k, stream]
+        for s in range(subbands):
+            for antenna in range(antennas):
+                all_beams[row, s, k, antenna] = beams[0, s, k, antenna]
     governed = active[first:]
     for t in range(len(governed)):
         governed[t] = row
@@ -72,10 +76,10 @@ class Targets:
 
     def __init__(self, scenario: Scenario) -> None:
         self._service = scenario.service()
-        self._fixed = None if scenario.objective.sets_rates else scenario.targets()
+        self._fixed = None if scenario.objective.sets_rates else scenario.targets()[None]
 
     def __call__(self, planned_rates: Reals) -> Reals:
-        """A user who was promised a rate and is planned none keeps the promise as its target, and so is in outage."""
+        """(T, K), or one row for all. A user who is planned no rate keeps its own as its target, so is in outage."""
         if self._fixed is not None:
             return self._fixed
         return shannon_sinr(np.where(planned_rates > 0, planned_rates, self._service.rates) / self._service.share)

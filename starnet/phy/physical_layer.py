@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from starnet.access.sinr import fill_sinr, hear
+from starnet.access.interface import multiplex_of
+from starnet.access.sinr import fill_sinr
 from starnet.base.adapter import adapted
 from starnet.base.types import Array
 from starnet.phy.block import Block
@@ -10,7 +11,7 @@ from starnet.phy.configurations import Configurations
 from starnet.phy.power_control import PowerController
 from starnet.phy.steps import amplify, through_surface
 from starnet.receivers import Decoded, Outcome, Reception
-from starnet.receivers.interface import BeamedReception
+from starnet.receivers.interface import BeamedReception, ReceptionInOwnOrders
 from starnet.scenario import Scenario
 
 
@@ -20,33 +21,43 @@ class PhysicalLayer:
     def __init__(self, scenario: Scenario, block_slots: int) -> None:
         self._service, self._receiver = scenario.service(), adapted(scenario.receiver)
         self._noise, self._residual = self._service.noise, scenario.receiver.residual_interference
-        self._shares_band, self._targets = scenario.radio.access != "oma", scenario.targets()
+        self._targets, access = scenario.targets(), scenario.radio.scheme
+        self._audible, _, is_orthogonal, has_sic = multiplex_of(access, len(scenario.users))
         self._margin, self._cap, self._rates_vary = scenario.margin, scenario.cap, scenario.objective.sets_rates
         self._power_control = PowerController(scenario, block_slots) if scenario.power_control else None
-        is_beamed = scenario.radio.access == "sdma" or (self._shares_band and scenario.ap.count > 1)
-        self._reception = BeamedReception if is_beamed else Reception
-        if is_beamed and not scenario.receiver.is_built_in():  # One written for a single gain is refused at once.
-            self._receiver.decode(
-                BeamedReception.of_one_clear_slot(self._service, self._targets), np.random.default_rng(0)
-            )
+        self._reception: type[Reception] = Reception
+        if not access.is_built_in() or not (is_orthogonal or (has_sic and scenario.ap.count == 1)):
+            self._reception = limited = BeamedReception if access.is_built_in() else ReceptionInOwnOrders
+            if not scenario.receiver.is_built_in():  # One that reads what has no meaning here is refused at once.
+                self._receiver.decode(limited.of_one_clear_slot(self._service, self._targets), np.random.default_rng(0))
 
     def send(self, block: Block, rows: slice, table: Configurations) -> None:
         """Fill some rows of a block, up to their SINR."""
         world, active = block.world, block.active[rows]
-        g = block.g if len(block.g) == 1 else block.g[rows]
+        g = world.g if len(world.g) == 1 else world.g[rows]
         channels, beams, order, heard = block.channels[rows], block.beams[rows], block.order[rows], block.heard[rows]
         power = block.power[rows]
 
         through_surface(
-            block.d[rows], g, world.v[rows], world.behind[rows], active, table.transmission, table.reflection, channels
+            world.d[rows], g, world.v[rows], world.behind[rows], active, table.transmission, table.reflection, channels
         )
         table.beams.take(active, 0, beams, "clip")  # With `out`, any other mode goes through a buffer.
         table.order.take(active, 0, order, "clip")
         if self._power_control:
             self._power_control.update(block.start + rows.start, channels, table, active, beams, order)
         amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
-        hear(channels, beams, self._shares_band, heard)
-        fill_sinr(heard, power, order, self._noise, self._residual, block.sinr[rows], block.sic_sinr[rows])
+        fill_sinr(
+            channels,
+            beams,
+            power,
+            order,
+            self._audible,
+            self._noise,
+            self._residual,
+            heard,
+            block.sinr[rows],
+            block.sic_sinr[rows],
+        )
 
     def decode(self, block: Block, rows: slice, table: Configurations, rng: np.random.Generator) -> dict[str, Array]:
         """The outcomes of some rows and, from a receiver that counts them, their bits and bit errors."""
@@ -57,8 +68,9 @@ class PhysicalLayer:
             decoded |= {name: np.zeros(shape, np.int32) for name in Decoded._fields[1:]}
         if sending.any():
             sent = slice(None) if sending.all() else sending
-            stages: list[Array] = [block.power, block.order, block.sinr, block.sic_sinr, block.heard]
-            arrays = [array[rows][sent] for array in stages]
+            stages: list[Array] = [block.power, block.order, block.sinr, block.sic_sinr, block.heard[:, 0]]
+            power, order, sinr, sic_sinr, heard = (array[rows][sent] for array in stages)
+            arrays = power, order.diagonal(axis1=1, axis2=2), sinr, sic_sinr, heard, order
             targets = table.targets[block.active[rows][sent]] if self._rates_vary else self._targets
             reception = self._reception(self._service, targets, block.own_channel(rows)[sent], *arrays)
             for values, answer in zip(decoded.values(), self._receiver.decode(reception, rng), strict=False):

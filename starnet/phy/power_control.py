@@ -3,9 +3,7 @@
 import numpy as np
 
 from starnet.base.types import Codes, Complexes, Indices
-from starnet.beamforming.demand import demand_for
-from starnet.beamforming.objective import Allocation, Objective
-from starnet.beamforming.precoding import allocate_beams
+from starnet.beamforming.precoding import Precoding, precode
 from starnet.phy.configurations import Configurations
 from starnet.scenario import Scenario
 
@@ -19,15 +17,17 @@ class PowerController:
     def __init__(self, scenario: Scenario, block_slots: int) -> None:
         assert scenario.power_control is not None
         self._period, self._delay = scenario.power_control.in_slots(scenario.slot_s)
-        self._demand, aim, self._rates_vary = scenario.demand(), scenario.aim(), scenario.objective.sets_rates
-        self._aim = Objective(budget=aim.budget) if self._rates_vary else aim
+        self._formulation, self._rates_vary = scenario.formulation(), scenario.objective.sets_rates
         kept, users = (min(self._delay, scenario.slots) + block_slots) // self._period + 3, len(scenario.users)
-        self._beams, self._order = np.empty((kept, users, scenario.ap.count), complex), np.empty((kept, users), np.int8)
+        self._beams, self._order = (
+            np.empty((kept, 1, users, scenario.ap.count), complex),
+            np.empty((kept, users, users), np.int8),
+        )
 
     def update(
         self, start: int, channels: Complexes, table: Configurations, active: Indices, beams: Complexes, order: Codes
     ) -> None:
-        """Measure `channels` (T, K, M) from slot `start` on, and replace the `beams` and `order` that are due.
+        """Measure `channels` (T, S, K, M) from slot `start` on, and replace the `beams` and `order` that are due.
 
         A measurement counts only under the coefficients that it was taken with.
         """
@@ -43,9 +43,8 @@ class PowerController:
         due = np.flatnonzero(latest * period >= table.since[active])
         beams[due], order[due] = self._beams[latest[due] % kept], self._order[latest[due] % kept]
 
-    def _plan(self, channels: Complexes, table: Configurations, row: int) -> Allocation:
-        demand = self._demand
+    def _plan(self, channels: Complexes, table: Configurations, row: int) -> Precoding:
+        formulation = self._formulation
         if self._rates_vary:
-            targets = table.targets[row] * table.beams[row].any(axis=1)
-            demand = demand_for(targets, demand.noise, demand.superposed, demand.residual)
-        return allocate_beams(channels, demand, self._aim)
+            formulation = formulation.least_power(table.targets[row] * table.beams[row].any(axis=(0, 2)))
+        return precode(channels, formulation)

@@ -20,36 +20,23 @@ def through_surface(
     reflection: Complexes,
     channels: Complexes,
 ) -> None:
-    """Write `c_k = d_k + v_k^H Θ_k G` (T, K, M), from `d` (T, K, M), `g` (T or 1, N, M) and `v` (T, K, N).
+    """Write `c_k = d_k + v_k^H Θ_k G` (T, S, K, M), for channels in the shapes of `Snapshots`.
 
     Slot t uses row `active[t]` of the coefficients (E, N).
     """
-    (slots, users, antennas), elements = d.shape, v.shape[2]
+    (slots, subbands, users, antennas), elements = d.shape, v.shape[3]
     radiated = np.empty((2, antennas, elements), np.complex128)
-    for t in range(slots):
-        row, incident = active[t], g[t % len(g)]
-        if t == 0 or len(g) > 1 or row != active[t - 1]:
-            for m in range(antennas):
-                for n in range(elements):
-                    radiated[0, m, n] = reflection[row, n] * incident[n, m]
-                    radiated[1, m, n] = transmission[row, n] * incident[n, m]
-        for k in range(users):
-            for m in range(antennas):
-                channels[t, k, m] = d[t, k, m] + _inner(v[t, k], radiated[int(behind[t, k]), m])
-
-
-@kernel
-def cascades(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
-    """`conj(v_kn) g_nm` (T, K, N, M), times the amplitude that insertion loss leaves, from `g` (T or 1, N, M)."""
-    (slots, users, elements), antennas = v.shape, g.shape[2]
-    cascade = np.empty((slots, users, elements, antennas), np.complex128)
-    for t in range(slots):
-        incident = g[t % len(g)]
-        for k in range(users):
-            for m in range(antennas):
-                for n in range(elements):
-                    cascade[t, k, n, m] = scaled(v[t, k, n].conjugate() * incident[n, m], efficiency)
-    return cascade
+    for s in range(subbands):
+        for t in range(slots):
+            row, incident = active[t], g[t % len(g), s]
+            if t == 0 or len(g) > 1 or row != active[t - 1]:
+                for m in range(antennas):
+                    for n in range(elements):
+                        radiated[0, m, n] = reflection[row, n] * incident[n, m]
+                        radiated[1, m, n] = transmission[row, n] * incident[n, m]
+            for k in range(users):
+                for m in range(antennas):
+                    channels[t, s, k, m] = d[t, s, k, m] + _inner(v[t, s, k], radiated[int(behind[t, k]), m])
 
 
 @summing_kernel
@@ -64,25 +51,27 @@ def _inner(v: Complexes, radiated: Complexes) -> complex:
 
 @kernel
 def amplify(beams: Complexes, sending: Flags, margin: float, cap: float, power: Reals, ap_power: Reals) -> None:
-    """Scale each slot's planned `beams` (T, K, M) to those that are sent, and write their powers (T, K) and total.
+    """Scale each slot's planned `beams` (T, S, K, M) to those that are sent, and write their powers (T, K) and total.
 
     One factor scales them all: the margin, or less if the total would pass the cap, or 0 in a slot with no data.
     """
-    slots, users, antennas = beams.shape
+    slots, subbands, users, antennas = beams.shape
     for t in range(slots):
         planned = 0.0
         for k in range(users):
             power[t, k] = 0.0
-            for m in range(antennas):
-                power[t, k] += squared(beams[t, k, m])
+            for s in range(subbands):
+                for m in range(antennas):
+                    power[t, k] += squared(beams[t, s, k, m]) / subbands
             planned += power[t, k]
         factor = 0.0 if not sending[t] else margin if planned * margin <= cap else cap / planned
         ap_power[t] = 0.0
         for k in range(users):
             power[t, k] *= factor
             ap_power[t] += power[t, k]
-            for m in range(antennas):
-                beams[t, k, m] = scaled(beams[t, k, m], math.sqrt(factor))
+            for s in range(subbands):
+                for m in range(antennas):
+                    beams[t, s, k, m] = scaled(beams[t, s, k, m], math.sqrt(factor))
 
 
 @kernel

@@ -43,11 +43,13 @@ class _ReceptionFields(NamedTuple):
 class Reception(_ReceptionFields):
     """A block of slots in which data was sent. All values are linear.
 
-    User k removes message m before it decodes its own if `order[t, m] < order[t, k]` and m has power. Where `heard` is
-    not given, it is that of one antenna: `channel_k √power_m`. Plug-ins may unpack the other seven fields.
+    User k removes message m before it decodes its own if `sic_order[t, k, m] < sic_order[t, k, k]` and m has power.
+    Under the built-in access schemes all users have the same `order`. Where `heard` is not given, it is that of one
+    antenna: `channel_k √power_m`. Plug-ins may unpack the other seven fields.
     """
 
-    heard: Complexes  # (T, K, K) √W: at user k, the amplitude of message m; 0 for another's under OMA
+    heard: Complexes  # (T, K, K) √W: at user k, the amplitude of message m; 0 for one in another part of the band
+    sic_order: Codes  # (T, K, K) each message's place in each user's decoding order
 
     def __new__(
         cls,
@@ -59,17 +61,22 @@ class Reception(_ReceptionFields):
         sinr: Reals,
         sic_sinr: Reals,
         heard: Complexes | None = None,
+        sic_order: Codes | None = None,
     ) -> Self:
         if heard is None:
             audible = np.eye(len(service.users)) if service.share < 1 else 1
             heard = channel[:, :, None] * np.sqrt(power)[:, None, :] * audible + 0j
         reception = super().__new__(cls, service, targets, channel, power, order, sinr, sic_sinr)
         reception.heard = heard
+        reception.sic_order = (
+            np.asarray(order)[:, None].repeat(len(service.users), 1) if sic_order is None else sic_order
+        )
         return reception
 
     def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
-        """A new `channel` or `power` changes what is heard."""
+        """A new `channel` or `power` changes what is heard, and a new `order` holds for every user."""
         kept: dict[str, Any] = {} if changes.keys() & {"channel", "power"} else {"heard": self.heard}
+        kept |= {} if "order" in changes else {"sic_order": self.sic_order}
         return type(self)(**self._asdict() | kept | changes)
 
 
@@ -92,6 +99,17 @@ class BeamedReception(Reception):
         ones, heard = np.ones((1, len(targets))), np.eye(len(targets), dtype=complex)[None]
         order, sic_sinr = np.zeros(ones.shape, np.int8), np.full(heard.shape, np.nan)
         return cls(service, targets, ones.astype(complex), ones, order, ones / service.noise, sic_sinr, heard)
+
+
+class ReceptionInOwnOrders(BeamedReception):
+    """Under an access plug-in, each user may have a decoding order of its own."""
+
+    @property
+    def order(self) -> Codes:  # type: ignore[override]
+        raise InputError(
+            "receiver: reads reception.order, which cannot describe an access plug-in; use reception.sic_order, each "
+            "message's place in each user's order"
+        )
 
 
 class Decoded(NamedTuple):

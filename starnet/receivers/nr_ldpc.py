@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from starnet.base.errors import InputError
+from starnet.base.limits import MAX_USERS
 from starnet.base.rates import BITS_PER_SYMBOL, Modulation
 from starnet.base.types import Reals
 from starnet.coding.awgn import lowest_error_rate, required_snr
@@ -48,13 +49,13 @@ class NrLdpc(Receiver):
     def targets(self, service: Service) -> Reals:
         return self._targets(service, 1.0)
 
-    def beamed_noma_targets(self, service: Service) -> Reals:
+    def beamed_noma_targets(self, service: Service, stages: int = MAX_USERS) -> Reals:
         """The SINR (K,) for beams that leave no stage of SIC any to spare, so that a user's stages add their losses.
 
-        Of n users the first decodes one message and the last n, in an order that is yet to be chosen. Each stage is
-        planned so that they lie either side of `target_bler`, and the last at no more than twice it.
+        The first user decodes one message and the last up to `stages`, in an order that is yet to be chosen. Each stage
+        is planned so that they lie either side of `target_bler`, and the last at no more than twice it.
         """
-        messages = max(int(np.count_nonzero(service.rates)), 1)
+        messages = min(max(int(np.count_nonzero(service.rates)), 1), stages)
         return self._targets(service, max(math.sqrt(messages), messages / 2))
 
     def carried(self, service: Service) -> Reals:
@@ -63,13 +64,13 @@ class NrLdpc(Receiver):
         return np.array(bits) / self.symbols_per_slot
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
-        codes, shape = self.codes(reception.service), reception.order.shape
+        codes, shape = self.codes(reception.service), reception.heard.shape[:2]
         outcome, bits, errors = np.zeros(shape, np.int8), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
         heard = reception.heard / math.sqrt(reception.service.noise)
         batch = min((code.batch for code in codes.values()), default=1)
         for start in range(0, len(heard) if codes else 0, batch):
             rows = slice(start, start + batch)
-            slots = Codewords(codes, heard[rows], reception.order[rows], rng)
+            slots = Codewords(codes, heard[rows], reception.sic_order[rows], rng)
             for user, code in codes.items():
                 outcome[rows, user], errors[rows, user] = slots.receive(
                     user, self.iterations, self.residual_interference

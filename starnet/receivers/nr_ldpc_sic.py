@@ -15,8 +15,8 @@ from starnet.receivers.interface import outcomes
 class Codewords:
     """Some slots as they are sent: a random transport block for each user who has a code, and each one's noise.
 
-    `heard` (T, K, K) is the amplitude of message `m` at user `k`, where the noise has variance 1. Every code has the
-    same number of symbols.
+    `heard` (T, K, K) is the amplitude of message `m` at user `k`, where the noise has variance 1, and `order` its place
+    in that user's SIC. Every code has the same number of symbols.
     """
 
     def __init__(
@@ -58,10 +58,11 @@ class Codewords:
 
     def _stages(self, user: int) -> list[tuple[int, Indices]]:
         """Each message that the user must remove, with the slots in which it is next. The order may change by slot."""
-        earlier = (self._order < self._order[:, [user]]) & self._heard.any(axis=1)
+        order = self._order[:, user]
+        earlier = (order < order[:, [user]]) & self._heard.any(axis=1)
         stages = [
-            (m, np.flatnonzero(earlier[:, m] & (self._order[:, m] == place)))
-            for place in np.unique(self._order[earlier])
+            (m, np.flatnonzero(earlier[:, m] & (order[:, m] == place)))
+            for place in np.unique(order[earlier])
             for m in self._codes
         ]
         return [(m, slots) for m, slots in stages if len(slots)]

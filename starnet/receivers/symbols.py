@@ -32,7 +32,7 @@ class Symbols(Receiver):
         errors, slips = _transmit(
             reception.heard * np.sqrt(3 / (service.noise * (2**bits - 1))),
             reception.power > 0,
-            reception.order,
+            reception.sic_order,
             bits // 2,
             self.symbols_per_slot,
             1 - math.sqrt(self.residual_interference),
@@ -63,7 +63,7 @@ def _transmit(
     Square QAM has `bits` on each of two axes. At user k, message m has the levels `±1, ±3, …` times `spacing[t, k, m]`,
     in noise of variance 1 on each axis. An array of samples holds all the real parts, and then the imaginary ones.
     """
-    slots, users = order.shape
+    slots, users, _ = order.shape
     errors, slips = np.zeros((slots, users), np.int64), np.zeros((slots, users), np.int64)
     sent, received = np.empty((users, 2 * symbols), np.int32), np.empty(2 * symbols)
     for t in range(slots):
@@ -76,9 +76,9 @@ def _transmit(
             for m in range(users):
                 if spacing[t, k, m] != 0:
                     _add(received, sent[m], bits[m], turn * spacing[t, k, m])
-            for place in range(order[t, k]):
+            for place in range(order[t, k, k]):
                 for m in range(users):
-                    if order[t, m] == place and is_sent[t, m]:
+                    if order[t, k, m] == place and is_sent[t, m]:
                         slips[t, k] += _decide(received, sent[m], bits[m], turn * spacing[t, k, m], cancelled)
             errors[t, k] = _decide(received, sent[k], bits[k], turn * spacing[t, k, k], 0.0)
     return errors, slips

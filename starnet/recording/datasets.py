@@ -18,7 +18,7 @@ def layout_of(scenario: Scenario) -> FileLayout:
         (schema.ARRAY, has_array),
         (schema.BEAMS, has_array and scenario.log.coefficients),
         (schema.CONTROLLED_BEAMS, has_array and scenario.log.coefficients and scenario.power_control),
-        (schema.FLOORS, scenario.objective.kind == "sum-rate"),
+        (schema.FLOORS, scenario.objective.has_floors),
         (schema.CHANNELS, scenario.log.channels),
         (schema.BITS, scenario.receiver.counts_bits),
         (schema.BLOCKAGES, scenario.channel.blockages),
@@ -35,7 +35,9 @@ def layout_of(scenario: Scenario) -> FileLayout:
 
 
 def format_version(scenario: Scenario) -> int:
-    """The oldest format that holds the run, so that release 0.1.0 reads what it understands and refuses the rest."""
+    """The oldest format that holds the run, so that an earlier release refuses only what it would misread."""
+    if not (scenario.radio.scheme.is_built_in() and scenario.surface.element.is_built_in()):
+        return 3
     is_new = scenario.drops or scenario.ap.count > 1 or scenario.objective.sets_rates or not scenario.log.coefficients
     return 2 if is_new else 1
 

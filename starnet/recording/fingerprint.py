@@ -22,9 +22,8 @@ def channel_fingerprint(scenario: Scenario, world: World) -> Reals:
     for start in range(0, len(slots), world.block_slots):
         piece = slots[start : start + world.block_slots]
         sample = spare.at(piece)
-        effective = sample.d.reshape(*sample.d.shape[:2], -1)
+        effective = sample.d
         if scenario.sounded_elements:
-            g = sample.g.reshape(*sample.g.shape[:2], -1)
-            effective = effective + np.einsum("...kn,...nm->...km", sample.v.conj(), g)
-        total += np.einsum("t,tkm->k", 1 + piece / scenario.slots, abs(effective))
+            effective = effective + np.einsum("...kn,...nm->...km", sample.v.conj(), sample.g)
+        total += np.einsum("t,tskm->k", 1 + piece / scenario.slots, abs(effective))
     return total

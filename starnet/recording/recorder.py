@@ -2,40 +2,30 @@
 
 import json
 from collections.abc import Sequence
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from starnet.access.interface import multiplex_of
 from starnet.base.adapter import adapted
-from starnet.base.types import Array
+from starnet.base.types import Array, Reals
 from starnet.base.units import power_ratio
 from starnet.base.warnings import ModelWarning
 from starnet.channel import Replay
 from starnet.channel.blockage import Spells
+from starnet.control.controller import Request, counted_on
 from starnet.formats.checksum import sha256
+from starnet.optimizers.plan import Plan
 from starnet.recording.datasets import format_version, layout_of
 from starnet.recording.fingerprint import channel_fingerprint
 from starnet.scenario import Scenario, to_toml
 from starnet.scenario.world import World
-from starnet.simulation.controller import Plan
 from starnet.storage import schema
+from starnet.storage.traits import Traits
 from starnet.storage.writer import Writer
 
 _REASONS = {reason: code for code, reason in enumerate(schema.REASONS)}
-_LOGGED = attrgetter("number", "reason", "requested", "applied", "solution")
-# For each dataset of `reconfigurations` that an optimiser's answer fills, the field of `Solution`.
-_FROM_SOLUTION = {
-    "iterations": "iterations",
-    "transmission": "transmission",
-    "reflection": "reflection",
-    "beams": "beams",
-    "rate": "rates",
-    "floor_scale": "floor_scale",
-    "planned_power": "total_power",
-    "lower_bound": "lower_bound",
-}
 
 
 class Recorder:
@@ -52,6 +42,7 @@ class Recorder:
             "scenario": to_toml(scenario),
             "inputs": json.dumps({str(file): sha256(file) for file in scenario.input_files()}),
             "warnings": _as_json(warnings),
+            "traits": json.dumps(_traits(scenario)._asdict()),
         }
         if isinstance(scenario.channel, Replay):
             attributes["equation"] = scenario.channel.equation(world.site)
@@ -68,22 +59,11 @@ class Recorder:
         )
         self._spell_count += 1
 
-    def events_of(self, plans: Sequence[Plan]) -> dict[str, Array]:
-        """Plans as the columns that `write` takes."""
-        numbers, reasons, requested, applied, solutions = zip(*map(_LOGGED, plans), strict=True)
-        codes = [_REASONS.get(reason, len(_REASONS)) for reason in reasons]
-        columns = {"number": numbers, "requested": requested, "applied": applied, "reason": codes}
-        events = {name: np.array(values) for name, values in columns.items()}
-        for name, field in _FROM_SOLUTION.items():
-            if variable := self._variables.get(f"reconfigurations/{name}"):
-                events[field] = np.array([getattr(solution, field) for solution in solutions], variable.dtype)
-        return events
-
-    def write(self, slots: dict[str, Array], events: dict[str, Array]) -> None:
-        """`events` has each one's `number`, `reason` code, `requested` and `applied` slots, and solution's fields."""
+    def write(self, slots: dict[str, Array], requests: Sequence[Request], errors: Reals | None) -> None:
+        """Some slots, and decided requests with their estimates' NMSE and true energy (2, E, K)."""
         rows = {f"slots/{name}": values for name, values in slots.items()}
-        if events:
-            rows |= {f"reconfigurations/{name}": values for name, values in self._datasets_of(events).items()}
+        if errors is not None:
+            rows |= {f"reconfigurations/{name}": values for name, values in self._events(requests, errors).items()}
         if self._spells:
             columns = map(np.array, zip(*self._spells, strict=True))
             rows |= dict(zip(("blockages/spell", *schema.BLOCKAGES), columns, strict=True))
@@ -94,12 +74,25 @@ class Recorder:
         fingerprint = json.dumps(channel_fingerprint(self._scenario, self._world).tolist())
         return self.writer.finish({"warnings": _as_json(warnings), "channel_fingerprint": fingerprint})
 
-    def _datasets_of(self, events: dict[str, Array]) -> dict[str, Array]:
-        datasets = events | {name: events[field] for name, field in _FROM_SOLUTION.items() if field in events}
-        if self._fixed_rates is not None:
-            datasets["rate"] = np.broadcast_to(self._fixed_rates, events["rates"].shape)
-        times = {f"{name}_at": events[name].astype(float) * self._slot_s for name in ("requested", "applied")}
-        return datasets | times | {"event": events["number"]}
+    def _events(self, requests: Sequence[Request], errors: Reals) -> dict[str, Array]:
+        plan, numbers = Plan.joined([request.plan for request in requests]), counted_on(requests, "number")
+        reasons = np.array([_REASONS.get(request.reason, len(_REASONS)) for request in requests], np.int8)
+        return {
+            "event": numbers,
+            "requested_at": counted_on(requests, "requested") * self._slot_s,
+            "applied_at": counted_on(requests, "applied") * self._slot_s,
+            "reason": np.broadcast_to(reasons, numbers.shape),
+            "estimation_error": errors[0],
+            "channel_energy": errors[1],
+            "transmission": plan.transmission,
+            "reflection": plan.reflection,
+            "beams": plan.beams[:, 0],
+            "rate": plan.rates if self._fixed_rates is None else np.broadcast_to(self._fixed_rates, plan.rates.shape),
+            "floor_scale": plan.floor_scale,
+            "planned_power": plan.powers.sum(axis=1),
+            "lower_bound": np.asarray(plan.lower_bound),
+            "iterations": np.asarray(plan.iterations),
+        }
 
 
 def _fixed(scenario: Scenario, world: World, names: list[str]) -> dict[str, Any]:
@@ -118,6 +111,12 @@ def _fixed(scenario: Scenario, world: World, names: list[str]) -> dict[str, Any]
         "site/element_position": site.centre + site.offsets,
         "site/g": world.g_at_start(),
     }
+
+
+def _traits(scenario: Scenario) -> Traits:
+    multiplex = multiplex_of(scenario.radio.scheme, len(scenario.users))
+    has_sic = multiplex.has_sic and len(scenario.users) > 1
+    return Traits(multiplex.share, has_sic, scenario.objective.sets_rates, scenario.surface.is_present)
 
 
 def _as_json(warnings: list[ModelWarning]) -> str:

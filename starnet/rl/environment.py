@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from starnet.analysis.seeds import are_alike
 from starnet.base.errors import InputError, RunError, suggestion
 from starnet.base.warnings import ModelWarning, warn
-from starnet.optimizers import Solution
+from starnet.optimizers.plan import Plan
 from starnet.recording.fingerprint import channel_fingerprint
 from starnet.rl.episode_file import EpisodeFile
 from starnet.rl.rewards import Governed, Scorer
@@ -64,8 +64,8 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         self.unit_gain, self.unit_m = self._observer.unit_gain, self._observer.unit_m
         self._wants_regret, self._has_ended = regret, False
         self._timeline: AgentTimeline | None = None
-        self._expert: tuple[Singles, Solution] | None = None
-        self._applied: list[Solution] = []
+        self._expert: tuple[Singles, Plan] | None = None
+        self._applied: list[Plan] = []
         self._file: EpisodeFile | None = None
         _warn_of_same_channels(self.scenario)
 
@@ -99,15 +99,15 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         The run's end truncates the episode, and repeats the last observation.
         """
         timeline, wanted = self._running(), self._actuator.checked(action)
-        plan, expert = timeline.due, self._solved() if self._wants_regret else self._expert
+        request, expert = timeline.due, self._solved() if self._wants_regret else self._expert
         if expert is not None and np.array_equal(wanted, expert[0]):
-            solution = expert[1]  # An optimiser may have searched for the beams with the surface.
+            plan = expert[1]  # An optimiser may have searched for the beams with the surface.
         else:
-            solution = timeline.solve(self._actuator.coefficients(wanted))
+            plan = timeline.solve(self._actuator.coefficients(wanted))
         try:
             self._expert = None
-            reward, info = self._scorer(timeline.apply_solution(solution), solution)
-            self._applied.append(solution)
+            reward, info = self._scorer(timeline.apply_plan(plan), plan)
+            self._applied.append(plan)
             if timeline.due is None:
                 path = self._file.finish(timeline) if self._file else timeline.finish()
                 self._timeline, self._has_ended = None, True
@@ -117,9 +117,9 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
             timeline.abandon()
             raise
         if self._wants_regret and expert is not None:
-            info["regret"] = self._scorer.regret(solution, expert[1])
-        assert plan is not None
-        return self._observer(timeline.due or plan), reward, False, timeline.due is None, info
+            info["regret"] = self._scorer.regret(plan, expert[1])
+        assert request is not None
+        return self._observer(timeline.due or request), reward, False, timeline.due is None, info
 
     def expert_action(self) -> Singles:
         """What the scenario's optimiser would do now, from the same estimate that the agent sees.
@@ -158,9 +158,9 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
             return
         with warnings.catch_warnings(action="ignore", category=ModelWarning):  # The original has raised them.
             timeline = AgentTimeline(self.scenario.updated({"seed": episode.seed}))
-        for solution in self._applied:
+        for plan in self._applied:
             if timeline.due is not None:
-                timeline.apply_solution(solution)
+                timeline.apply_plan(plan)
         if timeline.due is None or not np.allclose(self._observer(timeline.due), episode.observation, atol=1e-5):
             raise RunError(
                 "the environment cannot be copied during this episode, as its seed no longer gives the same channels; "
@@ -173,10 +173,10 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
             raise gymnasium.error.ResetNeeded("no episode is running; call reset()")
         return self._timeline
 
-    def _solved(self) -> tuple[Singles, Solution]:
+    def _solved(self) -> tuple[Singles, Plan]:
         if self._expert is None:
-            solution = self._running().solve()
-            self._expert = self._actuator.action_for(solution), solution
+            plan = self._running().solve()
+            self._expert = self._actuator.action_for(plan), plan
         return self._expert
 
 

@@ -13,6 +13,8 @@ from starnet.base.errors import InputError
 from starnet.base.jit import kernel
 from starnet.base.types import Codes, Reals
 from starnet.optimizers import Solution
+from starnet.optimizers.plan import Plan
+from starnet.optimizers.solution import solution_from
 from starnet.receivers import Outcome
 from starnet.recording.datasets import expected_gap
 from starnet.scenario import Scenario
@@ -40,42 +42,40 @@ class Scorer:
     def __init__(self, scenario: Scenario, reward: Callable[[Governed], float] | None) -> None:
         if not (reward is None or callable(reward)):
             raise InputError(f"reward: must be a function of the governed slots, or None, not {reward!r}")
-        service, aim = scenario.service(), scenario.aim()
-        self._own, self._kind, self._is_power_fixed = reward, aim.kind, aim.budget is not None
-        self._rates, self._weights = service.rates.astype(float), np.array([user.weight for user in scenario.users])
+        service, self._formulation, self._own = scenario.service(), scenario.formulation(), reward
+        self._rates, self._objective = service.rates.astype(float), self._formulation.objective
         self._carried = None if scenario.objective.sets_rates else adapted(scenario.receiver).carried(service)
         self._asked = np.flatnonzero(service.rates).tolist()
         self._usual_slots = min(expected_gap(scenario), scenario.slots)
 
-    def __call__(self, slots: GovernedSlots, solution: Solution) -> tuple[float, dict[str, Any]]:
+    def __call__(self, slots: GovernedSlots, plan: Plan) -> tuple[float, dict[str, Any]]:
         """The default reward grows with the number of slots, so that asking for more reconfigurations earns nothing."""
-        rates, count = solution.rates if self._carried is None else self._carried, len(slots.ap_power)
+        rates, count = plan.rates[0] if self._carried is None else self._carried, len(slots.ap_power)
         goodput = np.empty(len(rates))
         power, outage = _tally(slots.outcome, slots.ap_power, rates, self._rates, goodput)
         info = {"slots": count, "ap_power": power, "outage": outage, "goodput": goodput}
         if self._own is not None:
-            governed = Governed(*slots, rates * (slots.outcome == _DECODED), solution)
+            governed = Governed(*slots[:3], rates * (slots.outcome == _DECODED), solution_from(plan))
             return _checked(self._own(copy.deepcopy(governed))), info
-        if self._kind == "sum-rate":
-            value = float(goodput @ self._weights)
-        elif self._kind == "max-min":
-            value = float(min((goodput[user] / self._rates[user] for user in self._asked), default=0.0))
+        if self._objective.sets_rates:
+            delivered = goodput[None], np.array([power]), lambda: (abs(slots.heard) ** 2).mean(axis=(0, 1))[None]
+            value = self._objective.utility(self._formulation.link_state(*delivered)).item()
         else:
-            watts = solution.history[-1] if self._is_power_fixed else power or solution.total_power
-            dbm = WORST_DBM if self._unserved(solution) else min(_dbm(watts), WORST_DBM)
+            watts = (self._formulation.budget is None and power) or plan.value.item()
+            dbm = WORST_DBM if self._unserved(plan) else min(_dbm(watts), WORST_DBM)
             value = -(dbm + OUTAGE_COST_DB * outage) / 10
         return value * count / self._usual_slots, info
 
-    def regret(self, solution: Solution, best: Solution) -> float:
+    def regret(self, plan: Plan, best: Plan) -> float:
         """How far a plan falls short of the optimiser's: in dB of power, or in the rate objective's own units."""
-        if self._kind != "least-power":
-            return float(best.history[-1] - solution.history[-1])
-        if dropped := self._unserved(solution) - self._unserved(best):
+        if self._objective.sets_rates:
+            return best.value.item() - plan.value.item()
+        if dropped := self._unserved(plan) - self._unserved(best):
             return math.copysign(math.inf, dropped)
-        return _dbm(solution.history[-1]) - _dbm(best.history[-1])
+        return _dbm(plan.value.item()) - _dbm(best.value.item())
 
-    def _unserved(self, solution: Solution) -> int:
-        return sum(not solution.rates.item(user) for user in self._asked)
+    def _unserved(self, plan: Plan) -> int:
+        return sum(not plan.rates.item(user) for user in self._asked)
 
 
 def _dbm(watts: float) -> float:

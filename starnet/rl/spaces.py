@@ -16,9 +16,9 @@ from starnet.base.jit import kernel
 from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.checks.model_warnings import sampled_slots
-from starnet.optimizers import Coefficients, Solution
+from starnet.control.controller import Request
+from starnet.optimizers.plan import Plan
 from starnet.simulation.agent_timeline import AgentTimeline
-from starnet.simulation.controller import Plan
 from starnet.surface import Surface
 from starnet.surface.states import States, nearest_state
 
@@ -30,30 +30,35 @@ _EXTRAS = 5  # gain, side, x, y, z
 
 
 class Observer:
-    """Turns a plan's estimates and positions to one row for each user, flattened.
+    """Turns a request's estimates and positions to one row for each user, flattened.
 
     Its two units are round numbers near the scenario's own, and the same in every episode.
     """
 
     def __init__(self, timeline: AgentTimeline) -> None:
         assert timeline.due is not None
-        scenario, problem = timeline.scenario, timeline.due.problem
-        users, elements, antennas = len(scenario.users), scenario.surface.count, scenario.ap.count
-        self._direct_shape, self._cascade_shape = (users, antennas), (users, elements, antennas)
+        scenario, (direct, cascade, *_) = timeline.scenario, timeline.due.problems
+        _, _, users, elements, antennas = cascade.shape
         self._centre, self._bound = timeline.world.site.centre.astype(float), max(_BOUND, float(elements))
-        paths = np.concatenate([problem.direct.reshape(users, 1, -1), problem.cascade.reshape(users, elements, -1)], 1)
-        reach = np.linalg.norm(paths, axis=2).sum(axis=1).max()
+        reach = np.linalg.norm(np.concatenate([direct[0, 0, :, None], cascade[0, 0]], 1), axis=2).sum(axis=1).max()
         self.unit_gain = 10.0 ** round(2 * math.log10(reach)) if reach > 1e-100 else 1.0
         farthest_m = abs(timeline.world.positions(sampled_slots(scenario)) - self._centre).max()
         self.unit_m = 2.0 ** round(math.log2(max(farthest_m, 1.0)))
         self._size = users * (2 * antennas * (elements + 1) + _EXTRAS)
         self.space = Box(-self._bound, self._bound, (self._size,), np.float32)
 
-    def __call__(self, plan: Plan) -> Singles:
-        problem, seen = plan.problem, np.empty(self._size, np.float32)
-        direct, cascade = problem.direct.reshape(self._direct_shape), problem.cascade.reshape(self._cascade_shape)
+    def __call__(self, request: Request) -> Singles:
+        problems, seen = request.problems, np.empty(self._size, np.float32)
         units = self.unit_gain, self.unit_m, self._bound
-        _observe(direct, cascade, problem.behind, plan.position, self._centre, *units, seen)
+        _observe(
+            problems.direct[0, 0],
+            problems.cascade[0, 0],
+            problems.behind[0],
+            request.position,
+            self._centre,
+            *units,
+            seen,
+        )
         return seen
 
 
@@ -62,7 +67,7 @@ class Actuator:
 
     def __init__(self, surface: Surface) -> None:
         self._states, self._efficiency, self._shape = surface.states(), surface.efficiency, (4 * surface.count,)
-        self.space = Box(-1.0, 1.0, self._shape, np.float32)
+        self._surface, self.space = surface, Box(-1.0, 1.0, self._shape, np.float32)
 
     def checked(self, action: ArrayLike) -> Reals:
         """The action as an array of its shape."""
@@ -74,16 +79,18 @@ class Actuator:
             raise InputError(f"action: has shape {wanted.shape}; it must be {self._shape}, four numbers an element")
         return wanted
 
-    def coefficients(self, wanted: Reals) -> Coefficients:
+    def coefficients(self, wanted: Reals) -> tuple[Complexes, Complexes]:
         """For a checked action. One outside the box is clipped to it."""
         allowed = np.empty((2, len(wanted) // 4), complex)
         if not _project(wanted, *self._states, allowed):
             raise InputError("action: holds NaN or infinity; it must be finite")
-        return Coefficients(allowed[0], allowed[1])
+        if self._surface.angles:  # Its table may hold only a sample of its states.
+            return self._surface.nearest(*wanted.clip(-1, 1).view(complex).reshape(-1, 2).T)
+        return allowed[0], allowed[1]
 
-    def action_for(self, solution: Solution) -> Singles:
-        """The action that gives a solution's surface."""
-        lossless = np.column_stack([solution.transmission, solution.reflection]) / self._efficiency
+    def action_for(self, plan: Plan) -> Singles:
+        """The action that gives a plan's surface."""
+        lossless = np.column_stack([plan.transmission[0], plan.reflection[0]]) / self._efficiency
         return lossless.view(float).ravel().astype(np.float32).clip(-1, 1)
 
 

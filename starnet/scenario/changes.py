@@ -4,16 +4,20 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from starnet.access import Access
 from starnet.base.errors import InputError, suggestion
 from starnet.base.limits import check_limits
 from starnet.base.model import Model
 from starnet.base.names import same_name
 from starnet.base.part import Part
+from starnet.beamforming import Beamformer
 from starnet.channel import Blockage, Channel
 from starnet.control import Estimator, Policy
 from starnet.mobility import Mobility
+from starnet.objectives import Objective
 from starnet.optimizers import Optimizer
 from starnet.receivers import Receiver
+from starnet.surface import SurfaceModel
 
 _FAMILIES: dict[str, type[Part]] = {
     "mobility": Mobility,
@@ -23,6 +27,10 @@ _FAMILIES: dict[str, type[Part]] = {
     "reconfiguration": Policy,
     "estimation": Estimator,
     "receiver": Receiver,
+    "access": Access,
+    "objective": Objective,
+    "beamformer": Beamformer,
+    "model": SurfaceModel,
 }
 
 

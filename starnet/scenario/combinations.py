@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from starnet.base.adapter import adapted
 from starnet.base.errors import InputError, suggestion
-from starnet.base.limits import MAX_PATHS, MAX_SLOTS
+from starnet.base.limits import MAX_SLOTS
 from starnet.base.names import same_name
 from starnet.channel import Rician
 from starnet.channel.interface import PLANE_TOLERANCE_M
 from starnet.control import Lmmse, Periodic
 from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
+from starnet.optimizers.validation import check_size, check_targets, checked_solver
 from starnet.receivers import Threshold
 from starnet.scenario.keys import ScenarioKeys
 
@@ -20,6 +22,10 @@ def check_together(scenario: ScenarioKeys) -> None:
     _check_power(scenario)
     _check_estimator(scenario)
     (_check_drops if scenario.drops else _check_timeline)(scenario)
+    adapted(scenario.reconfiguration).earliest(0, 0, scenario.slot_s)
+    formulation = scenario.formulation()
+    checked_solver(scenario.optimizer, formulation, scenario.surface, scenario.ap.count)
+    check_targets(formulation, scenario.ap.count)
 
 
 def _check_names(scenario: ScenarioKeys) -> None:
@@ -37,11 +43,7 @@ def _check_site(scenario: ScenarioKeys) -> None:
     ap, surface = scenario.ap, scenario.surface
     if surface.facing(ap.position_m) @ np.subtract(ap.position_m, surface.position_m) <= PLANE_TOLERANCE_M:
         raise InputError("ap.position_m: is in the surface's plane; move the AP or change surface.normal")
-    if ap.count * surface.count > MAX_PATHS:
-        raise InputError(
-            f"ap.antennas: {ap.count} antennas times {surface.count:,} elements is past the limit of "
-            f"{MAX_PATHS:,}; use fewer of either"
-        )
+    check_size("ap.antennas", ap.count, surface.count)
 
 
 def _check_power(scenario: ScenarioKeys) -> None:
@@ -50,11 +52,8 @@ def _check_power(scenario: ScenarioKeys) -> None:
         raise InputError(
             f"ap.power_dbm: {ap.power_dbm:g} is above the cap of {ap.max_power_dbm:g}; remove max_power_dbm"
         )
-    if given := [share for share in shares if share is not None]:
-        if None in shares:
-            raise InputError(f"users[{shares.index(None)}].power_share: is required; give it for all users or none")
-        if abs(sum(given) - 1) > 1e-6:
-            raise InputError(f"users.*.power_share: the shares sum to {sum(given):.7g}; give shares that sum to 1")
+    if None in shares and any(share is not None for share in shares):
+        raise InputError(f"users[{shares.index(None)}].power_share: is required; give it for all users or none")
     if scenario.objective.sets_rates and type(scenario.receiver) is not Threshold:
         raise InputError(
             f"receiver.kind: {scenario.receiver.kind!r} is made for fixed rates, which the objective "

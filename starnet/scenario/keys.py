@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
+from starnet.access.interface import most_stages, multiplex_of
 from starnet.base.adapter import adapted
 from starnet.base.fields import Positive, Seed
 from starnet.base.limits import MAX_SLOTS, MAX_USERS
@@ -15,14 +16,18 @@ from starnet.base.part import ByKind
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio, slots_covering, watts
 from starnet.base.warnings import Code
-from starnet.beamforming.demand import Demand, band_share, demand_of
-from starnet.beamforming.objective import Objective
+from starnet.beamforming import Beamformer, OptimalBeamformer
+from starnet.beamforming.demand import Demand
+from starnet.beamforming.formulation import Formulation
 from starnet.channel import Blockage, Channel, Rician, Site
 from starnet.control import Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl
 from starnet.mobility import Trace
-from starnet.optimizers import AlternatingOptimizer, Case, Optimizer, RandomOptimizer, solver_for
+from starnet.objectives import LeastPower, Objective
+from starnet.optimizers import AlternatingOptimizer, Optimizer, RandomOptimizer
+from starnet.optimizers.validation import checked_solver, formulate
+from starnet.optimizers.views import problem as views
 from starnet.receivers import NrLdpc, Receiver, Service, Threshold
-from starnet.scenario.tables import AccessPoint, Log, ObjectiveTable, Radio, User
+from starnet.scenario.tables import AccessPoint, Log, Radio, User
 from starnet.surface import Surface
 
 
@@ -36,7 +41,8 @@ class ScenarioKeys(Model):
     ignore_warnings: tuple[Code, ...] = ()
     radio: Radio = Radio()
     ap: AccessPoint = AccessPoint()
-    objective: Annotated[ObjectiveTable, Added] = ObjectiveTable()
+    objective: Annotated[Objective, ByKind, Added] = LeastPower()
+    beamformer: Annotated[Beamformer, ByKind, Added] = OptimalBeamformer()
     surface: Surface = Surface()
     channel: Annotated[Channel, ByKind] = Rician()
     optimizer: Annotated[Optimizer, ByKind] = AlternatingOptimizer()
@@ -73,7 +79,7 @@ class ScenarioKeys(Model):
     @property
     def sounded_elements(self) -> int:
         """The elements that need pilots and switching: none where the surface is absent."""
-        return 0 if self.surface.model == "none" else self.surface.count
+        return self.surface.count if self.surface.is_present else 0
 
     @property
     def sounds_effective_channel(self) -> bool:
@@ -118,33 +124,52 @@ class ScenarioKeys(Model):
 
     def service(self) -> Service:
         """What each user is sent."""
-        share = band_share(self.radio.access, len(self.users))
+        share = multiplex_of(self.radio.scheme, len(self.users)).share
         rates, modulations = zip(*((user.rate_bps_hz, user.modulation) for user in self.users), strict=True)
         return Service(self.names, np.array(rates), modulations, share, self.noise_power * share)
 
     def targets(self) -> Reals:
         """The linear SINR (K,) that each user's `rate_bps_hz` needs."""
-        if type(self.receiver) is NrLdpc and self.radio.access == "noma" and self.ap.count > 1:
-            return self.receiver.beamed_noma_targets(self.service())
-        return adapted(self.receiver).targets(self.service())
+        service = self.service()
+        if type(self.receiver) is NrLdpc and self.ap.count > 1:
+            stages = most_stages(self.radio.scheme, len(self.users))
+            return self.receiver.beamed_noma_targets(service, stages)
+        return adapted(self.receiver).targets(service)
 
-    def aim(self) -> Objective:
+    def formulation(self) -> Formulation:
         """What the optimiser plans for. A margin backs the budget off, and all of the power is then sent."""
         budget = None if self.ap.power_dbm is None else watts(self.ap.power_dbm) / self.margin
-        weights, shares = zip(*((user.weight, user.power_share) for user in self.users), strict=True)
-        weighted = None if set(weights) == {1} else np.array(weights)
-        split = None if None in shares else np.array(shares)
-        return Objective(self.objective.kind, budget, self.service().rates, weighted, split)
+        rates, weights, shares = zip(
+            *((user.rate_bps_hz, user.weight, user.power_share) for user in self.users), strict=True
+        )
+        parts, residual = (
+            (self.radio.scheme, adapted(self.objective), adapted(self.beamformer)),
+            self.receiver.residual_interference,
+        )
+        return formulate(
+            parts,
+            rates,
+            self.noise_power,
+            residual,
+            budget,
+            weights,
+            None if None in shares else shares,
+            self.targets(),
+        )
+
+    def aim(self) -> views.Objective:
+        """The objective, as an optimiser plug-in sees it."""
+        return views.objective_from(self.formulation())
 
     def demand(self) -> Demand:
-        """The SINR targets, in the form that optimisers take."""
-        access, residual = self.radio.access, self.receiver.residual_interference
-        return demand_of(self.targets(), self.noise_power, access, residual, self.ap.count, self.aim())
+        """The SINR targets, as an optimiser plug-in sees them."""
+        return self.formulation().demand
 
     def solver(self) -> str:
         """The method that will choose the coefficients, in one line."""
-        case = Case(len(self.users), self.ap.count, self.radio.access, self.surface, self.aim())
-        return f"{self.optimizer.kind}: {solver_for(self.optimizer, case)}"
+        return (
+            f"{self.optimizer.kind}: {checked_solver(self.optimizer, self.formulation(), self.surface, self.ap.count)}"
+        )
 
     @field_validator("drops", mode="before")
     @classmethod

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from starnet.base.adapter import adapted
 from starnet.scenario.changes import changed
 from starnet.scenario.combinations import check_together
 from starnet.scenario.keys import ScenarioKeys
@@ -26,7 +25,4 @@ class Scenario(ScenarioKeys):
     @model_validator(mode="after")
     def _check_tables_together(self) -> Self:
         check_together(self)
-        adapted(self.reconfiguration).earliest(0, 0, self.slot_s)
-        self.solver()
-        self.demand()
         return self

@@ -7,15 +7,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from starnet.base.fields import Decibels, Positive, Rate, Vector
+from starnet.access import Access
+from starnet.base.adapter import adapted_by_name
+from starnet.base.fields import Decibels, Positive, Rate, Share, Vector, Weight
 from starnet.base.limits import MAX_ANTENNAS
 from starnet.base.model import Added, Model
-from starnet.base.part import ByKind
+from starnet.base.part import ByKind, by_name
 from starnet.base.rates import Modulation
 from starnet.base.types import Reals
 from starnet.base.units import LIGHT_MPS
-from starnet.beamforming.demand import Access
-from starnet.beamforming.objective import ObjectiveKind
 from starnet.mobility import Mobility
 from starnet.surface.layout import count_or_grid, grid_offsets, grid_shape
 
@@ -25,8 +25,13 @@ class Radio(Model):
 
     carrier_hz: Annotated[float, Field(ge=1e6, le=1e15)] = 3.5e9
     noise_dbm: Decibels = -80.0
-    access: Access = "noma"
+    access: Annotated[str | Access, by_name(Access)] = "noma"
     bandwidth_hz: Positive = 1e6
+
+    @property
+    def scheme(self) -> Access:
+        """The access scheme as a part."""
+        return adapted_by_name(Access, self.access)
 
     @property
     def wavelength_m(self) -> float:
@@ -53,17 +58,6 @@ class AccessPoint(Model):
         return grid_offsets(grid_shape(self.antennas), direction / np.linalg.norm(direction), wavelength_m / 2)
 
 
-class ObjectiveTable(Model):
-    """The table `objective`: the least power for the users' rates, or the highest rates at `ap.power_dbm`."""
-
-    kind: ObjectiveKind = "least-power"
-
-    @property
-    def sets_rates(self) -> bool:
-        """Whether each reconfiguration chooses the rates."""
-        return self.kind != "least-power"
-
-
 class Log(Model):
     """What the result file holds beside the usual datasets."""
 
@@ -82,7 +76,7 @@ class User(Model):
 
     name: Annotated[str, AfterValidator(_printable)]
     rate_bps_hz: Rate = 2.0
-    weight: Annotated[float, Field(ge=0, le=1e6), Added] = 1.0
-    power_share: Annotated[float, Field(ge=0, le=1)] | None = None
+    weight: Annotated[Weight, Added] = 1.0
+    power_share: Share | None = None
     modulation: Modulation = "qpsk"
     mobility: Annotated[Mobility, ByKind]

@@ -1,17 +1,17 @@
 """Where users are and what the channels are, at any slot. Nothing that the AP does changes either."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.streams import Streams
-from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.base.types import Complexes, Indices, Reals
 from starnet.base.units import amplitude_ratio
 from starnet.channel import Channels
 from starnet.channel.blockage import draw_spells
+from starnet.channel.snapshots import Snapshots
 from starnet.mobility import Trajectory
 from starnet.mobility.traces import preload
 from starnet.scenario import Scenario, User
@@ -19,24 +19,6 @@ from starnet.scenario import Scenario, User
 _BLOCK_VALUES, _MOST_VALUES = 2**17, 2**24
 # Channels are sampled in whole vector registers, so a shorter block wastes work.
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 32, 8192
-
-
-class Snapshots(NamedTuple):
-    """The world in T slots. With several antennas, `d` and `g` have a last axis M."""
-
-    time: Reals  # (T,) seconds
-    position: Reals  # (T, K, 3) metres
-    behind: Flags  # (T, K)
-    d: Complexes  # (T, K)
-    g: Complexes  # (T, N), or (1, N) where it is still
-    v: Complexes  # (T, K, N)
-
-    def through(self, rows: Indices, transmission: Complexes, reflection: Complexes) -> "Snapshots":
-        """Some rows, with each one's surface (rows, N) counted as part of the direct channels."""
-        d, g, v, behind = self.d[rows], self.g[rows % len(self.g)], self.v[rows], self.behind[rows]
-        coefficients = np.where(behind[..., None], transmission[:, None], reflection[:, None])
-        d = d + np.einsum("tkn,tn...->tk...", v.conj() * coefficients, g)
-        return Snapshots(self.time[rows], self.position[rows], behind, d, g, v)
 
 
 class World:
@@ -69,14 +51,13 @@ class World:
 
     def g_at_start(self) -> Complexes:
         """(N,) or (N, M) in the first slot, blockage included."""
-        first = self.first
-        return self._blocked(Channels(first.d.copy(), first.g, first.v.copy()), np.arange(1)).g[0]
+        return self._blocked(Channels(*(np.array(values) for values in self.first.channels())), np.arange(1)).g[0]
 
     def reach(self, slot: Snapshots | None = None) -> Reals:
         """(K,) the largest amplitude that any surface gives each user from one antenna, in `slot` or the first."""
         surface, first, elements = self._scenario.surface, slot or self.first, len(self.site.offsets)
-        incident, reach = abs(first.g[0]).reshape(elements, -1) * surface.efficiency, []
-        for d, v, behind in zip(abs(first.d[0]), abs(first.v[0]), first.behind[0], strict=True):
+        incident, reach = abs(first.g[0]).max(axis=0) * surface.efficiency, []
+        for d, v, behind in zip(abs(first.d[0]).max(axis=0), abs(first.v[0]).max(axis=0), first.behind[0], strict=True):
             serving = surface.serving(behind, elements)
             reach.append((d + v[serving] @ incident[serving]).max())
         return np.array(reach)
@@ -91,7 +72,8 @@ class World:
         d, g, v = self._sampler(times, positions)
         channels = Channels(d, g.reshape(-1, len(self.site.offsets), *self.site.antenna_axis), v)
         d, g, v = self._blocked(channels, slots) if with_blockage else channels
-        return Snapshots(times, positions, self.site.behind(positions), d, g, v)
+        d, g = (np.ascontiguousarray(values).reshape(len(values), 1, values.shape[1], -1) for values in (d, g))
+        return Snapshots(times, positions, self.site.behind(positions), d, g, np.ascontiguousarray(v)[:, None])
 
     def _trajectory(self, user: User, streams: Streams) -> Trajectory:
         mobility, rng = adapted(user.mobility), streams("mobility", user.name)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.types import Array, Codes, Reals
-from starnet.optimizers import Coefficients, Solution
+from starnet.base.types import Array, Codes, Complexes, Reals
+from starnet.control.controller import Request
+from starnet.optimizers.plan import Plan
 from starnet.scenario import Scenario
-from starnet.simulation.controller import Plan
 from starnet.simulation.downlink import Downlink
-from starnet.simulation.timeline import Timeline
+from starnet.simulation.timeline import OwnSurface, Timeline
 
 
 class GovernedSlots(NamedTuple):
@@ -18,6 +18,7 @@ class GovernedSlots(NamedTuple):
     sinr: Reals  # (T, K)
     outcome: Codes  # (T, K)
     ap_power: Reals  # (T,)
+    heard: Complexes  # (T, S, K, L)
 
 
 class _TappedDownlink(Downlink):
@@ -36,17 +37,21 @@ class _TappedDownlink(Downlink):
         block, rows = self.block, self.block.rows(self._decoded, self.now)
         if rows.stop > rows.start:
             super()._decode_final_slots()
-            self._untaken += (GovernedSlots(block.sinr[rows], self._undelivered[-1]["outcome"], block.ap_power[rows]),)
+            self._untaken += (
+                GovernedSlots(
+                    block.sinr[rows], self._undelivered[-1]["outcome"], block.ap_power[rows], block.heard[rows]
+                ),
+            )
 
 
 class AgentTimeline(Timeline):
-    """Each plan is measured when it is requested, but decided only when it is due to apply.
+    """Each request is measured when it is made, but decided only when it is due to apply.
 
     Nothing before then depends on it. So a choice can be scored on all the slots that it governs before the next choice
     is made, even where a delay makes requests overlap.
 
     Attributes:
-        due: the plan that waits for a decision, or None once the run has no more.
+        due: the request that waits for a decision, or None once the run has no more.
     """
 
     downlink: _TappedDownlink
@@ -54,22 +59,22 @@ class AgentTimeline(Timeline):
     _always_sounds_elements = True
 
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
-        self.due: Plan | None = None
+        self.due: Request | None = None
         self._decided = 0
         super().__init__(scenario, block_slots, logged)
 
-    def solve(self, coefficients: Coefficients | None = None) -> Solution:
-        """The optimiser's solution for the due plan, or the one for these lossless coefficients."""
+    def solve(self, own: OwnSurface = None) -> Plan:
+        """The optimiser's plan for the request that is due, or the plan for one's own surface."""
         assert self.due is not None
-        return self._controller.solve(self.due.problem, coefficients)
+        return self._controller.solve(self.due, own)
 
-    def apply_solution(self, solution: Solution) -> GovernedSlots:
-        """Apply the due plan with this solution, run until the next is due, and return the slots that it governed."""
-        plan, env, last = self.due, self.env, self.slots - 1
-        assert plan is not None
-        self._controller.adopt(plan, solution)
-        self.due, self._decided = None, plan.number + 1
-        super()._apply(plan)
+    def apply_plan(self, plan: Plan) -> GovernedSlots:
+        """Decide the due request with this plan, run until the next is due, and return the slots that it governed."""
+        request, env, last = self.due, self.env, self.slots - 1
+        assert request is not None
+        self._controller.adopt(request, plan)
+        self.due, self._decided = None, request.number + 1
+        super()._apply(request)
         while self.due is None and env.peek() <= last:
             env.step()
         if self.due is None:
@@ -80,13 +85,13 @@ class AgentTimeline(Timeline):
             self.downlink.advance(self.slots)
         return self.downlink.take()
 
-    def _decide(self, plan: Plan, own: Coefficients | None) -> None:
+    def _decide(self, request: Request, own: OwnSurface) -> None:
         pass
 
-    def _apply(self, plan: Plan) -> None:
-        self.due = plan
+    def _apply(self, request: Request) -> None:
+        self.due = request
 
-    def _record_with_plans(self, slots: dict[str, Array]) -> None:
-        decided = [plan for plan in self._unlogged if plan.number < self._decided]
+    def _record_with_requests(self, slots: dict[str, Array]) -> None:
+        decided = [request for request in self._unlogged if request.number < self._decided]
         del self._unlogged[: len(decided)]
-        self._record(slots, self._events_of(decided))
+        self._record(slots, decided, self.downlink.block)

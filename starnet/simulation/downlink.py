@@ -7,7 +7,7 @@ import numpy as np
 
 from starnet.base.streams import Streams
 from starnet.base.types import Array, Reals
-from starnet.optimizers import Solution
+from starnet.optimizers.plan import Plan
 from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations, Targets, enter
 from starnet.phy.physical_layer import PhysicalLayer
@@ -47,10 +47,10 @@ class Downlink:
                 self._next_block()
         self.now = slot
 
-    def apply(self, number: int, solution: Solution) -> None:
+    def apply(self, number: int, plan: Plan) -> None:
         """Make a configuration active from now."""
         now, block = self.now, self.block
-        sent = solution.transmission, solution.reflection, solution.beams, solution.order, self._targets(solution.rates)
+        sent = plan.transmission, plan.reflection, plan.beams, plan.order, self._targets(plan.rates)
         self._latest = enter(*self._table, self._latest, number, now, *sent, block.active, now - block.start)
         if self._computed > now:
             self._computed = now

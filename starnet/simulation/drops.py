@@ -6,11 +6,11 @@ import numpy as np
 
 from starnet.base.streams import Streams
 from starnet.base.types import Array
+from starnet.control.controller import Request
 from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations, Targets
 from starnet.phy.physical_layer import PhysicalLayer
 from starnet.scenario import Scenario
-from starnet.simulation.controller import Controller
 from starnet.simulation.run import Run
 
 _FIRST_BLOCK = 4
@@ -21,10 +21,10 @@ _QUICK_S = 0.1
 class Drops(Run):
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
         super().__init__(scenario, block_slots, logged)
-        self._controller, self._phy = Controller(scenario), PhysicalLayer(scenario, self.block_slots)
+        self._phy = PhysicalLayer(scenario, self.block_slots)
         self._targets, self._rng = Targets(scenario), Streams(scenario.seed)("receiver")
         self._done = 0
-        self._undelivered: tuple[dict[str, Array], dict[str, Array]] | None = self._next_block(_FIRST_BLOCK)
+        self._undelivered: tuple[dict[str, Array], list[Request], Block] | None = self._next_block(_FIRST_BLOCK)
 
     def deliver(self) -> None:
         rows, self._undelivered = self._undelivered, None
@@ -41,23 +41,16 @@ class Drops(Run):
             self._record(*self._next_block(size))
             size = min(size * 4, self.block_slots) if time.monotonic() < began + _QUICK_S else size
 
-    def _next_block(self, size: int) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The slots of some more drops, and their configurations."""
+    def _next_block(self, size: int) -> tuple[dict[str, Array], list[Request], Block]:
+        """The slots of some more drops, their request and their block."""
         drops = np.arange(self._done, min(self._done + min(size, self.block_slots), self.slots))
         block, rows = Block(self._done, self.world.at(drops)), slice(0, len(drops))
-        found, (errors, energies) = self._controller.plan_drops(block)
-        targets = np.broadcast_to(self._targets(found.rates), found.rates.shape)
-        table = Configurations(drops, drops, found.transmission, found.reflection, found.beams, found.order, targets)
+        request = self._controller.request_drops(block.world, block.start)
+        plan = request.plan = self._controller.solve(request)
+        targets = np.broadcast_to(self._targets(plan.rates), plan.rates.shape)
+        table = Configurations(drops, drops, plan.transmission, plan.reflection, plan.beams, plan.order, targets)
         block.active[:] = drops - block.start
         self._phy.send(block, rows, table)
         slots = block.logged(rows) | self._phy.decode(block, rows, table, self._rng) | {"reconfiguration": drops}
         self._done = block.stop
-        events: dict[str, Array] = {
-            "number": drops,
-            "requested": drops,
-            "applied": drops,
-            "reason": np.zeros(len(drops), np.int8),
-            "estimation_error": errors,
-            "channel_energy": energies,
-        }
-        return slots, events | found._asdict()
+        return slots, [request], block

@@ -15,12 +15,15 @@ import simpy
 from numpy.typing import ArrayLike
 
 from starnet.base.errors import InputError
-from starnet.base.types import Array, Codes, Reals
+from starnet.base.types import Array, Codes, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.blockage import Spells
-from starnet.optimizers import Coefficients, Problem, Solution, checked_coefficients
+from starnet.control.controller import Request
+from starnet.optimizers import Problem, Solution, checked_coefficients
+from starnet.optimizers.problems import Problems
+from starnet.optimizers.solution import solution_from
+from starnet.optimizers.views.problem import problem_from
 from starnet.scenario import Scenario
-from starnet.simulation.controller import Plan
 from starnet.simulation.timeline import Timeline
 
 
@@ -74,7 +77,7 @@ class Link:
         self._changes: list[BlockageChange] = []
         self._alarm, self._is_running = math.inf, True
         self._last_read: tuple[int, dict[str, Array]] | None = None
-        self._unpaid: tuple[int, Problem] | None = None
+        self._unpaid: tuple[int, Problems] | None = None
         # The file closes during the last slot, because `env.run(until=t)` stops short of the events at `t`.
         assert scenario.duration_s is not None
         self._at((self._slots - 1 + scenario.duration_s / self._slot_s) / 2).callbacks.append(self._finish)
@@ -120,7 +123,7 @@ class Link:
                 "call request_reconfiguration() in each slot in which you measure",
                 stacklevel=2,
             )
-        return copy.deepcopy(self._unpaid[1])
+        return problem_from(self._unpaid[1])
 
     def request_reconfiguration(self, coefficients: tuple[ArrayLike, ArrayLike] | None = None) -> simpy.Event:
         """Reconfigure at this slot's start, or else the next. The event fires when that is active.
@@ -134,7 +137,7 @@ class Link:
         self._catch_up()
         slot, done = math.ceil(self._elapsed() - self._tolerance()), self.env.event()
         if self._is_running and slot < self._slots:
-            self._timeline.request(slot, lambda plan: done.succeed(self._describe(plan)), own)
+            self._timeline.request(slot, lambda request: done.succeed(self._describe(request)), own)
             self._last_read = None
             self._catch_up()
         return done
@@ -164,13 +167,15 @@ class Link:
     def __exit__(self, *details: object) -> None:
         self.close()
 
-    def _checked(self, coefficients: tuple[ArrayLike, ArrayLike]) -> Coefficients:
+    def _checked(self, coefficients: tuple[ArrayLike, ArrayLike]) -> tuple[Complexes, Complexes]:
         def fault(message: str) -> InputError:
             return InputError(f"coefficients: {message.replace('must return', 'must be').replace('returned', 'got')}")
 
         surface = self.scenario.surface
+        if getattr(coefficients, "beams", None) is not None:
+            raise InputError("coefficients: only an optimiser plug-in can give beams; give (transmission, reflection)")
         # A bound or a history that came with them is the caller's own account, and is not logged.
-        return Coefficients(*checked_coefficients(coefficients, surface, surface.count, fault)[:2])
+        return checked_coefficients(coefficients, surface, surface.count, fault)[:2]
 
     def _close_at_exit(self) -> None:
         self.close()
@@ -240,13 +245,15 @@ class Link:
                 self._stop()
             self._at(self._slots, path).callbacks.append(self.finished.trigger)
 
-    def _describe(self, plan: Plan) -> Reconfiguration:
-        requested_at, applied_at = (self._origin + slot * self._slot_s for slot in (plan.requested, plan.applied))
-        return Reconfiguration(plan.number, plan.reason, requested_at, applied_at, copy.deepcopy(plan.solution))
+    def _describe(self, request: Request) -> Reconfiguration:
+        requested_at, applied_at = (self._origin + slot * self._slot_s for slot in (request.requested, request.applied))
+        return Reconfiguration(
+            request.number, request.reason, requested_at, applied_at, copy.deepcopy(solution_from(request.plan))
+        )
 
-    def _announce_plan(self, plan: Plan) -> None:
+    def _announce_plan(self, request: Request) -> None:
         if self._next_plan:
-            self._next_plan.succeed(self._describe(plan))
+            self._next_plan.succeed(self._describe(request))
             self._next_plan = None
 
     def _note_blockage(self, spells: Spells, blocked: bool) -> None:

@@ -10,8 +10,11 @@ from starnet.base.errors import InputError
 from starnet.base.types import Array
 from starnet.checks.model_warnings import ModelWarnings
 from starnet.checks.pre_run import check_rates_can_be_met, checked_world
+from starnet.control.controller import Request
+from starnet.phy.block import Block
 from starnet.recording.recorder import Recorder
 from starnet.scenario import Scenario
+from starnet.simulation.wiring import controller_of
 from starnet.storage.output import check_output
 
 
@@ -29,6 +32,7 @@ class Run(ABC):
         self.recorder: Recorder | None = None
         self._warnings = ModelWarnings(scenario, self.world)
         self._warnings.announce()
+        self._controller = controller_of(scenario, self.world.site)
 
     @classmethod
     def recording(cls, scenario: Scenario, path: Path, force: bool, block_slots: int | None) -> Self:
@@ -58,7 +62,13 @@ class Run(ABC):
     @abstractmethod
     def _run_to_the_end(self) -> None: ...
 
-    def _record(self, slots: dict[str, Array], events: dict[str, Array]) -> None:
+    def _record(self, slots: dict[str, Array], requests: list[Request], block: Block) -> None:
+        """Log some slots of a block, with the decided requests that are not yet logged."""
         self._warnings.see(slots)
         if self.recorder:
-            self.recorder.write(slots, events)
+            errors = (
+                self._controller.errors(requests, block.world, block.start, self.slots, self.world.at)
+                if requests
+                else None
+            )
+            self.recorder.write(slots, requests, errors)

@@ -20,5 +20,4 @@ def sample_channels(scenario: Scenario) -> Channels:
     for warning in foreseen(scenario):
         if warning.code not in _OF_RUNS:
             warn(warning)
-    world = World(scenario).at(np.arange(scenario.slots))
-    return Channels(world.d, np.broadcast_to(world.g, (len(world.d), *world.g.shape[1:])), world.v)
+    return World(scenario).at(np.arange(scenario.slots)).channels()

@@ -7,16 +7,19 @@ from simpy.events import ProcessGenerator
 
 from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
-from starnet.base.types import Array
+from starnet.base.types import Array, Complexes
 from starnet.channel.blockage import Spells
-from starnet.optimizers import Coefficients, Problem
+from starnet.channel.snapshots import Snapshots
+from starnet.control.controller import Request
+from starnet.optimizers.problems import Problems
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import overhead_of
-from starnet.simulation.controller import Controller, Plan
 from starnet.simulation.downlink import Downlink
 from starnet.simulation.run import Run
 from starnet.simulation.watch import first_trigger
 
+OwnSurface = tuple[Complexes, Complexes] | None
+"""A caller's T and R, before insertion loss, in place of the optimiser's."""
 _FIRST_WINDOW_SLOTS = 16
 
 
@@ -29,16 +32,15 @@ class Timeline(Run):
             raise InputError("drops: have no time, so they cannot run beside a clock; give duration_s in their place")
         super().__init__(scenario, block_slots, logged)
         self.env = simpy.Environment()
-        self.on_applied: Callable[[Plan], None] | None = None
+        self.on_applied: Callable[[Request], None] | None = None
         self.on_blockage: Callable[[Spells, bool], None] | None = None
         self._policy, self._observes = adapted(scenario.reconfiguration), scenario.reconfiguration.observes
         _, _, pilot_slots, self._switching_slots = overhead_of(scenario)
-        # By whether a plan sounded its effective channel alone.
+        # By whether a request sounded its effective channel alone.
         self._pilot_slots = overhead_of(scenario, sounds_elements=True).pilot_slots, pilot_slots
-        self._unlogged: list[Plan] = []
+        self._unlogged: list[Request] = []
         self._sounded = -1
-        self.downlink = self._downlink_type(scenario, self.world, self._record_with_plans, self.block_slots)
-        self._controller = Controller(scenario)
+        self.downlink = self._downlink_type(scenario, self.world, self._record_with_requests, self.block_slots)
         self._reconfigure("initial")
         self._policy_process = self.env.process(self._follow_policy())
         self.env.process(self._keep_up())
@@ -51,7 +53,7 @@ class Timeline(Run):
         while env.peek() <= last:
             env.step()
 
-    def request(self, slot: int, when_applied: Callable[[Plan], object], own: Coefficients | None = None) -> None:
+    def request(self, slot: int, when_applied: Callable[[Request], object], own: OwnSurface = None) -> None:
         """Ask for a reconfiguration from outside, with coefficients of one's `own` in place of the optimiser's."""
         self.env.process(self._request(slot, when_applied, own))
 
@@ -60,12 +62,12 @@ class Timeline(Run):
         """The slot of the latest pilots that sounded each element."""
         return self._sounded
 
-    def preview(self, slot: int) -> Problem:
+    def preview(self, slot: int) -> Problems:
         """What a reconfiguration in the current slot plans for, or would."""
         if slot == self._latest.requested and not self._latest.is_effective:
-            return self._latest.problem
+            return self._latest.problems
         self.downlink.advance(slot)
-        return self._controller.preview(self.downlink.block, slot)
+        return self._controller.preview(*self._world_at(slot), slot)
 
     def deliver(self) -> None:
         self.downlink.deliver()
@@ -99,7 +101,7 @@ class Timeline(Run):
                 return
             slot, window = stop, 2 * (stop - slot)
 
-    def _request(self, slot: int, when_applied: Callable[[Plan], object], own: Coefficients | None) -> ProcessGenerator:
+    def _request(self, slot: int, when_applied: Callable[[Request], object], own: OwnSurface) -> ProcessGenerator:
         yield self.env.timeout(slot - self.env.now)
         yield self.env.timeout(0)  # The policy goes first, so a shared request is always logged as the policy's.
         if self._latest.requested < slot:
@@ -107,43 +109,43 @@ class Timeline(Run):
             self._policy_process.interrupt()
         elif own is not None:
             if self._latest.is_effective:
-                self._controller.sound_elements(self._latest, self.downlink.block)
+                self._controller.sound_elements(self._latest, *self._world_at(slot))
                 self.downlink.silence(until=slot + self._pilot_slots[False])
             self._decide(self._latest, own)
             if self._latest.applied == slot:
                 self._apply(self._latest)
-        plan = self._latest
-        yield self.env.timeout(plan.applied - slot)
-        when_applied(plan)
+        request = self._latest
+        yield self.env.timeout(request.applied - slot)
+        when_applied(request)
 
-    def _reconfigure(self, reason: str, own: Coefficients | None = None) -> None:
+    def _reconfigure(self, reason: str, own: OwnSurface = None) -> None:
         now = int(self.env.now)
         self._advance(now)
         sounds_elements = self._always_sounds_elements or own is not None
-        plan = self._latest = self._controller.measure(self.downlink.block, now, reason, sounds_elements)
-        self._decide(plan, own)
-        self._unlogged.append(plan)
-        self.downlink.silence(until=now + self._pilot_slots[plan.is_effective])
-        if plan.applied == now:
-            self._apply(plan)
+        request = self._latest = self._controller.request(*self._world_at(now), now, reason, sounds_elements)
+        self._decide(request, own)
+        self._unlogged.append(request)
+        self.downlink.silence(until=now + self._pilot_slots[request.is_effective])
+        if request.applied == now:
+            self._apply(request)
         else:
-            self.env.process(self._apply_after_delay(plan))
+            self.env.process(self._apply_after_delay(request))
 
-    def _decide(self, plan: Plan, own: Coefficients | None) -> None:
-        self._sounded = self._sounded if plan.is_effective else plan.requested
-        self._controller.adopt(plan, self._controller.solve(plan.problem, own))
+    def _decide(self, request: Request, own: OwnSurface) -> None:
+        self._sounded = self._sounded if request.is_effective else request.requested
+        self._controller.adopt(request, self._controller.solve(request, own))
 
-    def _apply_after_delay(self, plan: Plan) -> ProcessGenerator:
-        yield self.env.timeout(plan.applied - plan.requested)
-        self.downlink.advance(plan.applied)
-        self._apply(plan)
+    def _apply_after_delay(self, request: Request) -> ProcessGenerator:
+        yield self.env.timeout(request.applied - request.requested)
+        self.downlink.advance(request.applied)
+        self._apply(request)
 
-    def _apply(self, plan: Plan) -> None:
-        self.downlink.apply(plan.number, plan.solution)
-        sounded = plan.requested + self._pilot_slots[plan.is_effective]
-        self.downlink.silence(until=max(plan.applied, sounded) + self._switching_slots)
+    def _apply(self, request: Request) -> None:
+        self.downlink.apply(request.number, request.plan)
+        sounded = request.requested + self._pilot_slots[request.is_effective]
+        self.downlink.silence(until=max(request.applied, sounded) + self._switching_slots)
         if self.on_applied:
-            self.on_applied(plan)
+            self.on_applied(request)
 
     def _block(self, spells: Spells) -> ProcessGenerator:
         """Announce and log each spell. The loss itself is a function of time, which the world already holds."""
@@ -166,12 +168,11 @@ class Timeline(Run):
         if self.on_progress:
             self.on_progress(slot)
 
-    def _record_with_plans(self, slots: dict[str, Array]) -> None:
-        plans, self._unlogged = self._unlogged, []
-        self._record(slots, self._events_of(plans))
+    def _record_with_requests(self, slots: dict[str, Array]) -> None:
+        requests, self._unlogged = self._unlogged, []
+        self._record(slots, requests, self.downlink.block)
 
-    def _events_of(self, plans: list[Plan]) -> dict[str, Array]:
-        if not (self.recorder and plans):
-            return {}
-        errors, energies = self._controller.errors(plans, self.downlink.block, self.world)
-        return self.recorder.events_of(plans) | {"estimation_error": errors, "channel_energy": energies}
+    def _world_at(self, slot: int) -> tuple[Snapshots, int]:
+        """The present block's world, and the row of a slot in it."""
+        block = self.downlink.block
+        return block.world, slot - block.start

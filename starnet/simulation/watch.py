@@ -1,11 +1,11 @@
 """Asking a policy about a window of slots at once."""
 
 from starnet.control import Observation, Policy
-from starnet.simulation.controller import Plan
+from starnet.control.controller import Request
 from starnet.simulation.downlink import Downlink
 
 
-def first_trigger(policy: Policy, downlink: Downlink, last: Plan, stop: int, slot_s: float) -> int | None:
+def first_trigger(policy: Policy, downlink: Downlink, last: Request, stop: int, slot_s: float) -> int | None:
     """The first slot from now up to `stop`, within the block, at which the policy asks for a reconfiguration."""
     world, rows = downlink.block.world, downlink.block.rows(downlink.now, stop)
     seen = Observation(

@@ -9,7 +9,7 @@ import numpy as np
 
 from starnet.base.outcome import Outcome
 
-FORMAT_VERSION = 2  # The newest. Each file states the oldest that holds it.
+FORMAT_VERSION = 3  # The newest. Each file states the oldest that holds it.
 TEXT = h5py.string_dtype()
 REASONS = ("initial", "periodic", "distance", "outage", "external")
 LINKS = ("ap-user", "ap-surface", "surface-user")

@@ -3,5 +3,6 @@
 from starnet.surface.hardware import Hardware
 from starnet.surface.impedance import from_impedances, to_impedances
 from starnet.surface.layout import Surface
+from starnet.surface.models import Coupled, Independent, SurfaceModel
 
-__all__ = ["Hardware", "Surface", "from_impedances", "to_impedances"]
+__all__ = ["Coupled", "Hardware", "Independent", "Surface", "SurfaceModel", "from_impedances", "to_impedances"]

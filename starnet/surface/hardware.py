@@ -1,35 +1,27 @@
 """Which coefficients a surface's elements can take."""
 
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from starnet.base.adapter import adapted_by_name
 from starnet.base.model import Model
+from starnet.base.part import by_name
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import amplitude_ratio
-from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING, States, nearest_states
+from starnet.surface.angles import Angles
+from starnet.surface.models import SurfaceModel
+from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TABLE, States, nearest_states
 
 _TOLERANCE = 1e-6
-_COUPLINGS = {
-    "coupled": COUPLED,
-    "independent": INDEPENDENT,
-    "conventional": CONVENTIONAL,
-    "mode-switching": COUPLED,
-    "time-switching": TIME_SWITCHING,
-    "none": ABSENT,
-}
 
 
 class Hardware(Model):
-    """An element model, with its quantisation and loss.
+    """An element model, with its quantisation and loss. `model` is a built-in model's name, or a plug-in."""
 
-    Before loss every model has `|T|² + |R|² = 1`, and `coupled` also has `Re(T R*) = 0`. The exception is
-    `time-switching`, which transmits and reflects in turn, with `|T| = |R| = 1`.
-    """
-
-    model: Literal["coupled", "independent", "conventional", "mode-switching", "time-switching", "none"] = "coupled"
+    model: Annotated[str | SurfaceModel, by_name(SurfaceModel)] = "coupled"
     phase_bits: Annotated[int, Field(ge=1, le=16)] | None = None
     amplitude_levels: Annotated[int, Field(ge=2, le=256)] | None = None
     insertion_loss_db: Annotated[float, Field(ge=0, le=100)] = 0.0
@@ -40,33 +32,51 @@ class Hardware(Model):
         return amplitude_ratio(-self.insertion_loss_db)
 
     @cached_property
+    def element(self) -> SurfaceModel:
+        """The model as a part."""
+        return adapted_by_name(SurfaceModel, self.model)
+
+    @cached_property
+    def angles(self) -> Angles | None:
+        """A plug-in's states. None for a built-in model, whose own are compiled."""
+        return None if self.element.is_built_in() else Angles(self.element, self.phase_bits, self.levels)
+
+    @cached_property
+    def coupling(self) -> int:
+        """The model as kernels know it."""
+        return self.element._coupling if self.element.is_built_in() else TABLE
+
+    @cached_property
+    def is_present(self) -> bool:
+        """Whether there is a surface at all."""
+        return self.coupling != ABSENT
+
+    @cached_property
     def levels(self) -> int:
         """How many ways an element can split its power; 0 where there is no limit, or no choice."""
-        if self.model == "mode-switching":
-            return 2
-        return (self.amplitude_levels or 0) if self.model in ("coupled", "independent") else 0
+        return (self.element._levels or self.amplitude_levels or 0) if self.element.splits else 0
 
     @cached_property
     def is_discrete(self) -> bool:
         """Whether phases or amplitudes are limited to steps."""
-        return self.model != "none" and bool(self.phase_bits or self.levels)
-
-    @cached_property
-    def coupling(self) -> int:
-        """The model as kernels know it. Mode switching is a coupled surface with two levels."""
-        return _COUPLINGS[self.model]
+        return self.is_present and bool(self.phase_bits or self.levels)
 
     def states(self) -> States:
         """The allowed states, in the form that kernels take."""
+        if self.angles:
+            return States(TABLE, self.angles.table.ravel(), np.empty(0))
         steps = 2**self.phase_bits if self.phase_bits else 0
         phases = np.exp(2j * np.pi * np.arange(steps) / max(steps, 1))
         return States(self.coupling, phases, np.sqrt(np.linspace(0, 1, self.levels)))
 
     def nearest(self, transmission: Complexes, reflection: Complexes) -> tuple[Complexes, Complexes]:
-        """The allowed lossless coefficients (N,) that lie nearest to the given ones."""
+        """The allowed coefficients (N,), before insertion loss, that lie nearest to the given ones."""
         transmission, reflection = np.array(transmission, dtype=complex), np.array(reflection, dtype=complex)
-        if self.model == "none":
+        if not self.is_present:
             return 0 * transmission, 0 * reflection
+        if self.angles:
+            states = self.angles.states(self.angles.nearest(np.column_stack([reflection, transmission])))
+            return states[:, 1].copy(), states[:, 0].copy()
         return nearest_states(transmission, reflection, self.states())
 
     def allows(self, transmission: Complexes, reflection: Complexes) -> Flags:
@@ -77,16 +87,16 @@ class Hardware(Model):
 
     def serving(self, behind: bool, elements: int) -> slice:
         """The elements that can send to one side."""
-        if self.model == "conventional":
+        if self.coupling == CONVENTIONAL:
             return slice(0, elements // 2) if behind else slice(elements // 2, elements)
-        return slice(0, 0 if self.model == "none" else elements)
+        return slice(0, elements if self.is_present else 0)
 
     def split(self, transmit_share: float, elements: int) -> tuple[Reals, Reals]:
         """`|T|` and `|R|` (N,) that transmit this share of the power, or the model's own where it has no choice.
 
         Between two levels, the first elements take the higher one, as many as bring the mean nearest to the share.
         """
-        if self.coupling not in (COUPLED, INDEPENDENT):
+        if self.coupling not in (COUPLED, INDEPENDENT, TABLE):
             t, r = np.zeros(elements), np.zeros(elements)
             t[self.serving(True, elements)] = r[self.serving(False, elements)] = 1
             return t, r
@@ -95,3 +105,9 @@ class Hardware(Model):
             level, higher = divmod(round(transmit_share * (self.levels - 1) * elements), elements)
             shares = (level + (np.arange(elements) < higher)) / (self.levels - 1)
         return np.sqrt(shares), np.sqrt(1 - shares)
+
+    @model_validator(mode="after")
+    def _try_the_model(self) -> Self:
+        """A plug-in's faults show before the run."""
+        self.angles  # noqa: B018
+        return self

@@ -1,6 +1,6 @@
 """The allowed state of an element that lies nearest to a wanted one.
 
-All the states of a model have the same `|T|² + |R|²`, so the nearest to `(t, r)` has the most `Re(t* T + r* R)`.
+A built-in model's states all have one `|T|² + |R|²`, so the nearest to `(t, r)` has the most `Re(t* T + r* R)`.
 """
 
 import math
@@ -12,14 +12,14 @@ from starnet.base.jit import inline_kernel, kernel
 from starnet.base.phasors import dot, scaled, squared, unit
 from starnet.base.types import Complexes, Reals
 
-COUPLED, INDEPENDENT, CONVENTIONAL, TIME_SWITCHING, ABSENT = range(5)
+COUPLED, INDEPENDENT, CONVENTIONAL, TIME_SWITCHING, ABSENT, TABLE = range(6)
 
 
 class States(NamedTuple):
     """Hardware in the form that kernels take. An empty grid allows any value."""
 
     coupling: int
-    phases: Complexes
+    phases: Complexes  # For a table, the R and then the T of each state in turn.
     amplitudes: Reals  # Rising values of |T|; read backwards, they are those of |R|.
 
 
@@ -35,6 +35,8 @@ def nearest_states(transmission: Complexes, reflection: Complexes, states: State
 @kernel
 def nearest_state(t: complex, r: complex, in_first_half: bool, states: States) -> tuple[complex, complex]:
     """One element's `(T, R)`. On a conventional surface, those in the first half transmit."""
+    if states.coupling == TABLE:
+        return _nearest_in_table(t, r, states.phases)
     if states.coupling == CONVENTIONAL:
         return (_phase(t, states.phases), 0j) if in_first_half else (0j, _phase(r, states.phases))
     if states.coupling == TIME_SWITCHING:
@@ -73,6 +75,15 @@ def nearest_with_split(
         ahead, back = _phase(from_r + from_t, phases), _phase(from_r - from_t, phases)
         q, sign = (ahead, 1.0) if dot(ahead, from_r + from_t) >= dot(back, from_r - from_t) else (back, -1.0)
     return scaled(complex(-q.imag, q.real), sign * x), scaled(q, y)
+
+
+@inline_kernel
+def _nearest_in_table(t: complex, r: complex, table: Complexes) -> tuple[complex, complex]:
+    best, least = 0, np.inf
+    for state in range(0, len(table), 2):
+        distance = squared(table[state] - r) + squared(table[state + 1] - t)
+        best, least = (state, distance) if distance < least else (best, least)
+    return table[best + 1], table[best]
 
 
 @inline_kernel

@@ -2,26 +2,20 @@
 
 import numpy as np
 import pytest
+from formulations import formulated, precoded
 from plain import db, gaussian
 from plain_beams import carried, cone_power, semidefinite_power
 from scipy.optimize import brentq, minimize
-
-from starnet.beamforming.demand import demand_for
-from starnet.beamforming.objective import Objective
-from starnet.beamforming.optimal import best_beams
 
 ACCESS = ["oma", "sdma", "noma"]
 
 
 def solved(c, rates, access, kind="least-power", budget=None, weights=None, residual=0.0, noise=1.0):
     """The allocation for channels (T, K, M) or (K, M), once it is seen that its beams carry its rates."""
-    rates, share = np.array(rates, float), len(rates) if access == "oma" else 1
-    residual = {"oma": 0.0, "sdma": 1.0, "noma": residual}[access]
-    demand = demand_for(np.expm1(rates * share * np.log(2)), noise / share, access != "oma", residual)
     stack = c.reshape(-1, *c.shape[-2:])
-    found = best_beams(stack, demand, Objective(kind, budget, rates, None if weights is None else np.array(weights)))
-    for channel, beams, order, stated in zip(stack, *found[:3], strict=True):
-        assert (carried(channel, beams, order, access, noise, residual) >= stated).all()
+    found = precoded(stack, formulated(rates, access, kind, budget, weights, residual, noise))
+    for channel, beams, order, stated in zip(stack, found.beams, found.order, found.rates, strict=True):
+        np.testing.assert_allclose(carried(channel, beams, order, access, noise, residual), stated, rtol=1e-6)
         assert sorted(order) == (list(range(len(rates))) if access == "noma" else [0] * len(rates))
     return found
 
@@ -114,7 +108,7 @@ def test_a_row_depends_on_its_own_channel_alone(access, kind):
     options = ([1, 2, 1.5], access, kind, None if kind == "least-power" else 30.0)
     together = solved(c, *options)
     for row in range(len(c)):
-        for whole, alone in zip(together, solved(c[row], *options), strict=True):
+        for whole, alone in zip(together[:-1], solved(c[row], *options)[:-1], strict=True):
             np.testing.assert_array_equal(whole[row], alone[0])
 
 

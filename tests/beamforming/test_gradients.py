@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
+from formulations import formulated
 from plain import gaussian
 
 from starnet.base.lanes import packed
-from starnet.beamforming.demand import demand_for
-from starnet.beamforming.objective import Objective
 from starnet.beamforming.optimal import gains, noma, sdma
 from starnet.beamforming.optimal import workspace as work
 from starnet.beamforming.optimal.beam_search import BeamSearch
 from starnet.beamforming.optimal.merit import evaluate
 from starnet.optimizers.descent.phasors import free_phasors
+from starnet.surface import Hardware
 from starnet.surface.parameterisation import parameterisation_of
 
 LINKS = [
@@ -65,12 +65,10 @@ def merit_at(criterion, room, surface_map, x, slope):
     ],
 )
 @pytest.mark.parametrize("access, antennas, residual", LINKS)
-def test_each_objectives_slopes_in_the_surface_shares_and_aims(access, antennas, residual, kind, budget, rates):
+def test_each_objectives_slopes_in_the_surface_shares_and_precoder(access, antennas, residual, kind, budget, rates):
     rng = np.random.default_rng(antennas)
-    objective = Objective(kind, budget, rates, np.array([1, 2, 0.7]))
-    beam_search = BeamSearch(
-        demand_for(2**rates - 1, 1.0, access != "oma", residual), objective, antennas, np.ones((1, 3)), True
-    )
+    formulation = formulated(rates / (3 if access == "oma" else 1), access, kind, budget, [1, 2, 0.7], residual % 1)
+    beam_search = BeamSearch(formulation, antennas, np.ones((1, 3)), True)
     criterion, room = (
         beam_search.criterion._replace(floors=beam_search.terms.floors[0], spans=beam_search.terms.spans[0]),
         beam_search.work,
@@ -78,7 +76,7 @@ def test_each_objectives_slopes_in_the_surface_shares_and_aims(access, antennas,
     room.numbers[work.BUDGET], room.numbers[work.SHARPNESS], room.order[:] = beam_search.terms.budgets[0], 2, (1, 2, 0)
     room.vectors[work.LOADS] = 1
     for model in ("coupled", "independent", "conventional", "time-switching"):
-        phasors, paths = free_phasors(model, 10), packed(gaussian(rng, 3, antennas, 10) / 2)
+        phasors, paths = free_phasors(Hardware(model=model), 10), packed(gaussian(rng, 3, antennas, 10) / 2)
         surface_map = parameterisation_of(paths, np.array([0, 1, 1]), phasors.packed, phasors.joint)
         surface_map.channels[0] = gaussian(rng, 3, antennas)
         x = np.concatenate(

@@ -332,7 +332,7 @@ def test_degrees_are_recognised(trace, content, keys):
         at(trace(content, origin_deg=[20, 10], **keys), 1)
 
 
-def test_degrees_that_nothing_marks_are_doubted_and_can_be_converted(trace):
+def test_degrees_that_nothing_marks_are_warned_of_and_can_be_converted(trace):
     content = table("t,x,y", NORTHWARDS)
     assert "set origin_deg for degrees" in said(trace(content))
     np.testing.assert_allclose(at(trace(content, origin_deg=[10, 20]), 1), [[0, 1.106, 0]], atol=1e-3)
@@ -550,7 +550,7 @@ def test_a_row_without_an_id_stops_the_choice_of_one(trace):
     ],
     ids=range(8),
 )
-def test_a_slow_mover_is_doubted_only_where_a_unit_is_open(trace, content, keys, is_warned_of):
+def test_a_slow_mover_is_warned_of_only_where_a_unit_is_open(trace, content, keys, is_warned_of):
     assert ("never faster" in said(trace(content, **keys))) == is_warned_of
 
 

@@ -3,13 +3,12 @@
 import numpy as np
 import plain
 import pytest
+from formulations import formulated
 from plain import db
 from scipy import stats
 
 import starnet
 from starnet import optimize
-from starnet.base.rates import shannon_sinr
-from starnet.beamforming.demand import demand_of
 from starnet.optimizers import Objective, Optimizer, Problem, RandomOptimizer, Solutions, solve, solve_stack
 from starnet.surface import Hardware
 
@@ -87,7 +86,7 @@ def stack(rows, elements, rates=(2, 1), access="noma", residual=0.0, hardware=No
         3e-5 * plain.gaussian(rng, rows, len(rates)),
         4e-6 * plain.gaussian(rng, rows, len(rates), elements),
     )
-    demand = demand_of(shannon_sinr(rates), plain.NOISE, access, residual)
+    demand = formulated(rates, access, residual=residual, noise=plain.NOISE).demand
     behind = rng.random(direct.shape) < 0.5
     return Problem(direct, cascade, behind, demand, hardware or Hardware(), 7, None, Objective(rates=rates, **aims))
 

@@ -4,13 +4,11 @@ from itertools import product
 
 import numpy as np
 import pytest
+from formulations import formulated, precoded
 from plain import NOISE, db, drop, gaussian
 from plain_beams import carried, effective, general_solver, reference_cases
 
 import starnet
-from starnet.beamforming.demand import demand_of
-from starnet.beamforming.objective import Objective
-from starnet.beamforming.precoding import allocate_beams
 from starnet.surface import Hardware
 
 KINDS = ["least-power", "max-min", "sum-rate"]
@@ -46,10 +44,8 @@ def worth(rates, powers, asked, kind):
 
 def worth_of_surface(link, surface, asked, access, kind):
     asked = np.array(asked, float)
-    objective = Objective(kind, None if kind == "least-power" else 0.1, asked)
-    targets = 2 ** (asked * (len(asked) if access == "oma" else 1)) - 1
-    demand = demand_of(targets, NOISE, access, 0.0, link[1].shape[1], objective)
-    found = allocate_beams(effective(*link, "tr" * 4, *surface)[None], demand, objective)
+    formulation = formulated(asked, access, kind, None if kind == "least-power" else 0.1, noise=NOISE)
+    found = precoded(effective(*link, "tr" * 4, *surface)[None], formulation)
     served = found.rates.all() and found.floor_scale[0] == 1
     return worth(found.rates[0], found.powers, asked, kind) if served else -np.inf
 

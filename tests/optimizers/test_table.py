@@ -11,7 +11,8 @@ from support import ROOT
 import starnet
 from starnet.optimizers import Case, GlobalOptimizer, Objective, Optimizer, solver_for
 from starnet.optimizers.table import TABLE, solver_in
-from starnet.surface import Hardware
+from starnet.optimizers.views.functions import formulation_in
+from starnet.surface import Coupled, Hardware
 
 METHODS = ["ao", "ao-cvxpy", "global", "aligned", "random"]
 MODELS = ["coupled", "independent", "conventional", "mode-switching", "time-switching", "none"]
@@ -39,7 +40,12 @@ def cases():
         uneven = {extra: np.arange(1, users + 1) / sum(range(users + 1))} if extra else {}
         objective = Objective(kind, budget, np.full(users, rate), **uneven)
         yield Case(users, antennas, access, HARDWARE[model, bits], objective)
+    yield Case(2, 1, "noma", Hardware(model=Restated()), Objective(rates=np.ones(2)))
     yield Case(2, 1, "noma", HARDWARE["coupled", None], Objective("sum-rate", 0.1, np.zeros(2), np.zeros(2)))
+
+
+class Restated(Coupled):
+    kind = "test-restated-coupled"
 
 
 HARDWARE = {(model, bits): Hardware(model=model, phase_bits=bits) for model in MODELS for bits in (None, 2)}
@@ -47,7 +53,7 @@ HARDWARE = {(model, bits): Hardware(model=model, phase_bits=bits) for model in M
 
 def outcome(method, case):
     try:
-        return solver_in(method, case)
+        return solver_in(method, formulation_in(case), case.hardware, case.antennas, users=case.users)
     except starnet.InputError as error:
         return re.sub(r"not \d", "not {users}", str(error).replace(f"method {method!r}", "method {method}"))
 

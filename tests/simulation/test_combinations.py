@@ -104,7 +104,7 @@ def check(choice):
         return
     assert not is_refused(**choice), choice
     run, blocks = (Drops if scenario.drops else Timeline)(scenario), []
-    run._record = lambda slots, events: blocks.append(slots)
+    run._record = lambda slots, *_: blocks.append(slots)
     run.finish()
     slots = {name: np.concatenate([block[name] for block in blocks]) for name in ("ap_power", "sinr", "outcome")}
     assert len(slots["sinr"]) == scenario.slots and np.isfinite(slots["sinr"]).all(), choice

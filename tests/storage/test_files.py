@@ -165,7 +165,7 @@ def flip_a_logged_byte(path):
     ("spoil", "message"),
     [
         (lambda path: set_attribute(path, "complete", 0), "is incomplete"),
-        (lambda path: set_attribute(path, "format_version", 3), "has the newer format 3"),
+        (lambda path: set_attribute(path, "format_version", 4), "has the newer format 4"),
         (lambda path: path.write_bytes(path.read_bytes()[:-5000]), "is truncated"),
         (lambda path: path.write_bytes(path.read_bytes()[:300]), "is truncated"),
         (lambda path: path.write_bytes(b""), "is truncated"),

@@ -174,7 +174,7 @@ def _plot_decibels(ax: "Axes", times: Reals, levels: Reals, **line: Any) -> None
 
 def _causes(run: Run) -> int:
     """A user's rows in the strip. Only NOMA has SIC to fail."""
-    return 2 if run.scenario["radio"]["access"] == "noma" and len(run.users) > 1 else 1
+    return 2 if run.scenario["traits"].has_sic else 1
 
 
 def _draw_outcomes(ax: "Axes", run: Run, window: range) -> None:

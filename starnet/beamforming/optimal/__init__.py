@@ -1,7 +1,7 @@
-"""Beams for any access scheme, number of antennas and objective.
+"""The tuned search for the optimal beams of NOMA, OMA and SDMA, under least power, max-min and sum rate.
 
 A scheme (`gains`, `sdma`, `noma`) gives the least power for SINR targets, with its gradients. `merit` builds the
-objectives on that, `search` descends on them, and `finish` turns the result into beams that carry their rates.
+objectives on that, `search` descends on them, and `finish` turns the result into beams.
 """
 
 from starnet.beamforming.optimal.fixed_channel import best_beams

@@ -1,4 +1,4 @@
-"""A demand and an objective in the form that the search takes, and its result in the form that callers take."""
+"""A formulation in the form that the search takes, and its result in the form that callers take."""
 
 import math
 from functools import cache
@@ -9,8 +9,8 @@ import numpy as np
 from starnet.base.jit import address_of
 from starnet.base.lbfgs import room_for
 from starnet.base.types import Complexes, Reals
-from starnet.beamforming.demand import Demand, band_share
-from starnet.beamforming.objective import Allocation, Objective
+from starnet.beamforming.beams import Beams
+from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.optimal import gains, noma, sdma
 from starnet.beamforming.optimal.finish import SPARE_RATE, finish
 from starnet.beamforming.optimal.merit import LEAST_POWER, MOST_MET, OWN_SPLIT, RATES, Criterion, evaluate
@@ -27,39 +27,35 @@ class Found(NamedTuple):
     """The result of a search. The variables and the history are the last row's."""
 
     rows: Rows
-    beam_variables: Reals  # the shares and any aims
+    beam_variables: Reals  # the shares and any precoder coefficients
     history: Reals  # merits
 
 
 class BeamSearch:
     """One scheme and one objective, for T channels whose users have about the gains `strengths` (T, K)."""
 
-    def __init__(
-        self, demand: Demand, objective: Objective, antennas: int, strengths: Reals, has_surface: bool
-    ) -> None:
-        self.access, self.users, self.noise = demand.access, strengths.shape[1], demand.noise
-        self.sets_rates, self.has_shares = objective.kind != "least-power", objective.kind == "sum-rate"
-        self.budget = float(objective.budget or 0) if self.sets_rates else 0.0
-        self.bits_per_nat = band_share(self.access, self.users) / math.log(2)
+    def __init__(self, formulation: Formulation, antennas: int, strengths: Reals, has_surface: bool) -> None:
+        demand, objective, self.users = formulation.demand, formulation.objective, strengths.shape[1]
+        self.noise, self.has_sic, self.is_superposed = demand.noise, demand.has_sic, demand.superposed
+        self.sets_rates, self.has_shares = objective.sets_rates, objective.has_floors
+        self.budget = float(formulation.budget or 0) if self.sets_rates else 0.0
+        self.bits_per_nat = formulation.multiplex.share / math.log(2)
         self.residual = float(demand.residual)
         self.work = workspace_for(self.users, self.residual, demand.superposed)
 
         self.floors, self.has_floors = np.log1p(demand.targets), any(demand.targets.tolist())
-        if self.has_floors and self.sets_rates and objective.rates is not None:
-            self.floors = np.sign(self.floors) * objective.rates * ((1 + SPARE_RATE) / self.bits_per_nat)
-        weights, self.top_weight = self.work.vectors[WEIGHTS], 1.0
-        if self.has_shares and objective.weights is not None:
-            self.top_weight = max(objective.weights.tolist()) or 1.0
-            np.divide(objective.weights, self.top_weight, out=weights)
-        elif self.has_shares:
-            weights.fill(1)
+        if self.has_floors and self.sets_rates:
+            self.floors = formulation.wanted * ((1 + SPARE_RATE) / self.bits_per_nat)
+        weights, self.top_weight = self.work.vectors[WEIGHTS], max(formulation.weights.tolist()) or 1.0
+        if self.has_shares:
+            np.divide(formulation.weights, self.top_weight, out=weights)
 
         scheme, kind = gains.least_power, RATES if self.sets_rates else LEAST_POWER
-        if antennas > 1 and self.users > 1 and self.access != "oma":
-            scheme = noma.least_power if self.access == "noma" else sdma.least_power
-            if self.access == "sdma" and self.has_shares and not self.has_floors:
+        if antennas > 1 and self.users > 1 and self.is_superposed:
+            scheme = noma.least_power if self.has_sic else sdma.least_power
+            if not self.has_sic and self.has_shares and not self.has_floors:
                 scheme, kind = sdma.inverse_sum_rate, OWN_SPLIT
-        self.has_precoder = scheme is noma.least_power
+        self.has_precoder = self.has_sic and antennas > 1 and self.users > 1
         # With one antenna and interference, a user alone is a local optimum that a descent nears only slowly.
         # The search rounds so small a rest to 0, unless the favoured user has no share to take.
         self._rest = 1e-4 if antennas == 1 and self.residual > 0 else 0.1
@@ -101,14 +97,11 @@ class BeamSearch:
         kept = search(self.criterion, self.work, surface_map, starts, effort, self.terms, rows, points, room, history)
         return Found(rows, points[1, 2 * surface_map.paths.shape[2] :], history[1, :kept])
 
-    def allocation(self, rows: Rows) -> Allocation:
-        """The beams in √W. Under least power, a row whose targets were not met has none."""
-        beams, shape = np.zeros(rows.channels.shape, complex), rows.targets.shape
-        found = Allocation(beams, np.zeros(shape, np.int8), np.zeros(shape), np.empty(len(beams)))
-        floors = self.floors if self.has_shares else np.zeros(self.users)
-        units = float(self.noise), self.budget, self.bits_per_nat
-        finish(self.work, self.terms, rows, floors, self.access == "noma", units, *found)
-        return found._replace(beams=abs(beams).astype(complex)) if rows.channels.shape[2] == 1 else found
+    def beams(self, rows: Rows) -> Beams:
+        """Under least power, a row whose targets were not met has none."""
+        beams, order = np.zeros(rows.channels.shape, complex), np.zeros(rows.targets.shape, np.int8)
+        finish(self.work, self.terms, rows, self.has_sic, (float(self.noise), self.budget), beams, order)
+        return Beams.in_one_order(abs(beams).astype(complex) if rows.channels.shape[2] == 1 else beams, order)
 
     def measures(self, merits: Reals) -> Reals:
         """The last row's merits as watts, as the factor on max-min's rates, or as a weighted sum rate."""

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from starnet.access.sinr import leftover
 from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import dot, scaled, squared
 from starnet.beamforming.optimal.power_allocation import DUALS, GAINS, NEEDS, SYSTEM, couple, least_powers
@@ -80,7 +81,7 @@ def _differentiate(work: Workspace) -> None:
             by_gain = -multipliers[m] * tables[DUALS, k, m] * tables[NEEDS, k, m]
             for i in range(users):
                 if i != m:
-                    residual = 1.0 if order[m] > order[i] else numbers[SIC_RESIDUAL]
+                    residual = leftover(order, m, i, numbers[SIC_RESIDUAL])
                     by_gain += powers[m] * multipliers[i] * tables[DUALS, k, i] * residual
             by_gain /= vectors[_SIZES, m]
             by_size -= by_gain * tables[GAINS, k, m]

@@ -1,13 +1,14 @@
 """The least powers for given directions and a given decoding order, under any scheme.
 
-With the gains `g_km = |c_k u_m|²`, message m needs `p_m = ρ_m max_k (1 + Σ_j leak_mj p_j g_kj) / g_km`, over the users
-who decode it. `leak_mj` is 1 for a message j that is decoded after m, and the scheme's leak for any other.
+With the gains `g_km = |c_k u_m|²`, message m needs `p_m = ρ_m max_k (noise and interference at k) / g_km`, over the
+users k who decode it.
 """
 
 import math
 
 import numpy as np
 
+from starnet.access.sinr import disturbance, leftover
 from starnet.base.jit import inner_kernel
 from starnet.beamforming.optimal.workspace import (
     EXACT,
@@ -77,27 +78,21 @@ def couple(work: Workspace) -> None:
             total = 0.0
             for k in range(len(order)):
                 total += tables[DUALS, k, m] * tables[GAINS, k, j]
-            tables[SYSTEM, m, j] = (
-                1.0 if j == m else -total * (1.0 if order[j] > order[m] else work.numbers[SIC_RESIDUAL])
-            )
+            tables[SYSTEM, m, j] = 1.0 if j == m else -total * leftover(order, j, m, work.numbers[SIC_RESIDUAL])
 
 
 @inner_kernel
 def need(work: Workspace, m: int) -> float:
-    """The power that message m needs beside the present powers of the others. Writes its needs and prices."""
+    """The power that message m needs beside the present powers of the others. Writes its needs and dual variables."""
     vectors, _, tables, order, numbers = work
     users, target, most, worst = len(order), vectors[TARGETS, m], 0.0, m
+    received = tables[SYSTEM, 0]  # `couple` writes that layer only afterwards.
     for k in range(users):
         tables[NEEDS, k, m] = tables[DUALS, k, m] = 0.0
         if target > 0 and (k == m or (order[k] > order[m] and vectors[TARGETS, k] > 0)):
-            noise = 1.0
             for j in range(users):
-                if j != m:
-                    noise += (
-                        vectors[POWERS, j]
-                        * tables[GAINS, k, j]
-                        * (1.0 if order[j] > order[m] else numbers[SIC_RESIDUAL])
-                    )
+                received[j] = vectors[POWERS, j] * tables[GAINS, k, j]
+            noise = disturbance(received, order, m, 1.0, numbers[SIC_RESIDUAL])
             tables[NEEDS, k, m] = noise / tables[GAINS, k, m]
             if not tables[NEEDS, k, m] <= most:
                 most, worst = tables[NEEDS, k, m], k

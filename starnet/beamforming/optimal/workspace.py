@@ -7,6 +7,7 @@ noise is 1. The channels `C` (K, M) enter only as `C C^H`, so the number of ante
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from starnet.base.jit import inner_kernel
 from starnet.base.types import Complexes, Indices, Reals
@@ -53,15 +54,18 @@ class Workspace(NamedTuple):
     numbers: Reals  # (6,)
 
 
+@register_jitable  # type: ignore[untyped-decorator]
 def workspace_for(users: int, residual: float, superposed: bool) -> Workspace:
     """Room for one scheme to serve this many users."""
-    return Workspace(
-        np.zeros((10, users)),
-        np.zeros((7, users, users), complex),
-        np.zeros((4, users, users)),
-        np.zeros(users, np.int64),
-        np.array((residual, float(superposed), float(EXACT), 0.0, 0.0, 1e-12)),
+    numbers = np.zeros(6)
+    numbers[SIC_RESIDUAL], numbers[SUPERPOSED], numbers[SHARPNESS], numbers[PRECISION] = (
+        residual,
+        superposed,
+        EXACT,
+        1e-12,
     )
+    matrices, order = np.zeros((7, users, users), np.complex128), np.zeros(users, np.int64)
+    return Workspace(np.zeros((10, users)), matrices, np.zeros((4, users, users)), order, numbers)
 
 
 @inner_kernel

@@ -1,5 +1,5 @@
-"""Quasi-Newton descent on a surface's free phases, with the best beams inside. It serves every objective and scheme."""
+"""Quasi-Newton descent on a surface with its beams: tuned for the built-in parts, and general for any."""
 
-from starnet.optimizers.descent.surfaces import descend
+from starnet.optimizers.descent.surfaces import general_descent, tuned_descent
 
-__all__ = ["descend"]
+__all__ = ["general_descent", "tuned_descent"]

@@ -10,7 +10,6 @@
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from starnet.base.phasors import scaled, unit
 from starnet.base.types import Complexes, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.surface import Hardware
+from starnet.surface.states import COUPLED, INDEPENDENT
 
 
 class Phasors:
@@ -29,19 +29,19 @@ class Phasors:
         self.blend, self.packed, self.joint = blend, packed(blend), joint
         self.serving = np.ascontiguousarray(blend.any(axis=1))  # (2, N)
         # An element moves the merit by about 1/N. Phasors of this size make it curve as much in them as in the beams.
-        self._size = 0.3 / math.sqrt(blend.shape[2])
+        self.size = 0.3 / math.sqrt(blend.shape[2])
 
     def variables(self, surface: Complexes) -> Reals:
         """The variables that give an allowed surface."""
         z = (self.blend.conj() * surface[:, None]).sum(axis=0)
-        return self._size * packed(z if self.joint else np.exp(1j * np.angle(z)), padding=1).ravel()
+        return self.size * packed(z if self.joint else np.exp(1j * np.angle(z)), padding=1).ravel()
 
     def with_random(self, seed: int, beam_variables: Reals) -> Reals:
         """Each row of the beams' variables, after those of a random surface with an even split."""
         own = 2 * self.packed.shape[2]
         variables = np.empty((len(beam_variables), own + beam_variables.shape[1]))
         variables[:, own:] = beam_variables
-        _draw(seed & SEED_MASK, own // 2, self._size * (0.5**0.5 if self.joint else 1.0), variables)
+        _draw(seed & SEED_MASK, own // 2, self.size * (0.5**0.5 if self.joint else 1.0), variables)
         return variables
 
 
@@ -55,21 +55,26 @@ def _draw(seed: int, count: int, size: float, variables: Reals) -> None:
             variables[start, at], variables[start, at + LANES] = z.real, z.imag
 
 
+def free_phasors(hardware: Hardware, elements: int) -> Phasors:
+    """A built-in model without its steps of phase and amplitude."""
+    serving = (hardware.serving(behind, elements).indices(elements) for behind in (False, True))
+    return _free_phasors(hardware.coupling, elements, *serving)
+
+
 @lru_cache(maxsize=16)
-def free_phasors(model: Any, elements: int) -> Phasors:
-    """A model without its steps of phase and amplitude."""
+def _free_phasors(coupling: int, elements: int, *serving: tuple[int, int, int]) -> Phasors:
     blend = np.zeros((2, 2, elements), complex)
-    if model in ("coupled", "mode-switching"):
+    if coupling == COUPLED:
         blend[:] = 0.5
         blend[1, 1] = -0.5
     else:
         for side in range(2):
-            blend[side, side, Hardware(model=model).serving(bool(side), elements)] = 1
-    return Phasors(blend, model == "independent")
+            blend[side, side, slice(*serving[side])] = 1
+    return Phasors(blend, coupling == INDEPENDENT)
 
 
 def turning_phasors(hardware: Hardware, surface: Complexes) -> Phasors:
     """The surfaces that differ from this one in their phases alone."""
     blend = np.zeros((2, 2, surface.shape[1]), complex)
-    blend[0, 0], blend[1, int(hardware.model == "independent")] = surface
+    blend[0, 0], blend[1, int(hardware.coupling == INDEPENDENT)] = surface
     return Phasors(blend, False)

@@ -1,39 +1,63 @@
-"""The descent for each kind of surface: continuous, discrete, or absent."""
+"""The descent for each kind of surface. A discrete one is rounded from the continuous answer, and then searched."""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
-from starnet.beamforming.objective import Allocation
-from starnet.beamforming.optimal import best_beams
-from starnet.optimizers.descent.discrete import best_states
-from starnet.optimizers.descent.joint import JointSearch
-from starnet.optimizers.interface import Coefficients, Problem
+from starnet.base.types import Complexes
+from starnet.optimizers.descent.general import GeneralSearch
+from starnet.optimizers.descent.search import JointSearch, P
+from starnet.optimizers.descent.tuned import TunedSearch
+from starnet.optimizers.problems import Problems, Settings, Surfaces, unproven
+from starnet.optimizers.state_search import search_states
+
+_MOST_ROUNDS, _MOST_KICKS = 4, 100
+_merit = attrgetter("merit")
 
 
-def descend(
-    problem: Problem, tolerance: float = 1e-4, max_iterations: int = 200, starts: int | None = None
-) -> tuple[Coefficients, Allocation]:
-    """A locally best surface, and its beams as an allocation of one row. A user who cannot be served gets no beam.
+def tuned_descent(problem: Problems, settings: Settings) -> Surfaces:
+    """For a stack of one, with built-in parts and one subband."""
+    return _descend(TunedSearch, problem, settings)
 
-    Args:
-        problem: with one antenna or several. Under least power, its budget and shares are ignored.
-        tolerance: the best start ends when two iterations running improve the objective by well under this fraction.
-        max_iterations: the most iterations of one descent.
-        starts: how many random surfaces to start from, beside `problem.start`.
-    """
-    hardware, elements = problem.hardware, problem.cascade.shape[1]
-    joint = JointSearch(problem, tolerance, max_iterations)
-    terms = joint.beam_search.terms
-    if hardware.model == "none" or not (np.count_nonzero(terms.floors) or np.count_nonzero(terms.spans)):
-        t, r = hardware.nearest(*np.ones((2, elements), complex))
-        return Coefficients(t, r), best_beams(problem.channels(t, r)[None], problem.demand, problem.objective)
 
-    warm = None if problem.start is None else np.array(hardware.nearest(*problem.start[:2])[::-1])
-    point = joint.from_scratch(starts, warm)
-    iterations, history = len(point.found.history) - 1, joint.beam_search.measures(point.found.history)
-    if hardware.is_discrete:
-        point, history = best_states(joint, point, warm), history[:0]
-    r, t = point.surface
-    allocation = joint.beam_search.allocation(point.found.rows)
-    if not np.count_nonzero(allocation.rates):
-        allocation = best_beams(problem.channels(t, r)[None], problem.demand, problem.objective)
-    return Coefficients(t, r, None, iterations, history), allocation
+def general_descent(problem: Problems, settings: Settings) -> Surfaces:
+    """For a stack of one, with any parts."""
+    return _descend(GeneralSearch, problem, settings)
+
+
+def _descend(
+    kind: Callable[[Problems, float, int], JointSearch[Any]], problem: Problems, settings: Settings
+) -> Surfaces:
+    """A locally best surface with its beams. Under least power, a budget and a fixed split are left aside."""
+    hardware, search = problem.hardware, kind(problem, settings.tolerance, settings.max_iterations)
+    if not search.has_users:
+        t, r = hardware.nearest(*np.ones((2, problem.cascade.shape[3]), complex))
+        return unproven(t[None], r[None])
+    warm = None if problem.start is None else np.array(hardware.nearest(*problem.start)[::-1])
+    point = search.from_scratch(settings.starts, warm)
+    iterations, history = search.progress(point)
+    if (
+        hardware.is_discrete or hardware.angles
+    ):  # A plug-in's angles have local optima that a jump of one element leaves.
+        point, history = _best_states(search, problem, point, warm, settings.tolerance), history[:0]
+    surface = np.ascontiguousarray(point.surface)
+    return Surfaces(surface[1:], surface[:1], (np.nan,), (iterations,), history, search.beams(point))
+
+
+def _best_states(search: JointSearch[P], problem: Problems, relaxed: P, warm: Complexes | None, tolerance: float) -> P:
+    """The best allowed surface found: never worse than the rounded one or the warm one, with their best beams."""
+    hardware, rng = problem.hardware, np.random.default_rng([problem.seed, 1])
+    rounded, states = np.array(hardware.nearest(*relaxed.surface[::-1])[::-1]), hardware.states()
+    best = min((search.held(surface) for surface in (rounded, warm) if surface is not None), key=_merit)
+    for round_ in range(_MOST_ROUNDS):
+        # A kick costs O(N) and matters most on a small surface, so their number falls as N grows.
+        kicks = min(search.kicked_elements // rounded.shape[1], _MOST_KICKS) // (1 + round_)
+        for origin in [relaxed, best] if round_ == 0 else [best]:
+            starts = np.array([origin.surface])
+            swept, _ = search_states(*search.cost_of_channels(origin), states, starts, kicks, max(tolerance, 1e-7), rng)
+            before, best = best, min(best, search.turned(search.held(swept, near=origin)), key=_merit)
+        if round_ and not best.merit < before.merit - tolerance:
+            break
+    return best

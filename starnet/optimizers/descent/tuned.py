@@ -1,19 +1,23 @@
-"""One problem's surface and beams, searched together."""
+"""The tuned search for one problem's surface and beams together."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel
+from starnet.base.jit import address_of, entry_kernel
 from starnet.base.lanes import LANES, unpacked
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.beamforming.beams import Beams
 from starnet.beamforming.optimal.beam_search import BeamSearch, Found
 from starnet.beamforming.optimal.fixed_channel import search_beams
+from starnet.beamforming.optimal.merit import Criterion, chain_to_channels, merit
 from starnet.beamforming.optimal.starts import RESUMED, Effort, Starts
-from starnet.optimizers.descent.phasors import Phasors, free_phasors
-from starnet.optimizers.interface import Problem
+from starnet.beamforming.optimal.workspace import GRAM, LAST_RATE, PRECISION, SHARPNESS, Workspace, fill_gram
+from starnet.optimizers.descent.phasors import Phasors, free_phasors, turning_phasors
+from starnet.optimizers.problems import Problems
+from starnet.optimizers.state_search import BY_TRIAL, TRIAL, channels_for
 from starnet.surface.parameterisation import THETA, parameterisation_of
 
 _ROUNDS, _EVEN_STARTS = 3, 2
@@ -23,7 +27,7 @@ _AMPLE_SINR = 100.0
 _FAVOURING = np.sqrt(0.2) * np.array([[[2], [1j]], [[1j], [2]]])
 
 
-class Point(NamedTuple):
+class TunedPoint(NamedTuple):
     """A surface (2, N), and the search that gave its beams."""
 
     surface: Complexes
@@ -40,37 +44,35 @@ class Point(NamedTuple):
         return Starts(variables[None], self.found.rows.orders, np.array([RESUMED], np.int64))
 
 
-class JointSearch:
-    """Descents on one problem."""
+class TunedSearch:
+    """A `JointSearch` for the built-in parts on one subband, with the optimal beams inside."""
 
-    def __init__(self, problem: Problem, tolerance: float, max_iterations: int) -> None:
-        users, elements = problem.cascade.shape[:2]
+    kicked_elements = 600
+
+    def __init__(self, problem: Problems, tolerance: float, max_iterations: int) -> None:
         self.problem, self.tolerance, self.max_iterations = problem, float(tolerance), max_iterations
-        self.direct = np.array(problem.direct, complex, order="C").reshape(1, users, -1)
-        self.cascade = np.array(problem.cascade, complex, order="C").reshape(users, elements, -1)
-        self.sides, self.phasors = problem.behind.astype(np.int64), free_phasors(problem.hardware.model, elements)
-        antennas = self.cascade.shape[2]
+        self.direct, self.cascade, self.sides = (
+            problem.direct[0],
+            problem.cascade[0, 0],
+            problem.behind[0].astype(np.int64),
+        )
+        users, elements, antennas = self.cascade.shape
+        self.phasors = free_phasors(problem.hardware, elements)
         strengths, self._paths = np.empty((1, users)), np.zeros((users, antennas, self.phasors.packed.shape[2]))
         _survey(self.direct, self.cascade, self.sides, self.phasors.serving, strengths, self._paths)
-        self.beam_search = BeamSearch(problem.demand, problem.objective, antennas, strengths, has_surface=True)
+        self.beam_search = BeamSearch(problem.formulation, antennas, strengths, has_surface=True)
         self._paths *= 1 / self.beam_search.terms.scales.item()
+        terms = self.beam_search.terms
+        self.has_users = bool(np.count_nonzero(terms.floors) or np.count_nonzero(terms.spans))
 
-    def from_scratch(self, count: int | None, warm: Complexes | None) -> Point:
-        """The best of `count` random surfaces and a warm one, each after its descent."""
+    def from_scratch(self, count: int | None, warm: Complexes | None) -> TunedPoint:
         beam_search, tolerance = self.beam_search, self.tolerance
-        total = count or max(
-            8, beam_search.users * (8 if beam_search.access == "noma" or beam_search.shares_have_traps else 2)
-        )
+        total = count or max(8, beam_search.users * (8 if beam_search.has_sic or beam_search.shares_have_traps else 2))
         variables, orders, stages = beam_search.beam_starts(total, even=_EVEN_STARTS)
         starts = Starts(self.phasors.with_random(self.problem.seed, variables), orders, stages)
-        if (
-            beam_search.access == "noma"
-            and beam_search.has_shares
-            and beam_search.has_floors
-            and self.cascade.shape[2] == 1
-        ):
+        if beam_search.has_sic and beam_search.has_shares and beam_search.has_floors and self.cascade.shape[2] == 1:
             self._favour(starts.variables[_EVEN_STARTS:])
-        may_be_easy = beam_search.sets_rates and beam_search.access == "sdma" and not count
+        may_be_easy = beam_search.sets_rates and beam_search.is_superposed and not beam_search.has_sic and not count
         effort = Effort(tolerance, 0.003 * tolerance, _ROUNDS, _AMPLE_SINR if may_be_easy else np.inf)
         if warm is None:
             return self._search(self.phasors, starts, effort)
@@ -80,16 +82,37 @@ class JointSearch:
         # NOMA descends on a smoothed merit, which a short descent may improve while the true one worsens.
         return found if found.merit <= earlier.merit else earlier
 
-    def resume(self, phasors: Phasors, point: Point) -> Point:
-        """Descend from a point, among these surfaces."""
+    def progress(self, point: TunedPoint) -> tuple[int, Reals]:
+        return len(point.found.history) - 1, self.beam_search.measures(point.found.history)
+
+    def turned(self, point: TunedPoint) -> TunedPoint:
+        if self.problem.hardware.phase_bits:
+            return point
+        phasors = turning_phasors(self.problem.hardware, point.surface)
         return self._search(
             phasors, point.start(phasors.variables(point.surface)), Effort(self.tolerance, self.tolerance, 0)
         )
 
-    def held(self, surface: Complexes, near: Point | None = None) -> Point:
-        """A surface with its best beams, searched afresh or from those of a point near it."""
-        c = self.problem.channels(surface[1], surface[0])[None]
-        return Point(surface, search_beams(self.beam_search, c, None if near is None else near.start(np.empty(0))))
+    def cost_of_channels(self, point: TunedPoint) -> tuple[tuple[int, Any], Complexes, Complexes, Indices]:
+        search, scale = self.beam_search, self.beam_search.terms.scales[0]
+        search.work.order[:] = point.found.rows.orders[0]
+        search.work.numbers[[SHARPNESS, PRECISION, LAST_RATE]] = 4, 1e-4, 0
+        context = search.criterion, search.work, np.array([point.found.beam_variables] * 2)
+        channels = channels_for(self.direct[0] / scale)
+        return (
+            (address_of(_merit_of_channels, (context, channels)), context),
+            channels,
+            self.cascade / scale,
+            self.sides,
+        )
+
+    def beams(self, point: TunedPoint) -> Beams | None:
+        beams = self.beam_search.beams(point.found.rows)
+        return beams if np.count_nonzero(beams.vectors) else None
+
+    def held(self, surface: Complexes, near: TunedPoint | None = None) -> TunedPoint:
+        c = self.problem.channels(surface[1:], surface[:1])[0]
+        return TunedPoint(surface, search_beams(self.beam_search, c, None if near is None else near.start(np.empty(0))))
 
     def _favour(self, starts: Reals) -> None:
         """Co-phase start k's surface with user k, who has most of its spare rate.
@@ -102,10 +125,10 @@ class JointSearch:
             variables = self.phasors.variables(_FAVOURING[side] * phases)
             start[: len(variables)] = variables
 
-    def _search(self, phasors: Phasors, starts: Starts, effort: Effort) -> Point:
+    def _search(self, phasors: Phasors, starts: Starts, effort: Effort) -> TunedPoint:
         surface_map = parameterisation_of(self._paths, self.sides, phasors.packed, phasors.joint)
         found = self.beam_search.search(self.direct, surface_map, starts, effort, self.max_iterations)
-        return Point(unpacked(surface_map.room[THETA : THETA + 2], self.cascade.shape[1]), found)
+        return TunedPoint(unpacked(surface_map.room[THETA : THETA + 2], self.cascade.shape[1]), found)
 
 
 @entry_kernel
@@ -126,3 +149,12 @@ def _survey(
                 paths[k, m, at], paths[k, m, at + LANES] = cascade[k, n, m].real, cascade[k, n, m].imag
             reach += math.sqrt(gain)
         strengths[0, k] = reach * reach
+
+
+@entry_kernel
+def _merit_of_channels(given: tuple[tuple[Criterion, Workspace, Reals], Complexes]) -> float:
+    (criterion, work, x), c = given
+    fill_gram(c[TRIAL], work.matrices[GRAM])
+    value, _ = merit(criterion, work, x[0], x[1])
+    chain_to_channels(work, c[TRIAL], c[BY_TRIAL])
+    return value

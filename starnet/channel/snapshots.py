@@ -1,0 +1,35 @@
+"""Positions and channels as starnet holds them inside: always with the axes slot, subband, user or element, antenna."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.channel.interface import Channels
+
+
+class Snapshots(NamedTuple):
+    """The world in T slots."""
+
+    time: Reals  # (T,) seconds
+    position: Reals  # (T, K, 3) metres
+    behind: Flags  # (T, K)
+    d: Complexes  # (T, S, K, M)
+    g: Complexes  # (T, S, N, M), or with one slot where it is still
+    v: Complexes  # (T, S, K, N)
+
+    def channels(self) -> Channels:
+        """As files and users have them: a `g` for every slot, no subband axis, and an antenna axis only for several."""
+        antennas = 0 if self.d.shape[3] == 1 else slice(None)
+        d, g = self.d[:, 0, :, antennas], self.g[:, 0, :, antennas]
+        return Channels(d, np.broadcast_to(g, (len(d), *g.shape[1:])), self.v[:, 0])
+
+    def rows(self, rows: slice | Indices) -> "Snapshots":
+        """Some of the slots."""
+        time, position, behind, d, g, v = self
+        return Snapshots(time[rows], position[rows], behind[rows], d[rows], g if len(g) == 1 else g[rows], v[rows])
+
+    def through(self, transmission: Complexes, reflection: Complexes) -> "Snapshots":
+        """With each slot's surface (T, N) counted as part of the direct channels."""
+        coefficients = np.where(self.behind[..., None], transmission[:, None], reflection[:, None])
+        return self._replace(d=self.d + np.einsum("...kn,...nm->...km", self.v.conj() * coefficients[:, None], self.g))

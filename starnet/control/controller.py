@@ -1,0 +1,165 @@
+"""From pilots to a plan, for a slot of a timeline or for a stack of drops."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from starnet.base.types import Complexes, Indices, Reals
+from starnet.beamforming.formulation import Formulation
+from starnet.channel.snapshots import Snapshots
+from starnet.control.sounder import ChannelSounder
+from starnet.optimizers import Optimizer
+from starnet.optimizers.interface import planner_of
+from starnet.optimizers.plan import Plan
+from starnet.optimizers.problems import Problems, Start
+from starnet.optimizers.solving import solve_all
+from starnet.surface import Hardware
+
+_GAPS_REMEMBERED = 5
+
+
+@dataclass(slots=True, eq=False)
+class Request:
+    """A reconfiguration, with its times in slots, or a stack of drops that each count on by one from the first."""
+
+    number: int
+    reason: str
+    requested: int
+    applied: int
+    target: int  # the middle of its expected life
+    position: Reals  # (K, 3) when it was requested
+    problems: Problems  # as they were estimated
+    is_effective: bool  # Its pilots went through the surface as it is set, so `problems` has no cascaded channels.
+    plan: Plan = field(init=False)  # once it is decided
+
+
+def counted_on(requests: Sequence[Request], name: str) -> Indices:
+    """One of the requests' numbers or slots, for each of their rows."""
+    firsts = np.array([getattr(request, name) for request in requests])
+    return firsts if len(requests) > 1 else firsts + np.arange(len(requests[0].problems.direct))
+
+
+class Controller:
+    """Estimates the channels and calls the optimiser: on a timeline from its last answer, and for a drop afresh.
+
+    An optimiser that needs no element's channel has an `effective_sounder`. `delay` and any `period` are in slots.
+    """
+
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        formulation: Formulation,
+        hardware: Hardware,
+        sounder: ChannelSounder,
+        effective_sounder: ChannelSounder | None,
+        seed: int,
+        slot_s: float,
+        delay: int,
+        period: int,
+    ) -> None:
+        self._optimizer, self._formulation, self._hardware = planner_of(optimizer), formulation, hardware
+        self._sounder, self._effective_sounder = sounder, effective_sounder
+        self._seed, self._slot_s, self._delay, self._period = seed, slot_s, delay, period
+        self._start: Start = None
+        self._count = self._requested = 0
+        self._gaps: list[int] = []
+
+    def request(self, world: Snapshots, row: int, slot: int, reason: str, sounds_elements: bool) -> Request:
+        """Sound the channels in a slot, which is that row of the world. The request is yet to be decided."""
+        gaps, is_effective = self._gaps_with(slot), self._effective_sounder is not None and not sounds_elements
+        applied, target = self._timing(slot, gaps)
+        problems = self._measure(
+            self._effective_sounder if is_effective else self._sounder, world, slice(row, row + 1), slot, target
+        )
+        self._count, self._requested, self._gaps = self._count + 1, slot, gaps
+        return Request(self._count - 1, reason, slot, applied, target, world.position[row], problems, is_effective)
+
+    def request_drops(self, world: Snapshots, first: int) -> Request:
+        """Sound every row of the world, of which the first is that drop."""
+        problems = self._measure(self._effective_sounder or self._sounder, world, slice(None), first, None)
+        return Request(
+            first, "initial", first, first, first, world.position[0], problems, bool(self._effective_sounder)
+        )
+
+    def sound_elements(self, request: Request, world: Snapshots, row: int) -> None:
+        """Sound each element after all, in the slot of a request, for someone who chooses the surface."""
+        request.problems = self._measure(self._sounder, world, slice(row, row + 1), request.requested, request.target)
+        request.is_effective = False
+
+    def preview(self, world: Snapshots, row: int, slot: int) -> Problems:
+        """What sounding each element would find in this slot. Nothing is used up or remembered."""
+        _, target = self._timing(slot, self._gaps_with(slot))
+        return self._measure(self._sounder.spare(), world, slice(row, row + 1), slot, target)
+
+    def solve(self, request: Request, own: tuple[Complexes, Complexes] | None = None) -> Plan:
+        """The optimiser's plan, or the best beams for one's `own` T and R before insertion loss.
+
+        A user whose target no power can meet just now gets none, and so is in outage.
+        """
+        problems = request.problems
+        if own is None and problems.start is not self._start:
+            problems = problems._replace(start=self._start)
+        return solve_all(self._optimizer, problems, own)
+
+    def adopt(self, request: Request, plan: Plan) -> None:
+        """Decide a timeline's request. The optimiser will next start from its surface."""
+        request.plan, (t, r) = plan, (plan.transmission[0], plan.reflection[0])
+        hardware = self._hardware
+        self._start = (t / hardware.efficiency, r / hardware.efficiency) if hardware.insertion_loss_db else (t, r)
+
+    def errors(
+        self, requests: Sequence[Request], world: Snapshots, first: int, slots: int, at: Callable[[Indices], Snapshots]
+    ) -> Reals:
+        """Each estimate's NMSE against the channels at its target, and their energy: (2, E, K).
+
+        `world` begins with the slot `first`, and `at` gives any other. Past the run's `slots` both are NaN.
+        """
+        direct, cascade = (_joined([request.problems[part] for request in requests]) for part in range(2))
+        targets, errors = counted_on(requests, "target"), np.full((2, *direct.shape[::2]), np.nan)
+        is_here = (first <= targets) & (targets < first + len(world.d))
+        is_effective = np.broadcast_to([request.is_effective for request in requests], targets.shape)
+        for here, effective in ((True, False), (False, False), (True, True), (False, True)):
+            chosen = np.flatnonzero((is_here == here) & (is_effective == effective) & (targets < slots))
+            if not len(chosen):
+                continue
+            truth, rows = (world, targets[chosen] - first) if here else (at(targets[chosen]), np.arange(len(chosen)))
+            sounder, some = self._sounder, slice(None) if len(chosen) == len(targets) else chosen
+            if effective and self._effective_sounder:
+                t, r = (_joined([request.plan[part] for request in requests])[some] for part in range(2))
+                sounder, truth, rows = self._effective_sounder, truth.rows(rows).through(t, r), np.arange(len(chosen))
+            errors[:, some] = sounder.errors(direct[some], cascade[some], truth, rows)
+        return errors
+
+    def _gaps_with(self, slot: int) -> list[int]:
+        return [slot - self._requested, *self._gaps[: _GAPS_REMEMBERED - 1]] if slot else []
+
+    def _timing(self, slot: int, gaps: list[int]) -> tuple[int, int]:
+        """When a request applies, and the middle of its life.
+
+        The next request is expected after the median of the last gaps, or at the period's end if that is sooner.
+        """
+        period = self._period
+        gap = sorted(gaps)[len(gaps) // 2] if gaps else period or 1
+        if period and gap > period - slot % period:
+            gap = period - slot % period
+        applied = slot + self._delay if slot else 0
+        return applied, (applied + slot + gap + self._delay) // 2
+
+    def _measure(
+        self, sounder: ChannelSounder | None, world: Snapshots, rows: slice, slot: int, target: int | None
+    ) -> Problems:
+        assert sounder is not None
+        behind, given = world.behind[rows], (self._formulation, self._hardware, self._seed + slot, self._start)
+        if sounder is self._effective_sounder:  # The optimiser's surfaces depend on its seed alone.
+            world = world.rows(rows)
+            t, r, *_ = self._optimizer._surfaces(Problems(world.d, world.v[..., None], behind, *given))
+            world, rows = world.through(t * self._hardware.efficiency, r * self._hardware.efficiency), slice(0, len(t))
+        times_s = None if target is None else (slot * self._slot_s, target * self._slot_s)
+        direct, cascade = sounder.measure(world, rows, times_s)
+        return Problems(direct, cascade, behind, *given)
+
+
+def _joined(arrays: list[Any]) -> Complexes:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

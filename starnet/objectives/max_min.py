@@ -1,0 +1,34 @@
+"""Max-min fairness."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from starnet.base.jit import entry_kernel
+from starnet.base.smoothing import soft_minimum
+from starnet.base.types import Reals
+from starnet.objectives.interface import LinkState, Objective
+
+
+@entry_kernel
+def _gradient(
+    rates: Reals, power: float, asked: Reals, weights: Reals, sharpness: float, by_rates: Reals
+) -> tuple[float, float]:
+    for k in range(len(rates)):
+        by_rates[k] = rates[k] / asked[k] if asked[k] > 0 else np.inf
+    least = soft_minimum(by_rates, sharpness)
+    for k in range(len(rates)):
+        by_rates[k] = by_rates[k] / asked[k] if asked[k] > 0 else 0.0
+    return least, 0.0
+
+
+class MaxMin(Objective):
+    """The highest common factor of the users' rates."""
+
+    kind = "max-min"
+    has_floors: ClassVar[bool] = False
+    gradient_kernel = staticmethod(_gradient)
+
+    def utility(self, link: LinkState) -> Reals:
+        counted = link.asked > 0
+        return (link.rates[..., counted] / link.asked[counted]).min(axis=-1) if counted.any() else 0 * link.power

@@ -1,0 +1,108 @@
+"""What a built-in solver is given, and what it returns."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.beamforming.beams import Beams
+from starnet.beamforming.demand import Demand
+from starnet.beamforming.formulation import Formulation
+from starnet.surface import Hardware
+from starnet.surface.cascade import effective_channels
+
+Start = tuple[Complexes, Complexes] | None
+"""An earlier surface's T and R (N,), before insertion loss."""
+
+
+class Problems(NamedTuple):
+    """A stack of T problems that differ in their channels. Row t has the random starts of `seed + t`."""
+
+    direct: Complexes  # (T, S, K, M)
+    cascade: Complexes  # (T, S, K, N, M): conj(v) ∘ g, times the insertion loss
+    behind: Flags  # (T, K)
+    formulation: Formulation
+    hardware: Hardware
+    seed: int = 0
+    start: Start = None
+
+    def row(self, t: int) -> "Problems":
+        """A stack of one."""
+        rows = slice(t, t + 1)
+        return Problems(self.direct[rows], self.cascade[rows], self.behind[rows], *self[3:5], self.seed + t, self.start)
+
+    def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
+        """The effective channels (T, S, K, M) under each row's surface (T, N)."""
+        return effective_channels(self.direct, self.cascade, self.behind, transmission, reflection)
+
+
+class Settings(NamedTuple):
+    """A built-in optimiser's keys, as its solvers take them."""
+
+    tolerance: float = 1e-4
+    max_iterations: int = 200
+    starts: int | None = None
+    transmit_share: float = 0.5
+
+
+class Surfaces(NamedTuple):
+    """A solver's answer to a stack."""
+
+    transmission: Complexes  # (T, N), before insertion loss
+    reflection: Complexes
+    lower_bound: Sequence[float] | Reals  # (T,) watts, or NaN
+    iterations: Sequence[int] | Indices  # (T,)
+    history: Sequence[float] | Reals = ()  # for a stack of one: the objective at the start and after each iteration
+    beams: Beams | None = None  # Those that were searched with the surface. Planning afresh could lose them.
+    are_own_beams: bool = False  # A plug-in's are sent as they are.
+
+
+def unproven(transmission: Complexes, reflection: Complexes) -> Surfaces:
+    """Surfaces that no search has found."""
+    return Surfaces(transmission, reflection, np.full(len(transmission), np.nan), np.zeros(len(transmission), np.int64))
+
+
+class SisoProblem(NamedTuple):
+    """Least power for one row, with one antenna and one subband: the paper's own problem."""
+
+    direct: Complexes  # (K,)
+    cascade: Complexes  # (K, N)
+    behind: Flags  # (K,)
+    demand: Demand
+    hardware: Hardware
+    seed: int
+    start: Start
+
+
+class SisoAnswer(NamedTuple):
+    """One row of `Surfaces`."""
+
+    transmission: Complexes  # (N,)
+    reflection: Complexes
+    lower_bound: float = np.nan
+    iterations: int = 0
+    history: Sequence[float] | Reals = ()
+
+
+def siso(solve: Callable[[SisoProblem, Settings], SisoAnswer]) -> Callable[[Problems, Settings], Surfaces]:
+    """A solver for a stack of one, from one that sees only the users who have a target."""
+
+    def solve_stack(problems: Problems, settings: Settings) -> Surfaces:
+        direct, cascade, behind, formulation, hardware, seed, start = problems
+        problem = SisoProblem(
+            direct[0, 0, :, 0], cascade[0, 0, :, :, 0], behind[0], formulation.demand, hardware, seed, start
+        )
+        if not all(formulation.targets.tolist()):
+            problem = among(problem, formulation.targets > 0)
+        t, r, bound, iterations, history = solve(problem, settings)
+        return Surfaces(t[None], r[None], (bound,), (iterations,), history)
+
+    return solve_stack
+
+
+def among(problem: SisoProblem, kept: Flags) -> SisoProblem:
+    """The problem for some of its users."""
+    direct, cascade, behind, demand, _, _, _ = problem
+    demand = demand._replace(targets=demand.targets[kept], scale=demand.scale[kept], growth=demand.growth[kept])
+    return SisoProblem(direct[kept], cascade[kept], behind[kept], demand, problem.hardware, problem.seed, problem.start)

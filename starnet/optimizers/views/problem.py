@@ -1,0 +1,234 @@
+"""What an optimiser plug-in is given, and what it returns. Axes of length 1 are dropped."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from starnet.access import Access
+from starnet.access.interface import multiplex_of
+from starnet.base.adapter import adapted
+from starnet.base.errors import InputError
+from starnet.base.types import Array, Complexes, Flags, Reals
+from starnet.beamforming import OptimalBeamformer
+from starnet.beamforming.demand import Demand
+from starnet.beamforming.formulation import Formulation
+from starnet.beamforming.precoding import precode
+from starnet.objectives import Objective as ObjectivePart
+from starnet.objectives import SumRate
+from starnet.optimizers.problems import Problems
+from starnet.surface import Hardware
+
+
+class Objective(NamedTuple):
+    """An objective's `kind`, with the numbers that it is given."""
+
+    kind: str = "least-power"
+    budget: float | None = None  # watts that the AP always sends
+    rates: Reals | None = None  # (K,) bit/s/Hz over the whole band
+    weights: Reals | None = None  # (K,)
+    shares: Reals | None = None  # (K,) a fixed split of the budget
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether some users count for more than others."""
+        return self.weights is not None and len(set(self.weights.tolist())) > 1
+
+
+class _CoefficientFields(NamedTuple):
+    transmission: Complexes  # (N,), before insertion loss
+    reflection: Complexes
+    lower_bound: float | None = None  # watts
+    iterations: int = 0
+    history: Sequence[float] | Reals = ()  # the objective, at the start and after each iteration
+
+
+class Coefficients(_CoefficientFields):
+    """An optimiser's answer. starnet finds the best beams for it, unless it has `beams` (K, M) in √W of its own.
+
+    `order` (K,) then ranks the users for SIC, from the weakest; by default their gains do. Plug-ins may unpack the
+    first five fields, so these two are attributes beside them.
+    """
+
+    beams: Array | None = None
+    order: Array | None = None
+
+    def __new__(
+        cls,
+        transmission: Complexes,
+        reflection: Complexes,
+        lower_bound: float | None = None,
+        iterations: int = 0,
+        history: Sequence[float] | Reals = (),
+        *,
+        beams: Array | None = None,
+        order: Array | None = None,
+    ) -> Self:
+        answer = tuple.__new__(cls, (transmission, reflection, lower_bound, iterations, history))
+        answer.beams, answer.order = beams, order
+        return answer
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        return type(self)(**{**self._asdict(), "beams": self.beams, "order": self.order, **changes})
+
+
+class _ProblemFields(NamedTuple):
+    direct: Complexes  # (K,)
+    cascade: Complexes  # (K, N): conj(v) ∘ g, times the insertion loss
+    behind: Flags  # (K,)
+    demand: Demand
+    hardware: Hardware
+    seed: int
+    start: Coefficients | None
+
+
+_LEAST_POWER = Objective()
+
+
+class Problem(_ProblemFields):
+    """One still channel: `c_k = direct_k + Σ_n cascade_kn θ_n`, with `θ = T` behind the surface and `R` before it.
+
+    With several antennas, `direct` and `cascade` have a last axis M. Plug-ins may unpack a problem into its first
+    seven fields, so `objective` is an attribute beside them.
+    """
+
+    objective: Objective
+    _parts: Formulation | None = None  # It has the parts, which the fields know only by name.
+
+    def __new__(
+        cls,
+        direct: Complexes,
+        cascade: Complexes,
+        behind: Flags,
+        demand: Demand,
+        hardware: Hardware,
+        seed: int = 0,
+        start: Coefficients | None = None,
+        objective: Objective = _LEAST_POWER,
+    ) -> Self:
+        problem = tuple.__new__(cls, (direct, cascade, behind, demand, hardware, seed, start))
+        problem.objective = objective
+        return problem
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        problem = type(self)(**{**self._asdict(), "objective": self.objective, **changes})
+        problem._parts = self._parts
+        return problem
+
+    def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
+        """Each user's `c_k` as (K, M), with one antenna too."""
+        coefficients = np.where(self.behind[:, None], transmission, reflection)
+        if self.direct.ndim == 1:
+            return (self.direct + (self.cascade * coefficients).sum(axis=1))[:, None]
+        return self.direct + np.einsum("knm,kn->km", self.cascade, coefficients)
+
+    def gains(self, transmission: Complexes, reflection: Complexes) -> Reals:
+        """Each user's `‖c_k‖²`."""
+        return (abs(self.channels(transmission, reflection)) ** 2).sum(axis=1)
+
+    def power(self, transmission: Complexes, reflection: Complexes) -> float:
+        """The least total AP power in watts that meets `demand.targets` under these coefficients; inf if none does."""
+        formulation, c = self._formulation, self._stacked(transmission, reflection)
+        # Users who are given up in passing still count as having rates, so that a blockage ends no run.
+        if formulation.objective.sets_rates and not (formulation.rates.any() and formulation.can_be_met(c.shape[3])):
+            raise InputError(
+                f"problem.power has no meaning here: the objective {self.objective.kind!r} sets no rates that a power "
+                "could meet; the optimizer must minimise problem.cost(T, R), which serves every objective"
+            )
+        sent = precode(c, self._least_power)
+        return np.inf if sent.unserved is not None and sent.unserved.any() else sent.value.item()
+
+    def cost(self, transmission: Complexes, reflection: Complexes) -> float:
+        """What an optimiser minimises, under any objective, with the best beams for these coefficients.
+
+        It is `power` for `least-power`, and otherwise minus the objective's utility. While floors are out of reach, it
+        is the fraction by which they fall; under a plug-in, whose utility may have any sign, that times 10¹⁰⁰.
+        """
+        formulation = self._formulation
+        if not formulation.objective.sets_rates:
+            return self.power(transmission, reflection)
+        sent, floored = precode(self._stacked(transmission, reflection), formulation), formulation.wanted > 0
+        met = (sent.rates[0, floored] / formulation.wanted[floored]).min(initial=np.inf)
+        if formulation.objective.has_floors and met < 1 - 1e-9:
+            return float(1 - met) * (1 if formulation.objective.is_built_in() else 1e100)
+        return -sent.value.item()
+
+    def value(self, rates: Reals) -> float:
+        """What a rate objective makes of these rates (K,), such as their weighted sum."""
+
+        def unknown() -> Reals:
+            raise InputError("problem.value knows only the rates, and the objective reads more; use problem.cost(T, R)")
+
+        formulation = self._formulation
+        objective = formulation.objective if formulation.objective.sets_rates else SumRate()
+        power = np.array([formulation.budget or 0.0])
+        return objective.utility(formulation.link_state(np.array([rates], float), power, unknown)).item()
+
+    def without(self, user: int) -> "Problem":
+        """The problem when one user's target or rate is given up."""
+        return self._replace(demand=self.demand.without(user))
+
+    @cached_property
+    def _formulation(self) -> Formulation:
+        return formulation_of(self.demand, self.objective, self._parts)
+
+    @cached_property
+    def _least_power(self) -> Formulation:
+        return replace(self._formulation.least_power(self.demand.targets), budget=None, power_shares=None)
+
+    def _stacked(self, transmission: Complexes, reflection: Complexes) -> Complexes:
+        return np.ascontiguousarray(self.channels(transmission, reflection), complex)[None, None]
+
+
+def formulation_of(demand: Demand, objective: Objective, source: Formulation | None = None) -> Formulation:
+    """From the released tuples, with the plug-in parts of the formulation that they were made from."""
+    kind, budget, rates, weights, shares = objective
+    users, has_own_access = len(demand.targets), source is not None and not source.access.is_built_in()
+    access = source.access if source and has_own_access else Access.of_kind(demand.access)()
+    part = source.objective if source and source.objective.kind == kind else adapted(ObjectivePart.of_kind(kind)())
+    multiplex = multiplex_of(access, users)
+    return Formulation(
+        access,
+        part,
+        source.beamformer if source else OptimalBeamformer(),
+        multiplex,
+        multiplex.share * np.log2(1 + demand.targets) if rates is None else np.asarray(rates, float),
+        demand.targets,
+        np.ones(users) if weights is None else np.asarray(weights, float),
+        demand.noise,
+        demand.residual * multiplex.has_sic,
+        budget,
+        shares,
+    )
+
+
+def objective_from(formulation: Formulation) -> Objective:
+    """The released tuple."""
+    weights = None if (formulation.weights == 1).all() else formulation.weights
+    return Objective(
+        formulation.objective.kind, formulation.budget, formulation.rates, weights, formulation.power_shares
+    )
+
+
+def problem_from(problems: Problems) -> Problem:
+    """A stack of one, with one subband, as a copy that a plug-in may change."""
+    direct, cascade, behind, formulation, hardware, seed, start = problems
+    antennas = 0 if direct.shape[3] == 1 else slice(None)
+    channels = direct[0, 0, :, antennas].copy(), cascade[0, 0, :, :, antennas].copy(), behind[0].copy()
+    demand, start, objective = copy.deepcopy((formulation.demand, start, objective_from(formulation)))
+    problem = Problem(*channels, demand, hardware, seed, start and Coefficients(*start), objective)
+    problem._parts = formulation
+    return problem
+
+
+def problems_from(problem: Problem, rows: int = 1, subbands: int = 1) -> Problems:
+    """A problem whose channels have a leading axis for these `rows` or `subbands`, unless there is one of each."""
+    direct, cascade, behind, demand, hardware, seed, start = problem
+    direct = np.ascontiguousarray(direct, complex).reshape(rows, subbands, len(demand.targets), -1)
+    cascade = np.ascontiguousarray(cascade, complex).reshape(*direct.shape[:3], -1, direct.shape[3])
+    earlier = start and (np.ascontiguousarray(start[0], complex), np.ascontiguousarray(start[1], complex))
+    sides = np.ascontiguousarray(behind, bool).reshape(rows, -1)
+    return Problems(direct, cascade, sides, problem._formulation, hardware, seed, earlier)

@@ -1,0 +1,26 @@
+"""A result in format 3, as it was first stored, opens whole without its plug-ins."""
+
+import sys
+
+import numpy as np
+import plain
+from support import contents, process
+
+import starnet
+
+PATH = plain.DATA / "format_3.h5"
+
+
+def test_it_opens_whole_and_its_pairs_keep_half_of_the_band_each():
+    stored = {name: values for name, values in contents(PATH).items() if "/" in name}
+    with starnet.open_results(PATH) as tree:
+        assert tree.attrs["format_version"] == 3 and len(stored) > 30
+        for name, values in stored.items():
+            np.testing.assert_array_equal(tree[name], values.astype(str) if values.dtype == object else values, name)
+    least = np.fmin(stored["slots/sinr"], np.fmin.reduce(stored["slots/sic_sinr"], axis=1))
+    np.testing.assert_allclose(starnet.summarize(PATH)["ergodic_rate"], np.log2(1 + least).mean(axis=0) / 2)
+
+
+def test_a_process_without_its_plug_ins_reports_it(tmp_path):
+    process(sys.executable, "-m", "starnet", "report", PATH, "-o", tmp_path / "a.html")
+    assert all(kind in (tmp_path / "a.html").read_text() for kind in ("noma-pairs", "resonant"))
