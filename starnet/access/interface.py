@@ -1,6 +1,7 @@
 """What an access scheme says, and the arrays that the rest of starnet takes from it."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -35,8 +36,17 @@ class Multiplex(NamedTuple):
 
 
 def multiplex_of(access: Access, users: int) -> Multiplex:
-    """For an `adapted` scheme. One user alone would not tell the built-in schemes apart."""
-    bands, some = np.array(access.bands(users)), max(users, 2) if access.is_built_in() else users
+    """For an `adapted` scheme."""
+    return _built_in_multiplex(type(access), users) if access.is_built_in() else _multiplex(access, users, users)
+
+
+@cache
+def _built_in_multiplex(scheme: type[Access], users: int) -> Multiplex:
+    return _multiplex(scheme(), users, max(users, 2))  # One user alone would not tell these schemes apart.
+
+
+def _multiplex(access: Access, users: int, some: int) -> Multiplex:
+    bands = np.array(access.bands(users))
     is_orthogonal = len(set(access.bands(some))) == some
     return Multiplex(
         bands[:, None] == bands, 1 / len(set(bands.tolist())), is_orthogonal, most_stages(access, some) > 1

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel, inner_kernel, kernel
+from starnet.base.jit import inner_kernel, kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
 
@@ -76,12 +76,14 @@ def fill_sinr(
                         sic_sinr[t, k, stream] = stage
 
 
-@entry_kernel
-def fill_rates(sinr: Reals, sic_sinr: Reals, share: float, rates: Reals) -> None:
-    """Write the bit/s/Hz (T, L) that each stream can carry to all who decode it, in its `share` of the band."""
-    for t in range(len(rates)):
-        for stream in range(rates.shape[1]):
-            least = sinr[t, stream]
-            for k in range(sinr.shape[1]):
-                least = sic_sinr[t, k, stream] if sic_sinr[t, k, stream] < least else least
-            rates[t, stream] = share / math.log(2) * math.log1p(least)
+@inner_kernel
+def fill_powers(beams: Complexes, powers: Reals) -> float:
+    """Write each stream's watts (L,), as a mean over the subbands of `beams` (S, L, M), and return their total."""
+    (subbands, streams, antennas), total = beams.shape, 0.0
+    for stream in range(streams):
+        powers[stream] = 0.0
+        for s in range(subbands):
+            for m in range(antennas):
+                powers[stream] += squared(beams[s, stream, m]) / subbands
+        total += powers[stream]
+    return total

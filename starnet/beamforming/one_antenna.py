@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.jit import any_int, inline_kernel, inner_kernel, kernel
+from starnet.base.jit import any_int, entry_kernel, inline_kernel, inner_kernel, kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Reals
 from starnet.beamforming.beams import Beams
@@ -45,7 +45,7 @@ def rate_search(scheme: int, demand: Demand, budget: float) -> RateSearch:
     return criterion, workspace_for(users, demand.residual, demand.superposed), budget / demand.noise
 
 
-@kernel
+@entry_kernel
 def fill_least_power(
     c: Complexes,
     targets: Reals,
@@ -61,23 +61,21 @@ def fill_least_power(
     floor_scale: Reals,
     totals: Reals,
 ) -> bool:
-    """Write a `Precoding` that meets the target of each user whom `c` (T, 1, K, 1) reaches. Returns whether all are.
+    """Write a `Precoding` for `c` (T, 1, K, 1). Returns whether it reaches every user; a total is NaN where not.
 
     It takes a `Demand` field by field, since Numba takes microseconds to find the type of a named tuple.
     """
-    users, is_served, per_nat = len(targets), True, (1 if superposed else 1 / len(targets)) / math.log(2)
+    users, is_served, demand = len(targets), True, Demand(targets, noise, superposed, residual, scale, growth)
+    per_nat = (1 if superposed else 1 / users) / math.log(2)
     for t in range(len(c)):
-        met, gains = Demand(targets, noise, superposed, residual, scale, growth), rates[t]
+        gains = rates[t]
         for k in range(users):
             gains[k] = squared(c[t, 0, k, 0])
-            if targets[k] > 0 and not is_reached(gains[k], scale[k]):
-                lowered, is_served = np.empty(users), False
-                for j in range(users):
-                    lowered[j] = met.targets[j] if j != k else 0.0
-                met = demand_for(lowered, noise, superposed, residual)
-        totals[t], floor_scale[t] = allocate(gains, met, powers[t], order[t, 0]), 1.0
+        totals[t], floor_scale[t] = allocate(gains, demand, powers[t], order[t, 0]), 1.0
         for k in range(users):
-            beams[t, 0, k, 0], rates[t, k] = math.sqrt(powers[t, k]), per_nat * math.log1p(met.targets[k])
+            if targets[k] > 0 and not is_reached(gains[k], scale[k]):
+                totals[t], powers[t, k], is_served = np.nan, 0.0, False
+            beams[t, 0, k, 0], rates[t, k] = math.sqrt(powers[t, k]), per_nat * math.log1p(targets[k])
             for stream in range(users):
                 order[t, k, stream] = order[t, 0, stream]
     return is_served

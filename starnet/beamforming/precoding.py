@@ -1,19 +1,16 @@
 """Beams, decoding order and rates for given channels, under any access scheme, objective and beamformer."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from starnet.access.interface import decoding_order
 from starnet.base.types import Codes, Complexes, Flags, Reals
-from starnet.beamforming.beams import Beams, carried
+from starnet.beamforming.beams import Beams, send
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general import general_beams
 from starnet.beamforming.one_antenna import fill_least_power, has_closed_rates, highest_rate_beams
 from starnet.beamforming.optimal import best_beams
-
-# A floor that is missed by less than this fraction is missed by rounding.
-_ROUNDING = 1e-7
 
 
 class Precoding(NamedTuple):
@@ -33,41 +30,39 @@ def precode(c: Complexes, formulation: Formulation, found: Beams | None = None, 
 
     Row t depends on `c[t]` alone. With a budget the beams spend all of it, unless they are to be sent `as_given`.
     """
-    objective, budget = formulation.objective, formulation.budget
-    if found is None and budget is None and formulation.is_tuned and c.shape[1] == c.shape[3] == 1:
+    objective, budget, (_, subbands, _, antennas) = formulation.objective, formulation.budget, c.shape
+    if found is None and budget is None and subbands == antennas == 1 and formulation.is_tuned:
         return _least_power_with_one_antenna(c, formulation)
-    sent = found = found or _best_beams(c, formulation)
-    powers = needed = found.powers
-    if formulation.power_shares is not None:
-        powers = (sent := _fixed_split(c, formulation)).powers
-    elif budget is not None and not as_given:
-        factors = budget / np.maximum(needed.sum(axis=1, keepdims=True), 1e-300)
-        sent, powers = Beams(found.vectors * np.sqrt(factors)[..., None, None], found.order), needed * factors
-    rates, heard = carried(c, sent, powers, formulation)
-
+    found = found or _best_beams(c, formulation)
+    is_split = formulation.power_shares is not None
+    sent = send(c, _fixed_split(c, formulation) if is_split else found, formulation, None if as_given else budget)
+    needed = found.powers if is_split else sent.given_powers
     if objective.sets_rates:
         value = objective.utility(
-            formulation.link_state(rates, powers.sum(axis=1), lambda: (abs(heard) ** 2).mean(axis=1))
+            formulation.link_state(sent.rates, sent.total, lambda: (abs(sent.heard) ** 2).mean(axis=1))
         )
     else:
         value = needed.sum(axis=1)
-    floor_scale, unserved = np.ones(len(c)), None
-    if objective.has_floors and (floored := formulation.rates.nonzero()[0]).size:
-        met = (rates[:, floored] / formulation.rates[floored]).min(axis=1)
-        floor_scale = np.where(met < 1 - _ROUNDING, met, 1.0)
-    if np.count_nonzero(needed) < needed.size and not as_given:
-        unserved = (formulation.targets > 0) & (needed == 0)
-    return Precoding(sent.vectors, sent.order, powers, rates, floor_scale, value, unserved)
+    has_gaps = np.count_nonzero(needed) < needed.size and not as_given
+    unserved = (formulation.targets > 0) & (needed == 0) if has_gaps else None
+    return Precoding(sent.vectors, sent.order, sent.powers, sent.rates, sent.floor_scale, value, unserved)
 
 
 def _least_power_with_one_antenna(c: Complexes, formulation: Formulation) -> Precoding:
     """The usual case of a timeline, in one compiled call."""
     rows, _, users, _ = c.shape
-    beams, order = np.empty(c.shape, complex), np.empty((rows, users, users), np.int8)
+    beams, order = np.empty_like(c), np.empty((rows, users, users), np.int8)
     powers, rates, floor_scale, value = np.empty((rows, users)), np.empty((rows, users)), np.empty(rows), np.empty(rows)
-    is_served = fill_least_power(c, *formulation.demand, beams, order, powers, rates, floor_scale, value)
-    unserved = None if is_served else (formulation.targets > 0) & (powers == 0)
-    return Precoding(beams, order, powers, rates, floor_scale, value, unserved)
+    if fill_least_power(c, *formulation.demand, beams, order, powers, rates, floor_scale, value):
+        return Precoding(beams, order, powers, rates, floor_scale, value, None)
+    unserved = (formulation.targets > 0) & (powers == 0)
+    sent: list[Any] = [beams, order, powers, rates, floor_scale, value]
+    for lost in np.unique(unserved[np.isnan(value)], axis=0):
+        some = (unserved == lost).all(axis=1)
+        others = formulation.least_power(np.where(lost, 0.0, formulation.targets))
+        for field, values in zip(sent, _least_power_with_one_antenna(c[some], others), strict=False):
+            field[some] = values
+    return Precoding._make([*sent, unserved])
 
 
 def _best_beams(c: Complexes, formulation: Formulation) -> Beams:

@@ -8,7 +8,7 @@ import numpy as np
 from starnet.access.interface import decoding_order
 from starnet.base.adapter import Adapter
 from starnet.base.types import Complexes
-from starnet.beamforming.beams import Beams, carried, just_enough
+from starnet.beamforming.beams import Beams, just_enough, send
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.problems import Problems, Surfaces
 from starnet.optimizers.views.problem import Coefficients, problem_from
@@ -73,7 +73,7 @@ def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fau
         if power > budget * (1 + _SOLVER_ERROR):
             raise fault(f"returned beams of {power:g} W, above problem.objective.budget, which is {budget:g} W")
         return Beams(vectors * np.sqrt(budget / power), beams.order) if power > budget else beams
-    rates = carried(c, beams, beams.powers, formulation)[0][0]
+    rates = send(c, beams, formulation).rates[0]
     needed = formulation.multiplex.share * np.log2(1 + formulation.targets) * is_served
     if met := beams if (rates >= needed).all() else just_enough(c, beams, formulation, most=1 + _SOLVER_ERROR):
         return met

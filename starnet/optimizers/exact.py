@@ -35,8 +35,7 @@ def solve_all_exactly(problems: Problems, settings: Settings) -> Surfaces:
     (rows, _, _, elements, _), (_, _, _, _, scale, growth) = cascade.shape, formulation.demand
     t, r = np.empty((rows, elements), complex), np.empty((rows, elements), complex)
     bounds, evaluations = np.empty(rows), np.empty(rows, np.int64)
-    channels = direct[:, 0, :, 0], cascade[:, 0, :, :, 0], behind
-    _optima(*channels, hardware.coupling, scale, growth, tolerance, budget, t, r, bounds, evaluations)
+    _optima(direct, cascade, behind, hardware.coupling, scale, growth, tolerance, budget, t, r, bounds, evaluations)
     return Surfaces(t, r, bounds, evaluations)
 
 
@@ -55,9 +54,11 @@ def _optima(
     bounds: Reals,
     evaluations: Indices,
 ) -> None:
-    for row in range(len(direct)):
+    rows, _, users, elements, _ = cascade.shape
+    d, a = direct.reshape(rows, users), cascade.reshape(rows, users, elements)
+    for row in range(rows):
         bounds[row], evaluations[row] = optimum(
-            direct[row], cascade[row], behind[row], coupling, scale, growth, tolerance, budget, np.inf, t[row], r[row]
+            d[row], a[row], behind[row], coupling, scale, growth, tolerance, budget, np.inf, t[row], r[row]
         )
 
 

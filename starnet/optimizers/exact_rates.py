@@ -26,7 +26,7 @@ def highest_rate_surfaces(problems: Problems, settings: Settings) -> Surfaces:
     goal = float(formulation.budget or 0), formulation.wanted, formulation.objective.has_floors
     limits = max(settings.tolerance, _LEAST_STEP), settings.max_iterations
     t, r, evaluations = _highest(channels, tuple(formulation.demand), closed_form_address(), goal, *limits)
-    return Surfaces(t, r, np.full(len(t), np.nan), evaluations)
+    return Surfaces(t, r, [np.nan] * len(t), evaluations)
 
 
 @kernel

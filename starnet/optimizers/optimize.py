@@ -18,16 +18,17 @@ from starnet.base.types import Complexes
 from starnet.beamforming import Beamformer
 from starnet.objectives import Objective
 from starnet.optimizers.interface import Optimizer
-from starnet.optimizers.options import Options, setup_of
+from starnet.optimizers.options import setup_of
 from starnet.optimizers.plan import Unreachable
 from starnet.optimizers.problems import Problems, Start
 from starnet.optimizers.solution import Solution, solution_from
 from starnet.optimizers.solving import solve_one
 from starnet.optimizers.validation import check_size
 from starnet.surface import SurfaceModel
-from starnet.surface.cascade import cascades
+from starnet.surface.cascade import fill_cascades
 
 _LARGEST_GAIN = 1e100
+_COMPLEX = np.dtype(complex)
 
 
 def optimize(
@@ -94,13 +95,12 @@ def optimize(
     """
     d, g, v = _complex("d", d), _complex("g", g), _complex("v", v)
     antennas = g.shape[1] if g.ndim == 2 else 1
-    options = Options(
-        *(_listed(rates), _listed(sides), noise_power, access, residual_interference, antennas),
-        *(surface, phase_bits, amplitude_levels, insertion_loss_db),
-        *(method, tolerance, max_iterations, starts, transmit_share),
-        *(objective, power, _listed(weights), _listed(power_share), beamformer),
-    )
-    optimizer, behind, formulation, hardware, _ = setup_of(options)
+    optimizer, behind, formulation, hardware, _ = setup_of(
+        _listed(rates), _listed(sides), noise_power, access, residual_interference, antennas,
+        surface, phase_bits, amplitude_levels, insertion_loss_db,
+        method, tolerance, max_iterations, starts, transmit_share,
+        objective, power, _listed(weights), _listed(power_share), beamformer,
+    )  # fmt: skip
     direct, cascade = _channels(d, g, v, len(formulation.rates), antennas, hardware.efficiency)
     if type(seed) is not int or seed < 0:
         seed = _Seed(seed=seed).seed
@@ -130,7 +130,8 @@ def _channels(
 ) -> tuple[Complexes, Complexes]:
     if g.ndim not in (1, 2) or not 1 <= len(g) <= MAX_ELEMENTS:
         raise InputError(f"g: has shape {g.shape}; give a value or a row for each of 1 to {MAX_ELEMENTS:,} elements")
-    check_size("g", antennas, len(g))
+    if antennas > 1:
+        check_size("g", antennas, len(g))
     if d.shape != (users, *g.shape[1:]):
         raise InputError(
             f"d: has shape {d.shape}, but {users} rates and g of shape {g.shape} need {(users, *g.shape[1:])}; "
@@ -138,11 +139,11 @@ def _channels(
         )
     if v.shape != (users, len(g)):
         raise InputError(f"v: has shape {v.shape}, but d and g need {(users, len(g))}; give a row for each user")
-    direct, incident, outgoing = d.reshape(1, 1, users, antennas), g.reshape(1, 1, -1, antennas), v[None, None]
-    if not _energy(direct, incident, outgoing) < _LARGEST_GAIN:
+    direct, cascade = d.reshape(1, 1, users, antennas), np.empty((1, 1, users, len(g), antennas), complex)
+    if not _fill_and_weigh(direct, g.reshape(1, 1, -1, antennas), v[None, None], efficiency, cascade) < _LARGEST_GAIN:
         name, values = max({"d": d, "g": g, "v": v}.items(), key=lambda item: _worst(item[1]))
         raise InputError(f"{name}: holds {values.flat[np.argmax(abs(values))]}; give finite, linear amplitudes")
-    return direct, cascades(incident, outgoing, efficiency)
+    return direct, cascade
 
 
 def _worst(values: Complexes) -> float:
@@ -150,17 +151,21 @@ def _worst(values: Complexes) -> float:
 
 
 def _complex(name: str, values: Any) -> Complexes:
+    if type(values) is np.ndarray and values.dtype is _COMPLEX:
+        return values if values.flags.carray else values.copy()
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cfiu":
-            return np.asarray(array, complex, "C") if array.flags.writeable else array.astype(complex, "C")
+            return np.array(array, dtype=complex, order="C")
     except ValueError:
         pass
     raise InputError(f"{name}: must be an array of numbers with rows of equal length")
 
 
 @entry_kernel
-def _energy(d: Complexes, g: Complexes, v: Complexes) -> float:
+def _fill_and_weigh(d: Complexes, g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> float:
+    """Write the cascade, and return the energy of all three, in one call."""
+    fill_cascades(g, v, efficiency, cascade)
     total = 0.0
     for values in (d, g, v):
         for i in range(values.shape[2]):

@@ -73,13 +73,13 @@ class _LinkOptions(Model):
     power_share: tuple[Share, ...] | None
 
 
-def setup_of(options: Options) -> Setup:
-    """Raises `InputError` for a bad option, or a refused pair of them."""
+def setup_of(*options: Any) -> Setup:
+    """From the fields of `Options`. Raises `InputError` for a bad option, or a refused pair of them."""
     try:
         setup = _cached_setup(*options)
     except TypeError:  # Something cannot be hashed; validation will name it if it is wrong.
-        return _setup(options)
-    return setup if setup.is_built_in else _setup(options)  # A plug-in may have been redefined.
+        return _setup(Options(*options))
+    return setup if setup.is_built_in else _setup(Options(*options))  # A plug-in may have been redefined.
 
 
 @lru_cache(maxsize=256, typed=True)

@@ -1,7 +1,7 @@
 """An optimiser's answer: all that the AP sends."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from starnet.base.errors import InputError
 from starnet.base.types import Codes, Complexes, Indices, Reals
 from starnet.beamforming.precoding import precode
 from starnet.optimizers.problems import Problems, Surfaces
+from starnet.surface.cascade import effective_channels
 
 
 class Plan(NamedTuple):
@@ -26,10 +27,18 @@ class Plan(NamedTuple):
     iterations: Sequence[int] | Indices  # (T,)
     history: Sequence[float] | Reals = ()  # for a stack of one: the objective at the start and after each iteration
 
-    @staticmethod
-    def joined(plans: Sequence["Plan"]) -> "Plan":
-        """One stack of all their rows."""
-        return plans[0] if len(plans) == 1 else Plan(*map(np.concatenate, list(zip(*plans, strict=True))[:-1]))
+
+_Stack = TypeVar("_Stack", Plan, Surfaces)
+
+
+def joined(rows: Sequence[_Stack]) -> _Stack:
+    """One stack from stacks of one, without the history and what follows it."""
+    if len(rows) == 1:
+        return rows[0]
+    kind = type(rows[0])
+    *arrays, bounds, iterations = list(zip(*rows, strict=True))[: kind._fields.index("history")]
+    fields: list[Any] = [*map(np.concatenate, arrays), np.ravel(bounds), np.ravel(iterations)]
+    return kind(*fields)
 
 
 class Unreachable(InputError):
@@ -55,17 +64,18 @@ class Infeasible(Unreachable):
 
 def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unreachable]]:
     """The plan for given surfaces. A user whom no power can serve gets none, and is named for each such row."""
-    (t, r, bound, iterations, history, beams, as_given), formulation = surfaces, problems.formulation
-    c, failures = problems.channels(t, r), {}
-    *sent, unserved = precode(c, formulation, beams, as_given)
+    direct, cascade, behind, formulation, hardware, _, _ = problems
+    t, r, bound, iterations, history, beams, as_given = surfaces
+    c, failures = effective_channels(direct, cascade, behind, t, r), {}
+    beams_sent, order, powers, rates, floor_scale, value, unserved = precode(c, formulation, beams, as_given)
     if unserved is not None:
         is_always_met = formulation.is_met_on_any_channel(c.shape[3])
         for row in np.flatnonzero(unserved.any(axis=1)).tolist():
             users = np.flatnonzero(unserved[row]).tolist()
             unheard = [user for user in users if is_always_met or not abs(c[row, :, user]).max() > 1e-100]
             failures[row] = Unreachable(unheard[0]) if unheard else Infeasible(users[0])
-    if problems.hardware.insertion_loss_db:
-        t, r = t * problems.hardware.efficiency, r * problems.hardware.efficiency
+    if hardware.insertion_loss_db:
+        t, r = t * hardware.efficiency, r * hardware.efficiency
     if formulation.budget is not None:
-        bound = np.full(len(c), np.nan)
-    return Plan(t, r, *sent, bound, iterations, history), failures  # type: ignore[arg-type, call-arg]
+        bound = [np.nan] * len(c)
+    return Plan(t, r, beams_sent, order, powers, rates, floor_scale, value, bound, iterations, history), failures

@@ -174,15 +174,17 @@ def solver_in(
 
     A user with no target does not count, unless the objective may give it a rate, or the number of `users` is given.
     """
-    counted, traits = _traits_of(formulation)
-    model = hardware.model if isinstance(hardware.model, str) else ""
-    return _first_that_fits(method, users or counted, antennas > 1, subbands > 1, model, hardware.is_discrete, *traits)
+    model = hardware.model if type(hardware.model) is str else ""
+    return _solver(method, formulation, users, antennas > 1, subbands > 1, model, hardware.is_discrete)
 
 
 @lru_cache(maxsize=64)
-def _traits_of(formulation: Formulation) -> tuple[int, tuple[bool, ...]]:
+def _solver(method: str, formulation: Formulation, users: int | None, *link: Any) -> Solver:
     objective, has_budget = formulation.objective, formulation.budget is not None
-    return len(formulation.rates) if objective.has_floors else int(np.count_nonzero(formulation.targets)), (
+    return _first_that_fits(
+        method,
+        users or (len(formulation.rates) if objective.has_floors else int(np.count_nonzero(formulation.targets))),
+        *link,
         formulation.is_tuned,
         formulation.multiplex.is_orthogonal,
         formulation.beamformer.is_free,

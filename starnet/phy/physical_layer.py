@@ -68,9 +68,9 @@ class PhysicalLayer:
             decoded |= {name: np.zeros(shape, np.int32) for name in Decoded._fields[1:]}
         if sending.any():
             sent = slice(None) if sending.all() else sending
-            stages: list[Array] = [block.power, block.order, block.sinr, block.sic_sinr, block.heard[:, 0]]
-            power, order, sinr, sic_sinr, heard = (array[rows][sent] for array in stages)
-            arrays = power, order.diagonal(axis1=1, axis2=2), sinr, sic_sinr, heard, order
+            order, heard = block.order[rows][sent], block.heard[rows, 0][sent]
+            power, sinr, sic_sinr = block.power[rows][sent], block.sinr[rows][sent], block.sic_sinr[rows][sent]
+            arrays = power, order.diagonal(0, 1, 2), sinr, sic_sinr, heard, order
             targets = table.targets[block.active[rows][sent]] if self._rates_vary else self._targets
             reception = self._reception(self._service, targets, block.own_channel(rows)[sent], *arrays)
             for values, answer in zip(decoded.values(), self._receiver.decode(reception, rng), strict=False):

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from starnet.access.sinr import fill_powers
 from starnet.base.jit import kernel, summing_kernel
-from starnet.base.phasors import scaled, squared
+from starnet.base.phasors import scaled
 from starnet.base.types import Complexes, Flags, Indices, Reals
 
 
@@ -57,13 +58,7 @@ def amplify(beams: Complexes, sending: Flags, margin: float, cap: float, power: 
     """
     slots, subbands, users, antennas = beams.shape
     for t in range(slots):
-        planned = 0.0
-        for k in range(users):
-            power[t, k] = 0.0
-            for s in range(subbands):
-                for m in range(antennas):
-                    power[t, k] += squared(beams[t, s, k, m]) / subbands
-            planned += power[t, k]
+        planned = fill_powers(beams[t], power[t])
         factor = 0.0 if not sending[t] else margin if planned * margin <= cap else cap / planned
         ap_power[t] = 0.0
         for k in range(users):

@@ -16,7 +16,7 @@ from starnet.channel import Replay
 from starnet.channel.blockage import Spells
 from starnet.control.controller import Request, counted_on
 from starnet.formats.checksum import sha256
-from starnet.optimizers.plan import Plan
+from starnet.optimizers.plan import joined
 from starnet.recording.datasets import format_version, layout_of
 from starnet.recording.fingerprint import channel_fingerprint
 from starnet.scenario import Scenario, to_toml
@@ -75,7 +75,7 @@ class Recorder:
         return self.writer.finish({"warnings": _as_json(warnings), "channel_fingerprint": fingerprint})
 
     def _events(self, requests: Sequence[Request], errors: Reals) -> dict[str, Array]:
-        plan, numbers = Plan.joined([request.plan for request in requests]), counted_on(requests, "number")
+        plan, numbers = joined([request.plan for request in requests]), counted_on(requests, "number")
         reasons = np.array([_REASONS.get(request.reason, len(_REASONS)) for request in requests], np.int8)
         return {
             "event": numbers,

@@ -13,12 +13,13 @@ def cascades(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
     `g` is (T, S, N, M), or has one slot where it is still, and `v` is (T, S, K, N).
     """
     cascade = np.empty((*v.shape, g.shape[3]), complex)
-    _fill_cascades(g, v, efficiency, cascade)
+    fill_cascades(g, v, efficiency, cascade)
     return cascade
 
 
 @entry_kernel
-def _fill_cascades(g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> None:
+def fill_cascades(g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> None:
+    """Write what `cascades` returns."""
     slots, subbands, users, elements, antennas = cascade.shape
     for t in range(slots):
         for s in range(subbands):
@@ -56,4 +57,7 @@ def _fill_channels(
             for k in range(users):
                 coefficients = transmission[t] if behind[t, k] else reflection[t]
                 for m in range(antennas):
-                    c[t, s, k, m] = effective_channel(direct[t, s, k, m], cascade[t, s, k, :, m], coefficients)
+                    total = direct[t, s, k, m]
+                    for n in range(len(coefficients)):
+                        total += cascade[t, s, k, n, m] * coefficients[n]
+                    c[t, s, k, m] = total

@@ -17,7 +17,7 @@ from starnet.optimizers.built_in import AlternatingOptimizer, coefficients_of
 from starnet.optimizers.interface import Optimizer, planner_of
 from starnet.optimizers.plan import plan_of
 from starnet.optimizers.solution import Solution, solution_from
-from starnet.optimizers.solving import served, solve_all, solve_one
+from starnet.optimizers.solving import solve_all, solve_one
 from starnet.optimizers.validation import checked_solver, formulate
 from starnet.optimizers.views.problem import Coefficients, Objective, Problem, problems_from
 from starnet.surface import Hardware
@@ -69,7 +69,10 @@ def solve(optimizer: Optimizer, problem: Problem) -> Solution:
 def solution_of(problem: Problem, coefficients: Coefficients) -> Solution:
     """The best beams for a given lossless surface. Raises `Unreachable` for a user whom they cannot serve."""
     problems = problems_from(problem)
-    return solution_from(served(*plan_of(problems, surfaces_from(coefficients, problems, InputError))))
+    plan, failures = plan_of(problems, surfaces_from(coefficients, problems, InputError))
+    if failures:
+        raise failures[0]
+    return solution_from(plan)
 
 
 def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
