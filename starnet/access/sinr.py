@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import inner_kernel, kernel
+from starnet.base.jit import entry_kernel, inner_kernel
 from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
 
@@ -38,7 +38,7 @@ def disturbance(received: Reals, order: Codes | Indices, stream: int, noise: flo
     return noise
 
 
-@kernel
+@entry_kernel
 def fill_sinr(
     channels: Complexes,
     beams: Complexes,
@@ -47,6 +47,7 @@ def fill_sinr(
     audible: Flags,
     noise: float,
     residual: float,
+    received: Reals,
     heard: Complexes,
     sinr: Reals,
     sic_sinr: Reals,
@@ -54,9 +55,9 @@ def fill_sinr(
     """Write `heard` (T, S, K, L), each user's own `sinr` (T, K), and `sic_sinr` (T, K, L) for the streams it removes.
 
     A stream with no `power` (T, L) needs no removing. Over S subbands, an SINR is one that carries their mean rate.
+    `received` (S, K, L) is room to work in.
     """
     slots, subbands, users, streams = heard.shape
-    received = np.empty((subbands, users, streams))
     for t in range(slots):
         for s in range(subbands):
             hear(channels[t, s], beams[t, s], audible, heard[t, s], received[s])

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from starnet.access.sinr import fill_powers, fill_sinr
-from starnet.base.jit import kernel
+from starnet.base.jit import entry_kernel
 from starnet.base.phasors import scaled
 from starnet.base.types import Codes, Complexes, Flags, Reals
 from starnet.beamforming.formulation import Formulation
@@ -53,11 +53,13 @@ def send(c: Complexes, beams: Beams, formulation: Formulation, budget: float | N
     vectors, heard = beams.vectors.copy(), np.empty((*c.shape[:3], streams), complex)
     by_stream, by_row = np.empty((3, rows, streams)), np.empty((2, rows))
     link = audible, formulation.noise, formulation.residual, share, float(budget or 0)
-    _send(c, vectors, beams.order, link, formulation.rates, formulation.objective.has_floors, heard, by_stream, by_row)
+    floors = formulation.rates, formulation.objective.has_floors
+    room = np.empty(heard.shape[1:]), np.empty((rows, streams)), np.empty(beams.order.shape)
+    _send(c, vectors, beams.order, link, *floors, room, heard, by_stream, by_row)
     return Sent(vectors, beams.order, by_stream[0], by_stream[1], by_row[0], by_stream[2], by_row[1], heard)
 
 
-@kernel
+@entry_kernel
 def _send(
     c: Complexes,
     vectors: Complexes,
@@ -65,12 +67,14 @@ def _send(
     link: tuple[Flags, float, float, float, float],
     floors: Reals,
     has_floors: bool,
+    room: tuple[Reals, Reals, Reals],
     heard: Complexes,
     by_stream: Reals,
     by_row: Reals,
 ) -> None:
     (audible, noise, residual, share, budget), (rows, subbands, streams, antennas) = link, vectors.shape
     given, powers, rates, total, floor_scale = by_stream[0], by_stream[1], by_stream[2], by_row[0], by_row[1]
+    received, sinr, sic_sinr = room
     for t in range(rows):
         total[t] = fill_powers(vectors[t], given[t])
         factor = budget / total[t] if budget > 0 and total[t] > 0 else 1.0
@@ -80,8 +84,7 @@ def _send(
             for s in range(subbands):
                 for m in range(antennas):
                     vectors[t, s, stream, m] = scaled(vectors[t, s, stream, m], math.sqrt(factor))
-    sinr, sic_sinr = np.empty(powers.shape), np.empty(order.shape)
-    fill_sinr(c, vectors, powers, order, audible, noise, residual, heard, sinr, sic_sinr)
+    fill_sinr(c, vectors, powers, order, audible, noise, residual, received, heard, sinr, sic_sinr)
     for t in range(rows):
         floor_scale[t] = 1.0
         for stream in range(streams):

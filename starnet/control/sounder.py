@@ -4,13 +4,13 @@ import copy
 
 import numpy as np
 
-from starnet.base.jit import kernel
-from starnet.base.phasors import scaled, squared
+from starnet.base.jit import entry_kernel
+from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.channel.snapshots import Snapshots
 from starnet.control.estimation import Estimate, Estimation, Estimator, Memory, Pilots
 from starnet.control.estimation.inference import Inference
-from starnet.surface.cascade import cascades
+from starnet.surface.cascade import cascades, path
 
 
 class ChannelSounder:
@@ -73,15 +73,16 @@ class ChannelSounder:
 
     def errors(self, direct: Complexes, cascade: Complexes, world: Snapshots, rows: Indices) -> Reals:
         """The NMSE of E estimates, each against one row of the world, and the energy that it divides by: (2, E, K)."""
-        return _errors(direct, cascade, world.d, world.g, world.v, rows, self._efficiency)
+        errors = np.empty((2, len(direct), direct.shape[2]))
+        _fill_errors(direct, cascade, (world.d, world.g, world.v), rows, self._efficiency, errors)
+        return errors
 
 
-@kernel
-def _errors(
-    direct: Complexes, cascade: Complexes, d: Complexes, g: Complexes, v: Complexes, rows: Indices, efficiency: float
-) -> Reals:
-    events, subbands, users, elements, antennas = cascade.shape
-    errors = np.empty((2, events, users))
+@entry_kernel
+def _fill_errors(
+    direct: Complexes, cascade: Complexes, truth: tuple[Complexes, ...], rows: Indices, efficiency: float, errors: Reals
+) -> None:
+    (events, subbands, users, elements, antennas), (d, g, v) = cascade.shape, truth
     for e in range(events):
         t, incident = rows[e], g[rows[e] % len(g)]
         for k in range(users):
@@ -90,9 +91,8 @@ def _errors(
                 for m in range(antennas):
                     error, power = error + squared(direct[e, s, k, m] - d[t, s, k, m]), power + squared(d[t, s, k, m])
                     for n in range(elements):
-                        true = scaled(v[t, s, k, n].conjugate() * incident[s, n, m], efficiency)
+                        true = path(v[t, s, k, n], incident[s, n, m], efficiency)
                         error, power = error + squared(cascade[e, s, k, n, m] - true), power + squared(true)
             # Below this the two differ by the rounding of a product alone.
             errors[0, e, k] = np.nan if power == 0 else error / power if error > 1e-30 * power else 0.0
             errors[1, e, k] = power
-    return errors

@@ -6,7 +6,7 @@ import numpy as np
 
 from starnet.base.jit import any_int, inline_kernel, inner_kernel, kernel
 from starnet.base.phasors import scaled, squared, unit
-from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.demand import LEAST_GAIN, total_power
 from starnet.optimizers.bound import Optimum, search
 from starnet.optimizers.normalise import normalised
@@ -33,33 +33,14 @@ def solve_all_exactly(problems: Problems, settings: Settings) -> Surfaces:
     """`solve_exactly` for a stack."""
     (direct, cascade, behind, formulation, hardware, _, _), (tolerance, budget, _, _) = problems, settings
     (rows, _, _, elements, _), (_, _, _, _, scale, growth) = cascade.shape, formulation.demand
-    t, r = np.empty((rows, elements), complex), np.empty((rows, elements), complex)
-    bounds, evaluations = np.empty(rows), np.empty(rows, np.int64)
-    _optima(direct, cascade, behind, hardware.coupling, scale, growth, tolerance, budget, t, r, bounds, evaluations)
-    return Surfaces(t, r, bounds, evaluations)
-
-
-@kernel
-def _optima(
-    direct: Complexes,
-    cascade: Complexes,
-    behind: Flags,
-    coupling: int,
-    scale: Reals,
-    growth: Reals,
-    tolerance: float,
-    budget: int,
-    t: Complexes,
-    r: Complexes,
-    bounds: Reals,
-    evaluations: Indices,
-) -> None:
-    rows, _, users, elements, _ = cascade.shape
-    d, a = direct.reshape(rows, users), cascade.reshape(rows, users, elements)
+    t, r, coupling = np.empty((rows, elements), complex), np.empty((rows, elements), complex), hardware.coupling
+    bounds, evaluations = [math.nan] * rows, [0] * rows
     for row in range(rows):
+        d, a = direct[row, 0, :, 0], cascade[row, 0, :, :, 0]
         bounds[row], evaluations[row] = optimum(
-            d[row], a[row], behind[row], coupling, scale, growth, tolerance, budget, np.inf, t[row], r[row]
+            d, a, behind[row], coupling, scale, growth, tolerance, budget, np.inf, t[row], r[row]
         )
+    return Surfaces(t, r, bounds, evaluations)
 
 
 @kernel

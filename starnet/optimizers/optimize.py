@@ -25,7 +25,7 @@ from starnet.optimizers.solution import Solution, solution_from
 from starnet.optimizers.solving import solve_one
 from starnet.optimizers.validation import check_size
 from starnet.surface import SurfaceModel
-from starnet.surface.cascade import fill_cascades
+from starnet.surface.cascade import path
 
 _LARGEST_GAIN = 1e100
 _COMPLEX = np.dtype(complex)
@@ -140,7 +140,7 @@ def _channels(
     if v.shape != (users, len(g)):
         raise InputError(f"v: has shape {v.shape}, but d and g need {(users, len(g))}; give a row for each user")
     direct, cascade = d.reshape(1, 1, users, antennas), np.empty((1, 1, users, len(g), antennas), complex)
-    if not _fill_and_weigh(direct, g.reshape(1, 1, -1, antennas), v[None, None], efficiency, cascade) < _LARGEST_GAIN:
+    if not _fill_and_weigh(direct, g.reshape(-1, antennas), v, efficiency, cascade) < _LARGEST_GAIN:
         name, values = max({"d": d, "g": g, "v": v}.items(), key=lambda item: _worst(item[1]))
         raise InputError(f"{name}: holds {values.flat[np.argmax(abs(values))]}; give finite, linear amplitudes")
     return direct, cascade
@@ -164,13 +164,14 @@ def _complex(name: str, values: Any) -> Complexes:
 
 @entry_kernel
 def _fill_and_weigh(d: Complexes, g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> float:
-    """Write the cascade, and return the energy of all three, in one call."""
-    fill_cascades(g, v, efficiency, cascade)
-    total = 0.0
-    for values in (d, g, v):
-        for i in range(values.shape[2]):
-            for j in range(values.shape[3]):
-                total += squared(values[0, 0, i, j])
+    """Write the cascade, and in the same call return a measure of the size of all three."""
+    (_, _, users, elements, antennas), total = cascade.shape, 0.0
+    for k in range(users):
+        for m in range(antennas):
+            total += squared(d[0, 0, k, m])
+            for n in range(elements):
+                cascade[0, 0, k, n, m] = path(v[k, n], g[n, m], efficiency)
+                total += squared(v[k, n]) + squared(g[n, m])
     return total
 
 

@@ -36,28 +36,17 @@ class PhysicalLayer:
         world, active = block.world, block.active[rows]
         g = world.g if len(world.g) == 1 else world.g[rows]
         channels, beams, order, heard = block.channels[rows], block.beams[rows], block.order[rows], block.heard[rows]
-        power = block.power[rows]
+        power, radiated = block.power[rows], np.empty((2, g.shape[3], g.shape[2]), complex)
 
-        through_surface(
-            world.d[rows], g, world.v[rows], world.behind[rows], active, table.transmission, table.reflection, channels
-        )
+        hops = world.d[rows], g, world.v[rows], world.behind[rows]
+        through_surface(*hops, active, table.transmission, table.reflection, radiated, channels)
         table.beams.take(active, 0, beams, "clip")  # With `out`, any other mode goes through a buffer.
         table.order.take(active, 0, order, "clip")
         if self._power_control:
             self._power_control.update(block.start + rows.start, channels, table, active, beams, order)
         amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
-        fill_sinr(
-            channels,
-            beams,
-            power,
-            order,
-            self._audible,
-            self._noise,
-            self._residual,
-            heard,
-            block.sinr[rows],
-            block.sic_sinr[rows],
-        )
+        link, received = (self._audible, self._noise, self._residual), np.empty(heard.shape[1:])
+        fill_sinr(channels, beams, power, order, *link, received, heard, block.sinr[rows], block.sic_sinr[rows])
 
     def decode(self, block: Block, rows: slice, table: Configurations, rng: np.random.Generator) -> dict[str, Array]:
         """The outcomes of some rows and, from a receiver that counts them, their bits and bit errors."""

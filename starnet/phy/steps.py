@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from starnet.access.sinr import fill_powers
-from starnet.base.jit import kernel, summing_kernel
+from starnet.base.jit import entry_kernel, inner_summing_kernel
 from starnet.base.phasors import scaled
 from starnet.base.types import Complexes, Flags, Indices, Reals
 
 
-@kernel
+@entry_kernel
 def through_surface(
     d: Complexes,
     g: Complexes,
@@ -19,14 +19,14 @@ def through_surface(
     active: Indices,
     transmission: Complexes,
     reflection: Complexes,
+    radiated: Complexes,
     channels: Complexes,
 ) -> None:
     """Write `c_k = d_k + v_k^H Θ_k G` (T, S, K, M), for channels in the shapes of `Snapshots`.
 
-    Slot t uses row `active[t]` of the coefficients (E, N).
+    Slot t uses row `active[t]` of the coefficients (E, N). `radiated` (2, M, N) is room to work in.
     """
     (slots, subbands, users, antennas), elements = d.shape, v.shape[3]
-    radiated = np.empty((2, antennas, elements), np.complex128)
     for s in range(subbands):
         for t in range(slots):
             row, incident = active[t], g[t % len(g), s]
@@ -40,7 +40,7 @@ def through_surface(
                     channels[t, s, k, m] = d[t, s, k, m] + _inner(v[t, s, k], radiated[int(behind[t, k]), m])
 
 
-@summing_kernel
+@inner_summing_kernel
 def _inner(v: Complexes, radiated: Complexes) -> complex:
     """`v^H (θ ∘ g)`. The sum runs over elements, so its order is the same in any block."""
     re = im = 0.0
@@ -50,7 +50,7 @@ def _inner(v: Complexes, radiated: Complexes) -> complex:
     return complex(re, im)
 
 
-@kernel
+@entry_kernel
 def amplify(beams: Complexes, sending: Flags, margin: float, cap: float, power: Reals, ap_power: Reals) -> None:
     """Scale each slot's planned `beams` (T, S, K, M) to those that are sent, and write their powers (T, K) and total.
 
@@ -69,7 +69,7 @@ def amplify(beams: Complexes, sending: Flags, margin: float, cap: float, power: 
                     beams[t, s, k, m] = scaled(beams[t, s, k, m], math.sqrt(factor))
 
 
-@kernel
+@entry_kernel
 def fill_headroom(
     sinr: Reals, sic_sinr: Reals, sending: Flags, active: Indices, targets: Reals, headroom: Reals
 ) -> None:

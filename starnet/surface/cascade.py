@@ -13,13 +13,12 @@ def cascades(g: Complexes, v: Complexes, efficiency: float) -> Complexes:
     `g` is (T, S, N, M), or has one slot where it is still, and `v` is (T, S, K, N).
     """
     cascade = np.empty((*v.shape, g.shape[3]), complex)
-    fill_cascades(g, v, efficiency, cascade)
+    _fill_cascades(g, v, efficiency, cascade)
     return cascade
 
 
 @entry_kernel
-def fill_cascades(g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> None:
-    """Write what `cascades` returns."""
+def _fill_cascades(g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> None:
     slots, subbands, users, elements, antennas = cascade.shape
     for t in range(slots):
         for s in range(subbands):
@@ -27,7 +26,13 @@ def fill_cascades(g: Complexes, v: Complexes, efficiency: float, cascade: Comple
             for k in range(users):
                 for m in range(antennas):
                     for n in range(elements):
-                        cascade[t, s, k, n, m] = scaled(v[t, s, k, n].conjugate() * incident[n, m], efficiency)
+                        cascade[t, s, k, n, m] = path(v[t, s, k, n], incident[n, m], efficiency)
+
+
+@inner_kernel
+def path(v: complex, g: complex, efficiency: float) -> complex:
+    """One entry of `cascades`."""
+    return scaled(v.conjugate() * g, efficiency)
 
 
 @inner_kernel

@@ -1,5 +1,6 @@
 """Compiling with Numba's private options. Importing this raises if Numba no longer has a name that it uses."""
 
+import gc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,13 @@ class _Pipeline(Compiler):  # type: ignore[misc]
         self.state.library.enable_object_caching()
         # Numba's own helpers, such as complex division, keep the rounding rules of the first kernel that used them.
         context.cached_internal_func = _helpers.setdefault(frozenset(self.state.flags.fastmath.flags), {})
-        return super().compile_extra(function)
+        was_collecting = gc.isenabled()
+        gc.disable()  # The collector would spend a twelfth of the time on the compiler's living objects.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 # A name that only compiling would miss is missed now, while the public interface can still stand in.
