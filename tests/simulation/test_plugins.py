@@ -152,3 +152,15 @@ def test_an_installed_package_adds_a_kind(tmp_path, scenario_file):
     assert "plug-in 'broken' (starnet_lift:Missing) cannot be imported" in broken.stderr
     process(*command, "users.t.mobility={kind='lift', speed_mps=2}", env=env)
     np.testing.assert_allclose(contents(tmp_path / "lift.h5")["position"][50, 0], [0, 53, 0.1])
+
+    kinds = (
+        "objective.kind=first-user",
+        "beamformer.kind=first-antenna",
+        "radio.access=shared-band",
+        "surface.model=lens",
+    )
+    keys = "ap.antennas=2", "ap.power_dbm=30", "ap.margin_db=0", "users.t.rate_bps_hz=0", "users.r.rate_bps_hz=0"
+    process(*command[:-1], "--force", *(f"--set={key}" for key in kinds + keys), env=env)
+    stored = contents(tmp_path / "lift.h5")
+    np.testing.assert_allclose(abs(stored["reconfigurations/transmission"]), 0.5)
+    np.testing.assert_allclose(abs(stored["reconfigurations/beams"]) ** 2 - [[1, 0], [0, 0]], 0, atol=1e-3)

@@ -1,0 +1,66 @@
+"""The general descent's chain rule, from the surface's variables to the cost, against central differences."""
+
+import numpy as np
+import pytest
+from plain import gaussian
+
+from starnet.access import Noma, Oma, Sdma
+from starnet.base.adapter import adapted
+from starnet.beamforming import Beamformer, OptimalBeamformer
+from starnet.objectives import LeastPower, MaxMin, Objective
+from starnet.optimizers.descent.general import GeneralSearch
+from starnet.optimizers.problems import Problems
+from starnet.optimizers.validation import formulate
+from starnet.surface import Hardware, SurfaceModel
+
+
+class Mixed(Objective):
+    def utility(self, link):
+        return np.log(link.rates).sum(axis=-1) + 0.01 * link.received[..., 0, :].sum(axis=-1)
+
+
+class Regularised(Beamformer):
+    def directions(self, channels, noise, power):
+        return np.linalg.solve(channels.conj() @ channels.swapaxes(-1, -2) + np.eye(3), channels.conj())
+
+
+class Rippled(SurfaceModel):
+    def coefficients(self, phases, split):
+        common = (0.8 + 0.2 * np.cos(phases[..., 0])) * np.exp(1j * phases[..., 0])
+        return 1j * common * np.sin(split), common * np.cos(split)
+
+
+@pytest.mark.parametrize(
+    ("access", "objective", "beamformer", "model", "subbands", "antennas"),
+    [
+        (Noma(), Mixed(), OptimalBeamformer(), "coupled", 1, 2),
+        (Noma(), LeastPower(), Regularised(), "independent", 2, 2),
+        (Noma(), MaxMin(), OptimalBeamformer(), Rippled(), 2, 1),
+        (Sdma(), Mixed(), Regularised(), Rippled(), 1, 4),
+        (Sdma(), LeastPower(), OptimalBeamformer(), "conventional", 3, 4),
+        (Oma(), Mixed(), OptimalBeamformer(), "time-switching", 2, 2),
+    ],
+)
+def test_the_slopes_in_the_surface_the_powers_and_the_directions(
+    access, objective, beamformer, model, subbands, antennas
+):
+    rng, parts = np.random.default_rng(0), (adapted(access), adapted(objective), adapted(beamformer))
+    formulation = formulate(parts, [0.5, 0.2, 1.4], 1.0, 0.05, 3.0 if objective.sets_rates else None)
+    channels = gaussian(rng, 1, subbands, 3, antennas), gaussian(rng, 1, subbands, 3, 6, antennas) / 3
+    problem = Problems(*channels, np.array([[True, False, True]]), formulation, Hardware(model=model))
+    search = GeneralSearch(problem, 1e-4, 200)
+    surface, descent = search._map(), search._descent
+    start = surface.random(0, 1)[0]
+    trial, own = descent._start(surface.channels(start), 1, rng), len(start)
+    trial.multipliers[:] = 0.3
+
+    def cost(x):
+        slope = np.zeros(len(x))
+        value = descent.cost(surface.channels(x[:own]), trial, x[own:], slope[own:], 8.0)
+        surface.chain(descent.cost.by_channels, slope[:own])
+        return value, slope
+
+    x = np.concatenate([start, trial.x])
+    expected = np.array([cost(x + step)[0] - cost(x - step)[0] for step in 1e-5 * np.eye(len(x))]) / 2e-5
+    assert min(abs(expected[:own]).max(), abs(expected[own:]).max()) > 1e-3
+    np.testing.assert_allclose(cost(x)[1], expected, atol=1e-4 * abs(expected).max())
