@@ -48,6 +48,7 @@ def test_the_gallerys_commands_draw_its_pictures_when_run_small(code, tmp_path, 
     assert drawn and all(f'src="figures/{name}"' in GALLERY.read_text() for name in drawn)
 
 
+@pytest.mark.slow
 def test_the_tutorial_notebook_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, cells = {"__name__": "__main__"}, json.loads((ROOT / "docs/tutorial.ipynb").read_text())["cells"]

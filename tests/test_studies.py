@@ -35,6 +35,7 @@ def summary_of(name, folder, changes):
     return starnet.summarize(folder).sel(statistic="mean")
 
 
+@pytest.mark.slow
 def test_the_papers_experiment_matches_the_reference(script, tmp_path):
     script("paper_experiment.py")
     power = xarray.load_dataset(tmp_path / "outputs/paper_experiment.h5")["power"]
@@ -78,6 +79,7 @@ def test_outage_rises_with_speed_and_period(tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_no_study_is_foreseen_to_mislead(path):
     assert json.loads(cli("check", path, "--json"))["warnings"] == []
 
@@ -89,11 +91,13 @@ def test_co_phasing_beats_random_phases_and_outage_falls_with_power(tmp_path):
     assert (rate.drop_sel(point="Random phases") > rate.sel(point="Random phases")).all()
 
 
+@pytest.mark.slow
 def test_each_phase_bit_saves_power(tmp_path):
     power = summary_of("phase_bits.toml", tmp_path, {"drops": 20, "sweep.seeds": 1})["mean_power"]
     assert (power.diff("point") > 0).all()
 
 
+@pytest.mark.slow
 def test_triggered_and_periodic_policies_meet_at_equal_overhead(script):
     printed = script("periodic_or_triggered.py", "--seeds", "3", "--duration-s", "5", "--serial")
     overheads = np.array(re.findall(r"overhead ([\d.]+)% against ([\d.]+)%", printed), float)

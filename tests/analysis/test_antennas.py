@@ -40,6 +40,7 @@ def test_sdma_carries_its_rates_and_has_no_sic_rate(array):
     assert "SIC" not in cli("summary", array)
 
 
+@pytest.mark.slow
 def test_exports_and_the_report_take_the_antenna_axis(array, tmp_path):
     log = contents(array)
     header, row = csv.reader(

@@ -56,6 +56,7 @@ def test_a_batch_groups_its_warnings_by_code(speed_sweep):
     assert cli("summary", speed_sweep).count("Warning [doppler] In 10 of 20 runs") == 1
 
 
+@pytest.mark.slow
 def test_a_runs_warnings_reach_its_summary_and_the_top_of_its_report(tmp_path):
     scenario = walking({"users.t.mobility.velocity_mps": [20, 0, 0]}, duration_s=0.01)
     with pytest.warns(starnet.ModelWarning) as raised:

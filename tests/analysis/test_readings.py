@@ -47,6 +47,7 @@ def test_the_delivered_sum_rate_stands_before_the_ergodic_one(tmp_path):
     np.testing.assert_allclose(drawn["Sum goodput (bit/s/Hz)"], np.quantile(delivered, drawn["CDF"]))
 
 
+@pytest.mark.slow
 def test_a_sweep_of_the_ergodic_rate_says_so_only_where_it_was_not_delivered(tmp_path):
     scenario = case("stale_rates", {"duration_s": 0.01})
     batch_of(tmp_path, scenario, {"ap.margin_db": [0, 1], "users.*.mobility.speed_mps": [0, 8]})
@@ -109,6 +110,7 @@ def test_outage_is_called_joint_only_where_one_factor_scaled_the_powers(tmp_path
     assert label in text and ("power_share" in text) == (label != "Outage (%)")
 
 
+@pytest.mark.slow
 def test_a_sweeps_axis_names_the_outage_of_the_lines_that_it_shows(tmp_path):
     points = [{"name": "scaled"}, {"name": "split", **SHARES}]
     batch_of(tmp_path, dropped(JOINT), {"ap.power_dbm": [17, 19]}, True, points=points, seeds=2)
@@ -164,6 +166,7 @@ def test_the_energy_is_that_of_the_channels_in_the_middle_of_a_configurations_li
 
 
 @pytest.mark.parametrize("make", [standing, dropped])
+@pytest.mark.slow
 def test_a_batch_pools_the_nmse_of_its_seeds(tmp_path, make):
     keys = {"log.channels": True, "channel.ap_user.shadowing_db": 10, "optimizer.kind": "aligned"}
     batch_of(tmp_path, make(keys), {"estimation.pilot_power_dbm": [20, 30]}, seeds=4)

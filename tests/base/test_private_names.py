@@ -48,6 +48,7 @@ def test_a_renamed_name_of_scipy_gives_a_warning_and_a_whole_file(tmp_path, monk
     np.testing.assert_array_equal(stored["slots"]["sinr"], starnet.open_results(path)["slots/sinr"])
 
 
+@pytest.mark.slow
 def test_results_are_read_collected_and_reported_without_numba(tmp_path):
     batch = shutil.copytree(ROOT / "tests/data/format_2_batch", tmp_path / "batch")
     (batch / "summary.h5").unlink()
@@ -65,6 +66,7 @@ starnet.cli.main()
     assert (batch / "summary.h5").exists() and "image/png" in (tmp_path / "run.html").read_text()
 
 
+@pytest.mark.slow
 def test_without_compilation_a_run_is_refused_in_one_line(scenario_file, tmp_path):
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     refusal = process(*STARNET, "run", scenario_file, "-o", tmp_path / "a.h5", env=env, status=2).stderr

@@ -40,6 +40,7 @@ def test_the_estimate_leaves_out_compiling_and_waiting(clock, capsys):
     assert lines[-1] == "10, 0:03:00 left" and "0, waiting for the queue" in lines
 
 
+@pytest.mark.slow
 def test_a_command_prints_each_warning_once(capsys):
     @with_short_errors
     def command():

@@ -168,6 +168,7 @@ def assert_refused(address):
             Client(attempt, security=credentials, timeout=0.5, set_as_default=False)
 
 
+@pytest.mark.slow
 def test_the_local_cluster_refuses_a_client_without_its_credentials(tmp_path):
     with connected(1, None, None, 1, tmp_path) as (client, *_):
         assert starnet.run_batch(starnet.Sweep(walking()), tmp_path, scheduler=client).done == 1

@@ -97,6 +97,7 @@ def test_noise_is_averaged_over_the_seeds_but_adds_no_drops(tmp_path, run):
         {"channel": Fixed(jitter=1e-13)},
     ],
 )
+@pytest.mark.slow
 def test_timelines_of_the_same_channels_have_no_interval(tmp_path, changes):
     summary, warned = batch(tmp_path, walking(SHORT | changes))
     mean, low, high, seeds = summary["mean_power"].values
@@ -115,12 +116,14 @@ def test_timelines_of_the_same_channels_have_no_interval(tmp_path, changes):
         {"channel": Fixed(jitter=1e-3)},
     ],
 )
+@pytest.mark.slow
 def test_seeds_that_change_the_channels_all_count_even_with_no_outage_in_any(tmp_path, changes):
     summary, warned = batch(tmp_path, standing(SHORT | {"ap.margin_db": 20}).updated(changes))
     assert (warned, samples(summary)) == (0, 3)
     np.testing.assert_allclose(summary["outage"], [[0, 0, 1 - 0.05 ** (1 / 3), 3]] * 2)
 
 
+@pytest.mark.slow
 def test_seeds_that_escape_a_rare_blockage_are_not_merged(tmp_path):
     blockage = {"kind": "random", "link": "ap-surface", "mean_clear_s": 2, "mean_blocked_s": 0.002}
     scenario = standing(SHORT | SIGHT | {"duration_s": 1, "ap.margin_db": 1, "channel.blockages": [blockage]})
@@ -130,6 +133,7 @@ def test_seeds_that_escape_a_rare_blockage_are_not_merged(tmp_path):
     assert summary["outage"].values[0, 0] == pytest.approx(outage.mean())
 
 
+@pytest.mark.slow
 def test_each_point_is_judged_alone_and_a_difference_needs_new_channels_on_both_sides(tmp_path):
     points = [{"name": "fading"}, {"name": "replay"} | REPLAY, {"name": "noisy"} | NOISY]
     summary, warned = batch(tmp_path, walking(SHORT), grid={"radio.access": ["noma", "oma"]}, points=points)
@@ -141,6 +145,7 @@ def test_each_point_is_judged_alone_and_a_difference_needs_new_channels_on_both_
     assert against_replay["mean_power"].sel(statistic=["low", "high"]).isnull().all()
 
 
+@pytest.mark.slow
 def test_figures_show_the_interval_and_the_tail_of_fifty_drops(tmp_path):
     def plotted(seeds, *options):
         folder, table = tmp_path / str(seeds), tmp_path / f"{seeds}-{len(options)}.csv"

@@ -101,6 +101,7 @@ def test_dry_run_counts_and_estimates_without_writing(sweep_file, tmp_path, metr
     assert expected == pytest.approx(sum(path.stat().st_size for path in run_files(folder)), rel=0.15)
 
 
+@pytest.mark.slow
 def test_shards_in_any_order_give_the_same_numbers(sweep_file, tmp_path, assert_undisturbed):
     for done, shard in enumerate(("2/3", "0/3", "1/3"), start=1):
         cli("batch", sweep_file, "-o", tmp_path, "--shard", shard)

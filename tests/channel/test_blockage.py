@@ -35,6 +35,7 @@ def test_random_blockage_has_its_duty_cycle_and_is_logged(run):
     assert set(log["user_index"]) == {0} and np.allclose(log["gain"], 0.01)
 
 
+@pytest.mark.slow
 def test_random_blockage_is_steady_from_time_0():
     scenario = standing(
         {"channel.blockages": [RANDOM | {"loss_db": np.inf}]}, duration_s=0.001, surface={"elements": 1}

@@ -51,6 +51,7 @@ def test_elements_users_and_links_are_independent(rayleigh):
     assert abs(np.corrcoef(rayleigh.T) - np.eye(rayleigh.shape[1])).max() < 0.12
 
 
+@pytest.mark.slow
 def test_each_instant_has_the_papers_statistics():
     draws = [
         sample_channels(standing({"seed": seed, "surface.elements": 50}, duration_s=0.001)) for seed in range(1500)

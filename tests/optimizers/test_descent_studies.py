@@ -24,6 +24,7 @@ def test_a_coupled_surface_is_near_an_independent_one_and_above_a_conventional_o
     assert 4 < coupled[1] - coupled[0] < 8 and coupled[0] == pytest.approx(48.8, abs=1)
 
 
+@pytest.mark.slow
 def test_sdma_needs_the_least_power_and_every_scheme_suffers_from_speed(tmp_path):
     changes = {"duration_s": 0.05, "sweep.seeds": 1, "sweep.users.*.mobility.speed_mps": [0.25, 4]}
     means = means_of("access_and_speed.toml", tmp_path, changes).sel(point="3 dB margin")

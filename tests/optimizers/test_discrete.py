@@ -41,6 +41,7 @@ def test_discrete_surfaces_match_exhaustive_search(elements, bits, levels, direc
         ({"amplitude_levels": 3}, 5, 3),
     ],
 )
+@pytest.mark.slow
 def test_partly_discrete_surfaces_match_a_fine_grid(options, bits, levels):
     rng, excess = np.random.default_rng(3), []
     for _ in range(4):

@@ -52,6 +52,7 @@ starnet.cli.main()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_one_signal_stops_a_run_in_the_middle_of_an_endless_solve(scenario_file, tmp_path, number):
     options = ["-o", tmp_path / "a.h5", "--set", "optimizer.kind=Slow", "--set", "ap.antennas=2"]
     command, pipes = [STARNET[0], "-c", SLOW, "run", scenario_file, *options], subprocess.PIPE

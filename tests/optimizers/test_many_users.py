@@ -34,6 +34,7 @@ def test_powers_meet_every_rate_exactly(users, access, residual, surface):
 
 @pytest.mark.parametrize("users", [3, 4])
 @pytest.mark.parametrize("access", ["noma", "oma"])
+@pytest.mark.slow
 def test_ao_matches_a_many_start_general_solver(users, access):
     rng, excess = np.random.default_rng(users), []
     for trial in range(8):

@@ -222,6 +222,7 @@ def test_a_rate_objective_is_refused():
         standing(CODED | {"objective.kind": "sum-rate", "ap.power_dbm": 10})
 
 
+@pytest.mark.slow
 def test_importing_reads_no_table_and_compiles_nothing():
     code = (
         "from starnet import *; from starnet.coding import graphs, ldpc;"

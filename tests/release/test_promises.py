@@ -86,6 +86,7 @@ def test_a_finished_batch_resumes_without_running_anything(release, tmp_path):
 
 
 @pytest.mark.parametrize("page", sorted(RELEASES.glob("*/manual/*.md")), ids=lambda page: "-".join(page.parts[-3::2]))
+@pytest.mark.slow
 def test_the_released_manual_still_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_examples(page, tmp_path, scenarios=page.parent)

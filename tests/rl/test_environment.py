@@ -235,12 +235,14 @@ def test_bad_input_is_named():
         env.step(np.zeros(32))
 
 
+@pytest.mark.slow
 def test_gymnasium_loads_only_when_used_and_is_asked_for_by_name():
     code = "from starnet import *; import sys; assert 'gymnasium' not in sys.modules; sys.modules['gymnasium'] = None"
     code += "\ntry: import starnet.rl\nexcept ImportError as error: print(error)"
     assert "pip install gymnasium" in process(sys.executable, "-c", code).stdout
 
 
+@pytest.mark.slow
 def test_the_training_scripts_baselines_are_in_order():
     levels = runpy.run_path(str(ROOT / "scenarios/train_agent.py"))["baselines"]()
     assert levels["random"][0] - 5 > levels["aligned"][0] > levels["global"][0]

@@ -42,6 +42,7 @@ def to_the_end(env):
         ({}, False),
     ],
 )
+@pytest.mark.slow
 def test_the_environment_warns_where_a_batch_does(tmp_path, changes, are_same):
     scenario = walking(SHORT | changes)
     with warnings.catch_warnings(record=True, action="always") as raised:

@@ -143,6 +143,7 @@ def test_a_built_in_kind_cannot_be_taken_over():
             kind = "linear"
 
 
+@pytest.mark.slow
 def test_an_installed_package_adds_a_kind(tmp_path, scenario_file):
     package, site = support.ROOT / "tests" / "plugin_package", tmp_path / "site"
     process(sys.executable, "-m", "pip", "install", "--no-index", "--no-build-isolation", "--target", site, package)

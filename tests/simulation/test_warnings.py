@@ -137,6 +137,7 @@ def test_a_link_warns_without_a_file():
         starnet.Link(simpy.Environment(), starnet.load_scenario(CASES / "raised_ap.toml"))
 
 
+@pytest.mark.slow
 def test_a_command_prints_each_warning_once(tmp_path):
     printed = process(*STARNET, "run", CASES / "fast_car.toml", "-o", tmp_path / "a.h5", "--set", "duration_s=0.01")
     assert (printed.stderr.count("[doppler]"), printed.stderr.count("[path-gain]")) == (1, 1)

@@ -13,6 +13,7 @@ import starnet
 from starnet.storage import writer
 
 
+@pytest.mark.slow
 def test_xarray_opens_the_file_with_named_dimensions_without_starnet(tmp_path):
     path = starnet.simulate(walking({"log.channels": True, "receiver.kind": "symbols"}), tmp_path / "a.h5")
     script = f"""
@@ -78,6 +79,7 @@ def test_an_impossible_output_is_named(scenario_file, tmp_path, name, message):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_leaves_a_readable_partial_file(scenario_file, tmp_path, run, number):
     path, partial = tmp_path / "a.h5", tmp_path / "a.h5.partial"
     command = [*STARNET, "run", scenario_file, "-o", path, "--set", "duration_s=5000"]
@@ -96,6 +98,7 @@ def test_a_signal_leaves_a_readable_partial_file(scenario_file, tmp_path, run, n
     assert "incomplete" in cli("summary", partial, "--partial")
 
 
+@pytest.mark.slow
 def test_a_link_left_running_at_exit_leaves_a_readable_partial_file(scenario_file, tmp_path):
     script = f"""
 import simpy, starnet
@@ -108,6 +111,7 @@ env.run(until=0.05)
 
 
 @pytest.mark.parametrize("limit", [1000, 500_000])
+@pytest.mark.slow
 def test_a_failed_write_gives_a_clear_error_and_keeps_the_old_result(scenario_file, tmp_path, limit):
     path = tmp_path / "a.h5"
     cli("run", scenario_file, "-o", path)

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import plain
+import pytest
 from support import contents, process
 
 import starnet
@@ -21,6 +22,7 @@ def test_it_opens_whole_and_its_pairs_keep_half_of_the_band_each():
     np.testing.assert_allclose(starnet.summarize(PATH)["ergodic_rate"], np.log2(1 + least).mean(axis=0) / 2)
 
 
+@pytest.mark.slow
 def test_a_process_without_its_plug_ins_reports_it(tmp_path):
     process(sys.executable, "-m", "starnet", "report", PATH, "-o", tmp_path / "a.html")
     assert all(kind in (tmp_path / "a.html").read_text() for kind in ("noma-pairs", "resonant"))
