@@ -109,3 +109,7 @@ def assert_coupled(solution):
 
 
 SIDE_PAIRS = list(itertools.product("tr", repeat=2))
+
+
+def differences(function, x, step=1e-5):
+    return np.array([(function(x + step * unit) - function(x - step * unit)) / (2 * step) for unit in np.eye(len(x))])

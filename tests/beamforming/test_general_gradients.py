@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from plain import gaussian
+from plain import differences, gaussian
 
 from starnet.access import Noma, Oma, Sdma
 from starnet.base.adapter import adapted
@@ -61,6 +61,6 @@ def test_the_slopes_in_the_surface_the_powers_and_the_directions(
         return value, slope
 
     x = np.concatenate([start, trial.x])
-    expected = np.array([cost(x + step)[0] - cost(x - step)[0] for step in 1e-5 * np.eye(len(x))]) / 2e-5
+    expected = differences(lambda x: cost(x)[0], x)
     assert min(abs(expected[:own]).max(), abs(expected[own:]).max()) > 1e-3
     np.testing.assert_allclose(cost(x)[1], expected, atol=1e-4 * abs(expected).max())

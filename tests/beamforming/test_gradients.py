@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from formulations import formulated
-from plain import gaussian
+from plain import differences, gaussian
 
 from starnet.base.lanes import packed
 from starnet.beamforming.optimal import gains, noma, sdma
@@ -24,10 +24,6 @@ LINKS = [
     ("noma", 5, 0.05),
 ]
 RATES = np.array([0.5, 0.2, 0.4])
-
-
-def differences(function, x, step=1e-5):
-    return np.array([(function(x + step * unit) - function(x - step * unit)) / (2 * step) for unit in np.eye(len(x))])
 
 
 @pytest.mark.parametrize("access, antennas, residual", LINKS)
