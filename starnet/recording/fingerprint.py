@@ -22,8 +22,7 @@ def channel_fingerprint(scenario: Scenario, world: World) -> Reals:
     for start in range(0, len(slots), world.block_slots):
         piece = slots[start : start + world.block_slots]
         sample = spare.at(piece)
-        effective = sample.d
         if scenario.sounded_elements:
-            effective = effective + np.einsum("...kn,...nm->...km", sample.v.conj(), sample.g)
-        total += np.einsum("t,tskm->k", 1 + piece / scenario.slots, abs(effective))
+            sample = sample.through(*np.ones((2, 1, scenario.surface.count), complex))
+        total += np.einsum("t,tskm->k", 1 + piece / scenario.slots, abs(sample.d))
     return total
