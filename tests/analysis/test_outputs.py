@@ -32,7 +32,7 @@ def test_report_is_small_self_contained_and_escapes_names(request, tmp_path, awk
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-@pytest.mark.parametrize(("which", "images"), [("result", 7), ("batch", 5)])
+@pytest.mark.parametrize(("which", "images"), [("result", 7), ("batch", 6)])
 def test_report_renders_in_a_narrow_browser_with_every_result_in_view(request, tmp_path, which, images):
     page = starnet.report(request.getfixturevalue(which), tmp_path / "a.html")
     page.write_text(page.read_text() + PROBE)
