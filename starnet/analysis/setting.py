@@ -43,6 +43,7 @@ def varied(axes: dict[str, list[Any]], seeds: int) -> str:
 def _access_point(scenario: dict[str, Any]) -> list[str]:
     ap, objective = scenario["ap"], scenario.get("objective", {}).get("kind", "least-power")
     facts = [_counted(ap.get("antennas", 1), "antenna")]
+    facts += [f"mobility: {ap['mobility']['kind']}"] if "mobility" in ap else []
     facts += [f"a fixed {with_unit(ap['power_dbm'], 'dBm')}"] if "power_dbm" in ap else []
     if any("power_share" in user for user in scenario["users"]):
         facts.append("a fixed power allocation")
@@ -63,6 +64,7 @@ def _surface(scenario: dict[str, Any]) -> list[str]:
     facts = [_counted(surface["elements"], "element"), uncapitalised(value_label("surface.model", surface["model"]))]
     flaws = ("phase_bits", "amplitude_levels", "insertion_loss_db")
     facts += [series_label(f"surface.{key}", surface[key]) for key in flaws if surface.get(key)]
+    facts += [f"mobility: {surface['mobility']['kind']}"] if "mobility" in surface else []
     return [*facts, f"optimiser: {_name('optimizer', scenario)}"]
 
 
@@ -87,7 +89,8 @@ def _control(scenario: dict[str, Any]) -> list[str]:
 
 
 def _user(user: dict[str, Any]) -> str:
-    return f"{user['name']} ({user['rate_bps_hz']:g} bit/s/Hz, {user['mobility']['kind']})"
+    mobility = user["mobility"]["kind"] + " aboard" * user.get("aboard", False)
+    return f"{user['name']} ({user['rate_bps_hz']:g} bit/s/Hz, {mobility})"
 
 
 def _name(table: str, scenario: dict[str, Any]) -> str:

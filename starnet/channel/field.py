@@ -2,6 +2,9 @@
 
 A set of fields is an array (fields, waves, 5). Each wave is `weight · cos 2π(k_x x + k_y y + phase)`, stored as
 `k_x`, `k_y`, `phase` and the two parts of `weight`. One standing wave is two plane waves for the price of one cosine.
+
+Where both ends of a link move, each wave's phase also follows the far end, through a wave vector of its own. The
+correlation is then the product of those of the two ends, and the fading stays Rayleigh.
 """
 
 import numpy as np
@@ -35,34 +38,52 @@ def shadowing(rng: np.random.Generator, distance_m: float, waves: int = 512) -> 
     return _packed(wavenumber, phase, np.full((1, waves), np.sqrt(2 / waves), dtype=complex))
 
 
+def far_end(rng: np.random.Generator, fields: Reals) -> Reals:
+    """Wave vectors (fields, waves, 2) with the spectrum of the fields' own, and independent of them."""
+    count, waves, _ = fields.shape
+    vectors = rng.permuted(fields[..., 0] + 1j * fields[..., 1], axis=1) * rng.choice([-1, 1], (count, waves))
+    vectors *= np.exp(2j * np.pi * rng.random((count, 1)))
+    return np.stack([vectors.real, vectors.imag], axis=-1)
+
+
 def _packed(wavenumber: Complexes, phase: Reals, weight: Complexes) -> Reals:
     return np.stack([wavenumber.real, wavenumber.imag, phase, weight.real, weight.imag], axis=-1)
 
 
 @kernel
-def sample(fields: Reals, positions: Reals) -> Complexes:
-    """The value (T, fields) of each field at `positions` (T, 3). The number of waves is a multiple of 4."""
+def sample(fields: Reals, positions: Reals, far: tuple[Reals, Reals] | None) -> Complexes:
+    """The value (T, fields) of each field at `positions` (T, 3). The number of waves is a multiple of 4.
+
+    `far` is the wave vectors of `far_end`, and how far that end has moved (T, 3). Without it, its code is not compiled.
+    """
     values = np.empty((len(positions), len(fields)), np.complex128)
     x, y, re, im = np.zeros(_TILE), np.zeros(_TILE), np.empty(_TILE), np.empty(_TILE)
+    far_x, far_y = np.zeros(_TILE), np.zeros(_TILE)
     for first in range(0, len(positions), _TILE):
         count = min(_TILE, len(positions) - first)
         # Whole vector registers only: every position then takes the same instructions, whatever its place in a block.
         padded = (count + _LANES - 1) // _LANES * _LANES
         for t in range(count):
             x[t], y[t] = positions[first + t, 0], positions[first + t, 1]
+            if far is not None:
+                far_x[t], far_y[t] = far[1][first + t, 0], far[1][first + t, 1]
         for field in range(len(fields)):
             for t in range(padded):
                 re[t] = im[t] = 0.0
-            for w in range(0, fields.shape[1], 4):  # Four at once share the loads and stores.
-                a, b, c, d = (
-                    _wave(fields, field, w),
-                    _wave(fields, field, w + 1),
-                    _wave(fields, field, w + 2),
-                    _wave(fields, field, w + 3),
-                )
-                for t in range(padded):
-                    total = _added(_added((re[t], im[t]), a, x[t], y[t]), b, x[t], y[t])
-                    re[t], im[t] = _added(_added(total, c, x[t], y[t]), d, x[t], y[t])
+            if far is not None:
+                for w in range(fields.shape[1]):
+                    k_x, k_y, phase, weight_re, weight_im = _wave(fields, field, w)
+                    l_x, l_y = far[0][field, w, 0], far[0][field, w, 1]
+                    for t in range(padded):
+                        shifted = k_x, k_y, l_x * far_x[t] + (l_y * far_y[t] + phase), weight_re, weight_im
+                        re[t], im[t] = _added((re[t], im[t]), shifted, x[t], y[t])
+            else:
+                for w in range(0, fields.shape[1], 4):  # Four at once share the loads and stores.
+                    a, b = _wave(fields, field, w), _wave(fields, field, w + 1)
+                    c, d = _wave(fields, field, w + 2), _wave(fields, field, w + 3)
+                    for t in range(padded):
+                        total = _added(_added((re[t], im[t]), a, x[t], y[t]), b, x[t], y[t])
+                        re[t], im[t] = _added(_added(total, c, x[t], y[t]), d, x[t], y[t])
             for t in range(count):
                 values[first + t, field] = complex(re[t], im[t])
     return values

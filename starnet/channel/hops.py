@@ -1,7 +1,7 @@
 """One hop's gains, with its fading either a field that a user moves through or drawn afresh."""
 
 import math
-from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,12 @@ from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
 from starnet.channel import field
 from starnet.channel.correlation import mixed
+from starnet.channel.ends import Ends
 from starnet.channel.propagation import Aperture, Law, link_gains
-
-Link = Callable[[Reals], Complexes]
-"""Points (T, 3) to the gains (T, N), or (1, N) if all are alike, between them and an aperture's N elements."""
 
 
 class Hop(NamedTuple):
-    """From a fixed aperture, the surface or the AP's array, to any point."""
+    """From an aperture, the surface or the AP's array, to any point."""
 
     aperture: Aperture
     law: Law
@@ -34,28 +32,55 @@ class Hop(NamedTuple):
         scatter = scatter if self.root is None else mixed(scatter, self.root)
         return link_gains(self.aperture, self.law, points, self.shadowing_db * shadow, scatter)
 
-    def mean_gains(self, points: Reals) -> Reals:
-        """The power gains (..., N) at `points` (..., 3), before fading and shadowing."""
+    def line_of_sight(self, points: Reals) -> Complexes:
+        """The gains (..., N) at `points` (..., 3) if the line of sight had all the power, before shadowing."""
         flat, law = points.reshape(-1, 3), self.law._replace(direct=1.0, scattered=0.0)
         gains = link_gains(self.aperture, law, flat, np.zeros(len(flat)), np.zeros((len(flat), self.elements), complex))
-        return abs(gains.reshape(*points.shape[:-1], -1)) ** 2
+        return gains.reshape(*points.shape[:-1], -1)
+
+    def moments(self, line_of_sight: Complexes) -> tuple[Complexes, Reals]:
+        """The mean and the variance of the gains, with shadowing at its mean power."""
+        shadow = math.exp((self.shadowing_db * math.log(10) / 10) ** 2 / 2)
+        power = line_of_sight.real**2 + line_of_sight.imag**2
+        return line_of_sight * (self.law.direct * math.sqrt(shadow)), power * (self.law.scattered**2 * shadow)
+
+
+class _Fields:
+    """Random fields over a link's ends."""
+
+    def __init__(self, fields: Reals, streams: Streams, *name: str) -> None:
+        self._fields, self._streams, self._name = fields, streams, name
+
+    def __call__(self, ends: Ends) -> Complexes:
+        far = None if ends.aperture_moved is None else (self._far_end, ends.aperture_moved)
+        return field.sample(self._fields, ends.among_scatterers, far)
+
+    @cached_property
+    def _far_end(self) -> Reals:
+        return field.far_end(self._streams("far end", *self._name), self._fields)
 
 
 class Scattered:
-    """Fading and shadowing as random fields over position, so that Doppler follows from the motion."""
+    """Fading and shadowing as random fields over position, so that Doppler follows from the motion.
 
-    def __init__(self, hop: Hop, waves: int, streams: Streams, *name: str) -> None:
-        self._hop = hop
-        self._scattering = field.scattering(
-            streams("scattering", *name), hop.elements, waves, hop.aperture.wavelength_m
+    Links with one name, and another `antenna`, share their shadowing.
+    """
+
+    def __init__(self, hop: Hop, waves: int, streams: Streams, *name: str, antenna: int = 0) -> None:
+        self._hop, own = hop, ("scattering", *name, *[str(antenna)] * (antenna > 0))
+        self._scattering = _Fields(
+            field.scattering(streams(*own), hop.elements, waves, hop.aperture.wavelength_m), streams, *own
         )
         if hop.shadowing_db:
-            self._shadowing = field.shadowing(streams("shadowing", *name), hop.shadowing_distance_m)
+            shared = ("shadowing", *name)
+            self._shadowing = _Fields(field.shadowing(streams(*shared), hop.shadowing_distance_m), streams, *shared)
 
-    def __call__(self, points: Reals) -> Complexes:
-        points = points[:1] if (points == points[0]).all() else points
-        shadow = field.sample(self._shadowing, points)[:, 0].real if self._hop.shadowing_db else np.zeros(len(points))
-        return self._hop.gains(points, field.sample(self._scattering, points), shadow)
+    def __call__(self, ends: Ends) -> Complexes:
+        """The gains (T, N), or (1, N) if all are alike."""
+        if all(points is None or (points == points[0]).all() for points in ends):
+            ends = Ends._make(None if points is None else points[:1] for points in ends)
+        shadow = self._shadowing(ends)[:, 0].real if self._hop.shadowing_db else np.zeros(len(ends.seen))
+        return self._hop.gains(ends.seen, self._scattering(ends), shadow)
 
 
 class Drawn:
@@ -64,8 +89,9 @@ class Drawn:
     def __init__(self, hop: Hop, streams: Streams, *name: str) -> None:
         self._hop, self._scattering, self._shadowing = hop, streams("scattering", *name), streams("shadowing", *name)
 
-    def __call__(self, points: Reals, sharing_shadow: int = 1) -> Complexes:
-        """Each `sharing_shadow` points in turn, such as an array's antennas, have one shadowing."""
+    def __call__(self, ends: Ends, sharing_shadow: int = 1) -> Complexes:
+        """The gains (T, N). Each `sharing_shadow` points in turn, such as an array's antennas, have one shadowing."""
+        points = ends.seen
         scatter = self._scattering.standard_normal((len(points), 2 * self._hop.elements))
         scatter *= math.sqrt(0.5)
         shadow = np.zeros(len(points))

@@ -1,8 +1,9 @@
 """What a channel model is given, and what it provides."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, NamedTuple
 
@@ -12,37 +13,9 @@ from starnet.base.adapter import Adapter
 from starnet.base.hooks import defines_both, hook, later_hook
 from starnet.base.part import ByKind, Part
 from starnet.base.streams import Streams
-from starnet.base.types import Complexes, Flags, Reals
+from starnet.base.types import Complexes, Reals
 from starnet.channel.blockage import Blockage
-
-# Rounding must not put a user who is in the surface's plane behind it.
-PLANE_TOLERANCE_M = 1e-9
-
-
-@dataclass(frozen=True)
-class Site:
-    """What stays fixed through a run. Lengths are in metres."""
-
-    ap: Reals  # (3,)
-    centre: Reals  # (3,) of the surface
-    normal: Reals  # (3,) of unit length, towards the AP's side
-    offsets: Reals  # (N, 3) of the elements from the centre
-    wavelength_m: float
-    users: tuple[str, ...]
-    slot_s: float
-    slots: int
-    antennas: Reals = field(default_factory=lambda: np.zeros((1, 3)))  # (M, 3) of the AP's antennas from `ap`
-    is_drops: bool = False  # Whether each slot is an independent drop.
-
-    @property
-    def antenna_axis(self) -> tuple[int, ...]:
-        """The last axis of `d` and `g`: (M,), or () for one antenna."""
-        return (len(self.antennas),) if len(self.antennas) > 1 else ()
-
-    def behind(self, positions: Reals) -> Flags:
-        """Whether each of `positions` (..., 3) is on the transmission side."""
-        x, y, z = ((positions[..., axis] - self.centre[axis]) * self.normal[axis] for axis in range(3))
-        return x + y + z < -PLANE_TOLERANCE_M
+from starnet.channel.site import Poses, Site
 
 
 class Channels(NamedTuple):
@@ -57,11 +30,29 @@ Sampler = Callable[[Reals, Reals], Channels]
 """Times (T,) and users' positions (T, K, 3) to channels. Each row depends on its own time and positions alone."""
 
 
+class Moments(NamedTuple):
+    """What a model says of its channels before any fading is drawn. The links and the antennas fade independently."""
+
+    mean: Channels
+    variance: Channels  # real
+    correlation_root: Reals | None = None  # (N, N) the square root of the correlation between elements, in g and in v
+    is_g_still: bool = False  # The AP can then measure g once and for all.
+
+
+MomentsAt = Callable[[Reals, Poses | None], Moments]
+"""From users' positions (T, K, 3), and the poses of an AP and a surface that move."""
+
+
 class Channel(Part):
-    """How signals travel. starnet applies `blockages` on top of what the model gives."""
+    """How signals travel. starnet applies `blockages` on top of what the model gives.
+
+    A kind that follows `site.poses(times)` says so with `serves_moving_nodes`.
+    """
 
     family: ClassVar[str] = "channel"
     default_kind: ClassVar[str | None] = "rician"
+
+    serves_moving_nodes: ClassVar[bool] = False
 
     blockages: tuple[Annotated[Blockage, ByKind], ...] = ()
 
@@ -86,6 +77,16 @@ class Channel(Part):
 
         return sample
 
+    @later_hook
+    def statistics(self, site: Site) -> MomentsAt:
+        """The function that gives the channels' mean and variance, for estimators that use them. It draws nothing."""
+        raise self.fault("has no model of its statistics")
+
+
+def has_statistics(channel: Channel) -> bool:
+    """Whether it has `statistics` that belong to its `sampler`."""
+    return defines_both(channel, "statistics", "sampler")
+
 
 class _CheckedChannel(Adapter[Channel], family=Channel):
     def sampler(self, site: Site, streams: Streams) -> Sampler:
@@ -96,19 +97,39 @@ class _CheckedChannel(Adapter[Channel], family=Channel):
         method = hook(self.part, "drop_sampler") if has_own else partial(Channel.drop_sampler, self.part)
         return self._checking(self.call(method, site, streams), site)
 
-    def _checking(self, sampler: Sampler, site: Site) -> Sampler:
-        users, elements, antennas = len(site.users), len(site.offsets), site.antenna_axis
+    def statistics(self, site: Site) -> MomentsAt:
+        moments_at = self.call(hook(self.part, "statistics"), site)
 
+        def checked(positions: Reals, poses: Poses | None) -> Moments:
+            with self.part.blamed():
+                mean, variance, root, is_g_still = Moments(*moments_at(positions.copy(), copy.deepcopy(poses)))
+                mean, variance = (
+                    self._checked(mean, site, len(positions)),
+                    self._checked(variance, site, len(positions)),
+                )
+            if any((values.real < 0).any() or values.imag.any() for values in variance):
+                raise self.part.fault("returned a variance that is negative or complex")
+            root = (
+                None if root is None else self.part.checked("correlation_root", root, (len(site.offsets),) * 2, float)
+            )
+            return Moments(mean, Channels._make(values.real for values in variance), root, bool(is_g_still))
+
+        return checked
+
+    def _checking(self, sampler: Sampler, site: Site) -> Sampler:
         def sample(times: Reals, positions: Reals) -> Channels:
             with self.part.blamed():
-                d, g, v = sampler(times.copy(), positions.copy())
-            if antennas and np.ndim(d) == 2:
-                raise self.part.fault("serves one antenna; give d and g a last axis for site.antennas, or use one")
-            slots, still = len(times), (elements, *antennas)
-            return Channels(
-                self.part.checked("d", d, (slots, users, *antennas), complex).copy(),
-                self.part.checked("g", g, still if np.ndim(g) == len(still) else (slots, *still), complex).copy(),
-                self.part.checked("v", v, (slots, users, elements), complex).copy(),
-            )
+                return self._checked(sampler(times.copy(), positions.copy()), site, len(times))
 
         return sample
+
+    def _checked(self, channels: Channels, site: Site, slots: int) -> Channels:
+        (d, g, v), users, elements, antennas = channels, len(site.users), len(site.offsets), site.antenna_axis
+        if antennas and np.ndim(d) == 2:
+            raise self.part.fault("serves one antenna; give d and g a last axis for site.antennas, or use one")
+        still = (elements, *antennas)
+        return Channels(
+            self.part.checked("d", d, (slots, users, *antennas), complex).copy(),
+            self.part.checked("g", g, still if np.ndim(g) == len(still) else (slots, *still), complex).copy(),
+            self.part.checked("v", v, (slots, users, elements), complex).copy(),
+        )

@@ -1,6 +1,6 @@
 """A time series of channels from a file."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from starnet.base.model import Added
 from starnet.base.streams import Streams
 from starnet.base.types import Indices, Reals
 from starnet.base.units import SLOT_TOLERANCE
-from starnet.channel.interface import Channel, Channels, Sampler, Site
+from starnet.channel.interface import Channel, Channels, Sampler
 from starnet.channel.recorded import Choice, Recording, Wording
+from starnet.channel.site import Site
 
 _WORDING = Wording(
     "channel.{}",
@@ -29,6 +30,7 @@ class Replay(Channel):
     """
 
     kind = "replay"
+    serves_moving_nodes: ClassVar[bool] = True
     path: InputFile
     sample_s: Positive | None = None
     d: str | None = None
@@ -117,7 +119,7 @@ def _check_sides(
     """A logged v belongs to the side that its user was on, so a replay must put the user there too."""
     logged = recording.stored["slots/side"].read((slice(samples[0], samples[-1] + 1),))[samples - samples[0]]
     on_sample = abs(times / sample_s - samples) <= SLOT_TOLERANCE
-    differing = np.argwhere(((logged == 0) != site.behind(positions)) & on_sample[:, None])
+    differing = np.argwhere(((logged == 0) != site.behind(positions, site.poses(times))) & on_sample[:, None])
     if len(differing):
         slot, user = differing[0]
         raise InputError(

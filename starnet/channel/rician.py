@@ -1,8 +1,8 @@
 """The paper's Rician and Rayleigh links, as fields that users move through."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, PlainValidator
@@ -16,14 +16,17 @@ from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
 from starnet.base.units import amplitude_ratio, power_ratio
 from starnet.channel.correlation import sinc_root
-from starnet.channel.hops import Drawn, Hop, Link, Scattered
-from starnet.channel.interface import Channel, Channels, Sampler, Site
+from starnet.channel.ends import Ends, array_response, to_antennas, to_users
+from starnet.channel.hops import Drawn, Hop, Scattered
+from starnet.channel.interface import Channel, Channels, Moments, MomentsAt, Sampler
 from starnet.channel.propagation import Aperture, Law
+from starnet.channel.site import Poses, Site
 
 # Standing waves in each field. The direct link fades deeply and is one field, so it can afford more.
 _ELEMENT_WAVES = 32
 _DIRECT_WAVES = 128
 
+_Link = Callable[[Ends], Complexes]
 Exponent = Annotated[float, Field(ge=0, le=20)]
 
 
@@ -66,6 +69,7 @@ class Rician(Channel):
     """Each link is a line of sight plus scattering, with the mean gain `reference_gain · r^(−α)`."""
 
     kind = "rician"
+    serves_moving_nodes: ClassVar[bool] = True
     reference_gain_db: Annotated[float | Literal["free-space"], PlainValidator(_decibels_or_free_space)] = -30.0
     wavefront: Literal["planar", "spherical"] = "planar"
     element_correlation: Literal["none", "sinc"] = "none"
@@ -86,7 +90,6 @@ class Rician(Channel):
 
     def sampler(self, site: Site, streams: Streams) -> Sampler:
         direct, incoming, outgoing = self._hops(site)
-        g = self._to_surface(site, Drawn(incoming, streams, "ap-surface"), 1)[0]
         links = [
             (
                 Scattered(direct, _DIRECT_WAVES, streams, "ap-user", name),
@@ -94,7 +97,17 @@ class Rician(Channel):
             )
             for name in site.users
         ]
-        return lambda times, positions: _to_users(site, links, positions, g)
+        if site.motion is None:
+            g = self._to_surface(site, Drawn(incoming, streams, "ap-surface"), 1)[0]
+            return lambda times, positions: _to_users(site, links, positions, None, g)
+        motion, antennas = site.motion, range(len(site.antennas))
+        to_surface = [Scattered(incoming, _ELEMENT_WAVES, streams, "ap-surface", antenna=m) for m in antennas]
+
+        def sample(times: Reals, positions: Reals) -> Channels:
+            poses = motion(times)
+            return _to_users(site, links, positions, poses, self._to_moving_surface(site, to_surface, poses))
+
+        return sample
 
     @later_hook
     def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
@@ -104,12 +117,39 @@ class Rician(Channel):
             (Drawn(direct, streams, "drops", "ap-user", name), Drawn(outgoing, streams, "drops", "surface-user", name))
             for name in site.users
         ]
-        return lambda times, positions: _to_users(site, links, positions, self._to_surface(site, g, len(times)))
+        return lambda times, positions: _to_users(site, links, positions, None, self._to_surface(site, g, len(times)))
 
-    def mean_gains(self, site: Site, positions: Reals) -> tuple[Reals, Reals, Reals]:
-        """The power gains before fading and shadowing: of `d` (T, K, M), `g` (N,) and `v` (T, K, N) at `positions`."""
-        direct, incoming, outgoing = self._hops(site)
-        return direct.mean_gains(positions), incoming.mean_gains(site.ap), outgoing.mean_gains(positions)
+    @later_hook
+    def statistics(self, site: Site) -> MomentsAt:
+        hops = self._hops(site)
+
+        def moments(positions: Reals, poses: Poses | None) -> Moments:
+            sights = self._lines_of_sight(site, hops, positions, poses)
+            mean, variance = zip(*map(Hop.moments, hops, sights), strict=True)
+            return Moments(Channels(*mean), Channels(*variance), hops[2].root, poses is None)
+
+        return moments
+
+    def mean_gains(self, site: Site, positions: Reals, poses: Poses | None = None) -> tuple[Reals, Reals, Reals]:
+        """The power gains before fading and shadowing: of `d` (T, K, M), `g` (N,) and `v` (T, K, N) at `positions`.
+
+        With the `poses` of an AP and a surface that move, `g` is (T, N).
+        """
+        d, g, v = (abs(gains) ** 2 for gains in self._lines_of_sight(site, self._hops(site), positions, poses))
+        g = g.mean(axis=2) if site.antenna_axis else g
+        return d.reshape(*positions.shape[:-1], -1), g[0] if poses is None else g, v
+
+    def _lines_of_sight(
+        self, site: Site, hops: tuple[Hop, Hop, Hop], positions: Reals, poses: Poses | None
+    ) -> Channels:
+        direct, incoming, outgoing = hops
+        at_rest = Poses(site.ap[None], site.centre[None], np.zeros(1))
+        to_surface = [lambda ends: incoming.line_of_sight(ends.seen)] * len(site.antennas)
+        return Channels(
+            direct.line_of_sight(site.from_ap(positions, poses)).reshape(*positions.shape[:-1], *site.antenna_axis),
+            self._to_moving_surface(site, to_surface, poses or at_rest),
+            outgoing.line_of_sight(site.from_surface(positions, poses)).conj(),
+        )
 
     def _hops(self, site: Site) -> tuple[Hop, Hop, Hop]:
         """From the AP to a user, from the AP to the surface, and from the surface to a user."""
@@ -139,15 +179,29 @@ class Rician(Channel):
     def _to_surface(self, site: Site, link: Drawn, count: int) -> Complexes:
         """`count` draws of `g`. The array faces the surface, so a planar wave has one phase at all its antennas."""
         antennas = site.ap + site.antennas * (self.wavefront == "spherical")
-        gains = link(np.tile(antennas, (count, 1)), len(antennas)).reshape(count, len(antennas), -1)
+        points = np.tile(antennas, (count, 1))
+        gains = link(Ends(points, points), len(antennas)).reshape(count, len(antennas), -1)
         return np.ascontiguousarray(gains.transpose(0, 2, 1)).reshape(count, -1, *site.antenna_axis)
 
+    def _to_moving_surface(self, site: Site, links: Sequence[_Link], poses: Poses) -> Complexes:
+        """`g` in each pose, from a link for each antenna."""
+        g, is_spherical = (
+            np.empty((len(poses.turn), len(site.offsets), len(links)), complex),
+            self.wavefront == "spherical",
+        )
+        for m, ends in enumerate(to_antennas(site, poses, is_spherical)):
+            g[..., m] = links[m](ends)
+        if not site.antenna_axis:
+            return g[..., 0]
+        return g if is_spherical else g * array_response(site, poses)[:, None]
 
-def _to_users(site: Site, links: Sequence[tuple[Link, Link]], positions: Reals, g: Complexes) -> Channels:
+
+def _to_users(
+    site: Site, links: Sequence[tuple[_Link, _Link]], positions: Reals, poses: Poses | None, g: Complexes
+) -> Channels:
     slots, users, _ = positions.shape
     d, v = np.empty((slots, users, len(site.antennas)), complex), np.empty((slots, users, len(site.offsets)), complex)
-    for k, (direct, outgoing) in enumerate(links):
-        points = positions[:, k].copy()
-        d[:, k] = direct(points)
-        np.conjugate(outgoing(points), out=v[:, k])
+    for k, (from_ap, from_surface) in enumerate(to_users(site, positions, poses)):
+        d[:, k] = links[k][0](from_ap)
+        np.conjugate(links[k][1](from_surface), out=v[:, k])
     return Channels(d.reshape(slots, users, *site.antenna_axis), g, v)

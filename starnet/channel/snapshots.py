@@ -6,6 +6,7 @@ import numpy as np
 
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.channel.interface import Channels
+from starnet.channel.site import Places, Poses
 
 
 class Snapshots(NamedTuple):
@@ -17,6 +18,11 @@ class Snapshots(NamedTuple):
     d: Complexes  # (T, S, K, M)
     g: Complexes  # (T, S, N, M), or with one slot where it is still
     v: Complexes  # (T, S, K, N)
+    poses: Poses | None = None  # where the AP or the surface moves
+
+    @property
+    def places(self) -> Places:
+        return Places(self.position, self.poses)
 
     def channels(self) -> Channels:
         """As files and users have them: a `g` for every slot, no subband axis, and an antenna axis only for several."""
@@ -26,8 +32,9 @@ class Snapshots(NamedTuple):
 
     def rows(self, rows: slice | Indices) -> "Snapshots":
         """Some of the slots."""
-        time, position, behind, d, g, v = self
-        return Snapshots(time[rows], position[rows], behind[rows], d[rows], g if len(g) == 1 else g[rows], v[rows])
+        time, position, behind, d, g, v, poses = self
+        g = g if len(g) == 1 else g[rows]
+        return Snapshots(time[rows], position[rows], behind[rows], d[rows], g, v[rows], poses and poses.rows(rows))
 
     def through(self, transmission: Complexes, reflection: Complexes) -> "Snapshots":
         """With each slot's surface (T, N) counted as part of the direct channels."""

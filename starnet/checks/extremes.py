@@ -7,7 +7,8 @@ import numpy as np
 
 from starnet.base.types import Array, Reals
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Replay, Rician
+from starnet.channel import Poses, Replay, Rician, Site
+from starnet.channel.site import Places
 from starnet.checks.keys import PAST, no_data
 from starnet.scenario import Scenario
 
@@ -15,31 +16,56 @@ _WAVELENGTHS_IN_A_SLOT = 0.1
 
 
 class Extremes:
-    """Each user's longest step in a slot, least distance from the surface's centre, and largest power gain."""
+    """The fastest change of each link, the least distances from the surface's centre, and the largest power gains.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, users = scenario, len(scenario.users)
-        self.step_m, self.distance_m, self.gain = np.zeros(users), np.full(users, np.inf), np.zeros(users)
-        self._last: Reals | None = None
+    Attributes:
+        step_m: (K + 1,) the most that the two ends of a link move in one slot, for each user's links and then for that
+            from the AP to the surface.
+        distance_m: (K + 1,) of each user and then of the AP.
+        gain: (K,)
+    """
+
+    def __init__(self, scenario: Scenario, site: Site) -> None:
+        self._scenario, self._site, users = scenario, site, len(scenario.users)
+        self.step_m, self.distance_m, self.gain = np.zeros(users + 1), np.full(users + 1, np.inf), np.zeros(users)
+        self.distance_m[-1] = math.dist(site.ap, site.centre)
+        self._last: Places | None = None
         self._has_data: bool | None = None
 
     def see_slots(self, slots: dict[str, Array]) -> None:
         """Take in the next consecutive slots of a run."""
-        positions = slots["position"]
-        self.see_places(positions)
+        poses = Poses(slots["ap_position"], slots["surface_position"], slots["turn"]) if self._site.motion else None
+        places = Places(slots["position"], poses)
+        self.see_places(places)
         if not self._scenario.drops:
-            first = positions[:1] if self._last is None else self._last
-            self.see_steps(np.concatenate([first, positions[:-1]]), positions)
+            if self._last:
+                self.see_steps(self._last, places.rows(slice(1)))
+            self.see_steps(places.rows(slice(-1)), places.rows(slice(1, None)))
         self.see_gains(slots["gain"])
-        self._last, self._has_data = positions[-1:], self._has_data or bool(slots["sending"].any())
+        self._last, self._has_data = places.rows(slice(-1, None)), self._has_data or bool(slots["sending"].any())
 
-    def see_steps(self, before: Reals, after: Reals) -> None:
-        """Take in positions (T, K, 3) one slot apart."""
-        self.step_m = np.maximum(self.step_m, np.sqrt(_squared_lengths(after - before).max(axis=1)))
+    def see_steps(self, before: Places, after: Places) -> None:
+        """Take in places one slot apart."""
+        site, steps = self._site, np.zeros((len(self.step_m), len(after.users)))
+        steps[:-1] = np.sqrt(_squared_lengths(after.users - before.users))
+        if before.poses and after.poses:
+            ap, surface = (
+                np.linalg.norm(b - a, axis=1) for a, b in zip(before.poses[:2], after.poses[:2], strict=True)
+            )
+            in_cabin = np.sqrt(_squared_lengths(site.from_surface(*after) - site.from_surface(*before)))
+            outgoing = np.where(np.isin(site.users, site.aboard)[:, None], in_cabin, steps[:-1] + surface)
+            steps[:-1], steps[-1] = np.maximum(steps[:-1] + ap, outgoing), ap + surface
+        self.step_m = np.maximum(self.step_m, steps.max(axis=1, initial=0))
 
-    def see_places(self, positions: Reals) -> None:
-        distances = _squared_lengths(positions - self._scenario.surface.position_m)
-        self.distance_m = np.minimum(self.distance_m, np.sqrt(distances.min(axis=1)))
+    def see_places(self, places: Places) -> None:
+        users, poses = places
+        points = (
+            np.concatenate([users, poses.ap[:, None]], axis=1) - poses.centre[:, None]
+            if poses
+            else users - self._site.centre
+        )
+        nearest = self.distance_m[: points.shape[1]]
+        np.minimum(nearest, np.sqrt(_squared_lengths(points).min(axis=1)), out=nearest)
 
     def see_gains(self, gains: Reals) -> None:
         self.gain = np.maximum(self.gain, [column.max() for column in gains.T])
@@ -53,9 +79,11 @@ class Extremes:
         step_m, wavelength_m = self.step_m[user], scenario.radio.wavelength_m
         longest_m = _WAVELENGTHS_IN_A_SLOT * wavelength_m
         if step_m > longest_m * PAST and not isinstance(scenario.channel, Replay):
+            links = [f"a link to user {name!r}" for name in scenario.names] + ["the link from the AP to the surface"]
+            movers = f"the ends of {links[user]} move" if self._site.motion else f"user {scenario.names[user]!r} moves"
             yield ModelWarning(
                 "doppler",
-                f"user {scenario.names[user]!r} moves {step_m / wavelength_m:.2g} wavelengths in a slot, at "
+                f"{movers} {step_m / wavelength_m:.2g} wavelengths in a slot, at "
                 f"{step_m / scenario.slot_s:.3g} m/s, so fades within a slot are missed and outage is too low; "
                 f"lower slot_s to {_rounded_down(scenario.slot_s * longest_m / step_m):g} or less",
             )
@@ -63,8 +91,9 @@ class Extremes:
     def _near_field(self) -> Iterator[ModelWarning]:
         scenario, channel, surface = self._scenario, self._scenario.channel, self._scenario.surface
         if isinstance(channel, Rician) and channel.wavefront == "planar" and scenario.sounded_elements:
-            distances = {f"user {name!r}": near for name, near in zip(scenario.names, self.distance_m, strict=True)}
-            distances["the AP"] = math.dist(scenario.ap.position_m, surface.position_m)
+            distances = dict(
+                zip([*(f"user {name!r}" for name in scenario.names), "the AP"], self.distance_m, strict=True)
+            )
             nearest, side_m = (
                 min(distances, key=distances.__getitem__),
                 max(surface.sides_m(scenario.radio.wavelength_m)),

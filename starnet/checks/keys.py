@@ -7,7 +7,7 @@ import numpy as np
 
 from starnet.base.adapter import adapted
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Rician
+from starnet.channel import Rician, Site
 from starnet.channel.rician import free_space_gain_db
 from starnet.mobility import traces
 from starnet.receivers import Symbols
@@ -21,9 +21,16 @@ _CARRIER_RATIO = 2.0
 _TILT_DEG = 10.0
 
 
-def model_warnings(scenario: Scenario) -> list[ModelWarning]:
-    found = [warning for find in (_path_gain, _rate, _overhead, _tilt, _free_csi) for warning in find(scenario)]
-    return found + traces.model_warnings(scenario.traces(), scenario.slots * scenario.slot_s)
+def model_warnings(scenario: Scenario, site: Site) -> list[ModelWarning]:
+    found = [
+        *_path_gain(scenario),
+        *_rate(scenario),
+        *_overhead(scenario),
+        *_tilt(scenario, site),
+        *_free_csi(scenario),
+    ]
+    nodes = {key: mobility for key, mobility in scenario.moving_nodes.items() if isinstance(mobility, traces.Trace)}
+    return found + traces.model_warnings(scenario.traces(), scenario.slots * scenario.slot_s, **nodes)
 
 
 def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
@@ -83,8 +90,8 @@ def no_data(scenario: Scenario) -> ModelWarning:
     )
 
 
-def _tilt(scenario: Scenario) -> Iterator[ModelWarning]:
-    x, y, z = scenario.surface.facing(scenario.ap.position_m)
+def _tilt(scenario: Scenario, site: Site) -> Iterator[ModelWarning]:
+    x, y, z = site.normal
     tilt_deg, across = math.degrees(math.atan2(abs(z), math.hypot(x, y))), math.hypot(x, y)
     if scenario.surface.normal is None and scenario.sounded_elements and tilt_deg > _TILT_DEG * PAST:
         upright = f"[{x / across + 0:.3g}, {y / across + 0:.3g}, 0]" if across else "[0, -1, 0]"

@@ -35,7 +35,8 @@ def _motion(scenario: Scenario, extremes: Extremes) -> Lines:
         return
     yield "Slots", f"{scenario.slots:,} of {_time(slot_s)}"
     speed_mps = extremes.step_m.max() / slot_s
-    yield "Doppler shift", f"{speed_mps / wavelength_m:.3g} Hz for the fastest user, at {speed_mps:.3g} m/s"
+    fastest = "link, whose ends move at a sum of" if scenario.moving_nodes else "user, at"
+    yield "Doppler shift", f"{speed_mps / wavelength_m:.3g} Hz for the fastest {fastest} {speed_mps:.3g} m/s"
     if not speed_mps:
         yield "Coherence time", "unlimited, as nobody moves"
         return
@@ -58,12 +59,12 @@ def _surface(scenario: Scenario, extremes: Extremes) -> Lines:
     surface, wavelength_m = scenario.surface, scenario.radio.wavelength_m
     (rows, columns), (height_m, width_m) = surface.shape, surface.sides_m(wavelength_m)
     yield "Surface", f"{surface.model}, {rows} x {columns} elements, {_length(height_m)} x {_length(width_m)}"
-    nearest_m = extremes.distance_m.min()
-    ap_m = math.dist(scenario.ap.position_m, surface.position_m)
+    nearest_m, ap_m = extremes.distance_m[:-1].min(), extremes.distance_m[-1]
+    ap = f"comes within {_length(ap_m)}" if scenario.moving_nodes else f"is at {_length(ap_m)}"
     fraunhofer_m = 2 * (height_m**2 + width_m**2) / wavelength_m
     yield (
         "Fraunhofer distance",
-        f"{_length(fraunhofer_m)}; the AP is at {_length(ap_m)}, and a user comes within {_length(nearest_m)}",
+        f"{_length(fraunhofer_m)}; the AP {ap}, and a user comes within {_length(nearest_m)}",
     )
 
 
@@ -71,14 +72,14 @@ def _gains(scenario: Scenario, world: World) -> Lines:
     """The Rician model states its means. Any other channel is sampled at a few slots."""
     channel, slots = scenario.channel, sampled_slots(scenario)
     if type(channel) is Rician:
-        positions = world.spare().positions(slots[:: -(-len(slots) * scenario.surface.count // 10**5)])
-        d, g, v = channel.mean_gains(world.site, positions)
+        places = world.spare().places(slots[:: -(-len(slots) * scenario.surface.count // 10**5)])
+        d, g, v = channel.mean_gains(world.site, *places)
     else:
         sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
-        positions, (d, g, v) = sample.position, (abs(values) ** 2 for values in sample.channels())
+        places, (d, g, v) = sample.places, (abs(values) ** 2 for values in sample.channels())
     if isinstance(channel, Replay):
         yield "Assumed", channel.equation(world.site)
-    behind = world.site.behind(positions)
+    behind = world.site.behind(*places)
     is_cascaded = isinstance(channel, Replay) and channel.is_cascaded(world.site)
     if scenario.sounded_elements and not is_cascaded:
         yield "Mean gain, AP to an element", _decibels(g)

@@ -28,12 +28,12 @@ def sampled_slots(scenario: Scenario) -> Indices:
 
 def sampled_extremes(scenario: Scenario, world: World) -> Extremes:
     """From slots spread over the run, and from the most that the first slot's channels could gain."""
-    extremes = Extremes(scenario)
+    extremes = Extremes(scenario, world.site)
     slots = sampled_slots(scenario)
-    positions = world.spare().positions(slots)
-    extremes.see_places(positions)
+    places = world.spare().places(slots)
+    extremes.see_places(places)
     if not scenario.drops:
-        extremes.see_steps(positions, world.positions(np.minimum(slots + 1, scenario.slots - 1)))
+        extremes.see_steps(places, world.places(np.minimum(slots + 1, scenario.slots - 1)))
     hops = np.maximum(abs(world.first.v[0]).max(axis=(0, 2)), abs(world.first.g).max()) * bool(
         scenario.sounded_elements
     )
@@ -45,13 +45,17 @@ class ModelWarnings:
     """One warning for each code that the scenario does not ignore. Traces may give several."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._ignored, self._seen, self._lost = scenario.ignore_warnings, Extremes(scenario), LostRates(scenario)
+        self._ignored, self._seen, self._lost = (
+            scenario.ignore_warnings,
+            Extremes(scenario, world.site),
+            LostRates(scenario),
+        )
         self._raised: set[str] = set()
         self.found: list[ModelWarning] = []
         sampled = sampled_extremes(scenario, world)
         self._add(
             [
-                *model_warnings(scenario),
+                *model_warnings(scenario, world.site),
                 *sampled.model_warnings(),
                 *rates_without_margin(scenario, bool(sampled.step_m.any())),
             ]

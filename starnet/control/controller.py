@@ -8,6 +8,7 @@ import numpy as np
 
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.beamforming.formulation import Formulation
+from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
 from starnet.control.sounder import ChannelSounder
 from starnet.optimizers import Optimizer
@@ -29,7 +30,7 @@ class Request:
     requested: int
     applied: int
     target: int  # the middle of its expected life
-    position: Reals  # (K, 3) when it was requested
+    places: Places  # when it was requested
     problems: Problems  # as they were estimated
     is_effective: bool  # Its pilots went through the surface as it is set, so `problems` has no cascaded channels.
     plan: Plan = field(init=False)  # once it is decided
@@ -74,14 +75,21 @@ class Controller:
             self._effective_sounder if is_effective else self._sounder, world, slice(row, row + 1), slot, target
         )
         self._count, self._requested, self._gaps = self._count + 1, slot, gaps
-        return Request(self._count - 1, reason, slot, applied, target, world.position[row], problems, is_effective)
+        return Request(
+            self._count - 1,
+            reason,
+            slot,
+            applied,
+            target,
+            world.places.rows(slice(row, row + 1)),
+            problems,
+            is_effective,
+        )
 
     def request_drops(self, world: Snapshots, first: int) -> Request:
         """Sound every row of the world, of which the first is that drop."""
         problems = self._measure(self._effective_sounder or self._sounder, world, slice(None), first, None)
-        return Request(
-            first, "initial", first, first, first, world.position[0], problems, bool(self._effective_sounder)
-        )
+        return Request(first, "initial", first, first, first, world.places, problems, bool(self._effective_sounder))
 
     def sound_elements(self, request: Request, world: Snapshots, row: int) -> None:
         """Sound each element after all, in the slot of a request, for someone who chooses the surface."""

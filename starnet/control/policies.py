@@ -1,5 +1,6 @@
 """When to reconfigure the surface."""
 
+import copy
 from numbers import Integral
 from typing import ClassVar, NamedTuple
 
@@ -10,17 +11,26 @@ from starnet.base.fields import Decibels, NonNegative, Positive
 from starnet.base.part import Part
 from starnet.base.types import Flags, Reals
 from starnet.base.units import power_ratio, slots_covering, whole_slots
+from starnet.channel import Poses
 from starnet.receivers.interface import AT_TARGET
 
 
-class Observation(NamedTuple):
-    """What the controller knows at the start of each of T consecutive slots, if it does not reconfigure before."""
-
+class _ObservationFields(NamedTuple):
     time_s: Reals  # (T,)
     position_m: Reals  # (T, K, 3)
     headroom: Reals  # (T, K) in the slot before: the least SINR / target of any stage; inf if nothing was sent
     requested_at_s: float  # of the last reconfiguration
     requested_position_m: Reals  # (K, 3) at that time
+
+
+class Observation(_ObservationFields):
+    """What the controller knows at the start of each of T consecutive slots, if it does not reconfigure before.
+
+    Plug-ins may unpack its five fields, so the poses of an AP and a surface that move are attributes beside them.
+    """
+
+    poses: Poses | None = None
+    requested_poses: Poses | None = None  # one row, at the last reconfiguration
 
 
 class Policy(Part):
@@ -70,6 +80,9 @@ class _CheckedPolicy(Adapter[Policy], family=Policy):
     def _ask(self, seen: Observation, count: int) -> Flags:
         time_s, position_m, headroom = (array[:count].copy() for array in seen[:3])
         shown = Observation(time_s, position_m, headroom, seen.requested_at_s, seen.requested_position_m.copy())
+        shown.poses, shown.requested_poses = copy.deepcopy(
+            (seen.poses and seen.poses.rows(slice(count)), seen.requested_poses)
+        )
         return self.part.checked("triggers", self.call(self.part.triggered, shown), (count,), bool)
 
 
@@ -101,14 +114,16 @@ class _HeldOff(Policy):
 
 
 class Distance(_HeldOff):
-    """Requests when any user is `distance_m` from where it was at the last request."""
+    """Requests when any user, the AP or the surface is `distance_m` from where it was at the last request."""
 
     kind = "distance"
     distance_m: Positive = 0.01
 
     def triggered(self, seen: Observation) -> Flags:
-        moved = ((seen.position_m - seen.requested_position_m) ** 2).sum(axis=2)
-        return (moved >= self.distance_m**2 * (1 - 1e-6)).any(axis=1)
+        moves = seen.position_m - seen.requested_position_m
+        if (now := seen.poses) and (then := seen.requested_poses):
+            moves = np.concatenate([moves, (now.ap - then.ap)[:, None], (now.centre - then.centre)[:, None]], axis=1)
+        return ((moves**2).sum(axis=2) >= self.distance_m**2 * (1 - 1e-6)).any(axis=1)
 
 
 class Outage(_HeldOff):

@@ -48,7 +48,7 @@ class ChannelSounder:
         One slot of a timeline has `times_s`: those of its pilots, and of the channels that are wanted. Drops have none,
         and the estimator remembers nothing from one to the next.
         """
-        _, position, _, d, g, v = world
+        _, position, _, d, g, v, _ = world
         d, true = d[rows], cascades(g if len(g) == 1 else g[rows], v[rows], self._efficiency)
         if self._is_exact:
             return d, true

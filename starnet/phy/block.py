@@ -47,6 +47,7 @@ class Block:
             "beams": self.beams[:, 0],
             **world.channels()._asdict(),
         }
+        arrays |= zip(("ap_position", "surface_position", "turn"), world.poses or (), strict=False)
         derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), "channel": self.own_channel(rows)}
         derived["gain"] = np.einsum("tkm,tkm->tk", channels, channels.conj()).real
         return {name: array[rows] for name, array in arrays.items()} | derived

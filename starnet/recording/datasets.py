@@ -15,6 +15,7 @@ def layout_of(scenario: Scenario) -> FileLayout:
     variables, policy, has_array = dict(schema.ALWAYS), scenario.reconfiguration, scenario.ap.count > 1
     for datasets, is_logged in (
         (schema.COEFFICIENTS, scenario.log.coefficients),
+        (schema.NODES, scenario.moving_nodes),
         (schema.ARRAY, has_array),
         (schema.BEAMS, has_array and scenario.log.coefficients),
         (schema.CONTROLLED_BEAMS, has_array and scenario.log.coefficients and scenario.power_control),
@@ -36,7 +37,8 @@ def layout_of(scenario: Scenario) -> FileLayout:
 
 def format_version(scenario: Scenario) -> int:
     """The oldest format that holds the run, so that an earlier release refuses only what it would misread."""
-    if not (scenario.radio.scheme.is_built_in() and scenario.surface.element.is_built_in()):
+    has_plug_ins = not (scenario.radio.scheme.is_built_in() and scenario.surface.element.is_built_in())
+    if has_plug_ins or scenario.ap.mobility or scenario.surface.mobility or any(user.aboard for user in scenario.users):
         return 3
     is_new = scenario.drops or scenario.ap.count > 1 or scenario.objective.sets_rates or not scenario.log.coefficients
     return 2 if is_new else 1

@@ -39,10 +39,11 @@ class Observer:
         assert timeline.due is not None
         scenario, (direct, cascade, *_) = timeline.scenario, timeline.due.problems
         _, _, users, elements, antennas = cascade.shape
+        self._site = timeline.world.site
         self._centre, self._bound = timeline.world.site.centre.astype(float), max(_BOUND, float(elements))
         reach = np.linalg.norm(np.concatenate([direct[0, 0, :, None], cascade[0, 0]], 1), axis=2).sum(axis=1).max()
         self.unit_gain = 10.0 ** round(2 * math.log10(reach)) if reach > 1e-100 else 1.0
-        farthest_m = abs(timeline.world.positions(sampled_slots(scenario)) - self._centre).max()
+        farthest_m = abs(self._site.from_surface(*timeline.world.places(sampled_slots(scenario))) - self._centre).max()
         self.unit_m = 2.0 ** round(math.log2(max(farthest_m, 1.0)))
         self._size = users * (2 * antennas * (elements + 1) + _EXTRAS)
         self.space = Box(-self._bound, self._bound, (self._size,), np.float32)
@@ -54,7 +55,7 @@ class Observer:
             problems.direct[0, 0],
             problems.cascade[0, 0],
             problems.behind[0],
-            request.position,
+            self._site.from_surface(*request.places)[0],
             self._centre,
             *units,
             seen,

@@ -32,6 +32,7 @@ _FAMILIES: dict[str, type[Part]] = {
     "beamformer": Beamformer,
     "model": SurfaceModel,
 }
+_NODES, _PLACES = ("ap", "surface"), {"position_m": "mobility", "mobility": "position_m"}
 
 
 def changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -71,6 +72,8 @@ def _with_value(container: Any, rest: str, value: Any, key: str, table: str) -> 
         )
     name, rest = step.groups()
     keys = dict(container or {})
+    if table in _NODES and name in _PLACES and value is not None:  # Each takes the other's place.
+        keys.pop(_PLACES[name], None)
     name = same_name(name, map(str, keys)) or name
     if name == "kind" and table in _FAMILIES:
         keys = _keys_for_kind(keys, _FAMILIES[table], value)

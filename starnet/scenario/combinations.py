@@ -7,13 +7,13 @@ from starnet.base.errors import InputError, suggestion
 from starnet.base.limits import MAX_SLOTS
 from starnet.base.names import same_name
 from starnet.channel import Rician
-from starnet.channel.interface import PLANE_TOLERANCE_M
 from starnet.control import Lmmse, Periodic
 from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
 from starnet.optimizers.validation import check_size, check_targets, checked_solver
 from starnet.receivers import Threshold
 from starnet.scenario.keys import ScenarioKeys
+from starnet.scenario.motion import check_ap_side
 
 
 def check_together(scenario: ScenarioKeys) -> None:
@@ -41,8 +41,14 @@ def _check_names(scenario: ScenarioKeys) -> None:
 
 def _check_site(scenario: ScenarioKeys) -> None:
     ap, surface = scenario.ap, scenario.surface
-    if surface.facing(ap.position_m) @ np.subtract(ap.position_m, surface.position_m) <= PLANE_TOLERANCE_M:
-        raise InputError("ap.position_m: is in the surface's plane; move the AP or change surface.normal")
+    if not scenario.moving_nodes:  # A path may need a file, which is read when the run is built.
+        position, centre = np.array(ap.still_at), np.array(surface.still_at)
+        check_ap_side(ap, position, centre, surface.facing(position, centre))
+    elif not scenario.channel.serves_moving_nodes:
+        raise InputError(
+            f"{next(iter(scenario.moving_nodes))}.mobility: the channel {scenario.channel.kind!r} takes the AP and the "
+            "surface as still; let it follow site.poses(times) and set serves_moving_nodes = True, or use position_m"
+        )
     check_size("ap.antennas", ap.count, surface.count)
 
 
@@ -79,11 +85,12 @@ def _check_timeline(scenario: ScenarioKeys) -> None:
         raise InputError(
             f"duration_s: {scenario.slots:,} slots is past the limit of {MAX_SLOTS:,}; raise slot_s or split the run"
         )
-    for user in scenario.users:
-        if type(user.mobility) is Uniform:
-            raise InputError(
-                f"users.{user.name}.mobility: 'uniform' has no path in time; set drops, or choose 'random-waypoint'"
-            )
+    for key, mobility in (
+        scenario.moving_nodes | {f"users.{user.name}": user.mobility for user in scenario.users}
+    ).items():
+        if type(mobility) is Uniform:
+            remedy = "choose" if key in scenario.moving_nodes else "set drops, or choose"
+            raise InputError(f"{key}.mobility: 'uniform' has no path in time; {remedy} 'random-waypoint'")
     if scenario.power_control is not None:
         scenario.power_control.in_slots(scenario.slot_s)
 
@@ -96,6 +103,7 @@ def _check_drops(scenario: ScenarioKeys) -> None:
         "power_control": scenario.power_control is not None,
         "estimation.pilot_s": scenario.estimation.pilot_s > 0,
         "channel.blockages": bool(scenario.channel.blockages),
+        **{f"{key}.mobility": True for key in scenario.moving_nodes},
     }
     for user in scenario.users:
         mobility, key = user.mobility, f"users.{user.name}.mobility"

@@ -13,6 +13,7 @@ from starnet.base.limits import MAX_SLOTS, MAX_USERS
 from starnet.base.model import Added, Model
 from starnet.base.names import same_name
 from starnet.base.part import ByKind
+from starnet.base.streams import Streams
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio, slots_covering, watts
 from starnet.base.warnings import Code
@@ -21,12 +22,14 @@ from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.channel import Blockage, Channel, Rician, Site
 from starnet.control import Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl
-from starnet.mobility import Trace
+from starnet.mobility import Mobility, Trace
+from starnet.mobility.nodes import Node
 from starnet.objectives import LeastPower, Objective
 from starnet.optimizers import AlternatingOptimizer, Optimizer, RandomOptimizer
 from starnet.optimizers.validation import checked_solver, formulate
 from starnet.optimizers.views import problem as views
 from starnet.receivers import NrLdpc, Receiver, Service, Threshold
+from starnet.scenario.motion import Motion, check_ap_side
 from starnet.scenario.tables import AccessPoint, Log, Radio, User
 from starnet.surface import Surface
 
@@ -114,13 +117,25 @@ class ScenarioKeys(Model):
         """The mobility of each user who follows a recording."""
         return {user.name: user.mobility for user in self.users if isinstance(user.mobility, Trace)}
 
+    @property
+    def moving_nodes(self) -> dict[str, Mobility]:
+        """The mobility of the AP and of the surface, by their tables' names, where they move."""
+        nodes: dict[str, Node] = {"ap": self.ap, "surface": self.surface}
+        return {key: node.mobility for key, node in nodes.items() if node.mobility and node.still_at is None}
+
     def site(self) -> Site:
         """The geometry that a channel model is given."""
-        wavelength_m, normal = self.radio.wavelength_m, self.surface.facing(self.ap.position_m)
-        ap, centre = np.array(self.ap.position_m), np.array(self.surface.position_m)
-        offsets, antennas = self.surface.offsets(normal, wavelength_m), self.ap.offsets(centre, wavelength_m)
-        timing = self.slot_s, self.slots
-        return Site(ap, centre, normal, offsets, wavelength_m, self.names, *timing, antennas, bool(self.drops))
+        motion, ap, centre = None, np.array(self.ap.still_at), np.array(self.surface.still_at)
+        if self.moving_nodes:
+            motion = Motion(self.ap, self.surface, Streams(self.seed), (self.slots - 1) * self.slot_s, self.slot_s)
+            (ap,), (centre,), _ = motion(np.zeros(1))
+        wavelength_m, normal = self.radio.wavelength_m, self.surface.facing(ap, centre)
+        check_ap_side(self.ap, ap, centre, normal)
+        offsets, antennas = self.surface.offsets(normal, wavelength_m), self.ap.offsets(centre, wavelength_m, ap)
+        aboard, timing = tuple(user.name for user in self.users if user.aboard), (self.slot_s, self.slots)
+        return Site(
+            ap, centre, normal, offsets, wavelength_m, self.names, *timing, antennas, bool(self.drops), motion, aboard
+        )
 
     def service(self) -> Service:
         """What each user is sent."""

@@ -17,6 +17,7 @@ from starnet.base.rates import Modulation
 from starnet.base.types import Reals
 from starnet.base.units import LIGHT_MPS
 from starnet.mobility import Mobility
+from starnet.mobility.nodes import Node
 from starnet.surface.layout import count_or_grid, grid_offsets, grid_shape
 
 
@@ -38,7 +39,7 @@ class Radio(Model):
         return LIGHT_MPS / self.carrier_hz
 
 
-class AccessPoint(Model):
+class AccessPoint(Node):
     """The transmitter: its array, and how much power it sends."""
 
     position_m: Vector = (0.0, 0.0, 0.0)
@@ -52,9 +53,9 @@ class AccessPoint(Model):
         """Of antennas."""
         return math.prod(grid_shape(self.antennas))
 
-    def offsets(self, facing_m: Reals, wavelength_m: float) -> Reals:
+    def offsets(self, facing_m: Reals, wavelength_m: float, position_m: Reals | None = None) -> Reals:
         """Each antenna's position (M, 3) from `position_m`: half a wavelength apart, broadside to `facing_m`."""
-        direction = facing_m - self.position_m
+        direction = facing_m - (self.position_m if position_m is None else position_m)
         return grid_offsets(grid_shape(self.antennas), direction / np.linalg.norm(direction), wavelength_m / 2)
 
 
@@ -80,3 +81,4 @@ class User(Model):
     power_share: Share | None = None
     modulation: Modulation = "qpsk"
     mobility: Annotated[Mobility, ByKind]
+    aboard: Annotated[bool, Added] = False

@@ -5,16 +5,18 @@ from functools import cached_property
 import numpy as np
 
 from starnet.base.adapter import adapted
-from starnet.base.errors import InputError
+from starnet.base.geometry import turned
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.base.units import amplitude_ratio
 from starnet.channel import Channels
 from starnet.channel.blockage import draw_spells
+from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
-from starnet.mobility import Trajectory
+from starnet.mobility import Trace, Trajectory
 from starnet.mobility.traces import preload
 from starnet.scenario import Scenario, User
+from starnet.scenario.motion import trajectory_of
 
 _BLOCK_VALUES, _MOST_VALUES = 2**17, 2**24
 # Channels are sampled in whole vector registers, so a shorter block wastes work.
@@ -25,9 +27,11 @@ class World:
     """On a timeline any slot may be asked for, any number of times. Drops come in their order, each of them once."""
 
     def __init__(self, scenario: Scenario) -> None:
+        preload(
+            [*scenario.traces().values(), *(one for one in scenario.moving_nodes.values() if isinstance(one, Trace))]
+        )
         self._scenario, self.site = scenario, scenario.site()
         streams, channel = Streams(scenario.seed), adapted(scenario.channel)
-        preload(scenario.traces().values())
         self._trajectories = [self._trajectory(user, streams) for user in scenario.users]
         self._sampler = (channel.drop_sampler if scenario.drops else channel.sampler)(self.site, streams)
         self.spells = draw_spells(scenario.blockages(), scenario.slots, scenario.slot_s, streams)
@@ -62,27 +66,31 @@ class World:
             reach.append((d + v[serving] @ incident[serving]).max())
         return np.array(reach)
 
-    def positions(self, slots: Indices) -> Reals:
-        """(T, K, 3) metres."""
-        times = slots * self._scenario.slot_s
-        return np.stack([trajectory(times) for trajectory in self._trajectories], axis=1)
+    def places(self, slots: Indices) -> Places:
+        """Where the users are, and any moving AP and surface."""
+        times, site = slots * self._scenario.slot_s, self.site
+        positions, poses = np.stack([trajectory(times) for trajectory in self._trajectories], axis=1), site.poses(times)
+        if site.aboard:
+            positions, aboard = positions.astype(float), np.isin(site.users, site.aboard)
+            seats = positions[:, aboard]
+            positions[:, aboard] = poses.centre[:, None] + turned(seats, poses.turn) if poses else site.centre + seats
+        return Places(positions, poses)
 
     def at(self, slots: Indices, with_blockage: bool = True) -> Snapshots:
-        times, positions = slots * self._scenario.slot_s, self.positions(slots)
+        times, (positions, poses) = slots * self._scenario.slot_s, self.places(slots)
         d, g, v = self._sampler(times, positions)
         channels = Channels(d, g.reshape(-1, len(self.site.offsets), *self.site.antenna_axis), v)
         d, g, v = self._blocked(channels, slots) if with_blockage else channels
         d, g = (np.ascontiguousarray(values).reshape(len(values), 1, values.shape[1], -1) for values in (d, g))
-        return Snapshots(times, positions, self.site.behind(positions), d, g, np.ascontiguousarray(v)[:, None])
+        return Snapshots(
+            times, positions, self.site.behind(positions, poses), d, g, np.ascontiguousarray(v)[:, None], poses
+        )
 
     def _trajectory(self, user: User, streams: Streams) -> Trajectory:
-        mobility, rng = adapted(user.mobility), streams("mobility", user.name)
-        if self._scenario.drops:
-            return lambda times: mobility.drop_positions(len(times), rng)
-        try:
-            return mobility.trajectory((self._scenario.slots - 1) * self._scenario.slot_s, rng)
-        except InputError as error:
-            raise InputError(f"users.{user.name}.mobility: {error}") from None
+        scenario, rng = self._scenario, streams("mobility", user.name)
+        if scenario.drops:
+            return lambda times: adapted(user.mobility).drop_positions(len(times), rng)
+        return trajectory_of(user.mobility, f"users.{user.name}", (scenario.slots - 1) * scenario.slot_s, rng)
 
     def _blocked(self, channels: Channels, slots: Indices) -> Channels:
         d, g, v = channels

@@ -79,6 +79,11 @@ COEFFICIENTS = {
     "reconfigurations/transmission": Variable(_PER_ELEMENT, "c16", "1", "transmission coefficient, with loss"),
     "reconfigurations/reflection": Variable(_PER_ELEMENT, "c16", "1", "reflection coefficient, with loss"),
 }
+NODES = {
+    "slots/ap_position": Variable(("time", "axis"), "f8", "m", "position of the AP"),
+    "slots/surface_position": Variable(("time", "axis"), "f8", "m", "position of the surface's centre"),
+    "slots/turn": Variable(("time",), "f8", "rad", "angle by which the surface has turned about the vertical"),
+}
 ARRAY = {"site/antenna_position": Variable(("antenna", "axis"), "f8", "m", "position of the antenna")}
 BEAMS = {"reconfigurations/beams": Variable(("event", *_BEAM), "c16", "W^0.5", "beam before margin and cap")}
 CONTROLLED_BEAMS = {"slots/beams": Variable(("time", *_BEAM), "c16", "W^0.5", "beam as it is sent")}

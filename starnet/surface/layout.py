@@ -8,8 +8,9 @@ from pydantic import PlainValidator, model_validator
 
 from starnet.base.fields import Positive, Vector
 from starnet.base.limits import MAX_ELEMENTS
-from starnet.base.model import key_fault
+from starnet.base.model import Added, key_fault
 from starnet.base.types import Reals
+from starnet.mobility.nodes import Node
 from starnet.surface.hardware import Hardware
 
 
@@ -41,18 +42,21 @@ def grid_offsets(shape: tuple[int, int], normal: Reals, spacing_m: float) -> Rea
     return (np.outer(column, across) + np.outer(row, np.cross(normal, across))) * spacing_m
 
 
-class Surface(Hardware):
-    """A horizontal line or a rectangle of elements, centred on `position_m`."""
+class Surface(Node, Hardware):
+    """A horizontal line or a rectangle of elements, centred on `position_m` or moving with a `mobility`."""
 
     position_m: Vector = (0.0, 50.0, 0.0)
     normal: Vector | None = None
     elements: Annotated[int | tuple[int, int], count_or_grid(MAX_ELEMENTS, "elements")] = 50
     spacing_wavelengths: Positive = 0.5
+    turns: Annotated[bool, Added] = False
 
     @model_validator(mode="after")
     def _check_normal(self) -> Self:
         if self.normal is not None and math.hypot(*self.normal) < 1e-100:
             raise key_fault("normal", "must not be zero; give the direction that the surface faces")
+        if self.turns and self.mobility is None:
+            raise key_fault("turns", "needs a direction of travel; give the surface a mobility, or remove this key")
         return self
 
     @property
@@ -69,9 +73,9 @@ class Surface(Hardware):
         rows, columns = self.shape
         return rows * self.spacing_wavelengths * wavelength_m, columns * self.spacing_wavelengths * wavelength_m
 
-    def facing(self, ap_position_m: Vector) -> Reals:
-        """The unit normal on the AP's side."""
-        to_ap = np.subtract(ap_position_m, self.position_m)
+    def facing(self, ap_position_m: Vector | Reals, position_m: Reals | None = None) -> Reals:
+        """The unit normal on the AP's side, for a surface at `position_m`."""
+        to_ap = np.subtract(ap_position_m, self.position_m if position_m is None else position_m)
         normal = to_ap if self.normal is None else np.array(self.normal)
         return normal / math.copysign(math.hypot(*normal) or 1.0, normal @ to_ap)
 

@@ -61,7 +61,7 @@ def test_matched_beams_have_the_outage_of_maximum_ratio_transmission(run):
 def test_positions_fill_their_arc_and_region():
     region = {"kind": "uniform", "region_m": [[-3, 51], [3, 54]], "height_m": 1.5}
     scenario = dropped({"users.t.mobility": region}, drops=4000)
-    x, y, z = starnet.scenario.world.World(scenario).positions(np.arange(4000)).transpose(2, 1, 0)
+    x, y, z = starnet.scenario.world.World(scenario).places(np.arange(4000)).users.transpose(2, 1, 0)
     angle = np.degrees(np.arctan2(y[1] - 50, x[1]))
     np.testing.assert_allclose([np.hypot(x[1], y[1] - 50), z[0]], np.tile([[3], [1.5]], 4000))
     for values, low, width in ((x[0], -3, 6), (y[0], 51, 3), (angle, -160, 140)):

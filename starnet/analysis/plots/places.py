@@ -123,7 +123,7 @@ def name_user(ax: "Axes", name: str, position: Reals, colour: str = "black") -> 
 
 
 def _near_points(layout: SiteMap) -> Reals:
-    return np.vstack([layout.elements[:, :2], *layout.places])
+    return np.vstack([layout.elements[:, :2], layout.surface_path, *layout.places])
 
 
 def _draw_site(ax: "Axes", layout: SiteMap, close_up: bool, coloured: bool, named: bool = True) -> list[Any]:
@@ -140,6 +140,11 @@ def _draw_site(ax: "Axes", layout: SiteMap, close_up: bool, coloured: bool, name
         if coloured and named:
             note_points(ax, {"x (m)": places[:, 0], "y (m)": places[:, 1]}, f"User {layout.users[k]}")
     keys = [draw_surface(ax, layout.elements, "black")] if layout.has_surface else []
+    for name, path, dashes in (("STAR-RIS", layout.surface_path, (4, 2)), ("AP", layout.ap_path, (1, 2))):
+        if len(path):
+            track: dict[str, Any] = {"color": "black", "linewidth": 0.6, "linestyle": (0, dashes)}
+            ax.plot(*path.T, zorder=1, **track)
+            keys.append(style.key(f"Path of the {name}", **track))
     mark: dict[str, Any] = {"marker": "^", "color": "black", "markerfacecolor": "white", "markersize": 6}
     ax.plot(*layout.ap[:2], zorder=4, **mark)
     if close_up:

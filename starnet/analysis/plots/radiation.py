@@ -10,6 +10,7 @@ from starnet.analysis.plots import style
 from starnet.analysis.plots.look import Look, finish
 from starnet.analysis.plots.places import draw_surface, frame, name_user
 from starnet.analysis.plots.plot_data import note_points
+from starnet.analysis.site import surface_in
 from starnet.analysis.source import Run, Source, Unavailable, needing_numba, open_run
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Complexes, Reals
@@ -97,13 +98,13 @@ def beams(
 
 def _field_of(run: Run, slot: int, ax: "Axes") -> _Field:
     transmission, reflection = run.coefficients_in(slot)
-    users, elements = run.slots["position"][slot], run.file["site/element_position"][()]
+    users, (elements, normal) = run.slots["position"][slot], surface_in(run, slot)
     limits = frame(ax, np.vstack([users, elements]), square=True)
     side = int(np.clip(np.sqrt(_FIELD_VALUES / len(elements)), 40, 320))
     x, y = _centres(limits, side)
     rows = [np.column_stack([x, np.full(side, level), np.full(side, users[:, 2].mean())]) for level in y]
     incident, powers = _incident(run, slot)
-    gains = _gains(run, rows, incident * transmission[:, None], incident * reflection[:, None])
+    gains = _gains(run, elements, normal, rows, incident * transmission[:, None], incident * reflection[:, None])
     return _Field(limits, gains, powers, users, elements)
 
 
@@ -117,6 +118,8 @@ def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
         raise Unavailable("the field needs g, and the run replayed only cascaded channels; choose another figure")
     if run.is_drops and slot and "g" not in run.slots:
         raise Unavailable("drop: the run kept g for drop 0 alone; choose that, or run it with log.channels = true")
+    if "turn" in run.slots and slot and "g" not in run.slots:
+        raise Unavailable("time_s: the run kept g, which moves, for time 0 alone; run it with log.channels = true")
     g = run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()]
     if g.ndim == 1:
         return g[:, None], np.ones(1)
@@ -128,14 +131,15 @@ def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
     return g @ (weights / np.where(norms > 0, norms, 1)[:, None]).T, norms**2 / (norms**2).sum()
 
 
-def _gains(run: Run, rows: list[Reals], transmitted: Complexes, reflected: Complexes) -> Array:
+def _gains(
+    run: Run, elements: Reals, normal: Reals, rows: list[Reals], transmitted: Complexes, reflected: Complexes
+) -> Array:
     with needing_numba("the field"):
         from starnet.channel import Rician
         from starnet.channel.propagation import link_gains
     keys = {key: value for key, value in run.scenario["channel"].items() if key not in ("kind", "blockages")}
     # A replay or a plug-in says nothing of other places, so there the near-field model stands in.
     model = Rician(**keys) if run.scenario["channel"]["kind"] == "rician" else Rician(wavefront="spherical")
-    elements, normal = run.file["site/element_position"][()], run.file["site/normal"][()]
     centre, wavelength_m = elements.mean(axis=0), LIGHT_MPS / run.scenario["radio"]["carrier_hz"]
     aperture = model.aperture(centre, normal, elements - centre, wavelength_m)
     law = model.surface_user.law(model.reference_db(wavelength_m))._replace(direct=1.0, scattered=0.0)

@@ -17,14 +17,16 @@ _FASTEST_MPS = 100.0
 _SLOWEST_MPS = 0.1
 _SLOWEST_IN_FRAMES_MPS = 0.3
 _LARGEST_SHIFT_S = 1e-3
+_NODES = {"ap": "the AP", "surface": "the surface"}
 
 
-def model_warnings(traces: Mapping[str, Trace], duration_s: float = math.inf) -> list[ModelWarning]:
-    """The warnings about users' traces, given by the users' names, in a run of `duration_s`.
+def model_warnings(traces: Mapping[str, Trace], duration_s: float = math.inf, **nodes: Trace) -> list[ModelWarning]:
+    """The warnings about users' traces, given by the users' names, and those of the `ap` and the `surface`.
 
     Raises:
         InputError: if a trace cannot be read.
     """
+    traces = nodes | {f"users.{name}": trace for name, trace in traces.items()}
     preload(traces.values())
     tracks: dict[str, Track] = {}
     users: dict[str, list[str]] = {}
@@ -32,15 +34,17 @@ def model_warnings(traces: Mapping[str, Trace], duration_s: float = math.inf) ->
         try:
             tracks[user] = track = trace.track()
         except InputError as error:
-            raise InputError(f"users.{user}.mobility: {error}") from None
+            raise InputError(f"{user}.mobility: {error}") from None
         for message in (*track.model_warnings, *(list(_of_time(trace, track)) or _of_speed(trace, track, duration_s))):
             users.setdefault(message, []).append(user)
     messages = [f"{_named(whose)}: {message}" for message, whose in users.items()]
     return [ModelWarning("trace", message) for message in (*messages, *_of_shifts(traces, tracks))]
 
 
-def _named(users: list[str]) -> str:
-    return f"user{'s' * (len(users) > 1)} {', '.join(map(repr, users))}"
+def _named(tables: list[str]) -> str:
+    users = [repr(table.removeprefix("users.")) for table in tables if table not in _NODES]
+    listed = [f"user{'s' * (len(users) > 1)} {', '.join(users)}"] if users else []
+    return " and ".join([*(_NODES[table] for table in tables if table in _NODES), *listed])
 
 
 def _of_time(trace: Trace, track: Track) -> Iterator[str]:
