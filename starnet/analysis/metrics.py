@@ -22,6 +22,7 @@ METRIC_SCALES = {
     "percentile": Variable(("percentile",), "f8", "%", "percentile"),
     "age": Variable(("age",), "i8", "slot", "least age of the CSI in this bin"),
 }
+_ROUNDING = 1e-7
 _USER, _RATE = ("user",), "bit/s/Hz"
 METRICS = {
     "duration": Variable((), "f8", "s", "duration"),
@@ -110,7 +111,7 @@ def run_metrics(run: Run) -> dict[str, Any]:
                 ageing.add(slots)
                 for tally, failed in zip(outages, slots.with_data(slots.failed).T, strict=True):
                     tally.add(failed)
-        for scale in run.event_blocks("floor_scale"):
+        for scale in () if "sent_rate" in run.slots else run.event_blocks("floor_scale"):
             means["floor_miss_rate"].add(scale < 1)
         for error in run.event_blocks("estimation_error"):
             means["estimation_error"].add(error)
@@ -137,7 +138,6 @@ def run_metrics(run: Run) -> dict[str, Any]:
             found |= {
                 "duration": duration,
                 "reconfiguration_rate": len(run.events["requested_at"]) / duration,
-                "overhead": (run.length - data_slots) / run.length,
                 "outage_count": counts,
                 "mean_outage_length": means["outage"].total / counts * run.slot_s,
                 "longest_outage": np.array([tally.longest for tally in outages]) * run.slot_s,
@@ -158,7 +158,9 @@ def is_jointly_scaled(scenario: dict[str, Any], peak_power: float) -> float:
 
 def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     """For each mean, its value in each slot that counts towards it."""
-    yield "mean_power", slots["ap_power"]
+    yield "mean_power", slots["ap_power"] * slots.airtime
+    if not slots.run.is_drops:
+        yield "overhead", 1 - slots.airtime
     yield "data_power", slots.with_data(slots["ap_power"])
     yield "goodput", slots.delivered
     yield "sum_goodput", slots.sum_delivered
@@ -166,6 +168,9 @@ def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     yield "sic_gated_rate", slots.sic_gated_rate
     yield "sum_rate", slots.sum_rate
     yield "sic_slots", np.any(~np.isnan(slots["sic_sinr"]), axis=2)
+    if "sent_rate" in slots.run.slots and "floor_scale" in slots.run.events:
+        floors = slots.run.slots["rate"][()] * (1 - _ROUNDING)
+        yield "floor_miss_rate", (slots.with_data(slots.sent_rate) < floors).any(axis=1)
     if "bits" in slots.run.slots:
         yield "bits", slots["bits"]
         yield "bit_errors", slots["bit_errors"]

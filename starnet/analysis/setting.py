@@ -64,6 +64,9 @@ def _surface(scenario: dict[str, Any]) -> list[str]:
     facts = [_counted(surface["elements"], "element"), uncapitalised(value_label("surface.model", surface["model"]))]
     flaws = ("phase_bits", "amplitude_levels", "insertion_loss_db")
     facts += [series_label(f"surface.{key}", surface[key]) for key in flaws if surface.get(key)]
+    facts += (
+        [f"groups of {_counted(surface['group'], 'element')}"] if surface.get("group", 1) not in (1, [1, 1]) else []
+    )
     facts += [f"mobility: {surface['mobility']['kind']}"] if "mobility" in surface else []
     return [*facts, f"optimiser: {_name('optimizer', scenario)}"]
 
@@ -76,16 +79,22 @@ def _control(scenario: dict[str, Any]) -> list[str]:
         is_periodic = policy["kind"] == "periodic"
         facts = [f"reconfigured every {_time(policy['period_s'])}" if is_periodic else f"policy: {policy['kind']}"]
         facts += [f"a delay of {_time(policy['delay_s'])}"] if policy.get("delay_s") else []
-    has_noise = "pilot_power_dbm" in estimation
-    facts.append(
-        f"CSI from pilots of {with_unit(estimation['pilot_power_dbm'], 'dBm')}" if has_noise else "noiseless pilots"
-    )
+    kind = estimation.get("kind", "least-squares")
+    facts += [_pilots(estimation)] * (kind != "statistical")
+    facts += [f"estimator: {_name('estimation', scenario)}"] if kind != "least-squares" else []
     facts += (
-        [f"estimator: {_name('estimation', scenario)}"]
-        if estimation.get("kind", "least-squares") != "least-squares"
-        else []
+        [series_label("estimation.position_error_m", error)] if (error := estimation.get("position_error_m")) else []
     )
-    return facts + ["power control with perfect, free CSI"] * ("power_control" in scenario)
+    if (control := scenario.get("power_control")) is not None:
+        is_free = "pilot_power_dbm" not in control and not control.get("pilot_s")
+        facts.append(f"power control with {'perfect, free CSI' if is_free else _pilots(control)}")
+    return facts
+
+
+def _pilots(table: dict[str, Any]) -> str:
+    if "pilot_power_dbm" in table:
+        return f"CSI from pilots of {with_unit(table['pilot_power_dbm'], 'dBm')}"
+    return "noiseless pilots"
 
 
 def _user(user: dict[str, Any]) -> str:

@@ -34,6 +34,18 @@ class Slots:
         """(T,) whether the slot had data."""
         return self["outcome"][:, 0] != Outcome.NO_DATA_SENT
 
+    @cached_property
+    def airtime(self) -> Reals:
+        """(T,) the part of the slot that carried data."""
+        return self.sent * (self["data_share"] if "data_share" in self.run.slots else 1.0)
+
+    @cached_property
+    def sent_rate(self) -> Reals:
+        """(T, K) or (K,) the bit/s/Hz of each message while data is sent."""
+        if "sent_rate" in self.run.slots:
+            return self["sent_rate"]
+        return self.of_event("rate") if self.run.plans_rates else self.run.carried_rates
+
     def with_data(self, values: Array) -> Array:
         """The rows of the slots that had data."""
         return values if self.sent.all() else values[self.sent]
@@ -49,7 +61,7 @@ class Slots:
         least = self["sinr"].copy()
         for k in range(least.shape[1]):
             np.fmin(least, self["sic_sinr"][:, k], out=least)
-        return np.log1p(least) * (self.sent[:, None] * (self.run.share / np.log(2)))
+        return np.log1p(least) * (self.airtime[:, None] * (self.run.share / np.log(2)))
 
     @cached_property
     def sum_rate(self) -> Reals:
@@ -64,8 +76,7 @@ class Slots:
     @cached_property
     def delivered(self) -> Reals:
         """(T, K) the bit/s/Hz that each user decoded."""
-        rates = self.of_event("rate") if self.run.plans_rates else self.run.carried_rates
-        return np.where(self["outcome"] == Outcome.DECODED, rates, 0.0)
+        return np.where(self["outcome"] == Outcome.DECODED, self.sent_rate * self.airtime[:, None], 0.0)
 
     @property
     def sum_delivered(self) -> Reals:
@@ -76,7 +87,7 @@ class Slots:
     def target(self) -> Reals:
         """(T, K) the SINR that each message was planned for."""
         if self.run.plans_rates:
-            return shannon_sinr(self.of_event("rate") / self.run.share)
+            return shannon_sinr(self.sent_rate / self.run.share)
         return np.broadcast_to(self.run.slots["target_sinr"][()], self["outcome"].shape)
 
     @property

@@ -23,6 +23,7 @@ _KEYS = {
     "surface.amplitude_levels": ("Number of amplitude levels", "{} amplitude levels"),
     "surface.spacing_wavelengths": ("Element spacing (wavelengths)", "{} λ spacing"),
     "surface.insertion_loss_db": ("Insertion loss", "{} loss"),
+    "surface.group": ("Elements in a group", "groups of {}"),
     "optimizer.kind": ("Optimiser", "{}"),
     "reconfiguration.kind": ("Reconfiguration policy", "{}"),
     "reconfiguration.period_s": ("Reconfiguration period", "{} period"),
@@ -32,6 +33,8 @@ _KEYS = {
     "estimation.pilot_power_dbm": ("Pilot power", "{} pilots"),
     "estimation.pilot_s": ("Pilot duration", "{} pilots"),
     "estimation.pilot_repeats": ("Pilot repetitions", "{} pilot repetitions"),
+    "estimation.position_error_m": ("Position error", "{} position error"),
+    "power_control.period_s": ("Power-control period", "{} power control"),
     "receiver.kind": ("Receiver", "{}"),
     "receiver.target_bler": ("Target BLER", "target BLER {}"),
     "receiver.blocklength": ("Blocklength", "blocklength {}"),
@@ -67,7 +70,13 @@ _VALUES = {
         "sum-rate": "Sum-rate maximisation",
         "max-min": "Max-min fairness",
     },
-    "estimation.kind": {"least-squares": "Least squares", "lmmse": "LMMSE", "predictive": "Prediction"},
+    "estimation.kind": {
+        "least-squares": "Least squares",
+        "lmmse": "LMMSE",
+        "predictive": "Prediction",
+        "statistical": "Statistical CSI",
+        "codebook": "Codebook",
+    },
     "receiver.kind": {
         "threshold": "SINR threshold",
         "symbols": "Uncoded symbols",
@@ -102,7 +111,9 @@ def value_label(key: str, value: Any) -> str:
         return f"{value:.10g}"
     if key == "user":
         return value
-    if key in ("surface.elements", "ap.antennas") and (grid := re.fullmatch(r"\[(\d+), (\d+)\]", value)):
+    if key in ("surface.elements", "surface.group", "ap.antennas") and (
+        grid := re.fullmatch(r"\[(\d+), (\d+)\]", value)
+    ):
         return " × ".join(grid.groups())
     return (_ACRONYMS | _VALUES.get(key, {})).get(value.lower(), value)
 

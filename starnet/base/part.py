@@ -19,7 +19,14 @@ from starnet.base.types import Array
 
 _kinds: dict[str, dict[str, Any]] = defaultdict(dict)
 # Built in since release 0.1.0. A plug-in may have had the name first, so it keeps it.
-_LATER_KINDS = {("mobility", "uniform"), ("optimizer", "aligned"), ("optimizer", "random"), ("receiver", "nr-ldpc")}
+_LATER_KINDS = {
+    ("estimator", "codebook"),
+    ("estimator", "statistical"),
+    ("mobility", "uniform"),
+    ("optimizer", "aligned"),
+    ("optimizer", "random"),
+    ("receiver", "nr-ldpc"),
+}
 
 
 class Part(Model):

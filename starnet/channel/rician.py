@@ -121,12 +121,15 @@ class Rician(Channel):
 
     @later_hook
     def statistics(self, site: Site) -> MomentsAt:
-        hops = self._hops(site)
+        direct, incoming, outgoing = self._hops(site)
+        still_g = incoming.moments(self._sight_of_surface(site, incoming, None))
 
         def moments(positions: Reals, poses: Poses | None) -> Moments:
-            sights = self._lines_of_sight(site, hops, positions, poses)
-            mean, variance = zip(*map(Hop.moments, hops, sights), strict=True)
-            return Moments(Channels(*mean), Channels(*variance), hops[2].root, poses is None)
+            d = direct.line_of_sight(site.from_ap(positions, poses)).reshape(*positions.shape[:2], *site.antenna_axis)
+            g = incoming.moments(self._sight_of_surface(site, incoming, poses)) if poses else still_g
+            v = outgoing.line_of_sight(site.from_surface(positions, poses)).conj()
+            mean, variance = map(Channels._make, zip(direct.moments(d), g, outgoing.moments(v), strict=True))
+            return Moments(mean, variance, outgoing.root, poses is None)
 
         return moments
 
@@ -135,21 +138,17 @@ class Rician(Channel):
 
         With the `poses` of an AP and a surface that move, `g` is (T, N).
         """
-        d, g, v = (abs(gains) ** 2 for gains in self._lines_of_sight(site, self._hops(site), positions, poses))
-        g = g.mean(axis=2) if site.antenna_axis else g
-        return d.reshape(*positions.shape[:-1], -1), g[0] if poses is None else g, v
-
-    def _lines_of_sight(
-        self, site: Site, hops: tuple[Hop, Hop, Hop], positions: Reals, poses: Poses | None
-    ) -> Channels:
-        direct, incoming, outgoing = hops
-        at_rest = Poses(site.ap[None], site.centre[None], np.zeros(1))
-        to_surface = [lambda ends: incoming.line_of_sight(ends.seen)] * len(site.antennas)
-        return Channels(
-            direct.line_of_sight(site.from_ap(positions, poses)).reshape(*positions.shape[:-1], *site.antenna_axis),
-            self._to_moving_surface(site, to_surface, poses or at_rest),
-            outgoing.line_of_sight(site.from_surface(positions, poses)).conj(),
+        direct, incoming, outgoing = self._hops(site)
+        d, v = (
+            direct.line_of_sight(site.from_ap(positions, poses)),
+            outgoing.line_of_sight(site.from_surface(positions, poses)),
         )
+        g = incoming.line_of_sight(site.from_surface(poses.ap[:, None], poses)[:, 0] if poses else site.ap)
+        return abs(d) ** 2, abs(g) ** 2, abs(v) ** 2
+
+    def _sight_of_surface(self, site: Site, incoming: Hop, poses: Poses | None) -> Complexes:
+        links = [lambda ends: incoming.line_of_sight(ends.seen)] * len(site.antennas)
+        return self._to_moving_surface(site, links, poses or Poses(site.ap[None], site.centre[None], np.zeros(1)))
 
     def _hops(self, site: Site) -> tuple[Hop, Hop, Hop]:
         """From the AP to a user, from the AP to the surface, and from the surface to a user."""

@@ -103,17 +103,21 @@ def _tilt(scenario: Scenario, site: Site) -> Iterator[ModelWarning]:
 
 
 def _free_csi(scenario: Scenario) -> Iterator[ModelWarning]:
-    estimation, users = scenario.estimation, scenario.users
+    estimation, users, control = scenario.estimation, scenario.users, scenario.power_control
     is_split_fixed = scenario.ap.power_dbm is not None and (len(users) == 1 or users[0].power_share is not None)
-    if scenario.power_control is None or (is_split_fixed and scenario.ap.count == 1):
+    if control is None or (is_split_fixed and scenario.ap.count == 1 and not scenario.adapts_rates):
         return
-    costs = [] if estimation.pilot_power_dbm is None else [f"are sent at {estimation.pilot_power_dbm:g} dBm"]
-    costs += [f"last {1e6 * estimation.pilot_s:.3g} µs each"] if estimation.pilot_s else []
+    costs = []
+    if estimation.pilot_power_dbm is not None and control.pilot_power_dbm is None:
+        costs.append((f"are sent at {estimation.pilot_power_dbm:g} dBm", "noise", "pilot_power_dbm"))
+    if estimation.pilot_s and not control.pilot_s:
+        costs.append((f"last {1e6 * estimation.pilot_s:.3g} µs each", "overhead", "pilot_s"))
     if costs:
-        period_s = scenario.power_control.period_s or scenario.slot_s
+        paid, free, keys = zip(*costs, strict=True)
+        when = "in every drop" if scenario.drops else f"every {1e3 * (control.period_s or scenario.slot_s):.3g} ms"
         yield ModelWarning(
             "free-csi",
-            f"the surface's pilots {' and '.join(costs)}, but power control reads the true channels every "
-            f"{1e3 * period_s:.3g} ms with no noise and no overhead, so outage and goodput are too good; "
-            "remove [power_control], or report the result as a bound with perfect CSI for power control",
+            f"the pilots of [estimation] {' and '.join(paid)}, but power control reads the channels {when} with no "
+            f"{' and no '.join(free)}, so outage and goodput are too good; give [power_control] its own "
+            f"{' and '.join(keys)}, or report the result as a bound",
         )

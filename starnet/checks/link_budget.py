@@ -58,7 +58,8 @@ def _surface(scenario: Scenario, extremes: Extremes) -> Lines:
         return
     surface, wavelength_m = scenario.surface, scenario.radio.wavelength_m
     (rows, columns), (height_m, width_m) = surface.shape, surface.sides_m(wavelength_m)
-    yield "Surface", f"{surface.model}, {rows} x {columns} elements, {_length(height_m)} x {_length(width_m)}"
+    groups = f" in {surface.groups.count:,} groups" * (surface.groups.size > 1)
+    yield "Surface", f"{surface.model}, {rows} x {columns} elements{groups}, {_length(height_m)} x {_length(width_m)}"
     nearest_m, ap_m = extremes.distance_m[:-1].min(), extremes.distance_m[-1]
     ap = f"comes within {_length(ap_m)}" if scenario.moving_nodes else f"is at {_length(ap_m)}"
     fraunhofer_m = 2 * (height_m**2 + width_m**2) / wavelength_m
@@ -102,6 +103,11 @@ def _costs(scenario: Scenario) -> Lines:
     )
     if not scenario.drops:
         yield "Overhead", cost if lost else "none: pilots and switching take no time"
+    if (sweep := overhead_of(scenario, sweeps=True)) != overhead:
+        period_s = scenario.estimation.key_values()["sweep_period_s"]
+        yield "Beam sweep", f"{_time(sweep.pilots_s)} of pilots in place of those, every {_time(period_s)}"
+    if scenario.pilot_share:
+        yield "Power control's pilots", f"{scenario.pilot_share:.3g} of each slot with data"
     yield "Solver", scenario.solver()
     yield "Result file", f"about {layout_of(scenario).expected_bytes() / 1e6:,.1f} MB"
 

@@ -59,7 +59,7 @@ def check_rates_can_be_met(scenario: Scenario, world: World) -> None:
     if formulation.objective.sets_rates or formulation.is_met_on_any_channel(scenario.ap.count):
         return
     for sample in _samples(scenario, world, _TRIED_SLOTS):
-        cascade = cascades(sample.g, sample.v, surface.efficiency)
+        cascade = surface.groups.summed(cascades(sample.g, sample.v, surface.efficiency))
         try:
             solve_one(planner_of(scenario.optimizer), Problems(sample.d, cascade, sample.behind, formulation, surface))
         except Infeasible as error:

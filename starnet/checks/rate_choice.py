@@ -8,6 +8,7 @@ from starnet.base.types import Array
 from starnet.base.warnings import ModelWarning
 from starnet.channel import Replay
 from starnet.checks.keys import PAST
+from starnet.control import Codebook, Statistical
 from starnet.receivers import Outcome
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share
@@ -23,9 +24,13 @@ def rates_without_margin(scenario: Scenario, users_move: bool) -> Iterator[Model
     """A rate that is all that the CSI allows fails at the least error in it, however small."""
     if not scenario.objective.sets_rates or scenario.margin > 1 or lost_share(scenario) == 1:
         return
-    policy, pilots_dbm = scenario.reconfiguration, scenario.estimation.pilot_power_dbm
+    policy, control, pilots_dbm = scenario.reconfiguration, scenario.power_control, scenario.estimation.pilot_power_dbm
     is_fresh = not (policy.delay_s or policy.observes) and policy.earliest(0, 0, scenario.slot_s) == 1
-    if pilots_dbm is not None:
+    if control and scenario.adapts_rates:
+        pilots_dbm, is_fresh = control.pilot_power_dbm, control.in_slots(scenario.slot_s) == (1, 0)
+    if isinstance(scenario.estimation, Statistical | Codebook) and not scenario.adapts_rates:
+        csi = "the channel's statistics" if isinstance(scenario.estimation, Statistical) else "the reported beams"
+    elif pilots_dbm is not None:
         csi = f"CSI from pilots of {pilots_dbm:g} dBm"
     elif users_move and not is_fresh and not isinstance(scenario.channel, Replay):
         csi = "CSI that ages as the users move"

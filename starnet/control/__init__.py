@@ -1,10 +1,12 @@
 """When to reconfigure, what the controller knows, and power control."""
 
-from starnet.control.estimation import Estimation, Estimator, Lmmse, Pilots, Predictive
+from starnet.control.estimation import Codebook, Estimation, Estimator, Lmmse, Pilots, Predictive, Statistical
 from starnet.control.policies import Distance, Observation, Once, Outage, Periodic, Policy
 from starnet.control.power_control import PowerControl
+from starnet.surface.statistics import Statistics
 
 __all__ = [
+    "Codebook",
     "Distance",
     "Estimation",
     "Estimator",
@@ -17,4 +19,6 @@ __all__ = [
     "Policy",
     "PowerControl",
     "Predictive",
+    "Statistical",
+    "Statistics",
 ]

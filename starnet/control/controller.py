@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from starnet.base.types import Complexes, Indices, Reals
+from starnet.base.units import slots_covering
 from starnet.beamforming.formulation import Formulation
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
@@ -16,7 +17,7 @@ from starnet.optimizers.interface import planner_of
 from starnet.optimizers.plan import Plan
 from starnet.optimizers.problems import Problems, Start
 from starnet.optimizers.solving import solve_all
-from starnet.surface import Hardware
+from starnet.surface import Surface
 
 _GAPS_REMEMBERED = 5
 
@@ -31,9 +32,11 @@ class Request:
     applied: int
     target: int  # the middle of its expected life
     places: Places  # when it was requested
-    problems: Problems  # as they were estimated
+    problems: Problems  # as they were estimated, with a channel for each group of elements
+    reported: Places
+    pilot_slots: int
     is_effective: bool  # Its pilots went through the surface as it is set, so `problems` has no cascaded channels.
-    plan: Plan = field(init=False)  # once it is decided
+    plan: Plan = field(init=False)  # once it is decided, with coefficients for each element
 
 
 def counted_on(requests: Sequence[Request], name: str) -> Indices:
@@ -52,7 +55,7 @@ class Controller:
         self,
         optimizer: Optimizer,
         formulation: Formulation,
-        hardware: Hardware,
+        surface: Surface,
         sounder: ChannelSounder,
         effective_sounder: ChannelSounder | None,
         seed: int,
@@ -60,7 +63,7 @@ class Controller:
         delay: int,
         period: int,
     ) -> None:
-        self._optimizer, self._formulation, self._hardware = planner_of(optimizer), formulation, hardware
+        self._optimizer, self._formulation, self._surface = planner_of(optimizer), formulation, surface
         self._sounder, self._effective_sounder = sounder, effective_sounder
         self._seed, self._slot_s, self._delay, self._period = seed, slot_s, delay, period
         self._start: Start = None
@@ -71,51 +74,44 @@ class Controller:
         """Sound the channels in a slot, which is that row of the world. The request is yet to be decided."""
         gaps, is_effective = self._gaps_with(slot), self._effective_sounder is not None and not sounds_elements
         applied, target = self._timing(slot, gaps)
-        problems = self._measure(
-            self._effective_sounder if is_effective else self._sounder, world, slice(row, row + 1), slot, target
-        )
+        seen, sounder = world.rows(slice(row, row + 1)), self._effective_sounder if is_effective else self._sounder
+        measured = self._measure(sounder, seen, slot, target)
         self._count, self._requested, self._gaps = self._count + 1, slot, gaps
-        return Request(
-            self._count - 1,
-            reason,
-            slot,
-            applied,
-            target,
-            world.places.rows(slice(row, row + 1)),
-            problems,
-            is_effective,
-        )
+        return Request(self._count - 1, reason, slot, applied, target, seen.places, *measured, is_effective)
 
     def request_drops(self, world: Snapshots, first: int) -> Request:
         """Sound every row of the world, of which the first is that drop."""
-        problems = self._measure(self._effective_sounder or self._sounder, world, slice(None), first, None)
-        return Request(first, "initial", first, first, first, world.places, problems, bool(self._effective_sounder))
+        measured = self._measure(self._effective_sounder or self._sounder, world, first, None)
+        return Request(first, "initial", first, first, first, world.places, *measured, bool(self._effective_sounder))
 
     def sound_elements(self, request: Request, world: Snapshots, row: int) -> None:
         """Sound each element after all, in the slot of a request, for someone who chooses the surface."""
-        request.problems = self._measure(self._sounder, world, slice(row, row + 1), request.requested, request.target)
-        request.is_effective = False
+        measured = self._measure(self._sounder, world.rows(slice(row, row + 1)), request.requested, request.target)
+        (request.problems, request.reported, request.pilot_slots), request.is_effective = measured, False
 
     def preview(self, world: Snapshots, row: int, slot: int) -> Problems:
         """What sounding each element would find in this slot. Nothing is used up or remembered."""
         _, target = self._timing(slot, self._gaps_with(slot))
-        return self._measure(self._sounder.spare(), world, slice(row, row + 1), slot, target)
+        return self._measure(self._sounder.spare(), world.rows(slice(row, row + 1)), slot, target)[0]
 
     def solve(self, request: Request, own: tuple[Complexes, Complexes] | None = None) -> Plan:
-        """The optimiser's plan, or the best beams for one's `own` T and R before insertion loss.
+        """The optimiser's plan, or the best beams for one's `own` T and R of each group, before insertion loss.
 
         A user whose target no power can meet just now gets none, and so is in outage.
         """
-        problems = request.problems
+        problems, groups = request.problems, self._surface.groups
         if own is None and problems.start is not self._start:
             problems = problems._replace(start=self._start)
-        return solve_all(self._optimizer, problems, own)
+        plan = solve_all(self._optimizer, problems, own)
+        if groups.size == 1:
+            return plan
+        return plan._replace(transmission=groups.spread(plan.transmission), reflection=groups.spread(plan.reflection))
 
     def adopt(self, request: Request, plan: Plan) -> None:
         """Decide a timeline's request. The optimiser will next start from its surface."""
-        request.plan, (t, r) = plan, (plan.transmission[0], plan.reflection[0])
-        hardware = self._hardware
-        self._start = (t / hardware.efficiency, r / hardware.efficiency) if hardware.insertion_loss_db else (t, r)
+        request.plan, surface = plan, self._surface
+        t, r = surface.groups.shared(plan.transmission[0]), surface.groups.shared(plan.reflection[0])
+        self._start = (t / surface.efficiency, r / surface.efficiency) if surface.insertion_loss_db else (t, r)
 
     def errors(
         self, requests: Sequence[Request], world: Snapshots, first: int, slots: int, at: Callable[[Indices], Snapshots]
@@ -156,17 +152,19 @@ class Controller:
         return applied, (applied + slot + gap + self._delay) // 2
 
     def _measure(
-        self, sounder: ChannelSounder | None, world: Snapshots, rows: slice, slot: int, target: int | None
-    ) -> Problems:
+        self, sounder: ChannelSounder | None, world: Snapshots, slot: int, target: int | None
+    ) -> tuple[Problems, Places, int]:
         assert sounder is not None
-        behind, given = world.behind[rows], (self._formulation, self._hardware, self._seed + slot, self._start)
+        surface = self._surface
+        given = self._formulation, surface, self._seed + slot, self._start
         if sounder is self._effective_sounder:  # The optimiser's surfaces depend on its seed alone.
-            world = world.rows(rows)
-            t, r, *_ = self._optimizer._surfaces(Problems(world.d, world.v[..., None], behind, *given))
-            world, rows = world.through(t * self._hardware.efficiency, r * self._hardware.efficiency), slice(0, len(t))
+            unread = world.v[..., : surface.groups.count, None]
+            t, r, *_ = self._optimizer._surfaces(Problems(world.d, unread, world.behind, *given))
+            world = world.through(*(surface.groups.spread(side) * surface.efficiency for side in (t, r)))
         times_s = None if target is None else (slot * self._slot_s, target * self._slot_s)
-        direct, cascade = sounder.measure(world, rows, times_s)
-        return Problems(direct, cascade, behind, *given)
+        (direct, cascade, behind, statistics), reported, pilots_s = sounder.measure(world, times_s)
+        pilot_slots = slots_covering(pilots_s, self._slot_s) if pilots_s else 0
+        return Problems(direct, cascade, behind, *given, statistics), reported, pilot_slots
 
 
 def _joined(arrays: list[Any]) -> Complexes:

@@ -1,86 +1,124 @@
 """The channel sounder: what the controller learns of the channels, and how wrong that is."""
 
 import copy
+from typing import NamedTuple
 
 import numpy as np
 
+from starnet.base.adapter import adapted
 from starnet.base.jit import entry_kernel
 from starnet.base.phasors import squared
+from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Indices, Reals
+from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
 from starnet.control.estimation import Estimate, Estimation, Estimator, Memory, Pilots
-from starnet.control.estimation.inference import Inference
+from starnet.control.estimation.inference import by_user, inference_of
+from starnet.control.estimation.positions import Locator
+from starnet.control.estimation.priors import Prior
+from starnet.control.estimation.sounding import Csi, PilotNoise, Sounding
 from starnet.surface.cascade import cascades, path
 
 
-class ChannelSounder:
-    """Sounds the direct channels and those through `elements` elements, and hands the pilots to the estimator.
+class Measurement(NamedTuple):
+    """What one sounding found, and what it cost."""
 
-    The true channels stop here.
+    csi: Csi
+    reported: Places
+    pilots_s: float
+
+
+class ChannelSounder:
+    """Sends an estimator's pilots, and hands them to it.
+
+    With a `split` (2, N) of the power, pilots go through random phases that are already set, and sound no element.
+    `still_g` is the link from the AP to the surface without blockage.
     """
 
     def __init__(
         self,
         estimator: Estimator,
-        infer: Inference | None,
-        elements: int,
-        efficiency: float,
+        prior: Prior,
+        still_g: Complexes,
         noise_power: float,
-        rng: np.random.Generator,
+        streams: Streams,
+        split: Reals | None = None,
     ) -> None:
-        keys = {key: getattr(estimator, key) for key in Estimator.model_fields}
-        self._least_squares = estimator if isinstance(estimator, Estimation) else Estimation(**keys)
-        self._infer, self._takes_crowds, self._noise = infer, estimator.is_built_in(), noise_power
-        self._elements, self._efficiency = elements, efficiency if elements else 0.0
-        self._variance, self._rng = estimator.noise_variance(elements, noise_power), rng
-        self._is_exact = type(estimator) is Estimation and not self._variance
+        surface, users, name = (
+            prior.surface,
+            len(prior.site.users),
+            ("estimation", *["effective"] * (split is not None)),
+        )
+        pilot_keys = {key: getattr(estimator, key) for key in ("pilot_power_dbm", "pilot_repeats")}
+        self._least_squares = estimator if isinstance(estimator, Estimation) else Estimation(**pilot_keys)
+        self._infer, self._prior, self._still_g = inference_of(estimator, prior.channel, split), prior, still_g
+        self._elements = elements = surface.groups.count if surface.is_present and split is None else 0
+        self._groups, self._efficiency = surface.groups, surface.efficiency if elements else 0.0
+        self._noise, self._variance = noise_power, estimator.noise_variance(elements, noise_power)
+        declared, full = adapted(estimator).pilot_count(users, elements), users * (elements + 1)
+        self._sounds_all, self._spare_pilots = declared >= full, declared - full * (declared >= full)
+        self._pilots_s, self._pilot_s = (
+            estimator.duration_s(users, elements),
+            estimator.pilot_repeats * estimator.pilot_s,
+        )
+        self._rng, self._pilot_noise = (
+            streams(*name),
+            PilotNoise(self._least_squares.noise_variance(0, noise_power), streams(*name, "patterns")),
+        )
+        self._locator = Locator(estimator.position_error_m, estimator.position_reports, streams(*name, "positions"))
+        self._is_exact = self._infer is None and not self._variance and not estimator.position_error_m
         self._memory: Memory = {}
 
     def spare(self) -> "ChannelSounder":
         """A sounder that will measure what this one would, and leaves this one's noise and memory as they are."""
         spare = copy.copy(self)
-        spare._rng, spare._memory = copy.deepcopy((self._rng, self._memory))
+        spare._rng, spare._pilot_noise, spare._memory = copy.deepcopy((self._rng, self._pilot_noise, self._memory))
+        spare._locator = self._locator.spare()
         return spare
 
-    def measure(self, world: Snapshots, rows: slice, times_s: tuple[float, float] | None) -> Estimate:
-        """The direct (T, S, K, M) and cascaded (T, S, K, N, M) channels of some rows, as they are estimated.
+    def measure(self, world: Snapshots, times_s: tuple[float, float] | None) -> Measurement:
+        """One slot of a timeline has `times_s`: those of its pilots, and of the channels that are wanted.
 
-        One slot of a timeline has `times_s`: those of its pilots, and of the channels that are wanted. Drops have none,
-        and the estimator remembers nothing from one to the next.
+        Drops have none, and the estimator remembers nothing from one to the next.
         """
-        _, position, _, d, g, v, _ = world
-        d, true = d[rows], cascades(g if len(g) == 1 else g[rows], v[rows], self._efficiency)
         if self._is_exact:
-            return d, true
-        # Estimators see a row for each user, and an antenna axis only if there are several.
-        antennas, users = d.shape[3:] if d.shape[3] > 1 else (), d.shape[2]
-        sounded = true.reshape(-1, true.shape[3], *antennas)[:, : self._elements]
-        direct, cascade = self._least_squares.estimate(d.reshape(-1, *antennas), sounded, self._noise, self._rng)
-        if self._infer and times_s:
-            direct, cascade = self._infer(
-                Pilots(direct, cascade, self._variance, *times_s), position[rows.start], self._memory
-            )
-        elif self._infer:
-            # No user's pilots bear on another's channels, so built-in estimators take all drops as one crowd of users.
-            size, positions = len(direct) if self._takes_crowds else users, position[rows].reshape(-1, 3)
-            found = [
-                self._infer(Pilots(direct[some], cascade[some], self._variance, 0.0, 0.0), positions[some], {})
-                for some in (slice(start, start + size) for start in range(0, len(direct), size))
-            ]
-            direct, cascade = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
-        cascade = np.ascontiguousarray(cascade).reshape(true.shape) if self._elements else true
-        return np.ascontiguousarray(direct).reshape(d.shape), cascade
+            cascade = self._groups.summed(cascades(world.g, world.v, self._efficiency))
+            return Measurement(Csi(world.d, cascade, world.behind), world.places, self._pilots_s)
+        sounding = Sounding(world, times_s, self._locator, self._prior, self._still_g, self._pilot_noise)
+        pilots = Pilots(*self._despread(world, sounding), self._variance, *times_s or (0.0, 0.0))
+        direct, cascade, *rest = (
+            self._infer(sounding, pilots, self._memory) if self._infer else Csi(*pilots[:2], world.behind)
+        )
+        if not self._elements:
+            cascade = np.zeros((*direct.shape[:3], self._groups.count, direct.shape[3]), complex)
+        csi = Csi._make([np.ascontiguousarray(direct), np.ascontiguousarray(cascade), *rest])
+        beyond = max(sounding.sent - self._spare_pilots, 0)
+        return Measurement(csi, sounding.reported, self._pilots_s + beyond * self._pilot_s)
 
     def errors(self, direct: Complexes, cascade: Complexes, world: Snapshots, rows: Indices) -> Reals:
         """The NMSE of E estimates, each against one row of the world, and the energy that it divides by: (2, E, K)."""
-        errors = np.empty((2, len(direct), direct.shape[2]))
-        _fill_errors(direct, cascade, (world.d, world.g, world.v), rows, self._efficiency, errors)
+        errors, truth = np.empty((2, len(direct), direct.shape[2])), (world.d, world.g, world.v)
+        _fill_errors(direct, cascade, truth, rows, self._groups.members, self._efficiency, errors)
         return errors
+
+    def _despread(self, world: Snapshots, sounding: Sounding) -> Estimate:
+        shape = (*world.d.shape[:3], self._elements, world.d.shape[3])
+        if not self._sounds_all:
+            return np.full(world.d.shape, np.nan, complex), np.full(shape, np.nan, complex)
+        true = by_user(world.d, sounding.true_cascade[:, :, :, : self._elements])
+        direct, cascade = self._least_squares.estimate(*true, self._noise, self._rng)
+        return direct.reshape(world.d.shape), cascade.reshape(shape)
 
 
 @entry_kernel
 def _fill_errors(
-    direct: Complexes, cascade: Complexes, truth: tuple[Complexes, ...], rows: Indices, efficiency: float, errors: Reals
+    direct: Complexes,
+    cascade: Complexes,
+    truth: tuple[Complexes, ...],
+    rows: Indices,
+    members: Indices,
+    efficiency: float,
+    errors: Reals,
 ) -> None:
     (events, subbands, users, elements, antennas), (d, g, v) = cascade.shape, truth
     for e in range(events):
@@ -91,7 +129,10 @@ def _fill_errors(
                 for m in range(antennas):
                     error, power = error + squared(direct[e, s, k, m] - d[t, s, k, m]), power + squared(d[t, s, k, m])
                     for n in range(elements):
-                        true = path(v[t, s, k, n], incident[s, n, m], efficiency)
+                        true = 0j
+                        for member in range(members.shape[1]):
+                            element = members[n, member]
+                            true += path(v[t, s, k, element], incident[s, element, m], efficiency)
                         error, power = error + squared(cascade[e, s, k, n, m] - true), power + squared(true)
             # Below this the two differ by the rounding of a product alone.
             errors[0, e, k] = np.nan if power == 0 else error / power if error > 1e-30 * power else 0.0

@@ -44,8 +44,7 @@ def surfaces_from(answer: Coefficients, problem: Problems, fault: Fault) -> Surf
     beams = (
         None if getattr(answer, "beams", None) is None else _own_beams(answer, problem.channels(t, r), problem, fault)
     )
-    as_given = beams is not None and problem.formulation.objective.sets_rates
-    return Surfaces(t, r, (np.nan if bound is None else bound,), (iterations,), history, beams, as_given)
+    return Surfaces(t, r, (np.nan if bound is None else bound,), (iterations,), history, beams, beams is not None)
 
 
 def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fault) -> Beams:

@@ -17,7 +17,7 @@ _BEAM_STEPS = 12
 
 def aligned_surfaces(problems: Problems, settings: Settings) -> Surfaces:
     """Every path to a side's first user in phase with its direct link, as nearly as the surface allows."""
-    direct, cascade, behind, _, hardware, _, _ = problems
+    direct, cascade, behind, _, hardware, *_ = problems
     _, subbands, _, elements, antennas = cascade.shape
     x, y = hardware.split(settings.transmit_share, elements)
     d, a = (np.ascontiguousarray(channels[:, subbands // 2]) for channels in (direct, cascade))

@@ -21,7 +21,7 @@ _LOOSEST, _TIGHTEST, _LEAST_STEP = 0.03, 1e-9, 1e-7
 
 def highest_rate_surfaces(problems: Problems, settings: Settings) -> Surfaces:
     """For a stack: `max-min`, or the unweighted sum rate of superposed users, to within `tolerance` bit/s/Hz."""
-    direct, cascade, behind, formulation, hardware, _, _ = problems
+    direct, cascade, behind, formulation, hardware, *_ = problems
     channels = direct[:, 0, :, 0], cascade[:, 0, :, :, 0], behind, hardware.coupling
     goal = float(formulation.budget or 0), formulation.wanted, formulation.objective.has_floors
     limits = max(settings.tolerance, _LEAST_STEP), settings.max_iterations

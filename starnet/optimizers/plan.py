@@ -64,9 +64,13 @@ class Infeasible(Unreachable):
 
 def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unreachable]]:
     """The plan for given surfaces. A user whom no power can serve gets none, and is named for each such row."""
-    direct, cascade, behind, formulation, hardware, _, _ = problems
-    t, r, bound, iterations, history, beams, as_given = surfaces
-    c, failures = effective_channels(direct, cascade, behind, t, r), {}
+    direct, cascade, behind, formulation, hardware, _, _, statistics = problems
+    t, r, bound, iterations, history, beams, are_own = surfaces
+    if statistics is None or are_own:
+        c = effective_channels(direct, cascade, behind, t, r)
+    else:
+        c, beams = statistics.effective(t, r), None
+    as_given, failures = are_own and formulation.objective.sets_rates, {}
     beams_sent, order, powers, rates, floor_scale, value, unserved = precode(c, formulation, beams, as_given)
     if unserved is not None:
         is_always_met = formulation.is_met_on_any_channel(c.shape[3])
@@ -76,6 +80,6 @@ def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unr
             failures[row] = Unreachable(unheard[0]) if unheard else Infeasible(users[0])
     if hardware.insertion_loss_db:
         t, r = t * hardware.efficiency, r * hardware.efficiency
-    if formulation.budget is not None:
+    if formulation.budget is not None or statistics is not None:
         bound = [np.nan] * len(c)
     return Plan(t, r, beams_sent, order, powers, rates, floor_scale, value, bound, iterations, history), failures

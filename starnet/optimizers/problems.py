@@ -11,6 +11,7 @@ from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.surface import Hardware
 from starnet.surface.cascade import effective_channels
+from starnet.surface.statistics import StackedStatistics
 
 Start = tuple[Complexes, Complexes] | None
 """An earlier surface's T and R (N,), before insertion loss."""
@@ -26,11 +27,13 @@ class Problems(NamedTuple):
     hardware: Hardware
     seed: int = 0
     start: Start = None
+    statistics: StackedStatistics | None = None  # The channels then only represent these, for which beams are planned.
 
     def row(self, t: int) -> "Problems":
         """A stack of one."""
         rows = slice(t, t + 1)
-        return Problems(self.direct[rows], self.cascade[rows], self.behind[rows], *self[3:5], self.seed + t, self.start)
+        channels, statistics = (self.direct[rows], self.cascade[rows], self.behind[rows]), self.statistics
+        return Problems(*channels, *self[3:5], self.seed + t, self.start, statistics and statistics.row(t))
 
     def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
         """The effective channels (T, S, K, M) under each row's surface (T, N)."""
@@ -55,7 +58,7 @@ class Surfaces(NamedTuple):
     iterations: Sequence[int] | Indices  # (T,)
     history: Sequence[float] | Reals = ()  # for a stack of one: the objective at the start and after each iteration
     beams: Beams | None = None  # Those that were searched with the surface. Planning afresh could lose them.
-    are_own_beams: bool = False  # A plug-in's are sent as they are.
+    are_own_beams: bool = False  # A plug-in's are sent as they are, or under least power scaled to any budget.
 
 
 def unproven(transmission: Complexes, reflection: Complexes) -> Surfaces:
@@ -89,7 +92,7 @@ def siso(solve: Callable[[SisoProblem, Settings], SisoAnswer]) -> Callable[[Prob
     """A solver for a stack of one, from one that sees only the users who have a target."""
 
     def solve_stack(problems: Problems, settings: Settings) -> Surfaces:
-        direct, cascade, behind, formulation, hardware, seed, start = problems
+        direct, cascade, behind, formulation, hardware, seed, start, _ = problems
         problem = SisoProblem(
             direct[0, 0, :, 0], cascade[0, 0, :, :, 0], behind[0], formulation.demand, hardware, seed, start
         )

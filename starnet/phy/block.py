@@ -9,7 +9,7 @@ from starnet.channel.snapshots import Snapshots
 class Block:
     """The world from slot `start` up to `stop`, and room for each step's results. Row i is slot `start + i`."""
 
-    def __init__(self, start: int, world: Snapshots) -> None:
+    def __init__(self, start: int, world: Snapshots, data_share: float) -> None:
         slots, subbands, users, _ = world.d.shape
         self.start, self.stop, self.world = start, start + slots, world
         self.sending = np.ones(slots, bool)
@@ -20,6 +20,8 @@ class Block:
             np.empty((slots, users, users), np.int8),
             np.empty((slots, subbands, users, users), complex),
         )
+        self.rates, self.targets = np.empty((2, slots, users))  # Each message's, and the SINR that it needs.
+        self.data_share = data_share  # What power control's pilots leave of a slot with data.
         self.sinr, self.sic_sinr = np.empty((slots, users)), np.empty((slots, users, users))
 
     def rows(self, start: int, stop: int) -> slice:
@@ -43,11 +45,13 @@ class Block:
             "order": self.order.diagonal(axis1=1, axis2=2),
             "sinr": self.sinr,
             "sic_sinr": self.sic_sinr,
+            "sent_rate": self.rates,
             "sending": self.sending,
             "beams": self.beams[:, 0],
             **world.channels()._asdict(),
         }
         arrays |= zip(("ap_position", "surface_position", "turn"), world.poses or (), strict=False)
         derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), "channel": self.own_channel(rows)}
+        derived["data_share"] = self.sending[rows] * self.data_share
         derived["gain"] = np.einsum("tkm,tkm->tk", channels, channels.conj()).real
         return {name: array[rows] for name, array in arrays.items()} | derived

@@ -5,9 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from starnet.base.jit import entry_kernel
-from starnet.base.rates import shannon_sinr
 from starnet.base.types import Codes, Complexes, Indices, Reals
-from starnet.scenario import Scenario
 
 
 class Configurations(NamedTuple):
@@ -19,7 +17,7 @@ class Configurations(NamedTuple):
     reflection: Complexes  # (E, N)
     beams: Complexes  # (E, S, K, M), before margin and cap
     order: Codes  # (E, K, K)
-    targets: Reals  # (E, K) the SINR that each message needs
+    rates: Reals  # (E, K) bit/s/Hz
 
     @classmethod
     def empty(cls, count: int, users: int, elements: int, antennas: int) -> Self:
@@ -37,7 +35,7 @@ def enter(
     reflections: Complexes,
     all_beams: Complexes,
     orders: Codes,
-    all_targets: Reals,
+    all_rates: Reals,
     latest: int,
     number: int,
     slot: int,
@@ -45,7 +43,7 @@ def enter(
     reflection: Complexes,
     beams: Complexes,
     order: Codes,
-    targets: Reals,
+    rates: Reals,
     active: Indices,
     first: int,
 ) -> int:
@@ -59,7 +57,7 @@ def enter(
         transmissions[row, n], reflections[row, n] = transmission[0, n], reflection[0, n]
     _, subbands, users, antennas = beams.shape
     for k in range(users):
-        all_targets[row, k] = targets[0, k]
+        all_rates[row, k] = rates[0, k]
         for stream in range(users):
             orders[row, k, stream] = order[0, k, stream]
         for s in range(subbands):
@@ -69,17 +67,3 @@ def enter(
     for t in range(len(governed)):
         governed[t] = row
     return row
-
-
-class Targets:
-    """The SINR that each message of a configuration needs."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._service = scenario.service()
-        self._fixed = None if scenario.objective.sets_rates else scenario.targets()[None]
-
-    def __call__(self, planned_rates: Reals) -> Reals:
-        """(T, K), or one row for all. A user who is planned no rate keeps its own as its target, so is in outage."""
-        if self._fixed is not None:
-            return self._fixed
-        return shannon_sinr(np.where(planned_rates > 0, planned_rates, self._service.rates) / self._service.share)

@@ -5,7 +5,9 @@ import numpy as np
 from starnet.access.interface import multiplex_of
 from starnet.access.sinr import fill_sinr
 from starnet.base.adapter import adapted
+from starnet.base.rates import shannon_sinr
 from starnet.base.types import Array
+from starnet.channel.snapshots import Snapshots
 from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations
 from starnet.phy.power_control import PowerController
@@ -24,12 +26,22 @@ class PhysicalLayer:
         self._targets, access = scenario.targets(), scenario.radio.scheme
         self._audible, _, is_orthogonal, has_sic = multiplex_of(access, len(scenario.users))
         self._margin, self._cap, self._rates_vary = scenario.margin, scenario.cap, scenario.objective.sets_rates
+        self._carried, self._data_share = self._receiver.carried(self._service), 1 - scenario.pilot_share
         self._power_control = PowerController(scenario, block_slots) if scenario.power_control else None
         self._reception: type[Reception] = Reception
         if not access.is_built_in() or not (is_orthogonal or (has_sic and scenario.ap.count == 1)):
             self._reception = limited = BeamedReception if access.is_built_in() else ReceptionInOwnOrders
             if not scenario.receiver.is_built_in():  # One that reads what has no meaning here is refused at once.
                 self._receiver.decode(limited.of_one_clear_slot(self._service, self._targets), np.random.default_rng(0))
+
+    def block(self, start: int, world: Snapshots) -> Block:
+        """Room for the slots from `start` on. Blocks are made in their order."""
+        block = Block(start, world, self._data_share)
+        if not self._rates_vary:
+            block.rates[:], block.targets[:] = self._carried, self._targets
+        if self._power_control:
+            self._power_control.begin(block)
+        return block
 
     def send(self, block: Block, rows: slice, table: Configurations) -> None:
         """Fill some rows of a block, up to their SINR."""
@@ -42,13 +54,18 @@ class PhysicalLayer:
         through_surface(*hops, active, table.transmission, table.reflection, radiated, channels)
         table.beams.take(active, 0, beams, "clip")  # With `out`, any other mode goes through a buffer.
         table.order.take(active, 0, order, "clip")
+        if self._rates_vary:
+            table.rates.take(active, 0, block.rates[rows], "clip")
         if self._power_control:
-            self._power_control.update(block.start + rows.start, channels, table, active, beams, order)
+            self._power_control.update(block, rows, table)
+        if self._rates_vary:  # A user who is planned no rate keeps its own as its target, and so is in outage.
+            rates, service = block.rates[rows], self._service
+            block.targets[rows] = shannon_sinr(np.where(rates > 0, rates, service.rates) / service.share)
         amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
         link, received = (self._audible, self._noise, self._residual), np.empty(heard.shape[1:])
         fill_sinr(channels, beams, power, order, *link, received, heard, block.sinr[rows], block.sic_sinr[rows])
 
-    def decode(self, block: Block, rows: slice, table: Configurations, rng: np.random.Generator) -> dict[str, Array]:
+    def decode(self, block: Block, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
         """The outcomes of some rows and, from a receiver that counts them, their bits and bit errors."""
         sending = block.sending[rows]
         shape = block.sinr[rows].shape
@@ -60,7 +77,7 @@ class PhysicalLayer:
             order, heard = block.order[rows][sent], block.heard[rows, 0][sent]
             power, sinr, sic_sinr = block.power[rows][sent], block.sinr[rows][sent], block.sic_sinr[rows][sent]
             arrays = power, order.diagonal(0, 1, 2), sinr, sic_sinr, heard, order
-            targets = table.targets[block.active[rows][sent]] if self._rates_vary else self._targets
+            targets = block.targets[rows][sent] if self._rates_vary else self._targets
             reception = self._reception(self._service, targets, block.own_channel(rows)[sent], *arrays)
             for values, answer in zip(decoded.values(), self._receiver.decode(reception, rng), strict=False):
                 values[sent] = answer

@@ -1,50 +1,65 @@
-"""Power control: beams that follow the channels while the surface is held."""
+"""Power control: beams, and perhaps rates, that follow the channels while the surface is held."""
 
 import numpy as np
 
-from starnet.base.types import Codes, Complexes, Indices
+from starnet.base.rates import shannon_sinr
+from starnet.base.streams import Streams
+from starnet.base.types import Complexes, Reals
 from starnet.beamforming.precoding import Precoding, precode
+from starnet.control.estimation.sounding import PilotNoise
+from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations
 from starnet.scenario import Scenario
 
 
 class PowerController:
-    """Plans the least-power beams for each measurement, and keeps them until its delay has passed.
+    """Plans for each measurement, and keeps that plan until its delay has passed.
 
-    The rates stay those of the active configuration. A fixed power scales the beams to it.
+    Unless it adapts the rates, they stay those of the active configuration, and the beams are those of least power.
     """
 
     def __init__(self, scenario: Scenario, block_slots: int) -> None:
         assert scenario.power_control is not None
         self._period, self._delay = scenario.power_control.in_slots(scenario.slot_s)
-        self._formulation, self._rates_vary = scenario.formulation(), scenario.objective.sets_rates
+        self._formulation, self._adapts_rates = scenario.formulation(), scenario.adapts_rates
+        self._holds_planned_rates = scenario.objective.sets_rates and not self._adapts_rates
+        variance = scenario.power_control.noise_variance(scenario.noise_power)
+        self._pilot_noise = PilotNoise(variance, Streams(scenario.seed)("power control"))
         kept, users = (min(self._delay, scenario.slots) + block_slots) // self._period + 3, len(scenario.users)
-        self._beams, self._order = (
-            np.empty((kept, 1, users, scenario.ap.count), complex),
-            np.empty((kept, users, users), np.int8),
-        )
+        self._beams = np.empty((kept, 1, users, scenario.ap.count), complex)
+        self._order, self._rates = np.empty((kept, users, users), np.int8), np.empty((kept, users))
 
-    def update(
-        self, start: int, channels: Complexes, table: Configurations, active: Indices, beams: Complexes, order: Codes
-    ) -> None:
-        """Measure `channels` (T, S, K, M) from slot `start` on, and replace the `beams` and `order` that are due.
+    def begin(self, block: Block) -> None:
+        """Draw the noise of a new block's pilots, since a slot may be computed more than once."""
+        measured = slice(-block.start % self._period, None, self._period)
+        self._errors = np.zeros_like(block.channels)
+        self._errors[measured] = self._pilot_noise.added_to(self._errors[measured])
+
+    def update(self, block: Block, rows: slice, table: Configurations) -> None:
+        """Measure the channels of some rows, and replace the beams, orders and rates that are due.
 
         A measurement counts only under the coefficients that it was taken with.
         """
-        period, kept = self._period, len(self._beams)
-        slots, measured = np.arange(start, start + len(channels)), np.arange(-start % period, len(channels), period)
-        for rows in (
-            np.split(measured, np.flatnonzero(np.diff(active[measured])) + 1) if self._rates_vary else [measured]
+        period, kept, start, active = self._period, len(self._beams), block.start + rows.start, block.active[rows]
+        channels = block.channels[rows] + self._errors[rows] if self._pilot_noise.variance else block.channels[rows]
+        slots, measured = np.arange(start, start + len(active)), np.arange(-start % period, len(active), period)
+        for some in (
+            np.split(measured, np.flatnonzero(np.diff(active[measured])) + 1)
+            if self._holds_planned_rates
+            else [measured]
         ):
-            if len(rows):
-                found, places = self._plan(channels[rows], table, active[rows[0]]), slots[rows] // period % kept
-                self._beams[places], self._order[places] = found.beams, found.order
+            if len(some):
+                found, places = self._plan(channels[some], table.rates[active[some[0]]]), slots[some] // period % kept
+                self._beams[places], self._order[places], self._rates[places] = found.beams, found.order, found.rates
         latest = (slots - self._delay) // period
         due = np.flatnonzero(latest * period >= table.since[active])
-        beams[due], order[due] = self._beams[latest[due] % kept], self._order[latest[due] % kept]
+        places = latest[due] % kept
+        block.beams[rows][due], block.order[rows][due] = self._beams[places], self._order[places]
+        if self._adapts_rates:
+            block.rates[rows][due] = self._rates[places]
 
-    def _plan(self, channels: Complexes, table: Configurations, row: int) -> Precoding:
+    def _plan(self, channels: Complexes, planned_rates: Reals) -> Precoding:
         formulation = self._formulation
-        if self._rates_vary:
-            formulation = formulation.least_power(table.targets[row] * table.beams[row].any(axis=(0, 2)))
+        if self._holds_planned_rates:
+            formulation = formulation.least_power(shannon_sinr(planned_rates / formulation.multiplex.share))
         return precode(channels, formulation)

@@ -70,15 +70,13 @@ def amplify(beams: Complexes, sending: Flags, margin: float, cap: float, power: 
 
 
 @entry_kernel
-def fill_headroom(
-    sinr: Reals, sic_sinr: Reals, sending: Flags, active: Indices, targets: Reals, headroom: Reals
-) -> None:
-    """Write each user's least ratio of SINR to target over its stages (T, K). Slot t has the `targets[active[t]]`."""
+def fill_headroom(sinr: Reals, sic_sinr: Reals, sending: Flags, targets: Reals, headroom: Reals) -> None:
+    """Write each user's least ratio of SINR to target over its stages (T, K)."""
     slots, users = sinr.shape
     for t in range(slots):
         for k in range(users):
             headroom[t, k] = np.inf
             for m in range(users if sending[t] else 0):
-                stage, target = sinr[t, k] if m == k else sic_sinr[t, k, m], targets[active[t], m]
+                stage, target = sinr[t, k] if m == k else sic_sinr[t, k, m], targets[t, m]
                 if target > 0 and stage / target < headroom[t, k]:
                     headroom[t, k] = stage / target

@@ -19,6 +19,8 @@ def layout_of(scenario: Scenario) -> FileLayout:
         (schema.ARRAY, has_array),
         (schema.BEAMS, has_array and scenario.log.coefficients),
         (schema.CONTROLLED_BEAMS, has_array and scenario.log.coefficients and scenario.power_control),
+        (schema.SENT_RATES, scenario.adapts_rates),
+        (schema.DATA_SHARE, scenario.pilot_share),
         (schema.FLOORS, scenario.objective.has_floors),
         (schema.CHANNELS, scenario.log.channels),
         (schema.BITS, scenario.receiver.counts_bits),
@@ -38,7 +40,8 @@ def layout_of(scenario: Scenario) -> FileLayout:
 def format_version(scenario: Scenario) -> int:
     """The oldest format that holds the run, so that an earlier release refuses only what it would misread."""
     has_plug_ins = not (scenario.radio.scheme.is_built_in() and scenario.surface.element.is_built_in())
-    if has_plug_ins or scenario.ap.mobility or scenario.surface.mobility or any(user.aboard for user in scenario.users):
+    moves = scenario.ap.mobility or scenario.surface.mobility or any(user.aboard for user in scenario.users)
+    if has_plug_ins or moves or scenario.adapts_rates or scenario.pilot_share:
         return 3
     is_new = scenario.drops or scenario.ap.count > 1 or scenario.objective.sets_rates or not scenario.log.coefficients
     return 2 if is_new else 1

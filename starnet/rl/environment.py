@@ -127,7 +127,7 @@ class StarRisEnv(gymnasium.Env[Singles, Singles]):
         After an episode's last step it is all 0: a vector environment then takes an action that it ignores.
         """
         if self._has_ended:
-            return np.zeros(4 * self.scenario.surface.count, np.float32)
+            return np.zeros(4 * self.scenario.sounded_elements, np.float32)
         return self._solved()[0].copy()
 
     def close(self) -> None:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.jit import kernel
 from starnet.base.types import Codes, Reals
@@ -44,18 +43,16 @@ class Scorer:
             raise InputError(f"reward: must be a function of the governed slots, or None, not {reward!r}")
         service, self._formulation, self._own = scenario.service(), scenario.formulation(), reward
         self._rates, self._objective = service.rates.astype(float), self._formulation.objective
-        self._carried = None if scenario.objective.sets_rates else adapted(scenario.receiver).carried(service)
         self._asked = np.flatnonzero(service.rates).tolist()
         self._usual_slots = min(expected_gap(scenario), scenario.slots)
 
     def __call__(self, slots: GovernedSlots, plan: Plan) -> tuple[float, dict[str, Any]]:
         """The default reward grows with the number of slots, so that asking for more reconfigurations earns nothing."""
-        rates, count = plan.rates[0] if self._carried is None else self._carried, len(slots.ap_power)
-        goodput = np.empty(len(rates))
-        power, outage = _tally(slots.outcome, slots.ap_power, rates, self._rates, goodput)
+        count, goodput = len(slots.ap_power), np.empty(len(self._rates))
+        power, outage = _tally(slots.outcome, slots.ap_power, slots.rates, self._rates, goodput)
         info = {"slots": count, "ap_power": power, "outage": outage, "goodput": goodput}
         if self._own is not None:
-            governed = Governed(*slots[:3], rates * (slots.outcome == _DECODED), solution_from(plan))
+            governed = Governed(*slots[:3], slots.rates * (slots.outcome == _DECODED), solution_from(plan))
             return _checked(self._own(copy.deepcopy(governed))), info
         if self._objective.sets_rates:
             delivered = goodput[None], np.array([power]), lambda: (abs(slots.heard) ** 2).mean(axis=(0, 1))[None]
@@ -102,7 +99,7 @@ def _tally(outcome: Codes, ap_power: Reals, rates: Reals, asked: Reals, goodput:
             continue
         power, sent = power + ap_power[t], sent + 1
         for k in range(users):
-            goodput[k] += rates[k] / slots if outcome[t, k] == _DECODED else 0.0
-            if asked[k] > 0 or rates[k] > 0:
+            goodput[k] += rates[t, k] / slots if outcome[t, k] == _DECODED else 0.0
+            if asked[k] > 0 or rates[t, k] > 0:
                 failed, messages = failed + (outcome[t, k] != _DECODED), messages + 1
     return power / max(sent, 1), failed / max(messages, 1)

@@ -55,7 +55,7 @@ class Observer:
             problems.direct[0, 0],
             problems.cascade[0, 0],
             problems.behind[0],
-            self._site.from_surface(*request.places)[0],
+            self._site.from_surface(*request.reported)[0],
             self._centre,
             *units,
             seen,
@@ -67,7 +67,7 @@ class Actuator:
     """Turns an action, `Re T, Im T, Re R, Im R` for each element, to the nearest allowed coefficients."""
 
     def __init__(self, surface: Surface) -> None:
-        self._states, self._efficiency, self._shape = surface.states(), surface.efficiency, (4 * surface.count,)
+        self._states, self._efficiency, self._shape = surface.states(), surface.efficiency, (4 * surface.groups.count,)
         self._surface, self.space = surface, Box(-1.0, 1.0, self._shape, np.float32)
 
     def checked(self, action: ArrayLike) -> Reals:
@@ -91,7 +91,9 @@ class Actuator:
 
     def action_for(self, plan: Plan) -> Singles:
         """The action that gives a plan's surface."""
-        lossless = np.column_stack([plan.transmission[0], plan.reflection[0]]) / self._efficiency
+        lossless = (
+            self._surface.groups.shared(np.vstack([plan.transmission, plan.reflection])).T.copy() / self._efficiency
+        )
         return lossless.view(float).ravel().astype(np.float32).clip(-1, 1)
 
 

@@ -6,8 +6,9 @@ from starnet.base.adapter import adapted
 from starnet.base.errors import InputError, suggestion
 from starnet.base.limits import MAX_SLOTS
 from starnet.base.names import same_name
-from starnet.channel import Rician
-from starnet.control import Lmmse, Periodic
+from starnet.channel.interface import has_statistics
+from starnet.control import Lmmse, Periodic, Statistical
+from starnet.control.estimation.priors import check_statistics
 from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
 from starnet.optimizers.validation import check_size, check_targets, checked_solver
@@ -60,6 +61,11 @@ def _check_power(scenario: ScenarioKeys) -> None:
         )
     if None in shares and any(share is not None for share in shares):
         raise InputError(f"users[{shares.index(None)}].power_share: is required; give it for all users or none")
+    if scenario.power_control and scenario.power_control.adapts_rates and not scenario.objective.sets_rates:
+        raise InputError(
+            f"power_control.adapts_rates: the objective {scenario.objective.kind!r} keeps the users' own rates; "
+            "remove this key, or use 'max-min' or 'sum-rate'"
+        )
     if scenario.objective.sets_rates and type(scenario.receiver) is not Threshold:
         raise InputError(
             f"receiver.kind: {scenario.receiver.kind!r} is made for fixed rates, which the objective "
@@ -73,8 +79,11 @@ def _check_estimator(scenario: ScenarioKeys) -> None:
         raise InputError(
             f"estimation.kind: {estimator.kind!r} needs time, and drops have none; use 'least-squares' or 'lmmse'"
         )
+    if isinstance(estimator, Statistical):
+        check_statistics(channel)
+    adapted(estimator).pilot_count(len(scenario.users), scenario.sounded_elements)
     if isinstance(estimator, Lmmse) and estimator.mean_power == "model":
-        if type(channel) is not Rician:
+        if not has_statistics(channel):
             raise InputError(f"estimation.mean_power: the channel {channel.kind!r} states none; use 'pilots'")
         if type(estimator) is not Lmmse:
             raise InputError(f"estimation.mean_power: the plug-in {estimator.kind!r} sees pilots alone; use 'pilots'")
@@ -93,6 +102,7 @@ def _check_timeline(scenario: ScenarioKeys) -> None:
             raise InputError(f"{key}.mobility: 'uniform' has no path in time; {remedy} 'random-waypoint'")
     if scenario.power_control is not None:
         scenario.power_control.in_slots(scenario.slot_s)
+        scenario.power_control.pilot_share(len(scenario.users), scenario.slot_s)
 
 
 def _check_drops(scenario: ScenarioKeys) -> None:
@@ -100,7 +110,10 @@ def _check_drops(scenario: ScenarioKeys) -> None:
     needs_time = {
         "slot_s": scenario.slot_s != type(scenario).model_fields["slot_s"].default,
         "reconfiguration": type(policy) is not Periodic or bool(policy.model_fields_set),
-        "power_control": scenario.power_control is not None,
+        **{
+            f"power_control.{key}": bool(getattr(scenario.power_control, key, 0))
+            for key in ("period_s", "delay_s", "pilot_s")
+        },
         "estimation.pilot_s": scenario.estimation.pilot_s > 0,
         "channel.blockages": bool(scenario.channel.blockages),
         **{f"{key}.mobility": True for key in scenario.moving_nodes},

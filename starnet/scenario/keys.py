@@ -21,7 +21,7 @@ from starnet.beamforming import Beamformer, OptimalBeamformer
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.channel import Blockage, Channel, Rician, Site
-from starnet.control import Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl
+from starnet.control import Codebook, Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl, Statistical
 from starnet.mobility import Mobility, Trace
 from starnet.mobility.nodes import Node
 from starnet.objectives import LeastPower, Objective
@@ -81,8 +81,8 @@ class ScenarioKeys(Model):
 
     @property
     def sounded_elements(self) -> int:
-        """The elements that need pilots and switching: none where the surface is absent."""
-        return self.surface.count if self.surface.is_present else 0
+        """The elements, or their groups, that need pilots: none where the surface is absent."""
+        return self.surface.groups.count if self.surface.is_present else 0
 
     @property
     def sounds_effective_channel(self) -> bool:
@@ -94,6 +94,22 @@ class ScenarioKeys(Model):
         has_cost = estimation.pilot_s > 0 or estimation.pilot_power_dbm is not None
         is_blind = type(self.optimizer) is RandomOptimizer and type(estimation) in (Estimation, Lmmse)
         return is_blind and has_cost and self.sounded_elements > 0
+
+    @property
+    def adapts_rates(self) -> bool:
+        """Whether power control chooses the rates too. By default it does, unless it is free and follows a sounding."""
+        control = self.power_control
+        if control is None or not self.objective.sets_rates:
+            return False
+        if control.adapts_rates is not None:
+            return control.adapts_rates
+        has_pilots = control.pilot_power_dbm is not None or control.pilot_s > 0
+        return has_pilots or bool(self.drops) or isinstance(self.estimation, Statistical | Codebook)
+
+    @property
+    def pilot_share(self) -> float:
+        """The part of each slot that power control's pilots take."""
+        return self.power_control.pilot_share(len(self.users), self.slot_s) if self.power_control else 0.0
 
     @property
     def margin(self) -> float:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from starnet.base.units import slots_covering
-from starnet.control import Periodic
+from starnet.control import Codebook, Periodic
 from starnet.scenario.model import Scenario
 
 
@@ -16,16 +16,21 @@ class Overhead(NamedTuple):
     switching_slots: int
 
 
-def overhead_of(scenario: Scenario, sounds_elements: bool = False) -> Overhead:
-    """Without a surface there are no elements to sound, and none to switch.
+def switching_s(scenario: Scenario) -> float:
+    """Without a surface there is nothing to switch."""
+    return scenario.reconfiguration.switching_s if scenario.surface.is_present else 0.0
 
-    Whoever takes the optimiser's place `sounds_elements`, even where the optimiser would not.
-    """
-    elements = scenario.sounded_elements
-    sounded = 0 if scenario.sounds_effective_channel and not sounds_elements else elements
-    pilots_s = scenario.estimation.duration_s(len(scenario.users), sounded)
-    switching_s = scenario.reconfiguration.switching_s if elements else 0.0
-    return Overhead(pilots_s, switching_s, *(slots_covering(time, scenario.slot_s) for time in (pilots_s, switching_s)))
+
+def overhead_of(scenario: Scenario, sweeps: bool = False) -> Overhead:
+    """Of a usual request or, with a codebook that `sweeps`, of one that sends beams to both sides."""
+    estimator, users, policy = scenario.estimation, len(scenario.users), scenario.reconfiguration
+    pilots_s = estimator.duration_s(users, 0 if scenario.sounds_effective_channel else scenario.sounded_elements)
+    if type(estimator) is Codebook and scenario.sounded_elements:
+        sweeping, tracking = estimator.counts(users, min(users, 2), scenario.surface, scenario.ap.count)
+        sweeps |= estimator.sweep_period_s <= (policy.period_s if isinstance(policy, Periodic) else 0)
+        pilots_s = (sweeping if sweeps else tracking) * estimator.pilot_repeats * estimator.pilot_s
+    times_s = pilots_s, switching_s(scenario)
+    return Overhead(*times_s, *(slots_covering(time, scenario.slot_s) for time in times_s))
 
 
 def lost_share(scenario: Scenario) -> float | None:

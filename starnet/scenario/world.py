@@ -59,10 +59,10 @@ class World:
 
     def reach(self, slot: Snapshots | None = None) -> Reals:
         """(K,) the largest amplitude that any surface gives each user from one antenna, in `slot` or the first."""
-        surface, first, elements = self._scenario.surface, slot or self.first, len(self.site.offsets)
+        surface, first = self._scenario.surface, slot or self.first
         incident, reach = abs(first.g[0]).max(axis=0) * surface.efficiency, []
         for d, v, behind in zip(abs(first.d[0]).max(axis=0), abs(first.v[0]).max(axis=0), first.behind[0], strict=True):
-            serving = surface.serving(behind, elements)
+            serving = surface.groups.members[surface.serving(behind, surface.groups.count)].ravel()
             reach.append((d + v[serving] @ incident[serving]).max())
         return np.array(reach)
 

@@ -19,6 +19,7 @@ class GovernedSlots(NamedTuple):
     outcome: Codes  # (T, K)
     ap_power: Reals  # (T,)
     heard: Complexes  # (T, S, K, L)
+    rates: Reals  # (T, K) the bit/s/Hz that a decoded slot delivers
 
 
 class _TappedDownlink(Downlink):
@@ -39,7 +40,11 @@ class _TappedDownlink(Downlink):
             super()._decode_final_slots()
             self._untaken += (
                 GovernedSlots(
-                    block.sinr[rows], self._undelivered[-1]["outcome"], block.ap_power[rows], block.heard[rows]
+                    block.sinr[rows],
+                    self._undelivered[-1]["outcome"],
+                    block.ap_power[rows],
+                    block.heard[rows],
+                    block.rates[rows] * block.data_share,
                 ),
             )
 

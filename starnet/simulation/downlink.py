@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from starnet.base.streams import Streams
-from starnet.base.types import Array, Reals
+from starnet.base.types import Array, Indices, Reals
+from starnet.channel.snapshots import Snapshots
 from starnet.optimizers.plan import Plan
 from starnet.phy.block import Block
-from starnet.phy.configurations import Configurations, Targets, enter
+from starnet.phy.configurations import Configurations, enter
 from starnet.phy.physical_layer import PhysicalLayer
 from starnet.phy.steps import fill_headroom
 from starnet.scenario import Scenario
@@ -29,13 +30,14 @@ class Downlink:
         self._world, self._record, self._slots = world, record, scenario.slots
         self._block_slots = block_slots
         self._phy, self._rng = PhysicalLayer(scenario, self._block_slots), Streams(scenario.seed)("receiver")
-        users, self._targets = len(scenario.users), Targets(scenario)
+        users = len(scenario.users)
         self._table = Configurations.empty(self._block_slots + 1, users, scenario.surface.count, scenario.ap.count)
         self._latest = 0  # Its row in the table.
         self._table.since[0] = 0
         self.now = self._computed = self._decoded = self._silent_until = 0
         self._undelivered: list[dict[str, Array]] = []
         self._headroom_before = np.full(users, np.inf)  # In the last slot of the block before.
+        self._ahead: Snapshots | None = None  # The next block's world, if it was needed early.
         self.block = self._block_from(0)
 
     def advance(self, slot: int) -> None:
@@ -50,7 +52,7 @@ class Downlink:
     def apply(self, number: int, plan: Plan) -> None:
         """Make a configuration active from now."""
         now, block = self.now, self.block
-        sent = plan.transmission, plan.reflection, plan.beams, plan.order, self._targets(plan.rates)
+        sent = plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates
         self._latest = enter(*self._table, self._latest, number, now, *sent, block.active, now - block.start)
         if self._computed > now:
             self._computed = now
@@ -80,7 +82,7 @@ class Downlink:
         self._compute(self.now + 1)
         self._decode_final_slots()
         rows = self.block.rows(self.now, self.now + 1)
-        decoded = self._phy.decode(self.block, rows, self._table, copy.deepcopy(self._rng))
+        decoded = self._phy.decode(self.block, rows, copy.deepcopy(self._rng))
         return {name: array[0].copy() for name, array in (self._logged(rows) | decoded).items()}
 
     def deliver(self) -> None:
@@ -93,8 +95,19 @@ class Downlink:
             rows = self.block.rows(self._decoded - len(decoded["outcome"]), self._decoded)
             self._record(self._logged(rows) | decoded)
 
+    def world_at(self, slots: Indices) -> Snapshots:
+        """Slots outside the block. Those of the next one are drawn only once."""
+        rows = slots - self.block.stop
+        if not 0 <= rows.min() <= rows.max() < self._block_slots:
+            return self._world.at(slots)
+        self._ahead = self._ahead or self._world_from(self.block.stop)
+        return self._ahead.rows(rows)
+
+    def _world_from(self, start: int) -> Snapshots:
+        return self._world.at(np.arange(start, min(start + self._block_slots, self._slots)))
+
     def _block_from(self, start: int) -> Block:
-        block = Block(start, self._world.at(np.arange(start, min(start + self._block_slots, self._slots))))
+        block, self._ahead = self._phy.block(start, self._ahead or self._world_from(start)), None
         block.sending[: max(self._silent_until - start, 0)] = False
         return block
 
@@ -117,15 +130,14 @@ class Downlink:
             block.sinr[rows],
             block.sic_sinr[rows],
             block.sending[rows],
-            block.active[rows],
-            self._table.targets,
+            block.targets[rows],
             headroom,
         )
 
     def _decode_final_slots(self) -> None:
         if self.now > self._decoded:
             rows = self.block.rows(self._decoded, self.now)
-            self._undelivered.append(self._phy.decode(self.block, rows, self._table, self._rng))
+            self._undelivered.append(self._phy.decode(self.block, rows, self._rng))
             self._decoded = self.now
 
     def _logged(self, rows: slice) -> dict[str, Array]:

@@ -8,7 +8,7 @@ from starnet.base.streams import Streams
 from starnet.base.types import Array
 from starnet.control.controller import Request
 from starnet.phy.block import Block
-from starnet.phy.configurations import Configurations, Targets
+from starnet.phy.configurations import Configurations
 from starnet.phy.physical_layer import PhysicalLayer
 from starnet.scenario import Scenario
 from starnet.simulation.run import Run
@@ -22,7 +22,7 @@ class Drops(Run):
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
         super().__init__(scenario, block_slots, logged)
         self._phy = PhysicalLayer(scenario, self.block_slots)
-        self._targets, self._rng = Targets(scenario), Streams(scenario.seed)("receiver")
+        self._rng = Streams(scenario.seed)("receiver")
         self._done = 0
         self._undelivered: tuple[dict[str, Array], list[Request], Block] | None = self._next_block(_FIRST_BLOCK)
 
@@ -44,13 +44,12 @@ class Drops(Run):
     def _next_block(self, size: int) -> tuple[dict[str, Array], list[Request], Block]:
         """The slots of some more drops, their request and their block."""
         drops = np.arange(self._done, min(self._done + min(size, self.block_slots), self.slots))
-        block, rows = Block(self._done, self.world.at(drops)), slice(0, len(drops))
+        block, rows = self._phy.block(self._done, self.world.at(drops)), slice(0, len(drops))
         request = self._controller.request_drops(block.world, block.start)
         plan = request.plan = self._controller.solve(request)
-        targets = np.broadcast_to(self._targets(plan.rates), plan.rates.shape)
-        table = Configurations(drops, drops, plan.transmission, plan.reflection, plan.beams, plan.order, targets)
+        table = Configurations(drops, drops, plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates)
         block.active[:] = drops - block.start
         self._phy.send(block, rows, table)
-        slots = block.logged(rows) | self._phy.decode(block, rows, table, self._rng) | {"reconfiguration": drops}
+        slots = block.logged(rows) | self._phy.decode(block, rows, self._rng) | {"reconfiguration": drops}
         self._done = block.stop
         return slots, [request], block

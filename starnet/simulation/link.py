@@ -18,6 +18,7 @@ from starnet.base.errors import InputError
 from starnet.base.types import Array, Codes, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.blockage import Spells
+from starnet.control import Statistical
 from starnet.control.controller import Request
 from starnet.optimizers import Problem, Solution, checked_coefficients
 from starnet.optimizers.problems import Problems
@@ -113,7 +114,7 @@ class Link:
         """
         self._read()
         slot, timeline, estimation = self._catch_up(), self._timeline, self.scenario.estimation
-        are_free = estimation.pilot_power_dbm is None and not estimation.pilot_s
+        are_free = type(estimation) is Statistical or (estimation.pilot_power_dbm is None and not estimation.pilot_s)
         if are_free or self._unpaid is None or self._unpaid[0] <= timeline.last_sounded:
             with self._stopping_on_error():
                 self._unpaid = slot, timeline.preview(slot)
@@ -129,8 +130,9 @@ class Link:
         """Reconfigure at this slot's start, or else the next. The event fires when that is active.
 
         Args:
-            coefficients: your own `(transmission, reflection)`, each (N,) and before insertion loss, in place of the
-                optimiser's. starnet plans the beams and powers. Requests in one slot are one reconfiguration, and
+            coefficients: your own `(transmission, reflection)`, before insertion loss and with a value for each
+                element or group, in place of the optimiser's.
+                starnet plans the beams and powers. Requests in one slot are one reconfiguration, and
                 the last coefficients given for it hold.
         """
         own = None if coefficients is None else self._checked(coefficients)
@@ -175,7 +177,7 @@ class Link:
         if getattr(coefficients, "beams", None) is not None:
             raise InputError("coefficients: only an optimiser plug-in can give beams; give (transmission, reflection)")
         # A bound or a history that came with them is the caller's own account, and is not logged.
-        return checked_coefficients(coefficients, surface, surface.count, fault)[:2]
+        return checked_coefficients(coefficients, surface, surface.groups.count, fault)[:2]
 
     def _close_at_exit(self) -> None:
         self.close()

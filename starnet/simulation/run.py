@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Self
 
 from starnet.base.errors import InputError
-from starnet.base.types import Array
+from starnet.base.types import Array, Indices
+from starnet.channel.snapshots import Snapshots
 from starnet.checks.model_warnings import ModelWarnings
 from starnet.checks.pre_run import check_rates_can_be_met, checked_world
 from starnet.control.controller import Request
@@ -32,7 +33,7 @@ class Run(ABC):
         self.recorder: Recorder | None = None
         self._warnings = ModelWarnings(scenario, self.world)
         self._warnings.announce()
-        self._controller = controller_of(scenario, self.world.site)
+        self._controller = controller_of(scenario, self.world)
 
     @classmethod
     def recording(cls, scenario: Scenario, path: Path, force: bool, block_slots: int | None) -> Self:
@@ -62,12 +63,16 @@ class Run(ABC):
     @abstractmethod
     def _run_to_the_end(self) -> None: ...
 
+    def _world_outside(self, slots: Indices) -> Snapshots:
+        """Some slots that are not in the present block."""
+        return self.world.at(slots)
+
     def _record(self, slots: dict[str, Array], requests: list[Request], block: Block) -> None:
         """Log some slots of a block, with the decided requests that are not yet logged."""
         self._warnings.see(slots)
         if self.recorder:
             errors = (
-                self._controller.errors(requests, block.world, block.start, self.slots, self.world.at)
+                self._controller.errors(requests, block.world, block.start, self.slots, self._world_outside)
                 if requests
                 else None
             )

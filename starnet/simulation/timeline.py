@@ -7,13 +7,14 @@ from simpy.events import ProcessGenerator
 
 from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
-from starnet.base.types import Array, Complexes
+from starnet.base.types import Array, Complexes, Indices
+from starnet.base.units import slots_covering
 from starnet.channel.blockage import Spells
 from starnet.channel.snapshots import Snapshots
 from starnet.control.controller import Request
 from starnet.optimizers.problems import Problems
 from starnet.scenario import Scenario
-from starnet.scenario.overhead import overhead_of
+from starnet.scenario.overhead import switching_s
 from starnet.simulation.downlink import Downlink
 from starnet.simulation.run import Run
 from starnet.simulation.watch import first_trigger
@@ -35,9 +36,7 @@ class Timeline(Run):
         self.on_applied: Callable[[Request], None] | None = None
         self.on_blockage: Callable[[Spells, bool], None] | None = None
         self._policy, self._observes = adapted(scenario.reconfiguration), scenario.reconfiguration.observes
-        _, _, pilot_slots, self._switching_slots = overhead_of(scenario)
-        # By whether a request sounded its effective channel alone.
-        self._pilot_slots = overhead_of(scenario, sounds_elements=True).pilot_slots, pilot_slots
+        self._switching_slots = slots_covering(switching_s(scenario), scenario.slot_s)
         self._unlogged: list[Request] = []
         self._sounded = -1
         self.downlink = self._downlink_type(scenario, self.world, self._record_with_requests, self.block_slots)
@@ -110,7 +109,7 @@ class Timeline(Run):
         elif own is not None:
             if self._latest.is_effective:
                 self._controller.sound_elements(self._latest, *self._world_at(slot))
-                self.downlink.silence(until=slot + self._pilot_slots[False])
+                self.downlink.silence(until=slot + self._latest.pilot_slots)
             self._decide(self._latest, own)
             if self._latest.applied == slot:
                 self._apply(self._latest)
@@ -125,7 +124,7 @@ class Timeline(Run):
         request = self._latest = self._controller.request(*self._world_at(now), now, reason, sounds_elements)
         self._decide(request, own)
         self._unlogged.append(request)
-        self.downlink.silence(until=now + self._pilot_slots[request.is_effective])
+        self.downlink.silence(until=now + request.pilot_slots)
         if request.applied == now:
             self._apply(request)
         else:
@@ -142,7 +141,7 @@ class Timeline(Run):
 
     def _apply(self, request: Request) -> None:
         self.downlink.apply(request.number, request.plan)
-        sounded = request.requested + self._pilot_slots[request.is_effective]
+        sounded = request.requested + request.pilot_slots
         self.downlink.silence(until=max(request.applied, sounded) + self._switching_slots)
         if self.on_applied:
             self.on_applied(request)
@@ -171,6 +170,9 @@ class Timeline(Run):
     def _record_with_requests(self, slots: dict[str, Array]) -> None:
         requests, self._unlogged = self._unlogged, []
         self._record(slots, requests, self.downlink.block)
+
+    def _world_outside(self, slots: Indices) -> Snapshots:
+        return self.downlink.world_at(slots)
 
     def _world_at(self, slot: int) -> tuple[Snapshots, int]:
         """The present block's world, and the row of a slot in it."""

@@ -87,6 +87,8 @@ NODES = {
 ARRAY = {"site/antenna_position": Variable(("antenna", "axis"), "f8", "m", "position of the antenna")}
 BEAMS = {"reconfigurations/beams": Variable(("event", *_BEAM), "c16", "W^0.5", "beam before margin and cap")}
 CONTROLLED_BEAMS = {"slots/beams": Variable(("time", *_BEAM), "c16", "W^0.5", "beam as it is sent")}
+SENT_RATES = {"slots/sent_rate": Variable(_PER_USER, "f8", "bit/s/Hz", "rate at which the user's message is sent")}
+DATA_SHARE = {"slots/data_share": Variable(("time",), "f8", "1", "part of the slot that is left for data")}
 FLOORS = {"reconfigurations/floor_scale": Variable(("event",), "f8", "1", "factor by which the rate floors fell")}
 # These gain a last axis where the AP has several antennas.
 PER_ANTENNA = {"slots/d", "slots/g", "site/g"}

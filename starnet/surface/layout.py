@@ -1,6 +1,7 @@
 """Where a surface and its elements are."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from starnet.base.limits import MAX_ELEMENTS
 from starnet.base.model import Added, key_fault
 from starnet.base.types import Reals
 from starnet.mobility.nodes import Node
+from starnet.surface.groups import Groups
 from starnet.surface.hardware import Hardware
 
 
@@ -49,12 +51,19 @@ class Surface(Node, Hardware):
     normal: Vector | None = None
     elements: Annotated[int | tuple[int, int], count_or_grid(MAX_ELEMENTS, "elements")] = 50
     spacing_wavelengths: Positive = 0.5
+    group: Annotated[int | tuple[int, int], count_or_grid(MAX_ELEMENTS, "elements"), Added] = (1, 1)
     turns: Annotated[bool, Added] = False
 
     @model_validator(mode="after")
-    def _check_normal(self) -> Self:
+    def _check_layout(self) -> Self:
         if self.normal is not None and math.hypot(*self.normal) < 1e-100:
             raise key_fault("normal", "must not be zero; give the direction that the surface faces")
+        if any(side % part for side, part in zip(self.shape, grid_shape(self.group), strict=True)):
+            raise key_fault(
+                "group",
+                f"{list(grid_shape(self.group))} does not divide the {self.shape[0]} by {self.shape[1]} elements; "
+                "give [rows, columns] that do",
+            )
         if self.turns and self.mobility is None:
             raise key_fault("turns", "needs a direction of travel; give the surface a mobility, or remove this key")
         return self
@@ -67,6 +76,11 @@ class Surface(Node, Hardware):
     @property
     def count(self) -> int:
         return math.prod(self.shape)
+
+    @cached_property
+    def groups(self) -> Groups:
+        """The sets of elements that share a state."""
+        return Groups(self.shape, grid_shape(self.group))
 
     def sides_m(self, wavelength_m: float) -> tuple[float, float]:
         """Height and width, with one spacing for each element."""

@@ -175,7 +175,7 @@ class Shaken(Static):
         ({"slot_s": 0.01}, "slot_s: needs time"),
         ({"reconfiguration.period_s": 0.01}, "reconfiguration: needs time"),
         ({"reconfiguration.kind": "once"}, "reconfiguration: needs time"),
-        ({"power_control": {}}, "power_control: needs time"),
+        ({"power_control.delay_s": 0.01}, "power_control.delay_s: needs time"),
         ({"estimation.pilot_s": 1e-6}, "estimation.pilot_s: needs time"),
         ({"users.t.mobility.speed_mps": 3}, "users.t.mobility.speed_mps: needs time"),
         ({"users.t.mobility": linear([0, 53, 0])}, "users.t.mobility: 'linear' needs time"),

@@ -12,7 +12,7 @@ import numpy as np
 from starnet.base.jit import inline_kernel, kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Indices, Reals
-from starnet.control.estimation.soundings import STENCIL, interpolate, make_room, spread_out, store
+from starnet.control.estimation.history import STENCIL, interpolate, make_room, spread_out, store
 
 _VALUES_PER_WEIGHT = 4
 # A group with fewer channels gains little from each sounding, and so remembers twice as long.

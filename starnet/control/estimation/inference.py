@@ -1,54 +1,82 @@
-"""An estimator, joined to what the controller knows besides its pilots."""
+"""An estimator, run on one slot of a timeline or on a stack of drops."""
 
-import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from starnet.base.adapter import adapted
-from starnet.base.types import Reals
-from starnet.channel import Channel, Rician, Site
-from starnet.control.estimation.interface import Estimate, Estimation, Estimator, Memory, Pilots
+from starnet.base.types import Complexes, Reals
+from starnet.channel import Channel, Rician
+from starnet.control.estimation.interface import Estimation, Estimator, Memory, Pilots
 from starnet.control.estimation.lmmse import Lmmse, shrunk
+from starnet.control.estimation.sounding import Csi, Probe, Sounding
+from starnet.control.estimation.statistical import Statistical
+from starnet.surface.statistics import Statistics
 
-Inference = Callable[[Pilots, Reals, Memory], Estimate]
-"""From pilots, the users' positions (K, 3) and the estimator's memory to the channels to plan for."""
+Inference = Callable[[Sounding, Pilots, Memory], Csi]
+"""Its pilots have the axes of `Csi`, and no cascaded channels where the elements have no pilots."""
 
 
-def inference_of(
-    estimator: Estimator, channel: Channel, site: Site, efficiency: float, split: Reals | None = None
-) -> Inference | None:
-    """None where the pilots are the estimate as they are.
+def inference_of(estimator: Estimator, channel: Channel, split: Reals | None = None) -> Inference | None:
+    """None where the pilots are the estimate as they are. The built-in kinds that can take a whole stack at once do.
 
     `split` (2, N) is given where pilots go through random phases: each element's transmitted and reflected power.
     """
     if type(estimator) is Estimation or (type(estimator) is Lmmse and estimator.pilot_power_dbm is None):
         return None
-    if type(estimator) is Lmmse and estimator.mean_power != "pilots" and type(channel) is Rician:
-        return _ModelLmmse(channel, site, efficiency, split)
-    checked = adapted(estimator)
-    return lambda pilots, positions, memory: checked.infer(pilots, memory)
+    if type(estimator) is Statistical:
+        return lambda sounding, pilots, memory: _for_statistics(sounding)
+    if type(estimator) is Lmmse:
+        is_modelled = estimator.mean_power == "model" or (estimator.mean_power is None and type(channel) is Rician)
+        return partial(_lmmse_from_model, split) if is_modelled else partial(_as_one_crowd, estimator)
+    return partial(_row_by_row, adapted(estimator))
 
 
-class _ModelLmmse:
-    """LMMSE with the mean powers that the Rician model gives for the users' positions: nothing that was drawn."""
+def _for_statistics(sounding: Sounding) -> Csi:
+    statistics = sounding.statistics
+    return Csi(*statistics.representative(), statistics.behind, statistics)
 
-    def __init__(self, channel: Rician, site: Site, efficiency: float, split: Reals | None) -> None:
-        self._channel, self._site, self._split = channel.model_copy(update={"element_correlation": "none"}), site, split
-        self._direct, incoming, outgoing = (
-            math.exp((link.shadowing_db * math.log(10) / 10) ** 2 / 2)  # The mean of log-normal shadowing.
-            for link in (channel.ap_user, channel.ap_surface, channel.surface_user)
+
+def _lmmse_from_model(split: Reals | None, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
+    """With the mean powers that the model gives for the reported positions: nothing that was drawn."""
+    statistics = sounding.prior.at(sounding.reported)
+    direct, cascade = statistics.d.power, statistics.cascade().power
+    if split is not None:  # Through random phases, the paths add in power.
+        direct = direct + (cascade * np.where(sounding.behind[..., None], split[0], split[1])[:, None, ..., None]).sum(
+            axis=3
         )
-        self._cascade = incoming * outgoing * efficiency**2
+    return Csi(*shrunk(pilots, direct, cascade[:, :, :, : pilots.cascade.shape[3]]), sounding.behind)
 
-    def __call__(self, pilots: Pilots, positions: Reals, memory: Memory) -> Estimate:
-        d, g, v = self._channel.mean_gains(self._site, positions)
-        direct, cascade = self._direct * d, self._cascade * g * v
-        if self._split is not None:  # Through random phases, the paths add in power.
-            direct = direct + (cascade * np.where(self._site.behind(positions)[:, None], *self._split)).sum(
-                axis=1, keepdims=True
-            )
-        cascade = cascade[:, : pilots.cascade.shape[1]]
-        if self._site.antenna_axis:
-            return shrunk(pilots, direct, cascade[..., None])
-        return shrunk(pilots, direct[:, 0], cascade)
+
+def _as_one_crowd(estimator: Lmmse, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
+    """No user's pilots bear on another's channels, so all drops' users can be estimated together."""
+    direct, cascade = estimator.infer(_by_user(pilots, slice(None)), memory if sounding.times_s else {})
+    return Csi(direct.reshape(pilots.direct.shape), cascade.reshape(pilots.cascade.shape), sounding.behind)
+
+
+def _row_by_row(estimator: Estimator, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
+    answers = []
+    for row in range(len(pilots.direct)):
+        shown = _by_user(pilots, slice(row, row + 1))
+        shown._probe = Probe(sounding, row, checks_patterns=not estimator.is_built_in())
+        answers.append(estimator.infer(shown, memory if sounding.times_s else {}))
+        shown._probe.close()
+    estimates = [answer for answer in answers if not isinstance(answer, Statistics)]
+    if not estimates:
+        return _for_statistics(sounding)
+    if len(estimates) < len(answers):
+        raise estimator.fault("returned statistics for some drops and channels for others; return one kind for all")
+    direct, cascade = estimates[0] if len(estimates) == 1 else map(np.array, zip(*estimates, strict=True))
+    return Csi(direct.reshape(pilots.direct.shape), cascade.reshape(pilots.cascade.shape), sounding.behind)
+
+
+def _by_user(pilots: Pilots, rows: slice) -> Pilots:
+    return Pilots(*by_user(pilots.direct[rows], pilots.cascade[rows]), *pilots[2:])
+
+
+def by_user(direct: Complexes, cascade: Complexes) -> tuple[Complexes, Complexes]:
+    """As estimators see them: with a row for each user, and an antenna axis only if there are several."""
+    rows, subbands, users, elements, antennas = cascade.shape
+    count, last = rows * subbands * users, (antennas,) if antennas > 1 else ()
+    return direct.reshape(count, *last), cascade.reshape(count, elements, *last)

@@ -2,35 +2,81 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar, NamedTuple
+from numbers import Integral
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from starnet.base.adapter import Adapter
 from starnet.base.fields import Decibels, NonNegative
+from starnet.base.hooks import hook, later_hook
 from starnet.base.model import Added
 from starnet.base.part import Part
-from starnet.base.types import Complexes
+from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import watts
+from starnet.control.estimation.sounding import Probe
+from starnet.surface import Surface
+from starnet.surface.statistics import Statistics
 
 Estimate = tuple[Complexes, Complexes]
 """The direct and the cascaded channels, in the shapes of `Pilots`."""
 Memory = dict[str, Any]
 
 
-class Pilots(NamedTuple):
-    """One sounding, despread: each channel plus white Gaussian noise, which is also its least-squares estimate.
-
-    The surface's patterns are orthogonal, so this holds all that the received pilots do. With several antennas,
-    `direct` and `cascade` have a last axis M. Without a surface N is 0.
-    """
-
+class _PilotFields(NamedTuple):
     direct: Complexes  # (K,)
     cascade: Complexes  # (K, N): conj(v) ∘ g, times the insertion loss
     noise_variance: float  # of each complex entry; 0 for perfect pilots
     time_s: float  # of the sounding
     target_s: float  # the middle of the time for which the coming configuration is expected to be active
+
+
+class Pilots(_PilotFields):
+    """One sounding, despread: each channel plus white Gaussian noise, which is also its least-squares estimate.
+
+    The surface's patterns are orthogonal, so this holds all that the received pilots do. With several antennas,
+    `direct` and `cascade` have a last axis M. N counts groups of elements, and is 0 without a surface. Both are NaN for
+    an estimator that declares too few pilots to sound them. Plug-ins may unpack the five fields.
+    """
+
+    _probe: Probe
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        pilots = type(self)(**self._asdict() | changes)
+        vars(pilots).update(vars(self))
+        return pilots
+
+    @property
+    def position_m(self) -> Reals:
+        """(K, 3) as the users report them now, with `position_error_m`."""
+        return self._probe.position_m
+
+    @property
+    def behind(self) -> Flags:
+        """(K,) whether each user is on the transmission side."""
+        return self._probe.behind
+
+    @property
+    def surface(self) -> Surface:
+        """The scenario's, with its `nearest` allowed coefficients and the `groups.shape` of its rows and columns."""
+        return self._probe.surface
+
+    @property
+    def statistics(self) -> Statistics:
+        """What the channel's model expects at `target_s`, at the positions extrapolated from the reports."""
+        return self._probe.statistics
+
+    def send(self, transmission: Complexes, reflection: Complexes, user: int | None = None) -> Complexes:
+        """Each user sends a pilot through each of P patterns (P, N). Returns the noisy effective channels (P, K).
+
+        With a `user` only that one sends, and they are (P,). Several antennas add a last axis.
+        """
+        return self._probe.send(transmission, reflection, user)
+
+    def broadcast(self, transmission: Complexes, reflection: Complexes) -> Complexes:
+        """The AP sends a pilot towards the surface for each of P patterns (P, N). Returns what users hear (P, K)."""
+        return self._probe.broadcast(transmission, reflection)
 
 
 class Estimator(Part):
@@ -46,17 +92,27 @@ class Estimator(Part):
     pilot_power_dbm: Decibels | None = None
     pilot_s: NonNegative = 0.0
     pilot_repeats: Annotated[int, Field(ge=1, le=10**9), Added] = 1
+    position_error_m: Annotated[float, Field(ge=0, le=1e6), Added] = 0.0
+    position_reports: Annotated[int, Field(ge=1, le=1000), Added] = 8
 
     @abstractmethod
-    def infer(self, pilots: Pilots, memory: Memory) -> Estimate:
-        """The direct and cascaded channels to plan for.
+    def infer(self, pilots: Pilots, memory: Memory) -> Estimate | Statistics:
+        """The direct and cascaded channels to plan for, or `pilots.statistics` to plan for those.
 
         `memory` is the estimator's own, and its only state. It is empty at the start of a run, and for each drop.
         """
 
+    @later_hook
+    def pilot_count(self, users: int, elements: int) -> int:
+        """The pilots of a request, before repeats. `elements` counts groups, and is 0 where there is no surface.
+
+        With fewer than the default the elements are not sounded. Any that `infer` sends beyond these are charged too.
+        """
+        return users * (elements + 1)
+
     def duration_s(self, users: int, elements: int) -> float:
-        """The time that all users' pilots take. `elements` is 0 where there is no surface."""
-        return users * (elements + 1) * self.pilot_repeats * self.pilot_s
+        """The time that those pilots take."""
+        return hook(self, "pilot_count")(users, elements) * self.pilot_repeats * self.pilot_s
 
     def noise_variance(self, elements: int, noise_power: float) -> float:
         """`σ² / (R (N + 1) P)`: what is left of the receiver's noise in each despread channel."""
@@ -66,12 +122,22 @@ class Estimator(Part):
 
 
 class _CheckedEstimator(Adapter[Estimator], family=Estimator):
-    def infer(self, pilots: Pilots, memory: Memory) -> Estimate:
+    def pilot_count(self, users: int, elements: int) -> int:
+        count = self.call(hook(self.part, "pilot_count"), users, elements)
+        if not (isinstance(count, Integral) and int(count) >= 0):
+            raise self.part.fault(f"returned {count!r} from pilot_count; it must be a whole number from 0")
+        return int(count)
+
+    def infer(self, pilots: Pilots, memory: Memory) -> Estimate | Statistics:
         # Perfect pilots are views of a block of slots, from which a plug-in could reach the future.
         shown = pilots._replace(direct=pilots.direct.copy(), cascade=pilots.cascade.copy())
         answer = self.call(self.part.infer, shown, memory)
+        if isinstance(answer, Statistics) and answer is pilots.statistics:
+            return answer
         if not (isinstance(answer, tuple | list) and len(answer) == 2):
             raise self.part.fault("must return (direct, cascade), two arrays in the shapes of its pilots")
+        if np.isnan(pilots.direct).any() and any(values is own for values, own in zip(answer, shown, strict=False)):
+            raise self.part.fault("returned its pilots, but declares too few to sound the elements; raise pilot_count")
         return (
             self.part.checked("direct", answer[0], pilots.direct.shape, complex).copy(),
             self.part.checked("cascade", answer[1], pilots.cascade.shape, complex).copy(),

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from starnet.control.estimation.fitting import predict
+from starnet.control.estimation.history import LONGEST_HORIZON, Soundings
 from starnet.control.estimation.interface import Estimate, Estimator, Memory, Pilots
-from starnet.control.estimation.soundings import LONGEST_HORIZON, Soundings
 
 # Soundings are kept until their weight has fallen to e to the minus this.
 _TIME_CONSTANTS = 2.5

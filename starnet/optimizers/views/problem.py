@@ -21,6 +21,7 @@ from starnet.objectives import Objective as ObjectivePart
 from starnet.objectives import SumRate
 from starnet.optimizers.problems import Problems
 from starnet.surface import Hardware
+from starnet.surface.statistics import Statistics
 
 
 class Objective(NamedTuple):
@@ -92,10 +93,11 @@ class Problem(_ProblemFields):
     """One still channel: `c_k = direct_k + Σ_n cascade_kn θ_n`, with `θ = T` behind the surface and `R` before it.
 
     With several antennas, `direct` and `cascade` have a last axis M. Plug-ins may unpack a problem into its first
-    seven fields, so `objective` is an attribute beside them.
+    seven fields, so `objective` and `statistics` are attributes beside them.
     """
 
     objective: Objective
+    statistics: Statistics | None = None  # With statistical CSI, which `direct` and `cascade` then only represent.
     _parts: Formulation | None = None  # It has the parts, which the fields know only by name.
 
     def __new__(
@@ -115,7 +117,7 @@ class Problem(_ProblemFields):
 
     def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
         problem = type(self)(**{**self._asdict(), "objective": self.objective, **changes})
-        problem._parts = self._parts
+        problem._parts, problem.statistics = self._parts, self.statistics
         return problem
 
     def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
@@ -215,12 +217,12 @@ def objective_from(formulation: Formulation) -> Objective:
 
 def problem_from(problems: Problems) -> Problem:
     """A stack of one, with one subband, as a copy that a plug-in may change."""
-    direct, cascade, behind, formulation, hardware, seed, start = problems
+    direct, cascade, behind, formulation, hardware, seed, start, statistics = problems
     antennas = 0 if direct.shape[3] == 1 else slice(None)
     channels = direct[0, 0, :, antennas].copy(), cascade[0, 0, :, :, antennas].copy(), behind[0].copy()
     demand, start, objective = copy.deepcopy((formulation.demand, start, objective_from(formulation)))
     problem = Problem(*channels, demand, hardware, seed, start and Coefficients(*start), objective)
-    problem._parts = formulation
+    problem._parts, problem.statistics = formulation, Statistics(statistics) if statistics else None
     return problem
 
 

@@ -1,0 +1,44 @@
+"""Position reports, and where they lead the controller to expect everyone."""
+
+import copy
+from collections import deque
+
+import numpy as np
+
+from starnet.channel import Poses
+from starnet.channel.site import Places
+
+
+class Locator:
+    """Users report their positions at each request, with a Gaussian error on each axis. The nodes' own are exact."""
+
+    def __init__(self, error_m: float, reports: int, rng: np.random.Generator) -> None:
+        self._error_m, self._rng = error_m, rng
+        self._history: deque[tuple[float, Places]] = deque(maxlen=reports)
+
+    def spare(self) -> "Locator":
+        """One that goes on as this one would, and leaves it as it is."""
+        spare = copy.copy(self)
+        spare._rng, spare._history = copy.deepcopy(self._rng), self._history.copy()
+        return spare
+
+    def report(self, true: Places, time_s: float | None) -> Places:
+        """The reports of one slot, or of some drops, which have no time and are not remembered."""
+        if self._error_m:
+            true = true._replace(users=true.users + self._rng.normal(0, self._error_m, true.users.shape))
+        if time_s is not None:
+            self._history.append((time_s, true))
+        return true
+
+    def expected(self, time_s: float) -> Places:
+        """On the straight line that fits the last reports by least squares."""
+        times, places = zip(*self._history, strict=True)
+        offsets = np.array(times) - sum(times) / len(times)
+        weights = 1 / len(times) + offsets * ((time_s - times[0] + offsets[0]) / ((offsets**2).sum() or np.inf))
+        users = np.einsum("r,r...", weights, [place.users for place in places])
+        if places[0].poses is None:
+            return Places(users, None)
+        ap, centre, turn = map(np.array, zip(*(place.poses for place in places), strict=True))
+        return Places(
+            users, Poses(*(np.einsum("r,r...", weights, past) for past in (ap, centre, np.unwrap(turn, axis=0))))
+        )

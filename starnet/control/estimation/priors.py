@@ -1,0 +1,51 @@
+"""What the controller knows of the channels before any pilot: their statistics at given places."""
+
+from functools import cached_property
+
+import numpy as np
+
+from starnet.base.adapter import adapted
+from starnet.base.errors import InputError
+from starnet.base.types import Array, Complexes
+from starnet.channel import Channel, Site
+from starnet.channel.interface import MomentsAt, has_statistics
+from starnet.channel.site import Places
+from starnet.surface import Surface
+from starnet.surface.statistics import Fading, StackedStatistics
+
+
+class Prior:
+    """A channel's model of its statistics. It knows of no blockage, and of nothing that was drawn but a still `g`."""
+
+    def __init__(self, channel: Channel, site: Site, surface: Surface) -> None:
+        self.site, self.surface, self.channel = site, surface, channel
+
+    def at(self, places: Places, g: Complexes | None = None) -> StackedStatistics:
+        """With `g` (T, S, N, M) taken as known, if it is given and the model says that it is still."""
+        mean, variance, root, is_g_still = self._moments(*places)
+        (rows, users, _), elements, surface = places.users.shape, len(self.site.offsets), self.surface
+        shapes = (rows, 1, users, -1), (-1, 1, elements, len(self.site.antennas)), (rows, 1, users, elements)
+        d, incoming, v = map(_fading, mean, variance, shapes)
+        if g is not None and is_g_still:
+            incoming = Fading(g, np.zeros(g.shape))
+        efficiency = surface.efficiency if surface.is_present else 0.0
+        return StackedStatistics(
+            places.users, self.site.behind(*places), d, incoming, v, root, efficiency, surface.groups
+        )
+
+    @cached_property
+    def _moments(self) -> MomentsAt:
+        check_statistics(self.channel)
+        return adapted(self.channel).statistics(self.site)
+
+
+def check_statistics(channel: Channel) -> None:
+    if not has_statistics(channel):
+        raise InputError(
+            f"estimation.kind: needs the channel's statistics, and the channel {channel.kind!r} has no model of them; "
+            "use 'codebook' or surface.group to save pilots, or give a channel plug-in the method statistics"
+        )
+
+
+def _fading(mean: Array, variance: Array, shape: tuple[int, ...]) -> Fading:
+    return Fading(mean.reshape(shape), variance.reshape(shape))
