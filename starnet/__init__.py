@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from starnet.analysis import compare, export, plots, report, summarize
     from starnet.base.errors import InputError, RunError
     from starnet.base.fields import InputFile
+    from starnet.base.outcome import Fate
     from starnet.base.warnings import ModelWarning
     from starnet.batch.collecting import collect
     from starnet.batch.driver import run_batch
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 
 __all__ = [
+    "Fate",
     "InputError",
     "InputFile",
     "Link",
@@ -56,7 +58,7 @@ _HOMES = {
     "starnet.base.fields": ("InputFile",),
     "starnet.surface": ("from_impedances", "to_impedances"),
     "starnet.optimizers": ("Solution", "optimize"),
-    "starnet.base.outcome": ("Outcome",),
+    "starnet.base.outcome": ("Fate", "Outcome"),
     "starnet.scenario": ("Scenario", "load_scenario"),
     "starnet.storage.reader": ("open_results",),
     "starnet.simulation": ("Link", "sample_channels", "simulate"),

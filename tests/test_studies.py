@@ -66,7 +66,9 @@ def test_the_script_shows_outage_falling_with_margin(script):
 
 
 def test_the_embedded_link_serves_its_packets(script, tmp_path):
-    assert 500 < int(script("embedded.py").split()[0]) < 700
+    delivered, _, frames, *_ = script("embedded.py").split()
+    assert 40 <= int(delivered) <= int(frames) <= 50
+    assert (contents(tmp_path / "outputs/embedded.h5")["fate"] == 0).sum() == int(delivered)
     assert set(contents(tmp_path / "outputs/embedded.h5")["reason"]) == {0, 4}
 
 

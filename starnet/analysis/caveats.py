@@ -30,8 +30,10 @@ _SCALED = (
 )
 _IDEAL = "The ergodic rate assumes the right rate in every slot. The goodput is what was delivered."
 _SIC = "The ergodic rate and the SINR count a slot whose SIC failed. The SIC-gated rate is 0 in it."
-_IDLE = "Slots of pilots and switching count as 0 W in mean_power, and are left out of data_power."
+_IDLE = "Slots of pilots, switching or empty queues count as 0 W in mean_power, and are left out of data_power."
 _PILOTS = "The energy per bit leaves out the pilots."
+_ATTEMPTS = "Outage counts each failed attempt, also of a block that HARQ then delivered."
+_DELIVERED = "Latency leaves out the packets that were lost, so read it beside the packet loss."
 _RATIOS = "The mean of each estimate's NMSE is ruled by the weakest channels. nmse is total error over total energy."
 
 
@@ -48,6 +50,10 @@ def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
     if differ(summary, "ergodic_rate", "sic_gated_rate"):
         found["sic_gated_rate"] = found.get("sic_gated_rate", Caveat())._replace(note=_SIC)
         found["mean_sinr"] = found["sinr_by_age"] = Caveat("assuming SIC succeeds")
+    if differ(summary, "outage", "first_bler"):
+        found["outage"] = Caveat("of all attempts", _ATTEMPTS)
+    if "packet_loss" in summary and (_means(summary["packet_loss"]) > 0).any():
+        found |= dict.fromkeys(("mean_latency", "latency_percentile"), Caveat("of delivered packets", _DELIVERED))
     if "outage" in summary and (scaled := jointly_scaled(summary)).any():
         is_everywhere = bool((scaled | _means(summary["jointly_scaled"]).isnull()).all())
         is_joint = is_everywhere and _fail_together(summary)

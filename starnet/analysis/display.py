@@ -98,8 +98,14 @@ def trials(summary: "xarray.Dataset", metric: str) -> tuple["xarray.DataArray", 
         return total(summary, "bits"), "bits"
     if "duration" not in summary:
         return total(summary, "drop_count"), "drops"
+    if metric == "packet_loss":
+        return total(summary, "packet_count"), "packets"
     if metric != "floor_miss_rate":
-        return total(summary, "data_slots"), "slots"
+        slots, own = (
+            total(summary, "data_slots"),
+            total(summary, "first_attempts" if metric == "first_bler" else "attempts"),
+        )
+        return own.fillna(slots) if (own < slots * (1 - 1e-9)).any() else slots, "slots"
     duration = summary["duration"]
     duration = duration.sel(statistic="mean", drop=True) if "statistic" in duration.dims else duration
     return (total(summary, "reconfiguration_rate") * duration).fillna(total(summary, "drop_count")), "reconfigurations"

@@ -37,6 +37,7 @@ _SINCE_0_3 = (
     "squared_error",
     "channel_energy",
     "jointly_scaled",
+    *("attempts", "first_", "packet_", "mean_latency", "latency_percentile"),
 )
 _OF_TIME = ("time", "event", "reconfiguration", "requested_at", "applied_at", "reason")
 
@@ -47,7 +48,7 @@ def export(
     """Write a result file or a batch as `.csv` or `.mat`, in linear SI units.
 
     A `.mat` file takes everything. A CSV file takes one `table`: for a run "slots" (the default), "reconfigurations",
-    "blockages" or "metrics"; for a batch, the metrics of each run.
+    "blockages", "packets" or "metrics"; for a batch, the metrics of each run.
     """
     output, content = Path(output), content_of(source, partial)
     if output.suffix.lower() not in (".csv", ".mat"):

@@ -21,7 +21,11 @@ def as_json(summary: "xarray.Dataset") -> dict[str, Any]:
     if "statistic" not in summary.dims:
         tried = without_untried_sic(summary)
         with np.errstate(divide="ignore"):
-            bounds = {f"{name}_below": (1 / trials(summary, name)[0]).where(tried[name] == 0) for name in FAILURE_RATES}
+            bounds = {
+                f"{name}_below": (1 / trials(summary, name)[0]).where(tried[name] == 0)
+                for name in FAILURE_RATES
+                if name in summary
+            }
         return {**attributes, **_json_point(summary, {}, _arrays(summary.assign(bounds)))}
     arrays = _arrays(summary)
     points = [

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from starnet.analysis.packets import packet_metrics
 from starnet.analysis.pooling import nmse_of
 from starnet.analysis.quantiles import quantiles
 from starnet.analysis.slots import Slots, blocks_of
@@ -62,9 +63,24 @@ METRICS = {
     "nmse": Variable(_USER, "f8", "1", "channel estimation NMSE"),
     "channel_energy": Variable(_USER, "f8", "1", "total energy of the true channels"),
     "jointly_scaled": Variable((), "f8", "1", "users' powers scaled by one factor"),
+    "attempts": Variable(_USER, "f8", "slot", "slots with data for the user"),
+    "first_attempts": Variable(_USER, "f8", "slot", "first attempts"),
+    "first_bler": Variable(_USER, "f8", "1", "BLER of first attempts"),
+    "packet_count": Variable(_USER, "f8", "1", "packets delivered or lost"),
+    "packet_loss": Variable(_USER, "f8", "1", "packet loss"),
+    "mean_latency": Variable(_USER, "f8", "s", "mean latency"),
+    "latency_percentile": Variable(("user", "percentile"), "f8", "s", "latency percentile"),
 }
 # Shares of trials that failed. Where none did, the true value is only known to be small.
-FAILURE_RATES = ("outage", "sic_failure_rate", "own_failure_rate", "bit_error_rate", "floor_miss_rate")
+FAILURE_RATES = (
+    "outage",
+    "sic_failure_rate",
+    "own_failure_rate",
+    "bit_error_rate",
+    "floor_miss_rate",
+    "first_bler",
+    "packet_loss",
+)
 # Means of one number for each drop, as `nmse` is to first order. With its deviation, each has an interval.
 DROP_MEANS = (
     *("mean_power", "sum_rate", "goodput", "ergodic_rate"),
@@ -84,6 +100,7 @@ _ONLY_WITH_DROPS = ("drop_count", *SPREADS)
 _ONLY_IN_TIME = (
     *("duration", "reconfiguration_rate", "overhead", "outage_count", "mean_outage_length", "longest_outage"),
     *("mean_age", "sinr_by_age", "outage_by_age"),
+    *("attempts", "first_attempts", "packet_count", "packet_loss", "mean_latency", "latency_percentile"),
 )
 
 
@@ -109,15 +126,15 @@ def run_metrics(run: Run) -> dict[str, Any]:
                 means[name].add(values)
             if not run.is_drops:
                 ageing.add(slots)
-                for tally, failed in zip(outages, slots.with_data(slots.failed).T, strict=True):
-                    tally.add(failed)
+                for tally, failed, active in zip(outages, slots.failed.T, slots.active.T, strict=True):
+                    tally.add(failed[active])
         for scale in () if "sent_rate" in run.slots else run.event_blocks("floor_scale"):
             means["floor_miss_rate"].add(scale < 1)
         for error in run.event_blocks("estimation_error"):
             means["estimation_error"].add(error)
 
         found = {name: mean.mean for name, mean in means.items()}
-        data_slots, bits = means["outage"].count, means["bits"].total if "bits" in means else np.full(users, np.nan)
+        data_slots, bits = means["data_slots"].total, means["bits"].total if "bits" in means else np.full(users, np.nan)
         found |= {
             "user": run.users,
             "peak_power": peak,
@@ -125,6 +142,9 @@ def run_metrics(run: Run) -> dict[str, Any]:
             **nmse_of(run),
             "energy_per_bit": found["mean_power"] / (found["goodput"].sum() * run.scenario["radio"]["bandwidth_hz"]),
             "data_slots": data_slots,
+            "attempts": means["outage"].count + np.zeros(users),
+            "first_attempts": means["first_bler"].count + np.zeros(users),
+            **packet_metrics(run, PERCENTILES / 100),
             "sic_slots": means["sic_slots"].total,
             "bits": bits,
             "bit_error_rate": means["bit_errors"].total / bits,
@@ -161,31 +181,37 @@ def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     yield "mean_power", slots["ap_power"] * slots.airtime
     if not slots.run.is_drops:
         yield "overhead", 1 - slots.airtime
-    yield "data_power", slots.with_data(slots["ap_power"])
+    yield (
+        "data_power",
+        slots["ap_power"][slots.active.any(axis=1)] if slots.run.has_mac else slots.with_data(slots["ap_power"]),
+    )
+    yield "data_slots", slots.sent
     yield "goodput", slots.delivered
     yield "sum_goodput", slots.sum_delivered
     yield "ergodic_rate", slots.rate
     yield "sic_gated_rate", slots.sic_gated_rate
     yield "sum_rate", slots.sum_rate
-    yield "sic_slots", np.any(~np.isnan(slots["sic_sinr"]), axis=2)
+    yield "sic_slots", np.any(~np.isnan(slots["sic_sinr"]), axis=2) & slots.active
     if "sent_rate" in slots.run.slots and "floor_scale" in slots.run.events:
         floors = slots.run.slots["rate"][()] * (1 - _ROUNDING)
-        yield "floor_miss_rate", (slots.with_data(slots.sent_rate) < floors).any(axis=1)
+        yield "floor_miss_rate", (slots.while_active(slots.sent_rate) < floors).any(axis=1)
     if "bits" in slots.run.slots:
         yield "bits", slots["bits"]
         yield "bit_errors", slots["bit_errors"]
-    outcome = slots.with_data(slots["outcome"])
-    yield "outage", outcome != Outcome.DECODED
-    yield "sic_failure_rate", outcome == Outcome.SIC_FAILED
-    yield "own_failure_rate", outcome == Outcome.OWN_MESSAGE_FAILED
-    yield "mean_sinr", slots.with_data(slots["sinr"])
-    yield "mean_snr", slots.with_data(slots.snr)
+    outcome, outage = slots["outcome"], slots.while_active(slots.failed)
+    yield "outage", outage
+    yield "first_bler", np.where(slots["attempt"] == 1, slots.failed, np.nan) if slots.run.has_mac else outage
+    yield "sic_failure_rate", slots.while_active(outcome == Outcome.SIC_FAILED)
+    yield "own_failure_rate", slots.while_active(outcome == Outcome.OWN_MESSAGE_FAILED)
+    yield "mean_sinr", slots.while_active(slots["sinr"])
+    yield "mean_snr", slots.while_active(slots.snr)
 
 
 def _percentiles(run: Run, last: Slots) -> dict[str, Reals]:
     def read() -> Iterator[Reals]:
         for slots in [last] if last.rows.start == 0 else blocks_of(run):  # A short run is already in memory.
-            yield slots.with_data(np.column_stack([slots["ap_power"], slots.sum_rate, slots["sinr"], slots.rate]))
+            of_link = map(slots.with_data, (slots["ap_power"], slots.sum_rate))
+            yield np.column_stack([*of_link, slots.while_active(slots["sinr"]), slots.while_active(slots.rate)])
 
     power, sum_rate, *per_user = quantiles(read, PERCENTILES / 100)
     sinr, rate = np.split(np.array(per_user), 2)

@@ -12,38 +12,34 @@ _DROPPED_BITS = 40
 
 
 def quantiles(read: Callable[[], Iterable[Reals]], probabilities: Reals) -> Reals:
-    """As `numpy.quantile` of each of C columns, in the shape (C, probabilities); NaN if there are no rows.
+    """As `numpy.nanquantile` of each of C columns, in the shape (C, probabilities); NaN for one with no values.
 
     `read()` gives the non-negative values as one or more blocks (T, C), and may be called twice.
     """
     blocks = iter(read())
     first = list(islice(blocks, 2))
-    if len(first) == 1 and len(first[0]):
+    if len(first) == 1 and len(first[0]) and not np.isnan(first[0]).any():
         return np.quantile(np.ascontiguousarray(first[0].T), probabilities, axis=1).T
-    columns = first[0].shape[1]
-    bins = [_Tally() for _ in range(columns)]
+    bins = [_Tally() for _ in range(first[0].shape[1])]
     for c, bits in _columns_as_bits(chain(first, blocks)):
         bins[c].add(bits >> _DROPPED_BITS)
-    if not len(bins[0].values):
-        return np.full((columns, len(probabilities)), np.nan)
-    position = probabilities * (bins[0].counts.sum() - 1)
-    ranks = np.array([np.floor(position), np.ceil(position)], dtype=np.int64)
-    needed = [tally.at_rank(ranks) for tally in bins]
-    inside = [_Tally() for _ in bins]
-    for c, bits in _columns_as_bits(read()):
-        inside[c].add(bits[np.isin(bits >> _DROPPED_BITS, needed[c])])
-    found = []
-    for tally, wanted, values in zip(bins, needed, inside, strict=True):
-        skipped = (tally.counts * ~np.isin(tally.values, wanted)).cumsum()[np.searchsorted(tally.values, wanted)]
-        low, high = values.at_rank(ranks - skipped).view(float)
-        found.append(low + (high - low) * (position - ranks[0]))
-    return np.array(found)
+    positions = {c: probabilities * (tally.counts.sum() - 1) for c, tally in enumerate(bins) if len(tally.values)}
+    ranks = {c: np.array([np.floor(position), np.ceil(position)], np.int64) for c, position in positions.items()}
+    needed, inside = {c: bins[c].at_rank(ranks[c]) for c in ranks}, [_Tally() for _ in bins]
+    for c, bits in _columns_as_bits(read() if needed else ()):
+        inside[c].add(bits[np.isin(bits >> _DROPPED_BITS, needed.get(c, ()))])
+    found = np.full((len(bins), len(probabilities)), np.nan)
+    for c, wanted in needed.items():
+        skipped = (bins[c].counts * ~np.isin(bins[c].values, wanted)).cumsum()[np.searchsorted(bins[c].values, wanted)]
+        low, high = inside[c].at_rank(ranks[c] - skipped).view(float)
+        found[c] = low + (high - low) * (positions[c] - ranks[c][0])
+    return found
 
 
 def _columns_as_bits(blocks: Iterable[Reals]) -> Iterator[tuple[int, Indices]]:
     for block in blocks:
         for c, column in enumerate(block.T):
-            yield c, abs(column).view(np.int64)
+            yield c, abs(column[~np.isnan(column)]).view(np.int64)
 
 
 class _Tally:

@@ -93,6 +93,8 @@ def _run_figures(scenario: dict[str, Any]) -> Iterator[_Request]:
             yield "The distribution of the rate that was delivered", {"kind": "cdf", "metric": "goodput"}
     elif "drops" in scenario:
         yield "The distribution of transmit power", {"kind": "cdf", "metric": "power"}
+    yield "The MCS of each new block", {"kind": "mcs"}
+    yield "The tail of the packets' latency", {"kind": "latency"}
     yield "CSI ageing: SINR against the time since the channels were measured", {"kind": "age"}
     yield f"The surface's coefficients {when}", {"kind": "surface"}
     yield f"The field on both sides of the surface {when}", {"kind": "field"}
@@ -109,6 +111,6 @@ def _batch_figures(summary: "xarray.Dataset", scenario: dict[str, Any]) -> Itera
         summary, "sic_gated_rate", "ergodic_rate"
     )
     for key in [key for key in keys if summary.sizes[key] > 1 and summary[key].dtype.kind in "if"] or by_size[:1]:
-        for metric in (*metrics, "bit_error_rate"):
+        for metric in (*metrics, "bit_error_rate", "mean_latency", "packet_loss"):
             title = f"{qualified(caption(metric), found.get(metric)).partition(' (')[0]} · {key_label(key)}"
             yield title, {"kind": "sweep", "metric": metric, "x": key, "trim": True}

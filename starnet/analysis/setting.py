@@ -26,6 +26,8 @@ def described(scenario: dict[str, Any]) -> dict[str, str]:
         "Surface": _surface(scenario),
         "Control": _control(scenario),
     }
+    if mac := _mac(scenario):
+        parts["MAC"] = mac
     lines = {heading: capitalised(", ".join(facts)) for heading, facts in parts.items()}
     return lines | {"Users": "; ".join(map(_user, users))}
 
@@ -91,6 +93,19 @@ def _control(scenario: dict[str, Any]) -> list[str]:
     return facts
 
 
+def _mac(scenario: dict[str, Any]) -> list[str]:
+    rule, harq, facts = scenario.get("link_adaptation"), scenario.get("harq"), []
+    if rule:
+        aim = f"MCS {rule['mcs']}" if rule["kind"] == "fixed" else f"target BLER {rule['target_bler']:g}"
+        facts.append(f"link adaptation: {_name('link_adaptation', scenario)} on MCS table {rule['table']} with {aim}")
+    if harq:
+        facts.append(
+            f"HARQ with up to {_counted(harq['transmissions'], 'transmission')} {_time(harq['round_trip_s'])} apart"
+        )
+        facts.append(uncapitalised(value_label("harq.combining", harq["combining"])))
+    return facts
+
+
 def _pilots(table: dict[str, Any]) -> str:
     if "pilot_power_dbm" in table:
         return f"CSI from pilots of {with_unit(table['pilot_power_dbm'], 'dBm')}"
@@ -99,6 +114,8 @@ def _pilots(table: dict[str, Any]) -> str:
 
 def _user(user: dict[str, Any]) -> str:
     mobility = user["mobility"]["kind"] + " aboard" * user.get("aboard", False)
+    traffic = user.get("traffic", {}).get("kind", "full-buffer")
+    mobility += f", {traffic} traffic" * (traffic != "full-buffer")
     return f"{user['name']} ({user['rate_bps_hz']:g} bit/s/Hz, {mobility})"
 
 

@@ -32,7 +32,16 @@ class Slots:
     @cached_property
     def sent(self) -> Flags:
         """(T,) whether the slot had data."""
-        return self["outcome"][:, 0] != Outcome.NO_DATA_SENT
+        return self["data_share"] > 0 if "data_share" in self.run.slots else self.active[:, 0]
+
+    @cached_property
+    def active(self) -> Flags:
+        """(T, K) whether the slot had data for that user."""
+        return self["outcome"] != Outcome.NO_DATA_SENT
+
+    def while_active(self, values: Array) -> Array:
+        """The rows (T, K) of the slots that had data, with NaN for a user who had nothing to be sent."""
+        return self.with_data(np.where(self.active, values, np.nan) if self.run.has_mac else values)
 
     @cached_property
     def airtime(self) -> Reals:
@@ -53,7 +62,7 @@ class Slots:
     @cached_property
     def failed(self) -> Flags:
         """(T, K) whether data was sent and not decoded."""
-        return (self["outcome"] != Outcome.DECODED) & self.sent[:, None]
+        return (self["outcome"] != Outcome.DECODED) & self.active
 
     @cached_property
     def rate(self) -> Reals:
@@ -75,7 +84,9 @@ class Slots:
 
     @cached_property
     def delivered(self) -> Reals:
-        """(T, K) the bit/s/Hz that each user decoded."""
+        """(T, K) the bit/s/Hz that each user decoded. A packet counts in the slot in which it is delivered."""
+        if self.run.has_mac:
+            return self["delivered_rate"]
         return np.where(self["outcome"] == Outcome.DECODED, self.sent_rate * self.airtime[:, None], 0.0)
 
     @property
@@ -86,6 +97,8 @@ class Slots:
     @property
     def target(self) -> Reals:
         """(T, K) the SINR that each message was planned for."""
+        if self.run.plans_rates and "link_adaptation" in self.run.scenario:
+            return np.full(self["outcome"].shape, np.nan)
         if self.run.plans_rates:
             return shannon_sinr(self.sent_rate / self.run.share)
         return np.broadcast_to(self.run.slots["target_sinr"][()], self["outcome"].shape)

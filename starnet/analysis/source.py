@@ -87,6 +87,7 @@ class Run:
         self.scenario = scenario_of(file)
         self.is_drops = "drops" in self.scenario
         self.plans_rates = self.scenario["traits"].sets_rates
+        self.has_mac, self.packets = "attempt" in self.slots, file.get("packets")
         self.slot_s: float = self.scenario.get("slot_s", np.nan)
         self.users: list[str] = read_all(self.slots["user"]).tolist()
         self.share = self.scenario["traits"].band_share
@@ -153,6 +154,15 @@ class Run:
         """Consecutive spans of slots, each small enough to hold every user's SINR of every message."""
         slots, rows = slots or range(self.length), min(_ROWS, _MOST_VALUES // len(self.users) ** 2)
         return [slice(start, min(start + rows, slots.stop)) for start in slots[::rows]]
+
+    def packet_blocks(self) -> Iterator[tuple[Array, Array, Reals]]:
+        """The packets in bounded pieces: each one's user, its `Fate`, and its time from arrival to delivery or loss."""
+        for start in range(0, len(self.packets["fate"]) if self.packets is not None else 0, _ROWS):
+            user, fate, arrived, finished = (
+                self.packets[name][start : start + _ROWS]
+                for name in ("user_index", "fate", "arrived_at", "finished_at")
+            )
+            yield user, fate, finished - arrived
 
     def event_blocks(self, name: str) -> Iterator[Array]:
         """A dataset of the reconfigurations in bounded pieces; none if the run lacks it."""

@@ -119,7 +119,7 @@ def _one_run(values: dict[str, Any], attributes: Any) -> "xarray.Dataset":
     variables = {name: (METRIC_SCALES | METRICS)[name] for name in arrays}
     if values["drop_count"]:
         runs = {name: arrays[name][None] for name in metrics_of(drops)}
-        for name in dict.fromkeys((*FAILURE_RATES, *DROP_MEANS)):
+        for name in (name for name in dict.fromkeys((*FAILURE_RATES, *DROP_MEANS)) if name in runs):
             _, *ends = _statistics(name, runs, np.array(False), paired=False)[..., :3].T
             for end, array in zip(("low", "high"), ends, strict=True):
                 long_name = f"{METRICS[name].long_name}, {end} end of the 95% interval"

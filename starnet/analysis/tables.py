@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 HEADLINE = (
     *("data_power", "peak_power", "overhead", "sum_goodput", "sum_rate", "floor_miss_rate"),
     *("outage", "sic_failure_rate", "goodput", "ergodic_rate", "sic_gated_rate", "bit_error_rate"),
-    *("nmse", "estimation_error"),
+    *("first_bler", "packet_loss", "mean_latency", "nmse", "estimation_error"),
 )
 TABULATED = (
     *("duration", "drop_count", "data_power", "mean_power", "peak_power", "sum_goodput", "sum_rate"),
@@ -37,9 +37,19 @@ TABULATED = (
     *("outage", "sic_failure_rate", "own_failure_rate", "outage_count", "mean_outage_length", "longest_outage"),
     *("goodput", "ergodic_rate", "sic_gated_rate", "bit_error_rate", "bits", "mean_sinr", "mean_snr"),
     *("nmse", "estimation_error", "power_percentile", "sum_rate_percentile", "sinr_percentile", "rate_percentile"),
+    *("first_bler", "packet_count", "packet_loss", "mean_latency", "latency_percentile"),
 )
-_SHOWN_IF_DEFINED = ("sic_failure_rate", "bits", "bit_error_rate", "floor_miss_rate")
-_SHOWN_IF_UNLIKE = {"mean_power": "data_power", "sic_gated_rate": "ergodic_rate"}
+_SHOWN_IF_DEFINED = (
+    "sic_failure_rate",
+    "bits",
+    "bit_error_rate",
+    "floor_miss_rate",
+    "packet_count",
+    "packet_loss",
+    "mean_latency",
+    "latency_percentile",
+)
+_SHOWN_IF_UNLIKE = {"mean_power": "data_power", "sic_gated_rate": "ergodic_rate", "first_bler": "outage"}
 
 
 class Table(NamedTuple):

@@ -69,7 +69,7 @@ class Ageing:
 
     def __init__(self, users: int) -> None:
         self._slots, self._age = np.zeros((2, len(AGE_BINS)))
-        self._sinr, self._failed = np.zeros((2, users, len(AGE_BINS)))
+        self._sinr, self._failed, self._active = np.zeros((3, users, len(AGE_BINS)))
         self.youngest_bin: int | None = None
         """The first bin that any configuration but the first reached. The first alone is applied without delay."""
 
@@ -79,10 +79,11 @@ class Ageing:
         age_bin = np.searchsorted(AGE_BINS, age, side="right") - 1
         self._slots += np.bincount(age_bin, minlength=bins)
         self._age += np.bincount(age_bin, age, bins)
-        sinr, failed = slots.with_data(slots["sinr"]), slots.with_data(slots.failed)
+        sinr, failed, active = map(slots.with_data, (slots["sinr"], slots.failed, slots.active))
         for k in range(len(self._sinr)):
             self._sinr[k] += np.bincount(age_bin, sinr[:, k], bins)
             self._failed[k] += np.bincount(age_bin, failed[:, k], bins)
+            self._active[k] += np.bincount(age_bin, active[:, k], bins)
         if len(later := age_bin[slots.with_data(slots["reconfiguration"]) > 0]):
             self.youngest_bin = int(later.min(initial=bins if self.youngest_bin is None else self.youngest_bin))
 
@@ -93,6 +94,6 @@ class Ageing:
             return {
                 "age": AGE_BINS[ages],
                 "mean_age": (self._age / self._slots * slot_s)[ages],
-                "sinr_by_age": (self._sinr / self._slots)[:, ages],
-                "outage_by_age": (self._failed / self._slots)[:, ages],
+                "sinr_by_age": (self._sinr / self._active)[:, ages],
+                "outage_by_age": (self._failed / self._active)[:, ages],
             }

@@ -43,12 +43,28 @@ _KEYS = {
     "channel.ap_surface.k_factor_db": ("Rician factor, AP to surface", "AP–surface Rician factor {}"),
     "channel.surface_user.k_factor_db": ("Rician factor, surface to user", "surface–user Rician factor {}"),
     "channel.ap_user.loss_db": ("Extra loss on the direct link", "{} direct-link loss"),
+    "link_adaptation.mcs": ("MCS index", "MCS {}"),
+    "link_adaptation.table": ("MCS table", "MCS table {}"),
+    "link_adaptation.target_bler": ("Target BLER", "target BLER {}"),
+    "link_adaptation.delay_s": ("Report delay", "{} report delay"),
+    "harq.transmissions": ("Most transmissions", "up to {} transmissions"),
+    "harq.round_trip_s": ("HARQ round-trip time", "{} round trip"),
+    "harq.combining": ("HARQ combining", "{}"),
+    "traffic.rate_hz": ("Packet arrival rate", "{} arrivals"),
     "rate_bps_hz": ("Target rate", "{}"),
     "modulation": ("Modulation", "{}"),
     "power_share": ("Power allocation coefficient", "power share {}"),
     "mobility.speed_mps": ("Speed", "{}"),
 }
-_ACRONYMS = {"noma": "NOMA", "oma": "OMA", "sdma": "SDMA", "qpsk": "QPSK", "16qam": "16-QAM", "64qam": "64-QAM"}
+_ACRONYMS = {
+    "noma": "NOMA",
+    "oma": "OMA",
+    "sdma": "SDMA",
+    "qpsk": "QPSK",
+    "16qam": "16-QAM",
+    "64qam": "64-QAM",
+    "256qam": "256-QAM",
+}
 _VALUES = {
     "surface.model": {
         "coupled": "Coupled phases",
@@ -83,7 +99,10 @@ _VALUES = {
         "finite-blocklength": "Finite blocklength",
         "bler-table": "BLER table",
         "nr-ldpc": "5G NR LDPC",
+        "nr-abstract": "5G NR link abstraction",
     },
+    "link_adaptation.kind": {"olla": "Outer loop", "fixed": "Fixed MCS"},
+    "harq.combining": {"incremental": "Incremental redundancy", "chase": "Chase combining", "none": "No combining"},
 }
 _PREFIXED = {"s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs")), "Hz": ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))}
 
@@ -140,7 +159,7 @@ def with_unit(value: float, unit: str) -> str:
 
 def _user_and_rest(key: str) -> tuple[str, str]:
     """The one user that a key is about, if any, and the key within that user."""
-    found = re.fullmatch(r"users(?:\.(.+?)|\[(\d+)\])\.(mobility\.\w+|\w+)", key)
+    found = re.fullmatch(r"users(?:\.(.+?)|\[(\d+)\])\.((?:mobility|traffic)\.\w+|\w+)", key)
     return (("" if found[1] == "*" else found[1] or f"[{found[2]}]"), found[3]) if found else ("", key)
 
 

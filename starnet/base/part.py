@@ -25,6 +25,7 @@ _LATER_KINDS = {
     ("mobility", "uniform"),
     ("optimizer", "aligned"),
     ("optimizer", "random"),
+    ("receiver", "nr-abstract"),
     ("receiver", "nr-ldpc"),
 }
 

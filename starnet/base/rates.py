@@ -6,8 +6,8 @@ import numpy as np
 
 from starnet.base.types import Reals
 
-Modulation = Literal["qpsk", "16qam", "64qam"]
-BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6}
+Modulation = Literal["qpsk", "16qam", "64qam", "256qam"]
+BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
 
 def shannon_sinr(rates: Reals) -> Reals:

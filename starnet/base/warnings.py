@@ -16,6 +16,7 @@ Code = Literal[
     "seeds",
     "rate-choice",
     "free-csi",
+    "queue",
 ]
 CODES: tuple[Code, ...] = get_args(Code)
 

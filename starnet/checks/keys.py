@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.warnings import ModelWarning
 from starnet.channel import Rician, Site
 from starnet.channel.rician import free_space_gain_db
@@ -46,10 +45,10 @@ def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
 
 
 def _rate(scenario: Scenario) -> Iterator[ModelWarning]:
-    if scenario.objective.sets_rates:
+    if scenario.objective.sets_rates or scenario.link_adaptation:
         return
     service, targets = scenario.service(), scenario.targets()
-    carried, capacities = adapted(scenario.receiver).carried(service), service.share * np.log1p(targets) / np.log(2)
+    carried, capacities = scenario.carried(), service.share * np.log1p(targets) / np.log(2)
     band = "" if service.share == 1 else f" on 1/{round(1 / service.share)} of the band"
     for user, most, capacity, target in zip(scenario.users, carried, capacities, targets, strict=True):
         asks = f"user {user.name!r} asks for {user.rate_bps_hz:g} bit/s/Hz"

@@ -9,6 +9,7 @@ from starnet.base.types import Array
 from starnet.channel import Replay, Rician
 from starnet.checks.extremes import Extremes
 from starnet.checks.model_warnings import sampled_extremes, sampled_slots
+from starnet.checks.queues import offered_loads
 from starnet.control import Periodic
 from starnet.recording.datasets import layout_of
 from starnet.scenario import Scenario
@@ -108,6 +109,11 @@ def _costs(scenario: Scenario) -> Lines:
         yield "Beam sweep", f"{_time(sweep.pilots_s)} of pilots in place of those, every {_time(period_s)}"
     if scenario.pilot_share:
         yield "Power control's pilots", f"{scenario.pilot_share:.3g} of each slot with data"
+    for name, load in offered_loads(scenario).items():
+        yield (
+            f"Traffic to {name}",
+            f"{load:.3g} bit/s/Hz, where 1 bit/s/Hz is {scenario.slot_bits():,.4g} bits in a slot",
+        )
     yield "Solver", scenario.solver()
     yield "Result file", f"about {layout_of(scenario).expected_bytes() / 1e6:,.1f} MB"
 

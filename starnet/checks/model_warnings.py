@@ -8,6 +8,7 @@ from starnet.base.types import Array, Indices
 from starnet.base.warnings import CODES, ModelWarning, warn
 from starnet.checks.extremes import Extremes
 from starnet.checks.keys import model_warnings
+from starnet.checks.queues import Backlog, overloads
 from starnet.checks.rate_choice import LostRates, rates_without_margin
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
@@ -50,6 +51,7 @@ class ModelWarnings:
             Extremes(scenario, world.site),
             LostRates(scenario),
         )
+        self._backlog = Backlog(scenario)
         self._raised: set[str] = set()
         self.found: list[ModelWarning] = []
         sampled = sampled_extremes(scenario, world)
@@ -57,6 +59,7 @@ class ModelWarnings:
             [
                 *model_warnings(scenario, world.site),
                 *sampled.model_warnings(),
+                *overloads(scenario),
                 *rates_without_margin(scenario, bool(sampled.step_m.any())),
             ]
         )
@@ -64,10 +67,11 @@ class ModelWarnings:
     def see(self, slots: dict[str, Array]) -> None:
         self._seen.see_slots(slots)
         self._lost.see_slots(slots)
+        self._backlog.see_slots(slots)
 
     def conclude(self) -> None:
         """Add what the slots so far have shown and the sample missed."""
-        self._add([*self._seen.model_warnings(), *self._lost.model_warnings()])
+        self._add([*self._seen.model_warnings(), *self._lost.model_warnings(), *self._backlog.model_warnings()])
 
     def announce(self) -> None:
         """Raise each that has not been raised yet."""

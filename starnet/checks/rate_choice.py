@@ -15,14 +15,19 @@ from starnet.scenario.overhead import lost_share
 
 _USUAL_TARGET_BLER = 0.1
 _REMEDY = (
-    "so less than the ergodic rate is delivered; report sum_goodput, and back the rates off with ap.margin_db or "
-    "improve the CSI"
+    "so less than the ergodic rate is delivered; report sum_goodput, and back the rates off with ap.margin_db, "
+    "add [link_adaptation], or improve the CSI"
 )
 
 
 def rates_without_margin(scenario: Scenario, users_move: bool) -> Iterator[ModelWarning]:
     """A rate that is all that the CSI allows fails at the least error in it, however small."""
-    if not scenario.objective.sets_rates or scenario.margin > 1 or lost_share(scenario) == 1:
+    if (
+        not scenario.objective.sets_rates
+        or scenario.link_adaptation
+        or scenario.margin > 1
+        or lost_share(scenario) == 1
+    ):
         return
     policy, control, pilots_dbm = scenario.reconfiguration, scenario.power_control, scenario.estimation.pilot_power_dbm
     is_fresh = not (policy.delay_s or policy.observes) and policy.earliest(0, 0, scenario.slot_s) == 1
@@ -52,7 +57,7 @@ class LostRates:
 
     def see_slots(self, slots: dict[str, Array]) -> None:
         """Take in the next slots of a run."""
-        if self._scenario.objective.sets_rates:
+        if self._scenario.objective.sets_rates and not self._scenario.link_adaptation:
             sent = slots["power"] > 0
             self._sent += sent.sum(axis=0)
             self._lost += (sent & (slots["outcome"] != Outcome.DECODED)).sum(axis=0)

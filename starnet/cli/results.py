@@ -69,7 +69,7 @@ def plot(
     source: Results,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file, or .csv for its points.")],
     kind: Annotated[
-        str | None, _choice("timeline, map, site, distribution, cdf, age, surface, field or sweep.")
+        str | None, _choice("timeline, map, site, distribution, cdf, age, mcs, latency, surface, field or sweep.")
     ] = None,
     metric: Annotated[
         str | None,
@@ -123,7 +123,7 @@ def export(
     source: Results,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .csv or .mat file.")],
     table: Annotated[
-        str | None, typer.Option(help="For a run's CSV: slots, reconfigurations, blockages or metrics.")
+        str | None, typer.Option(help="For a run's CSV: slots, reconfigurations, blockages, packets or metrics.")
     ] = None,
     partial: Partial = False,
     force: Force = False,

@@ -17,7 +17,7 @@ _HIGHEST_SNR = 1e8  # Every bit is long since certain, and single precision must
 def modulate(bits: Bits, bits_per_symbol: int) -> Samples:
     """The symbols (B, n) for `bits` (B, n × bits_per_symbol)."""
     grouped = np.ascontiguousarray(bits, np.uint8).reshape(-1, bits_per_symbol // 2, 2)
-    return _map(grouped, _levels(bits_per_symbol)).view(np.complex64).reshape(len(bits), -1)
+    return _map(grouped, levels_of(bits_per_symbol)).view(np.complex64).reshape(len(bits), -1)
 
 
 def demap(received: Complexes, bits_per_symbol: int, gain: complex | Complexes, variance: float | Reals) -> Llrs:
@@ -27,7 +27,7 @@ def demap(received: Complexes, bits_per_symbol: int, gain: complex | Complexes, 
     """
     gains, variances = np.full(len(received), gain, complex), np.full(len(received), variance, float)
     matched, snr = _matched_filter(np.ascontiguousarray(received, complex), gains, variances)
-    levels = _levels(bits_per_symbol)
+    levels = levels_of(bits_per_symbol)
     if bits_per_symbol == 2:
         return matched * (2 * levels[0])
     llrs = np.empty((*received.shape, bits_per_symbol // 2, 2), np.float32)
@@ -36,7 +36,7 @@ def demap(received: Complexes, bits_per_symbol: int, gain: complex | Complexes, 
 
 
 @cache
-def _levels(bits_per_symbol: int) -> Reals:
+def levels_of(bits_per_symbol: int) -> Reals:
     """The amplitude on one axis for each pattern of that axis's bits, read with the first bit highest."""
     levels = np.zeros(1)
     for bit in range(bits_per_symbol // 2):

@@ -47,5 +47,10 @@ def segments_of(payload_bits: int, code_rate: float) -> Segments:
     checked, longest = payload_bits + (16 if small else 24), _LONGEST_CODE_BLOCK[base_graph]
     count = 1 if checked <= longest else math.ceil(checked / (longest - 24))
     bits = checked if count == 1 else checked // count + 24
-    columns = 22 if base_graph == 1 else 10 if checked > 640 else 9 if checked > 560 else 8 if checked > 192 else 6
-    return Segments(base_graph, count, bits, min(size for size in LIFTINGS if columns * size >= bits))
+    return Segments(base_graph, count, bits, lifting_for(base_graph, bits))
+
+
+def lifting_for(base_graph: int, bits: int) -> int:
+    """The least lifting size that holds a code block."""
+    columns = 22 if base_graph == 1 else 10 if bits > 640 else 9 if bits > 560 else 8 if bits > 192 else 6
+    return min(size for size in LIFTINGS if columns * size >= bits)

@@ -1,7 +1,9 @@
-"""A transport block's way to coded bits and back: TS 38.212, section 7.2, at redundancy version 0."""
+"""A transport block's way to coded bits and back: TS 38.212, section 7.2."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,17 @@ from starnet.coding.sizes import LARGEST_SMALL_BLOCK, Segments, segments_of, tra
 
 _PUNCTURED_COLUMNS = 2
 _BITS_AT_ONCE = 2**17
+# Where each redundancy version starts in a base graph's circular buffer, in columns (table 5.4.2.1-2).
+_STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
+VERSIONS = (0, 2, 3, 1)
+"""The redundancy versions of successive attempts."""
+
+
+class _RateMatching(NamedTuple):
+    """For some redundancy versions of a code."""
+
+    graph: Graph  # without the last rows, whose parity bits are never sent and so tell the decoder nothing
+    places: dict[int, Places]  # of each bit that a version sends, with the codewords laid end to end
 
 
 @dataclass(frozen=True)
@@ -60,24 +73,28 @@ class TransportCode:
     @property
     def batch(self) -> int:
         """How many blocks to pass at once: enough to hide Python's overhead, and few enough to stay in the cache."""
-        return max(_BITS_AT_ONCE // max(self.coded_bits, self.segments.blocks * self._graph.length), 1)
+        return max(_BITS_AT_ONCE // max(self.coded_bits, self.segments.blocks * self._matching((0,)).graph.length), 1)
 
-    def encode(self, payload: Bits) -> Bits:
-        """The bits to send (B, coded_bits) for `payload` (B, payload_bits)."""
+    def encode(self, payload: Bits, version: int = 0) -> Bits:
+        """The bits to send (B, coded_bits) for `payload` (B, payload_bits), in a redundancy version from 0 to 3."""
         messages = with_crc(_rows(payload, self.payload_bits, np.uint8), self._crc)
         if self.segments.blocks > 1:
             messages = with_crc(messages.reshape(len(payload) * self.segments.blocks, -1), CRC24B)
-        return _select(ldpc.encode(self._graph, messages).reshape(len(payload), -1), self._places, self._scrambling)
+        graph, places = self._matching((version,))
+        return _select(ldpc.encode(graph, messages).reshape(len(payload), -1), places[version], self._scrambling)
 
-    def decode(self, llrs: Llrs, iterations: int = 20) -> tuple[Bits, Flags]:
+    def decode(self, llrs: Llrs | Mapping[int, Llrs], iterations: int = 20) -> tuple[Bits, Flags]:
         """The likeliest payloads (B, payload_bits), and whether every CRC of each holds (B,).
 
-        `llrs` (B, coded_bits) are `ln P(0) − ln P(1)`.
+        `llrs` (B, coded_bits) are `ln P(0) − ln P(1)`. A soft buffer gives them by redundancy version.
         """
-        blocks, count = len(llrs), self.segments.blocks
-        combined = np.zeros((blocks, count * self._graph.length), np.float32)
-        _combine(_rows(llrs, self.coded_bits, np.float32), self._places, self._scrambling, combined)
-        beliefs = ldpc.decode(self._graph, combined.reshape(blocks * count, -1), self.segments.bits, iterations)
+        heard = llrs if isinstance(llrs, Mapping) else {0: llrs}
+        graph, places = self._matching(tuple(sorted(heard)))
+        blocks, count = len(next(iter(heard.values()))), self.segments.blocks
+        combined = np.zeros((blocks, count * graph.length), np.float32)
+        for version, values in heard.items():
+            _combine(_rows(values, self.coded_bits, np.float32, blocks), places[version], self._scrambling, combined)
+        beliefs = ldpc.decode(graph, combined.reshape(blocks * count, -1), self.segments.bits, iterations)
         bits = (beliefs < 0).view(np.uint8)
         accepted = bits.any(axis=1) | beliefs.all(axis=1)  # Silence reads as the word of zeros, whose CRC holds.
         if count > 1:
@@ -89,27 +106,37 @@ class TransportCode:
     def _crc(self) -> int:
         return CRC16 if self.payload_bits <= LARGEST_SMALL_BLOCK else CRC24A
 
+    def _matching(self, versions: tuple[int, ...]) -> _RateMatching:
+        if versions not in self._matchings:
+            if not versions or not set(versions) <= set(VERSIONS):
+                raise InputError(f"the redundancy versions are 0 to 3, not {list(versions)}")
+            (base_graph, _, _, lifting), sent = self.segments, {version: self._sent(version) for version in versions}
+            rows = max(int(blocks[-1].max()) for blocks in sent.values()) // lifting + 1 - MESSAGE_COLUMNS[base_graph]
+            graph = lifted(base_graph, lifting, max(rows, CORE_ROWS))
+            places = {
+                version: np.concatenate([block * graph.length + own for block, own in enumerate(blocks)]).astype(
+                    np.uint32
+                )
+                for version, blocks in sent.items()
+            }
+            self._matchings[versions] = _RateMatching(graph, places)
+        return self._matchings[versions]
+
     @cached_property
-    def _sent(self) -> list[Places]:
+    def _matchings(self) -> dict[tuple[int, ...], _RateMatching]:
+        return {}
+
+    def _sent(self, version: int) -> list[Places]:
         """For each code block, the place in its codeword of each bit sent (sections 5.4.2.1 and 5.4.2.2)."""
         base_graph, count, bits, lifting = self.segments
         parity = MESSAGE_COLUMNS[base_graph] * lifting
         circular = np.r_[_PUNCTURED_COLUMNS * lifting : bits, parity : parity + ROWS[base_graph] * lifting]
+        first = np.searchsorted(circular, (_PUNCTURED_COLUMNS + _STARTS[base_graph][version]) * lifting)
         lengths = [(self.symbols + block) // count * self.bits_per_symbol for block in range(count)]
-        return [np.resize(circular, length).reshape(self.bits_per_symbol, -1).T.ravel() for length in lengths]
-
-    @cached_property
-    def _graph(self) -> Graph:
-        """Without the rows whose parity bits are never sent, since they tell the decoder nothing."""
-        base_graph, _, _, lifting = self.segments
-        rows = int(self._sent[-1].max()) // lifting + 1 - MESSAGE_COLUMNS[base_graph]
-        return lifted(base_graph, lifting, max(rows, CORE_ROWS))
-
-    @cached_property
-    def _places(self) -> Places:
-        """The place of each bit sent, with the codewords laid end to end."""
-        places = [block * self._graph.length + sent for block, sent in enumerate(self._sent)]
-        return np.concatenate(places).astype(np.uint32)
+        return [
+            np.resize(np.roll(circular, -first), length).reshape(self.bits_per_symbol, -1).T.ravel()
+            for length in lengths
+        ]
 
     @property
     def _scrambling(self) -> Bits:
@@ -118,9 +145,9 @@ class TransportCode:
         return scrambling_sequence(self.rnti, self.coded_bits)
 
 
-def _rows(values: Array, length: int, dtype: type) -> Array:
+def _rows(values: Array, length: int, dtype: type, blocks: int | None = None) -> Array:
     """Kernels do not check their bounds."""
-    if np.shape(values)[1:] != (length,) or not len(values):
+    if np.shape(values)[1:] != (length,) or not len(values) or blocks not in (None, len(values)):
         raise InputError(f"expected one or more blocks, of shape (blocks, {length}), not {np.shape(values)}")
     return np.ascontiguousarray(values, dtype)
 

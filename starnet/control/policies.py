@@ -12,7 +12,7 @@ from starnet.base.part import Part
 from starnet.base.types import Flags, Reals
 from starnet.base.units import power_ratio, slots_covering, whole_slots
 from starnet.channel import Poses
-from starnet.receivers.interface import AT_TARGET
+from starnet.receivers.formats import AT_TARGET
 
 
 class _ObservationFields(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from starnet.base.types import Array, Complexes
+from starnet.base.types import Array, Complexes, Flags
 from starnet.channel.snapshots import Snapshots
 
 
@@ -21,11 +21,22 @@ class Block:
             np.empty((slots, subbands, users, users), complex),
         )
         self.rates, self.targets = np.empty((2, slots, users))  # Each message's, and the SINR that it needs.
+        self.planned_rates = np.empty((slots, users))  # What the beams were planned to carry.
         self.data_share = data_share  # What power control's pilots leave of a slot with data.
         self.sinr, self.sic_sinr = np.empty((slots, users)), np.empty((slots, users, users))
 
     def rows(self, start: int, stop: int) -> slice:
         return slice(start - self.start, stop - self.start)
+
+    def without(self, rows: slice, muted: Flags) -> "Block":
+        """A copy of some rows, up to their SINR, in which the `muted` streams (T, L) have no power."""
+        block = Block(self.start + rows.start, self.world.rows(rows), self.data_share)
+        for name in ("sending", "channels", "beams", "power", "order", "rates", "targets"):
+            getattr(block, name)[:] = getattr(self, name)[rows]
+        block.beams *= ~muted[:, None, :, None]
+        block.power[muted] = 0
+        block.ap_power[:] = sum(block.power.T)
+        return block
 
     def own_channel(self, rows: slice) -> Complexes:
         """(T, K) each user's effective channel: with several antennas, along its own beam, and 0 without a beam."""

@@ -55,6 +55,7 @@ class PowerController:
         due = np.flatnonzero(latest * period >= table.since[active])
         places = latest[due] % kept
         block.beams[rows][due], block.order[rows][due] = self._beams[places], self._order[places]
+        block.planned_rates[rows][due] = self._rates[places]
         if self._adapts_rates:
             block.rates[rows][due] = self._rates[places]
 

@@ -3,6 +3,7 @@
 from starnet.base.outcome import Outcome
 from starnet.receivers.block_errors import BlerTable, FiniteBlocklength
 from starnet.receivers.interface import Decoded, Receiver, Reception, Service, Threshold
+from starnet.receivers.nr_abstract import NrAbstract
 from starnet.receivers.nr_ldpc import NrLdpc
 from starnet.receivers.symbols import Symbols
 
@@ -10,6 +11,7 @@ __all__ = [
     "BlerTable",
     "Decoded",
     "FiniteBlocklength",
+    "NrAbstract",
     "NrLdpc",
     "Outcome",
     "Receiver",

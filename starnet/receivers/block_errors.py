@@ -1,8 +1,9 @@
 """Receivers that lose each block with a probability that depends on its SINR."""
 
 from abc import abstractmethod
-from functools import cached_property
-from typing import Annotated, Self
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,9 +14,11 @@ from starnet.base.model import Model
 from starnet.base.names import same_name
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
+from starnet.coding.mcs import Mcs
 from starnet.formats.table import Wanted, read_table
 from starnet.formats.text import read_text
-from starnet.receivers.interface import Decoded, Receiver, Reception, Service, outcomes
+from starnet.receivers.formats import NORMAL, Formats
+from starnet.receivers.interface import Decoded, Receiver, Reception, Service, outcomes, rates_of
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 _CURVE_COLUMNS = Wanted({"sinr": ("sinr", "snr"), "bler": ("bler",)}, required=("sinr", "bler"))
@@ -36,16 +39,23 @@ class _BlockErrors(Receiver):
         return np.array([self.target(m, service) if rate else 0.0 for m, rate in enumerate(service.rates)])
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
-        stages, own = reception.sic_sinr.copy(), np.arange(len(reception.targets))
-        stages[:, own, own] = reception.sinr
-        draws, failed = rng.random(stages.shape), np.zeros(stages.shape, bool)
-        for m in map(int, np.flatnonzero(reception.targets)):
-            attempted = ~np.isnan(stages[..., m])
-            chance = self.error_rate(stages[attempted, m], m, reception.service)
-            failed[attempted, m] = draws[attempted, m] < chance
-        own_failed = failed[:, own, own]
-        failed[:, own, own] = False
-        return Decoded(outcomes(failed, own_failed))
+        return drawn_outcomes(reception, lambda sinr, message: self.error_rate(sinr, message, reception.service), rng)
+
+
+def drawn_outcomes(
+    reception: Reception, error_rate: Callable[[Reals, int], Reals], rng: np.random.Generator
+) -> Decoded:
+    """Each stage of SIC fails independently, at the `error_rate` of its SINR and message."""
+    stages, own = reception.sic_sinr.copy(), np.arange(len(reception.targets))
+    stages[:, own, own] = reception.sinr
+    draws, failed = rng.random(stages.shape), np.zeros(stages.shape, bool)
+    for m in map(int, np.flatnonzero(reception.targets)):
+        attempted = ~np.isnan(stages[..., m])
+        chance = error_rate(stages[attempted, m], m)
+        failed[attempted, m] = draws[attempted, m] < chance
+    own_failed = failed[:, own, own]
+    failed[:, own, own] = False
+    return Decoded(outcomes(failed, own_failed))
 
 
 class FiniteBlocklength(_BlockErrors):
@@ -55,23 +65,42 @@ class FiniteBlocklength(_BlockErrors):
     """
 
     kind = "finite-blocklength"
+    _combines: ClassVar[bool] = True
     blocklength: Annotated[int, Field(ge=1, le=10**12)] = 256
     target_bler: Annotated[float, Field(ge=1e-15, le=0.5)] = 1e-3
 
     def error_rate(self, sinr: Reals, message: int, service: Service) -> Reals:
-        from scipy.special import ndtr
-
-        capacity, rate = np.log1p(sinr), service.rates[message] / service.share * np.log(2)
-        with np.errstate(divide="ignore", over="ignore"):
-            return ndtr((rate - capacity) * np.sqrt(self.blocklength * service.share / abs(np.expm1(-2 * capacity))))
+        return _normal_approximation(sinr, service.rates[message] / service.share, self.blocklength * service.share)
 
     def target(self, message: int, service: Service) -> float:
-        from scipy.optimize import brentq
+        return _normal_target(
+            service.rates[message] / service.share, self.blocklength * service.share, self.target_bler
+        )
 
-        def excess(log_sinr: float) -> float:
-            return float(self.error_rate(np.exp(log_sinr), message, service)) - self.target_bler
+    def _formats(self, service: Service, schemes: Sequence[Mcs] | None, target_bler: float) -> Formats:
+        rates, uses = rates_of(service, schemes), self.blocklength * service.share
+        targets = [
+            [_normal_target(rate / service.share, uses, target_bler) if rate else 0.0 for rate in row] for row in rates
+        ]
+        return Formats.of(NORMAL, rates, np.array(targets), service.share, self.blocklength)
 
-        return float(np.exp(brentq(excess, -740, 700, xtol=1e-14, maxiter=500)))
+
+def _normal_approximation(sinr: Reals, bits: float, channel_uses: float) -> Reals:
+    from scipy.special import ndtr
+
+    capacity = np.log1p(sinr)
+    with np.errstate(divide="ignore", over="ignore"):
+        return ndtr((bits * np.log(2) - capacity) * np.sqrt(channel_uses / abs(np.expm1(-2 * capacity))))
+
+
+@lru_cache(maxsize=1024)
+def _normal_target(bits: float, channel_uses: float, error_rate: float) -> float:
+    from scipy.optimize import brentq
+
+    def excess(log_sinr: float) -> float:
+        return float(_normal_approximation(np.exp(log_sinr), bits, channel_uses)) - error_rate
+
+    return float(np.exp(brentq(excess, -740, 700, xtol=1e-14, maxiter=500)))
 
 
 class Curve(Model):

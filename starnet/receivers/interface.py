@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -15,9 +15,8 @@ from starnet.base.outcome import Outcome
 from starnet.base.part import Part
 from starnet.base.rates import Modulation, shannon_sinr
 from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
-
-# Least powers meet their targets with equality, so rounding alone must not fail a slot.
-AT_TARGET = 1 - 1e-9
+from starnet.coding.mcs import Mcs
+from starnet.receivers.formats import AT_TARGET, DECODED, SHANNON, Formats
 
 
 class Service(NamedTuple):
@@ -126,6 +125,7 @@ class Receiver(Part):
     family: ClassVar[str] = "receiver"
     default_kind: ClassVar[str | None] = "threshold"
     counts_bits: ClassVar[bool] = False
+    _combines: ClassVar[bool] = False  # Whether it can combine HARQ's attempts.
 
     residual_interference: Residual = 0.0
 
@@ -142,8 +142,22 @@ class Receiver(Part):
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         """Draw from `rng` slot by slot, as one `rng.random((T, ...))` does, so that block size changes nothing."""
 
+    def _formats(self, service: Service, schemes: Sequence[Mcs] | None, target_bler: float) -> Formats:
+        """What link adaptation chooses among and HARQ combines: these `schemes`, or else each user's own rate."""
+        if schemes:
+            raise InputError(
+                f"link_adaptation: the receiver {self.kind!r} has error rates for one format alone; use 'nr-abstract', "
+                "'nr-ldpc', 'finite-blocklength' or 'threshold'"
+            )
+        return Formats.of(DECODED, service.rates[:, None], service.rates[:, None], service.share)
+
 
 class _CheckedReceiver(Adapter[Receiver], family=Receiver):
+    _combines = False
+
+    def _formats(self, service: Service, schemes: Sequence[Mcs] | None, target_bler: float) -> Formats:
+        return Receiver._formats(self.part, service, schemes, target_bler)
+
     def targets(self, service: Service) -> Reals:
         return self._for_each_user("targets", self.part.targets, service, "SINR target; give linear ratios, not dB")
 
@@ -169,6 +183,13 @@ class _CheckedReceiver(Adapter[Receiver], family=Receiver):
         return Decoded(*arrays)
 
 
+def rates_of(service: Service, schemes: Sequence[Mcs] | None) -> Reals:
+    """(K, F) the bit/s/Hz of each scheme in a user's share of the band, or else each user's own rate."""
+    if schemes is None:
+        return service.rates[:, None]
+    return np.tile([service.share * scheme.efficiency for scheme in schemes], (len(service.users), 1))
+
+
 def outcomes(sic_failed: Flags, own_failed: Flags) -> Codes:
     """The codes (T, K) for failures at each stage of SIC (T, K, K) and of users' own messages (T, K)."""
     outcome = own_failed * np.int8(Outcome.OWN_MESSAGE_FAILED)
@@ -181,7 +202,12 @@ class Threshold(Receiver):
     """A message is decoded when its SINR reaches its target."""
 
     kind = "threshold"
+    _combines: ClassVar[bool] = True
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         least = reception.targets * AT_TARGET
         return Decoded(outcomes(reception.sic_sinr < least[..., None, :], reception.sinr < least))
+
+    def _formats(self, service: Service, schemes: Sequence[Mcs] | None, target_bler: float) -> Formats:
+        rates = rates_of(service, schemes)
+        return Formats.of(SHANNON, rates, shannon_sinr(rates / service.share), service.share)

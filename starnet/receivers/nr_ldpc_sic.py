@@ -1,6 +1,7 @@
 """Superposed codewords, and their successive cancellation at each user."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,28 +11,35 @@ from starnet.coding.noise import add_signal, draw
 from starnet.coding.qam import demap, modulate
 from starnet.coding.transport import TransportCode
 from starnet.receivers.interface import outcomes
+from starnet.receivers.soft_buffer import SoftBuffer
 
 
 class Codewords:
     """Some slots as they are sent: a random transport block for each user who has a code, and each one's noise.
 
     `heard` (T, K, K) is the amplitude of message `m` at user `k`, where the noise has variance 1, and `order` its place
-    in that user's SIC. Every code has the same number of symbols.
+    in that user's SIC. Every code has the same number of symbols. One slot may have `buffers`, for blocks under HARQ.
     """
 
     def __init__(
-        self, codes: dict[int, TransportCode], heard: Complexes, order: Codes, rng: np.random.Generator
+        self,
+        codes: dict[int, TransportCode],
+        heard: Complexes,
+        order: Codes,
+        rng: np.random.Generator,
+        buffers: Mapping[int, SoftBuffer] | None = None,
     ) -> None:
-        self._codes, self._order = codes, order
+        self._codes, self._order, self._buffers = codes, order, buffers or {}
         self._heard = np.where([m in codes for m in range(order.shape[1])], heard, 0)
         ends = np.cumsum([code.payload_bits for code in codes.values()])
         bits, noise = draw(rng, len(heard), int(ends[-1]), sum(code.symbols for code in codes.values()))
         self._payloads = dict(zip(codes, np.split(bits, ends[:-1], axis=1), strict=True))
+        self._payloads |= {m: buffer.next_attempt(self._payloads[m]) for m, buffer in self._buffers.items()}
         self._noise = dict(zip(codes, np.split(noise, len(codes), axis=1), strict=True))
         self._symbols = {m: self._encoded(m, payload) for m, payload in self._payloads.items()}
 
-    def receive(self, user: int, iterations: int, residual: float) -> tuple[Codes, Indices]:
-        """A user's outcomes (T,), and the wrong bits (T,) in its own payload.
+    def receive(self, user: int, iterations: int, residual: float) -> tuple[Codes, Indices, Flags]:
+        """A user's outcomes (T,), the wrong bits (T,) in its own payload, and the messages (T, K) it failed to remove.
 
         The user tries each earlier message in turn, and then its own. A message whose CRC fails is not subtracted.
         """
@@ -42,6 +50,8 @@ class Codewords:
 
         def decode(m: int, slots: Indices | slice) -> tuple[Bits, Flags]:
             code, variance = self._codes[m], _noise_and_interference(present[slots], m)
+            if m in self._buffers:
+                return self._buffers[m].decode(user, received[slots], heard[slots, m], variance, iterations)
             return code.decode(demap(received[slots], code.bits_per_symbol, heard[slots, m], variance), iterations)
 
         sic_failed = np.zeros(heard.shape, bool)
@@ -54,7 +64,7 @@ class Codewords:
             present[slots[accepted], m] *= residual
         payload, accepted = decode(user, slice(None))
         errors = np.count_nonzero(payload != self._payloads[user], axis=1)
-        return outcomes(sic_failed[:, None], (~accepted | (errors > 0))[:, None])[:, 0], errors
+        return outcomes(sic_failed[:, None], (~accepted | (errors > 0))[:, None])[:, 0], errors, sic_failed
 
     def _stages(self, user: int) -> list[tuple[int, Indices]]:
         """Each message that the user must remove, with the slots in which it is next. The order may change by slot."""
@@ -68,7 +78,8 @@ class Codewords:
         return [(m, slots) for m, slots in stages if len(slots)]
 
     def _encoded(self, m: int, payload: Bits) -> Samples:
-        return modulate(self._codes[m].encode(payload), self._codes[m].bits_per_symbol)
+        version = self._buffers[m].version if m in self._buffers else 0
+        return modulate(self._codes[m].encode(payload, version), self._codes[m].bits_per_symbol)
 
     def _rebuilt(self, m: int, slots: Indices, payload: Bits) -> Samples:
         """Message `m` (T, n), encoded again from what was decoded in these slots. Only a fooled CRC changes it."""

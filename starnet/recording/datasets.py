@@ -8,7 +8,7 @@ from starnet.storage.writer import FileLayout
 
 _REASON = "reconfigurations/reason"
 # A triggered policy's events cannot be counted beforehand. This guess changes no logged number.
-_ASSUMED_GAP_SLOTS = 10
+_ASSUMED_GAP_SLOTS, _ASSUMED_PACKETS = 10, 1024
 
 
 def layout_of(scenario: Scenario) -> FileLayout:
@@ -19,8 +19,10 @@ def layout_of(scenario: Scenario) -> FileLayout:
         (schema.ARRAY, has_array),
         (schema.BEAMS, has_array and scenario.log.coefficients),
         (schema.CONTROLLED_BEAMS, has_array and scenario.log.coefficients and scenario.power_control),
-        (schema.SENT_RATES, scenario.adapts_rates),
-        (schema.DATA_SHARE, scenario.pilot_share),
+        (schema.SENT_RATES, scenario.adapts_rates or scenario.has_mac),
+        (schema.DATA_SHARE, scenario.pilot_share or scenario.has_mac),
+        (schema.MAC, scenario.has_mac),
+        (schema.PACKETS, scenario.has_packets),
         (schema.FLOORS, scenario.objective.has_floors),
         (schema.CHANNELS, scenario.log.channels),
         (schema.BITS, scenario.receiver.counts_bits),
@@ -34,6 +36,8 @@ def layout_of(scenario: Scenario) -> FileLayout:
     users = len(scenario.users)
     sizes = {"time": scenario.slots, "event": _expected_events(scenario), "spell": 64, "axis": 3}
     sizes |= {"user": users, "message": users, "element": scenario.surface.count, "antenna": scenario.ap.count}
+    rates_hz = (getattr(user.traffic, "rate_hz", 0) for user in scenario.users if user.traffic.is_built_in())
+    sizes["packet"] = max(math.ceil(sum(rates_hz) * (scenario.duration_s or 0)), _ASSUMED_PACKETS)
     return FileLayout(schema.with_scales(variables), sizes)
 
 
@@ -41,7 +45,7 @@ def format_version(scenario: Scenario) -> int:
     """The oldest format that holds the run, so that an earlier release refuses only what it would misread."""
     has_plug_ins = not (scenario.radio.scheme.is_built_in() and scenario.surface.element.is_built_in())
     moves = scenario.ap.mobility or scenario.surface.mobility or any(user.aboard for user in scenario.users)
-    if has_plug_ins or moves or scenario.adapts_rates or scenario.pilot_share:
+    if has_plug_ins or moves or scenario.adapts_rates or scenario.pilot_share or scenario.has_mac:
         return 3
     is_new = scenario.drops or scenario.ap.count > 1 or scenario.objective.sets_rates or not scenario.log.coefficients
     return 2 if is_new else 1

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from starnet.access.interface import multiplex_of
-from starnet.base.adapter import adapted
 from starnet.base.types import Array, Reals
 from starnet.base.units import power_ratio
 from starnet.base.warnings import ModelWarning
@@ -23,7 +22,7 @@ from starnet.scenario import Scenario, to_toml
 from starnet.scenario.world import World
 from starnet.storage import schema
 from starnet.storage.traits import Traits
-from starnet.storage.writer import Writer
+from starnet.storage.writer import FileLayout, Writer
 
 _REASONS = {reason: code for code, reason in enumerate(schema.REASONS)}
 
@@ -36,7 +35,7 @@ class Recorder:
         self._variables, self._scenario, self._world = layout.variables, scenario, world
         self._fixed_rates = None if scenario.objective.sets_rates else scenario.service().rates
         self._spells: list[tuple[Any, ...]] = []
-        self._spell_count = 0
+        self._spell_count, self._packet_count, self._sizes = 0, 0, layout.sizes
         attributes = {
             "format_version": format_version(scenario),
             "scenario": to_toml(scenario),
@@ -61,14 +60,23 @@ class Recorder:
 
     def write(self, slots: dict[str, Array], requests: Sequence[Request], errors: Reals | None) -> None:
         """Some slots, and decided requests with their estimates' NMSE and true energy (2, E, K)."""
-        rows = {f"slots/{name}": values for name, values in slots.items()}
+        rows = {name if "/" in name else f"slots/{name}": values for name, values in slots.items()}
+        if count := len(rows.get("packets/fate", ())):
+            if "packets/fate" not in self._variables:  # `Link.send` has given packets to a run with none of its own.
+                packets = schema.with_scales(schema.PACKETS)
+                self.writer.add_group(FileLayout(packets, self._sizes))
+                self._variables = self._variables | packets
+            rows["packets/packet"], self._packet_count = (
+                self._packet_count + np.arange(count),
+                self._packet_count + count,
+            )
         if errors is not None:
             rows |= {f"reconfigurations/{name}": values for name, values in self._events(requests, errors).items()}
         if self._spells:
             columns = map(np.array, zip(*self._spells, strict=True))
             rows |= dict(zip(("blockages/spell", *schema.BLOCKAGES), columns, strict=True))
             self._spells = []
-        self.writer.append({name: values for name, values in rows.items() if name in self._variables})
+        self.writer.append({name: values for name, values in rows.items() if name in self._variables and len(values)})
 
     def finish(self, warnings: list[ModelWarning]) -> Path:
         fingerprint = json.dumps(channel_fingerprint(self._scenario, self._world).tolist())
@@ -103,7 +111,7 @@ def _fixed(scenario: Scenario, world: World, names: list[str]) -> dict[str, Any]
     unset = np.nan if scenario.objective.sets_rates else 0.0
     return {name: scales.get(name.split("/")[1]) for name in names} | {
         "slots/rate": service.rates,
-        "slots/carried_rate": adapted(scenario.receiver).carried(service) + unset,
+        "slots/carried_rate": scenario.carried(),
         "slots/target_sinr": scenario.targets() + unset,
         "site/ap_position": site.ap,
         "site/antenna_position": site.ap + site.antennas,

@@ -10,7 +10,7 @@ import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.jit import kernel
-from starnet.base.types import Codes, Reals
+from starnet.base.types import Codes, Flags, Reals
 from starnet.optimizers import Solution
 from starnet.optimizers.plan import Plan
 from starnet.optimizers.solution import solution_from
@@ -49,10 +49,12 @@ class Scorer:
     def __call__(self, slots: GovernedSlots, plan: Plan) -> tuple[float, dict[str, Any]]:
         """The default reward grows with the number of slots, so that asking for more reconfigurations earns nothing."""
         count, goodput = len(slots.ap_power), np.empty(len(self._rates))
-        power, outage = _tally(slots.outcome, slots.ap_power, slots.rates, self._rates, goodput)
+        power, outage = _tally(
+            slots.outcome, slots.ap_power, slots.sending, slots.rates, slots.delivered, self._rates, goodput
+        )
         info = {"slots": count, "ap_power": power, "outage": outage, "goodput": goodput}
         if self._own is not None:
-            governed = Governed(*slots[:3], slots.rates * (slots.outcome == _DECODED), solution_from(plan))
+            governed = Governed(*slots[:3], slots.delivered, solution_from(plan))
             return _checked(self._own(copy.deepcopy(governed))), info
         if self._objective.sets_rates:
             delivered = goodput[None], np.array([power]), lambda: (abs(slots.heard) ** 2).mean(axis=(0, 1))[None]
@@ -88,18 +90,20 @@ def _checked(reward: Any) -> float:
 
 
 @kernel
-def _tally(outcome: Codes, ap_power: Reals, rates: Reals, asked: Reals, goodput: Reals) -> tuple[float, float]:
+def _tally(
+    outcome: Codes, ap_power: Reals, sending: Flags, rates: Reals, delivered: Reals, asked: Reals, goodput: Reals
+) -> tuple[float, float]:
     """Write each user's mean delivered rate, and return the mean power and the outage of the slots with data."""
     slots, users = outcome.shape
     power, sent, failed, messages = 0.0, 0, 0, 0
     for k in range(users):
         goodput[k] = 0.0
     for t in range(slots):
-        if outcome[t, 0] == _NO_DATA_SENT:
+        if not sending[t]:
             continue
         power, sent = power + ap_power[t], sent + 1
         for k in range(users):
-            goodput[k] += rates[t, k] / slots if outcome[t, k] == _DECODED else 0.0
-            if asked[k] > 0 or rates[t, k] > 0:
+            goodput[k] += delivered[t, k] / slots
+            if outcome[t, k] != _NO_DATA_SENT and (asked[k] > 0 or rates[t, k] > 0):
                 failed, messages = failed + (outcome[t, k] != _DECODED), messages + 1
     return power / max(sent, 1), failed / max(messages, 1)

@@ -13,6 +13,7 @@ from starnet.base.part import Part
 from starnet.beamforming import Beamformer
 from starnet.channel import Blockage, Channel
 from starnet.control import Estimator, Policy
+from starnet.mac import LinkAdaptation, Traffic
 from starnet.mobility import Mobility
 from starnet.objectives import Objective
 from starnet.optimizers import Optimizer
@@ -27,6 +28,8 @@ _FAMILIES: dict[str, type[Part]] = {
     "reconfiguration": Policy,
     "estimation": Estimator,
     "receiver": Receiver,
+    "link_adaptation": LinkAdaptation,
+    "traffic": Traffic,
     "access": Access,
     "objective": Objective,
     "beamformer": Beamformer,

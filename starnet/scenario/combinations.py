@@ -9,10 +9,14 @@ from starnet.base.names import same_name
 from starnet.channel.interface import has_statistics
 from starnet.control import Lmmse, Periodic, Statistical
 from starnet.control.estimation.priors import check_statistics
+from starnet.mac import FixedMcs, FullBuffer, LinkAdaptation, PeriodicTraffic, Poisson
+from starnet.mac.arrivals import MOST_IN_A_SLOT
+from starnet.mac.reports import report_timing
 from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
 from starnet.optimizers.validation import check_size, check_targets, checked_solver
-from starnet.receivers import Threshold
+from starnet.receivers import NrAbstract, Threshold
+from starnet.receivers.nr_abstract import LOWEST_BLER
 from starnet.scenario.keys import ScenarioKeys
 from starnet.scenario.motion import check_ap_side
 
@@ -23,6 +27,7 @@ def check_together(scenario: ScenarioKeys) -> None:
     _check_power(scenario)
     _check_estimator(scenario)
     (_check_drops if scenario.drops else _check_timeline)(scenario)
+    _check_mac(scenario)
     adapted(scenario.reconfiguration).earliest(0, 0, scenario.slot_s)
     formulation = scenario.formulation()
     checked_solver(scenario.optimizer, formulation, scenario.surface, scenario.ap.count)
@@ -66,11 +71,51 @@ def _check_power(scenario: ScenarioKeys) -> None:
             f"power_control.adapts_rates: the objective {scenario.objective.kind!r} keeps the users' own rates; "
             "remove this key, or use 'max-min' or 'sum-rate'"
         )
-    if scenario.objective.sets_rates and type(scenario.receiver) is not Threshold:
+    if scenario.objective.sets_rates and type(scenario.receiver) is not Threshold and not scenario.link_adaptation:
+        remedy = "add [link_adaptation], or use" if adapted(scenario.receiver)._combines else "use"
         raise InputError(
             f"receiver.kind: {scenario.receiver.kind!r} is made for fixed rates, which the objective "
-            f"{scenario.objective.kind!r} changes at each reconfiguration; use 'threshold', or 'least-power'"
+            f"{scenario.objective.kind!r} changes at each reconfiguration; {remedy} 'threshold', or 'least-power'"
         )
+
+
+def _check_mac(scenario: ScenarioKeys) -> None:
+    rule, harq, receiver = scenario.link_adaptation, scenario.harq, scenario.receiver
+    if harq and harq.round_trip(scenario.slot_s) and harq.combining != "none" and not adapted(receiver)._combines:
+        raise InputError(
+            f"harq.combining: the receiver {receiver.kind!r} cannot combine attempts; set it to 'none', or use "
+            "'nr-abstract', 'nr-ldpc', 'finite-blocklength' or 'threshold'"
+        )
+    for user in scenario.users:
+        if (
+            isinstance(user.traffic, Poisson | PeriodicTraffic)
+            and user.traffic.rate_hz * scenario.slot_s > MOST_IN_A_SLOT
+        ):
+            raise InputError(
+                f"users.{user.name}.traffic.rate_hz: gives over {MOST_IN_A_SLOT} packets in a slot; "
+                "send fewer, larger ones"
+            )
+    if rule is None:
+        return
+    report_timing(rule, scenario.slot_s)
+    _, rates, thresholds, *_ = scenario.formats()
+    if type(receiver) is NrAbstract and rule.target_bler < LOWEST_BLER:
+        raise InputError(
+            f"link_adaptation.target_bler: the curves of 'nr-abstract' hold down to {LOWEST_BLER:g}; "
+            "raise it, or use 'nr-ldpc'"
+        )
+    if isinstance(rule, FixedMcs) and not np.isfinite(thresholds[:, rule.mcs : rule.mcs + 1]).any():
+        usable = np.flatnonzero(np.isfinite(thresholds[0]))
+        raise InputError(
+            f"link_adaptation.mcs: table {rule.table} has no MCS {rule.mcs} that fits a slot; "
+            f"choose from {usable[0]} to {usable[-1]}"
+        )
+    for user, most in zip(scenario.users, rates.max(axis=1), strict=True):
+        if user.rate_bps_hz * (1 - 1e-9) > most and not scenario.objective.sets_rates:
+            raise InputError(
+                f"users.{user.name}.rate_bps_hz: is above the {most:.4g} of the highest MCS of table {rule.table}; "
+                "lower it" + ", or set link_adaptation.table = 2" * (rule.table != 2)
+            )
 
 
 def _check_estimator(scenario: ScenarioKeys) -> None:
@@ -106,7 +151,7 @@ def _check_timeline(scenario: ScenarioKeys) -> None:
 
 
 def _check_drops(scenario: ScenarioKeys) -> None:
-    policy = scenario.reconfiguration
+    policy, rule = scenario.reconfiguration, scenario.link_adaptation
     needs_time = {
         "slot_s": scenario.slot_s != type(scenario).model_fields["slot_s"].default,
         "reconfiguration": type(policy) is not Periodic or bool(policy.model_fields_set),
@@ -116,6 +161,12 @@ def _check_drops(scenario: ScenarioKeys) -> None:
         },
         "estimation.pilot_s": scenario.estimation.pilot_s > 0,
         "channel.blockages": bool(scenario.channel.blockages),
+        "harq": scenario.harq is not None,
+        "link_adaptation.period_s": bool(rule and rule.period_s),
+        "link_adaptation.delay_s": bool(
+            rule and rule.delay_s not in (0, LinkAdaptation.model_fields["delay_s"].default)
+        ),
+        **{f"users.{user.name}.traffic": type(user.traffic) is not FullBuffer for user in scenario.users},
         **{f"{key}.mobility": True for key in scenario.moving_nodes},
     }
     for user in scenario.users:

@@ -21,14 +21,18 @@ from starnet.beamforming import Beamformer, OptimalBeamformer
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.channel import Blockage, Channel, Rician, Site
+from starnet.coding.mcs import mcs_table
 from starnet.control import Codebook, Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl, Statistical
+from starnet.mac import FullBuffer, Harq, LinkAdaptation
 from starnet.mobility import Mobility, Trace
 from starnet.mobility.nodes import Node
 from starnet.objectives import LeastPower, Objective
 from starnet.optimizers import AlternatingOptimizer, Optimizer, RandomOptimizer
 from starnet.optimizers.validation import checked_solver, formulate
 from starnet.optimizers.views import problem as views
-from starnet.receivers import NrLdpc, Receiver, Service, Threshold
+from starnet.receivers import Receiver, Service, Threshold
+from starnet.receivers.formats import Formats
+from starnet.receivers.nr import NrReceiver
 from starnet.scenario.motion import Motion, check_ap_side
 from starnet.scenario.tables import AccessPoint, Log, Radio, User
 from starnet.surface import Surface
@@ -53,6 +57,8 @@ class ScenarioKeys(Model):
     estimation: Annotated[Estimator, ByKind] = Estimation()
     power_control: PowerControl | None = None
     receiver: Annotated[Receiver, ByKind] = Threshold()
+    link_adaptation: Annotated[LinkAdaptation, ByKind] | None = None
+    harq: Harq | None = None
     log: Log = Log()
     users: Annotated[tuple[User, ...], Field(min_length=1, max_length=MAX_USERS)]
 
@@ -112,6 +118,16 @@ class ScenarioKeys(Model):
         return self.power_control.pilot_share(len(self.users), self.slot_s) if self.power_control else 0.0
 
     @property
+    def has_packets(self) -> bool:
+        """Whether any user has traffic other than a full buffer."""
+        return any(type(user.traffic) is not FullBuffer for user in self.users)
+
+    @property
+    def has_mac(self) -> bool:
+        """Whether what a slot sends depends on feedback or on a queue."""
+        return bool(self.link_adaptation or self.harq or self.has_packets)
+
+    @property
     def margin(self) -> float:
         """The factor from planned power to sent power. Least power scaled to a fixed total leaves it no part."""
         has_part = self.ap.power_dbm is None or self.objective.sets_rates
@@ -159,13 +175,45 @@ class ScenarioKeys(Model):
         rates, modulations = zip(*((user.rate_bps_hz, user.modulation) for user in self.users), strict=True)
         return Service(self.names, np.array(rates), modulations, share, self.noise_power * share)
 
+    def data_receiver(self) -> Receiver:
+        """The receiver, `adapted`. A coded one has the symbols that power control's pilots leave."""
+        receiver = self.receiver
+        if self.pilot_share and isinstance(receiver, NrReceiver):
+            symbols = int(receiver.symbols_per_slot * (1 - self.pilot_share) + 1e-9)
+            receiver = receiver.model_copy(update={"symbols_per_slot": max(symbols, 1)})
+        return adapted(receiver)
+
+    def formats(self) -> Formats:
+        """What link adaptation chooses among, or else each user's one format."""
+        rule, receiver = self.link_adaptation, self.data_receiver()
+        return receiver._formats(
+            self.service(), mcs_table(rule.table) if rule else None, rule.target_bler if rule else 0.1
+        )
+
+    def slot_bits(self) -> float:
+        """The bits that a slot carries at 1 bit/s/Hz."""
+        if isinstance(self.receiver, NrReceiver):
+            return self.data_receiver().key_values()["symbols_per_slot"]
+        return self.radio.bandwidth_hz * self.slot_s * (1 - self.pilot_share)
+
+    def carried(self) -> Reals:
+        """The bit/s/Hz (K,) that a decoded slot delivers. NaN where that changes through the run."""
+        if self.link_adaptation or self.objective.sets_rates:
+            return np.full(len(self.users), np.nan)
+        return self.data_receiver().carried(self.service())
+
     def targets(self) -> Reals:
-        """The linear SINR (K,) that each user's `rate_bps_hz` needs."""
-        service = self.service()
-        if type(self.receiver) is NrLdpc and self.ap.count > 1:
-            stages = most_stages(self.radio.scheme, len(self.users))
-            return self.receiver.beamed_noma_targets(service, stages)
-        return adapted(self.receiver).targets(service)
+        """The linear SINR (K,) that each user's `rate_bps_hz` needs. Under link adaptation, it is that of an MCS."""
+        service, receiver = self.service(), self.data_receiver()
+        if self.link_adaptation and self.objective.sets_rates:
+            return Threshold().targets(service)
+        if self.link_adaptation:
+            _, rates, thresholds, *_ = self.formats()
+            is_enough = rates >= service.rates[:, None] * (1 - 1e-9)
+            return np.where(service.rates > 0, np.where(is_enough, thresholds, np.inf).min(axis=1), 0.0)
+        if isinstance(receiver, NrReceiver) and self.ap.count > 1:
+            return receiver.beamed_noma_targets(service, most_stages(self.radio.scheme, len(self.users)))
+        return receiver.targets(service)
 
     def formulation(self) -> Formulation:
         """What the optimiser plans for. A margin backs the budget off, and all of the power is then sent."""

@@ -5,7 +5,7 @@ import unicodedata
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PlainValidator
 
 from starnet.access import Access
 from starnet.base.adapter import adapted_by_name
@@ -16,6 +16,7 @@ from starnet.base.part import ByKind, by_name
 from starnet.base.rates import Modulation
 from starnet.base.types import Reals
 from starnet.base.units import LIGHT_MPS
+from starnet.mac import FullBuffer, Traffic
 from starnet.mobility import Mobility
 from starnet.mobility.nodes import Node
 from starnet.surface.layout import count_or_grid, grid_offsets, grid_shape
@@ -82,3 +83,4 @@ class User(Model):
     modulation: Modulation = "qpsk"
     mobility: Annotated[Mobility, ByKind]
     aboard: Annotated[bool, Added] = False
+    traffic: Annotated[Traffic, PlainValidator(Traffic.from_name_or_keys), Added] = FullBuffer()

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.types import Array, Codes, Complexes, Reals
+from starnet.base.outcome import Outcome
+from starnet.base.types import Array, Codes, Complexes, Flags, Reals
 from starnet.control.controller import Request
 from starnet.optimizers.plan import Plan
 from starnet.scenario import Scenario
@@ -19,7 +20,9 @@ class GovernedSlots(NamedTuple):
     outcome: Codes  # (T, K)
     ap_power: Reals  # (T,)
     heard: Complexes  # (T, S, K, L)
-    rates: Reals  # (T, K) the bit/s/Hz that a decoded slot delivers
+    sending: Flags  # (T,) False during pilots and switching
+    rates: Reals  # (T, K) bit/s/Hz, as they were sent
+    delivered: Reals  # (T, K) bit/s/Hz
 
 
 class _TappedDownlink(Downlink):
@@ -29,8 +32,7 @@ class _TappedDownlink(Downlink):
 
     def take(self) -> GovernedSlots:
         """The slots since the last call, of which there must be some."""
-        self._compute(self.now)
-        self._decode_final_slots()
+        self.settle()
         pieces, self._untaken = self._untaken, ()
         return pieces[0] if len(pieces) == 1 else GovernedSlots(*map(np.concatenate, zip(*pieces, strict=True)))
 
@@ -38,14 +40,21 @@ class _TappedDownlink(Downlink):
         block, rows = self.block, self.block.rows(self._decoded, self.now)
         if rows.stop > rows.start:
             super()._decode_final_slots()
-            self._untaken += (
-                GovernedSlots(
+            decoded = self._undelivered[-1]
+            if "delivered_rate" in decoded:
+                sinr, ap_power, heard, rates, delivered = (
+                    decoded[name] for name in ("sinr", "ap_power", "heard", "sent_rate", "delivered_rate")
+                )
+            else:
+                sinr, ap_power, heard, rates = (
                     block.sinr[rows],
-                    self._undelivered[-1]["outcome"],
                     block.ap_power[rows],
                     block.heard[rows],
-                    block.rates[rows] * block.data_share,
-                ),
+                    block.rates[rows],
+                )
+                delivered = (decoded["outcome"] == Outcome.DECODED.value) * (rates * block.data_share)
+            self._untaken += (
+                GovernedSlots(sinr, decoded["outcome"], ap_power, heard, block.sending[rows], rates, delivered),
             )
 
 

@@ -12,6 +12,7 @@ from starnet.optimizers.plan import Plan
 from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations, enter
 from starnet.phy.physical_layer import PhysicalLayer
+from starnet.phy.scheduler import Scheduler
 from starnet.phy.steps import fill_headroom
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
@@ -30,7 +31,9 @@ class Downlink:
         self._world, self._record, self._slots = world, record, scenario.slots
         self._block_slots = block_slots
         self._phy, self._rng = PhysicalLayer(scenario, self._block_slots), Streams(scenario.seed)("receiver")
-        users = len(scenario.users)
+        self._scenario, users = scenario, len(scenario.users)
+        self._scheduler = Scheduler(scenario, self._phy) if scenario.has_mac else None
+        self.on_packets: Callable[[dict[str, Array]], None] | None = None
         self._table = Configurations.empty(self._block_slots + 1, users, scenario.surface.count, scenario.ap.count)
         self._latest = 0  # Its row in the table.
         self._table.since[0] = 0
@@ -82,13 +85,26 @@ class Downlink:
         self._compute(self.now + 1)
         self._decode_final_slots()
         rows = self.block.rows(self.now, self.now + 1)
-        decoded = self._phy.decode(self.block, rows, copy.deepcopy(self._rng))
-        return {name: array[0].copy() for name, array in (self._logged(rows) | decoded).items()}
+        decoded = (self._scheduler.spare() if self._scheduler else self._phy).decode(
+            self.block, rows, copy.deepcopy(self._rng)
+        )
+        return {name: array[0].copy() for name, array in (self._logged(rows) | decoded).items() if "/" not in name}
+
+    def send_packet(self, slot: int, time_s: float, user: int, bits: float, ticket: int) -> None:
+        """Queue a packet for the slots from `slot` on, none of which is final."""
+        if self._scheduler is None:  # With full buffers and no feedback it changes no outcome, so it can start late.
+            self.deliver()
+            self._scheduler = Scheduler(self._scenario, self._phy)
+        self._scheduler.mac.arrivals.add(slot, time_s, user, bits, ticket)
+
+    def settle(self) -> None:
+        """Decode the final slots now, without waiting for the end of their block."""
+        self._compute(self.now)
+        self._decode_final_slots()
 
     def deliver(self) -> None:
         """Hand over the block's final slots."""
-        self._compute(self.now)
-        self._decode_final_slots()
+        self.settle()
         pieces, self._undelivered = self._undelivered, []
         if pieces:
             decoded = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
@@ -137,8 +153,14 @@ class Downlink:
     def _decode_final_slots(self) -> None:
         if self.now > self._decoded:
             rows = self.block.rows(self._decoded, self.now)
-            self._undelivered.append(self._phy.decode(self.block, rows, self._rng))
+            decoded = (self._scheduler or self._phy).decode(self.block, rows, self._rng)
+            if self._scheduler and self.now == self._slots:
+                for name, values in self._scheduler.mac.still_queued(self._slots).items():
+                    decoded[f"packets/{name}"] = np.concatenate([decoded[f"packets/{name}"], values])
+            self._undelivered.append(decoded)
             self._decoded = self.now
+            if self._scheduler and self.on_packets:
+                self.on_packets(decoded)
 
     def _logged(self, rows: slice) -> dict[str, Array]:
         return self.block.logged(rows) | {"reconfiguration": self._table.number[self.block.active[rows]]}

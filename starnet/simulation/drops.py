@@ -10,6 +10,7 @@ from starnet.control.controller import Request
 from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations
 from starnet.phy.physical_layer import PhysicalLayer
+from starnet.phy.scheduler import Scheduler
 from starnet.scenario import Scenario
 from starnet.simulation.run import Run
 
@@ -23,6 +24,7 @@ class Drops(Run):
         super().__init__(scenario, block_slots, logged)
         self._phy = PhysicalLayer(scenario, self.block_slots)
         self._rng = Streams(scenario.seed)("receiver")
+        self._decoder = Scheduler(scenario, self._phy) if scenario.has_mac else self._phy
         self._done = 0
         self._undelivered: tuple[dict[str, Array], list[Request], Block] | None = self._next_block(_FIRST_BLOCK)
 
@@ -50,6 +52,6 @@ class Drops(Run):
         table = Configurations(drops, drops, plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates)
         block.active[:] = drops - block.start
         self._phy.send(block, rows, table)
-        slots = block.logged(rows) | self._phy.decode(block, rows, self._rng) | {"reconfiguration": drops}
+        slots = block.logged(rows) | self._decoder.decode(block, rows, self._rng) | {"reconfiguration": drops}
         self._done = block.stop
         return slots, [request], block

@@ -7,24 +7,29 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import simpy
 from numpy.typing import ArrayLike
+from simpy.events import ProcessGenerator
 
-from starnet.base.errors import InputError
+from starnet.base.errors import InputError, suggestion
+from starnet.base.names import same_name
 from starnet.base.types import Array, Codes, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.blockage import Spells
 from starnet.control import Statistical
 from starnet.control.controller import Request
+from starnet.mac.traffic import MOST_BITS
 from starnet.optimizers import Problem, Solution, checked_coefficients
 from starnet.optimizers.problems import Problems
 from starnet.optimizers.solution import solution_from
 from starnet.optimizers.views.problem import problem_from
 from starnet.scenario import Scenario
+from starnet.simulation.deliveries import Deliveries
 from starnet.simulation.timeline import Timeline
 
 
@@ -79,6 +84,8 @@ class Link:
         self._alarm, self._is_running = math.inf, True
         self._last_read: tuple[int, dict[str, Array]] | None = None
         self._unpaid: tuple[int, Problems] | None = None
+        self._deliveries = Deliveries(env, self._origin, lambda time_s, value: self._at(time_s / self._slot_s, value))
+        self._timeline.downlink.on_packets, self._is_stepping = self._deliveries.announce, False
         # The file closes during the last slot, because `env.run(until=t)` stops short of the events at `t`.
         assert scenario.duration_s is not None
         self._at((self._slots - 1 + scenario.duration_s / self._slot_s) / 2).callbacks.append(self._finish)
@@ -142,6 +149,36 @@ class Link:
             self._timeline.request(slot, lambda request: done.succeed(self._describe(request)), own)
             self._last_read = None
             self._catch_up()
+        return done
+
+    def send(self, user: str | int, bits: float) -> simpy.Event:
+        """Queue a packet for a user, given by name or by place. The event fires with its `Delivery` or its loss.
+
+        It can go in this slot if that has just begun, and else from the next. It goes ahead of a full buffer's data.
+        """
+        names = self.scenario.names
+        name = (
+            names[user] if isinstance(user, Integral) and 0 <= int(user) < len(names) else same_name(str(user), names)
+        )
+        if name is None:
+            raise InputError(f"user: the link has no user {user!r}; {suggestion(user, names)}")
+        if not (isinstance(bits, Real) and 0 < float(bits) <= MOST_BITS):
+            raise InputError(f"bits: must be a positive number up to {MOST_BITS:g}, not {bits!r}")
+        self._catch_up()
+        if not self._is_running:
+            return self.env.event()
+        (ticket, done), slot = (
+            self._deliveries.expect(name, float(bits)),
+            math.ceil(self._elapsed() - self._tolerance()),
+        )
+        with self._stopping_on_error():
+            self._timeline.downlink.send_packet(
+                slot, self.env.now - self._origin, names.index(name), float(bits), ticket
+            )
+        self._last_read = None
+        if not self._is_stepping:
+            self._is_stepping = True
+            self.env.process(self._step_while_awaited(slot + 1))
         return done
 
     def next_reconfiguration(self) -> simpy.Event:
@@ -252,6 +289,18 @@ class Link:
         return Reconfiguration(
             request.number, request.reason, requested_at, applied_at, copy.deepcopy(solution_from(request.plan))
         )
+
+    def _step_while_awaited(self, slot: int) -> ProcessGenerator:
+        """Decode each slot as it ends. The last is decoded when the run finishes."""
+        while self._deliveries.awaited and slot < self._slots:
+            yield self._at(slot)
+            if self._is_running:
+                self._catch_up(slot)
+                with self._stopping_on_error():
+                    self._timeline.downlink.advance(slot)
+                    self._timeline.downlink.settle()
+            slot = slot + 1 if self._is_running else self._slots
+        self._is_stepping = False
 
     def _announce_plan(self, request: Request) -> None:
         if self._next_plan:

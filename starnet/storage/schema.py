@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from starnet.base.outcome import Outcome
+from starnet.base.outcome import Fate, Outcome
 
 FORMAT_VERSION = 3  # The newest. Each file states the oldest that holds it.
 TEXT = h5py.string_dtype()
 REASONS = ("initial", "periodic", "distance", "outage", "external")
 LINKS = ("ap-user", "ap-surface", "surface-user")
 # The dimension along which each group's datasets grow during a run.
-GROWING = {"slots": "time", "reconfigurations": "event", "blockages": "spell"}
+GROWING = {"slots": "time", "reconfigurations": "event", "blockages": "spell", "packets": "packet"}
 
 
 class Variable(NamedTuple):
@@ -41,6 +41,7 @@ SCALES = {
     "time": Variable(("time",), "f8", "s", "start of the slot"),
     "event": Variable(("event",), "i8", "1", "number of the reconfiguration"),
     "spell": Variable(("spell",), "i8", "1", "number of the blockage interval"),
+    "packet": Variable(("packet",), "i8", "1", "number of the packet"),
     "user": Variable(("user",), TEXT, "1", "name of the user"),
     "message": Variable(("message",), TEXT, "1", "name of the user whose message it is"),
     "axis": Variable(("axis",), TEXT, "1", "Cartesian axis"),
@@ -89,6 +90,20 @@ BEAMS = {"reconfigurations/beams": Variable(("event", *_BEAM), "c16", "W^0.5", "
 CONTROLLED_BEAMS = {"slots/beams": Variable(("time", *_BEAM), "c16", "W^0.5", "beam as it is sent")}
 SENT_RATES = {"slots/sent_rate": Variable(_PER_USER, "f8", "bit/s/Hz", "rate at which the user's message is sent")}
 DATA_SHARE = {"slots/data_share": Variable(("time",), "f8", "1", "part of the slot that is left for data")}
+MAC = {
+    "slots/mcs": Variable(_PER_USER, "i1", "1", "MCS index of the user's block; -1 for none"),
+    "slots/attempt": Variable(_PER_USER, "i1", "1", "number of the block's attempt, from 1; 0 for no block"),
+    "slots/delivered_rate": Variable(
+        _PER_USER, "f8", "bit/s/Hz", "rate of the data that is delivered at the slot's end"
+    ),
+}
+PACKETS = {
+    "packets/user_index": Variable(("packet",), "i1", "1", "place of the packet's user in slots/user"),
+    "packets/bits": Variable(("packet",), "f8", "bit", "size of the packet"),
+    "packets/arrived_at": Variable(("packet",), "f8", "s", "time of the packet's arrival"),
+    "packets/finished_at": Variable(("packet",), "f8", "s", "time of its delivery or loss; NaN if it is still queued"),
+    "packets/fate": Variable(("packet",), "i1", "1", "fate", tuple(fate.name.lower() for fate in Fate)),
+}
 FLOORS = {"reconfigurations/floor_scale": Variable(("event",), "f8", "1", "factor by which the rate floors fell")}
 # These gain a last axis where the AP has several antennas.
 PER_ANTENNA = {"slots/d", "slots/g", "site/g"}

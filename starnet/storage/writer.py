@@ -53,13 +53,17 @@ def _blank_file(variables: tuple[tuple[str, Variable], ...], sizes: tuple[tuple[
     with hdf5_in(image) as file:
         datasets = Datasets(file)
         for name, variable in variables:
-            rows, *row = (size[dim] for dim in variable.dims)
-            if variable.grows:
-                chunks = -(-max(rows, 1) * variable.row_bytes(size) // _CHUNK_BYTES)
-                datasets.create_growing(name, variable, (-(-max(rows, 1) // chunks), *row))
-            else:
-                datasets.create_blank(name, variable, (rows, *row))
+            _create(datasets, name, variable, size)
     return image.getvalue()
+
+
+def _create(datasets: Datasets, name: str, variable: Variable, sizes: Mapping[str, int]) -> None:
+    rows, *row = (sizes[dim] for dim in variable.dims)
+    if variable.grows:
+        chunks = -(-max(rows, 1) * variable.row_bytes(sizes) // _CHUNK_BYTES)
+        datasets.create_growing(name, variable, (-(-max(rows, 1) // chunks), *row))
+    else:
+        datasets.create_blank(name, variable, (rows, *row))
 
 
 class Writer:
@@ -99,6 +103,12 @@ class Writer:
                 self._write()
                 with self._guard():
                     self._file.flush()
+
+    def add_group(self, layout: FileLayout) -> None:
+        """Make the growing datasets of a group that the run turns out to need."""
+        with signals_deferred(), self._guard():
+            for name, variable in layout.variables.items():
+                _create(self._datasets, name, variable, layout.sizes)
 
     def rename(self, name: str) -> None:
         """Choose another final name, in the same folder."""

@@ -28,7 +28,14 @@ def assert_tidy(figure):
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "sweep"])
-def test_each_figure_fits_one_column_with_labelled_axes(result, kind):
+def test_each_figure_fits_one_column_with_labelled_axes(result, awkward, tmp_path, kind):
+    if kind in ("mcs", "latency"):
+        with pytest.raises(starnet.InputError, match="give"):
+            plots.figure(result, kind)
+        traffic = {"kind": "poisson", "packet_bits": 1000, "rate_hz": 500}
+        result = starnet.simulate(
+            awkward.updated({"link_adaptation": {}, "users.*.traffic": traffic}), tmp_path / "a.h5"
+        )
     assert_tidy(plots.figure(result, kind))
 
 

@@ -106,7 +106,7 @@ def test_a_users_code_fills_its_share_of_the_symbols():
         ({"users.r.rate_bps_hz": 2}, r'users\[1\].*code rate 1,.*modulation = "16qam"'),
         ({"users.r.rate_bps_hz": 2, "radio.access": "oma"}, r'users\[0\].*0.5 of the band.*modulation = "16qam"'),
         ({"users.t.rate_bps_hz": 5}, 'modulation = "64qam"'),
-        ({"users.t.rate_bps_hz": 6}, "lower rate_bps_hz to 5.55 or less"),
+        ({"users.t.rate_bps_hz": 8}, "lower rate_bps_hz to 7.4 or less"),
         ({"users.t.rate_bps_hz": 0.1, "users.t.modulation": "64qam"}, 'modulation = "qpsk"'),
         ({"users.t.rate_bps_hz": 0.01}, "raise rate_bps_hz to 0.059 or more"),
         ({"receiver.symbols_per_slot": 16}, "16 bits in a slot.*raise receiver.symbols_per_slot"),

@@ -2,12 +2,13 @@
 
 from starnet.analysis.plots.distributions import cdf, sinr_by_age, sinr_distribution
 from starnet.analysis.plots.figures import figure, save
+from starnet.analysis.plots.latency import latency
 from starnet.analysis.plots.places import paths, site
 from starnet.analysis.plots.plot_data import points
 from starnet.analysis.plots.radiation import field
 from starnet.analysis.plots.surface import amplitudes, phases
 from starnet.analysis.plots.sweeps import sweep
-from starnet.analysis.plots.timeline import ap_power, outcomes, sinr
+from starnet.analysis.plots.timeline import ap_power, mcs, outcomes, sinr
 
 __all__ = [
     "amplitudes",
@@ -15,6 +16,8 @@ __all__ = [
     "cdf",
     "field",
     "figure",
+    "latency",
+    "mcs",
     "outcomes",
     "paths",
     "phases",

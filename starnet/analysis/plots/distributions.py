@@ -131,7 +131,7 @@ def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False, **look: Un
 def _draw_cdfs(
     source: Source, ax: "Axes", metric: str | None, where: Any, trim: bool, partial: bool, is_log: bool
 ) -> Lines:
-    files, dims = _files_of(source, partial)
+    files, dims = files_of(source, partial)
     paths = [path for path in files["path"].values.flat if path]
     with open_run(paths[0], partial) as run:
         metric = metric or ("rate" if "power_dbm" in run.scenario["ap"] else "power")
@@ -167,7 +167,7 @@ def _draw_cdfs(
     return lines
 
 
-def _files_of(source: Source, partial: bool) -> tuple[Any, list[str]]:
+def files_of(source: Source, partial: bool) -> tuple[Any, list[str]]:
     """A dataset with the users, and the `path` of each run or else None; and its swept keys."""
     import xarray
 
@@ -192,7 +192,7 @@ def _quantiles_of(
             with open_run(path, partial) as run:
                 for slots in blocks_of(run):
                     has_idle_slots |= not slots.sent.all()
-                    yield slots.with_data(quantity.values(slots))
+                    yield (slots.while_active if quantity.per_user else slots.with_data)(quantity.values(slots))
 
     with open_run(paths[0], partial) as run:
         least = 1 / max(run.length * independent_runs, 10)

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 from starnet.analysis.exporting import write_csv
 from starnet.analysis.plots import style
 from starnet.analysis.plots.distributions import cdf, sinr_by_age, sinr_distribution
+from starnet.analysis.plots.latency import latency
 from starnet.analysis.plots.look import Look, any_letters, is_pair
 from starnet.analysis.plots.places import outage_map, sketch
 from starnet.analysis.plots.plot_data import points
 from starnet.analysis.plots.radiation import beams
 from starnet.analysis.plots.surface import surface
 from starnet.analysis.plots.sweeps import sweep
-from starnet.analysis.plots.timeline import timeline
+from starnet.analysis.plots.timeline import mcs, timeline
 from starnet.analysis.source import Source, content_of, open_run
 from starnet.base.errors import InputError, suggestion
 from starnet.storage.output import writing
@@ -31,6 +32,8 @@ KINDS: dict[str, Callable[..., Any]] = {
     "distribution": sinr_distribution,
     "cdf": cdf,
     "age": sinr_by_age,
+    "mcs": mcs,
+    "latency": latency,
     "surface": surface,
     "field": beams,
     "sweep": sweep,
@@ -51,8 +54,8 @@ def figure(
 
     Args:
         source: a result file or a batch folder. A sweep also takes what `summarize` or `compare` returned.
-        kind: "timeline", "map", "site", "distribution", "cdf", "age", "surface", "field" or "sweep". By default a
-            run's timeline, the CDF of a run of drops, or a batch's sweep.
+        kind: "timeline", "map", "site", "distribution", "cdf", "age", "mcs", "latency", "surface", "field" or "sweep".
+            By default a run's timeline, the CDF of a run of drops, or a batch's sweep.
         partial: read a run that did not finish.
         size: the width and height in inches. By default 3.5 wide, and as tall as it needs.
         **options: those of the function that draws it, and the labels, scales and limits that every figure takes.

@@ -175,11 +175,11 @@ def _cells(run: Run, layout: SiteMap) -> _Cells:
     origin, side = near.min(axis=0) - _CELLS_ACROSS * size, 3 * _CELLS_ACROSS + 1
     sums = np.zeros((4, side * side))
     for slots in blocks_of(run):
-        x, y = (slots.with_data(slots["position"][..., axis]).ravel() for axis in range(2))
+        x, y = (slots["position"][..., axis][slots.active] for axis in range(2))
         column, row = (
             np.clip((at - low) / size, 0, side - 1).astype(int) for at, low in zip((x, y), origin, strict=True)
         )
-        cell, failed = row * side + column, slots.with_data(slots.failed).ravel()
+        cell, failed = row * side + column, slots.failed[slots.active]
         sums += [np.bincount(cell, weights, side * side) for weights in (None, failed, x, y)]
     count, failures, *positions = sums[:, sums[0] > 0]
     return _Cells(np.transpose(positions / count), count, failures)

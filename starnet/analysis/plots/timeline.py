@@ -11,7 +11,7 @@ from starnet.analysis.plots.look import Look, finish, only
 from starnet.analysis.plots.plot_data import note_points
 from starnet.analysis.plots.thinning import bucket_edges, reduced
 from starnet.analysis.slots import Slots
-from starnet.analysis.source import Run, Source, open_run
+from starnet.analysis.source import Run, Source, Unavailable, open_run
 from starnet.base.outcome import Outcome
 from starnet.base.types import Array, Indices, Reals
 
@@ -68,6 +68,34 @@ def ap_power(
     return finish(ax, look, lone_series=False)
 
 
+def mcs(
+    source: Source,
+    ax: "Axes",
+    *,
+    user: str | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> "Axes":
+    """The MCS index of each user's new blocks, or of one user's. Slots with none are gaps."""
+    with open_run(source, partial) as run:
+        if "link_adaptation" not in run.scenario:
+            raise Unavailable("the run has no MCS; give its scenario a [link_adaptation] table")
+        levels = _levels(
+            run,
+            run.window(start_s, end_s),
+            lambda slots: np.where(slots["attempt"] == 1, slots["mcs"], np.nan),
+            np.asarray,
+        )
+    for k in range(len(run.users)) if user is None else [run.place_of(user)]:
+        _draw_levels(
+            ax, levels, k, "MCS index", label=style.user_label(run.users[k]), **style.line(k) | {"linestyle": "-"}
+        )
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return finish(ax, look, _keys(levels, has_target=False))
+
+
 def outcomes(
     source: Source,
     ax: "Axes",
@@ -116,9 +144,9 @@ def timeline(
 
 def _levels(run: Run, window: range, values_of: Callable[[Slots], Array], convert: Callable[[Any], Any]) -> _Levels:
     def with_gaps(slots: Slots) -> list[Array]:
-        values, sent = values_of(slots), slots.sent[:, None]
-        gapped = np.where(sent, values, np.nan)
-        return [gapped, gapped, values * sent, sent]
+        gapped = np.where(slots.sent[:, None], values_of(slots), np.nan)
+        is_known = ~np.isnan(gapped)
+        return [gapped, gapped, np.where(is_known, gapped, 0), is_known]
 
     edges = bucket_edges(window, 800 if len(window) > 2000 else 2000)
     low, high, total, count = reduced(run, edges, with_gaps, np.fmin, np.fmax, np.add, np.add)
@@ -128,7 +156,12 @@ def _levels(run: Run, window: range, values_of: Callable[[Slots], Array], conver
 
 def _sinr_levels(run: Run, window: range) -> _Levels:
     """The K users' SINR, and then their K targets."""
-    return _levels(run, window, lambda slots: np.hstack([slots["sinr"], slots.target]), decibels)
+    return _levels(
+        run,
+        window,
+        lambda slots: np.where(np.tile(slots.active, 2), np.hstack([slots["sinr"], slots.target]), np.nan),
+        decibels,
+    )
 
 
 def _draw_sinr(ax: "Axes", run: Run, levels: _Levels, k: int, line: dict[str, Any]) -> None:
@@ -141,8 +174,8 @@ def _draw_sinr(ax: "Axes", run: Run, levels: _Levels, k: int, line: dict[str, An
         ax.axhline(float(np.nanmax(target)), gapcolor="white", zorder=3, **_TARGET)
 
 
-def _keys(levels: _Levels) -> list[Any]:
-    keys = [style.key("Target", **_TARGET)]
+def _keys(levels: _Levels, has_target: bool = True) -> list[Any]:
+    keys = [style.key("Target", **_TARGET)] * (has_target and not np.isnan(np.split(levels.mean, 2, axis=1)[1]).all())
     if levels.is_thinned:
         keys += [style.key("Mean", color="0.2", linewidth=0.6), style.key("Range", color="0.75", linewidth=4)]
     return keys
@@ -179,16 +212,19 @@ def _causes(run: Run) -> int:
 
 def _draw_outcomes(ax: "Axes", run: Run, window: range) -> None:
     edges: Indices = bucket_edges(window, _STRIP_SPANS)
-    failed, sic_failed, sent = reduced(
-        run, edges, lambda slots: [slots.failed, slots["outcome"] == Outcome.SIC_FAILED, slots.sent], *[np.add] * 3
+    failed, sic_failed, sent, active = reduced(
+        run,
+        edges,
+        lambda slots: [slots.failed, slots["outcome"] == Outcome.SIC_FAILED, slots.sent, slots.active],
+        *[np.add] * 4,
     )
     applied = sum(np.histogram(at / run.slot_s, edges - 0.5)[0] for at in run.event_blocks("applied_at"))
     causes = {"outage": failed}
     if _causes(run) == 2:
         causes = {"SIC failure": sic_failed, "decoding failure": failed - sic_failed}
-    with_data, spans = np.maximum(sent, 1), np.diff(edges)
+    with_data, spans = np.maximum(active, 1), np.diff(edges)
     rows = {
-        f"{name}: {cause}": counts[:, k] / with_data
+        f"{name}: {cause}": counts[:, k] / with_data[:, k]
         for k, name in enumerate(style.short_names(run.users))
         for cause, counts in causes.items()
     }

@@ -1,0 +1,87 @@
+"""The tail of the packets' latency."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from starnet.analysis.packets import latencies, packet_counts
+from starnet.analysis.plots import style
+from starnet.analysis.plots.choosing import Lines
+from starnet.analysis.plots.distributions import files_of
+from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.plots.plot_data import add_note, note_points
+from starnet.analysis.quantiles import quantiles
+from starnet.analysis.source import Source, Unavailable, open_run
+from starnet.base.types import Reals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LATENCY, _CCDF = "Latency (ms)", "Share of packets later or lost"
+_LEVEL_OFF = "A lost packet counts as later than any latency, so a curve levels off at its packet loss."
+
+
+def latency(
+    source: Source,
+    ax: "Axes",
+    *,
+    where: Mapping[str, Any] | None = None,
+    trim: bool = False,
+    partial: bool = False,
+    **look: Unpack[Look],
+) -> "Axes":
+    """The CCDF of the packets' latency, for a run or a batch that kept its slots. A lost packet is later than any.
+
+    `where` and `trim` are those of `cdf`. Packets that were still queued at the end are left out.
+    """
+    files, dims = files_of(source, partial)
+    lines, users, curves = Lines(files, [*dims, "user"], where, trim), files["user"].values.tolist(), []
+    for indices, label, line in lines:
+        seeds = tuple(filter(None, files["path"].isel(indices, missing_dims="ignore").values.tolist()))
+        if (curve := _ccdf(seeds, users[indices["user"]], partial)) is not None:
+            curves.append((*curve, line | {"label": label}))
+    if not curves:
+        raise Unavailable("no packet was delivered or lost; give a user traffic, or choose another figure")
+    all_ms = np.concatenate([times for times, _, _, _ in curves])
+    shortest_ms, longest_ms = (all_ms.min() / 1.1, 1.1 * all_ms.max()) if len(all_ms) else (0.0, 1.0)
+    is_log = look.get("xscale", "log" if longest_ms > 50 * shortest_ms > 0 else "linear") == "log"
+    shortest_ms *= is_log
+    for number, (times, shares, loss, line) in enumerate(curves):
+        times, shares = np.r_[shortest_ms, times, [longest_ms] * (loss > 0)], np.r_[1, shares, [loss] * (loss > 0)]
+        ax.plot(times, shares, drawstyle="steps-post", markevery=(0.2 * (number + 0.5) / len(curves), 0.2), **line)
+        note_points(ax, {_LATENCY: times, _CCDF: shares})
+    add_note(ax, _LEVEL_OFF * any(loss > 0 for _, _, loss, _ in curves))
+    ax.set(
+        xlabel=_LATENCY,
+        ylabel=_CCDF,
+        xscale="log" if is_log else "linear",
+        yscale="log",
+        xlim=(shortest_ms, longest_ms),
+    )
+    ax.set_ylim(min(ax.get_ylim()[0], 0.1), 1.3)
+    style.grid(ax)
+    return finish(ax, look, lines.keys(), lines.count > 1, lines.short_legend())
+
+
+def _ccdf(paths: tuple[Source, ...], user: str, partial: bool) -> tuple[Reals, Reals, float] | None:
+    """Latencies in ms, the share of a user's packets that are later or lost, and the share that are lost."""
+    counts, places = np.zeros(2), {}
+    for path in paths:
+        with open_run(path, partial) as run:
+            if user in run.users:
+                places[path] = run.users.index(user)
+                counts += packet_counts(run)[:, places[path]]
+
+    def read() -> Iterator[Reals]:
+        for path, k in places.items():
+            with open_run(path, partial) as run:
+                yield from (block[:, [k]] for block in latencies(run))
+
+    (delivered, lost), packets = counts, counts.sum()
+    if not delivered:
+        return (np.empty(0), np.empty(0), 1.0) if lost else None
+    later = np.unique(np.r_[np.geomspace(1, delivered, 300), np.linspace(0, delivered, 100)].round())[::-1]
+    later = later[(later < delivered) & (later + lost > 0)] if delivered > 1 else np.zeros(1)
+    (times,) = quantiles(read, 1 - later / max(delivered - 1, 1))
+    return 1e3 * times, np.maximum(later + lost, 0.5) / packets, float(lost / packets)

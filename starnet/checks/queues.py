@@ -1,0 +1,69 @@
+"""The warning that a queue only grows."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from starnet.base.outcome import Fate
+from starnet.base.types import Array
+from starnet.base.warnings import ModelWarning
+from starnet.mac import PeriodicTraffic, Poisson
+from starnet.scenario import Scenario
+from starnet.scenario.overhead import lost_share
+
+_FEW_PACKETS = 10
+_REMEDY = "so its latency grows with the run's length; lower the load, raise the rate, or give the traffic a deadline_s"
+
+
+def offered_loads(scenario: Scenario) -> dict[str, float]:
+    """For each user whose traffic states it, the rate in bit/s/Hz that would just carry it."""
+    steady = {user.name: user.traffic for user in scenario.users if isinstance(user.traffic, Poisson | PeriodicTraffic)}
+    return {
+        name: one.packet_bits * one.rate_hz * scenario.slot_s / scenario.slot_bits() for name, one in steady.items()
+    }
+
+
+def overloads(scenario: Scenario) -> Iterator[ModelWarning]:
+    """Traffic that would not fit even if every block were decoded."""
+    loads, airtime = offered_loads(scenario), 1 - (lost_share(scenario) or 0)
+    if not loads:
+        return
+    highest = scenario.formats().rates.max(axis=1) if scenario.link_adaptation else scenario.carried()
+    for user, rate in zip(scenario.users, highest * airtime, strict=True):
+        if loads.get(user.name, 0) > rate * (1 + 1e-9) and user.traffic.deadline_s is None:
+            yield ModelWarning(
+                "queue",
+                f"user {user.name!r} is offered {loads[user.name]:.3g} bit/s/Hz, and can be sent at most "
+                f"{rate:.3g}, {_REMEDY}",
+            )
+
+
+class Backlog:
+    """Counts the packets that overflow, or that are left at the end after more than HARQ's time."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, harq = scenario, scenario.harq
+        under_way = 1 + (harq.transmissions * harq.round_trip(scenario.slot_s) if harq else 1)
+        self._overdue_s = (scenario.slots - under_way) * scenario.slot_s
+        self._arrived, self._left = np.zeros((2, len(scenario.users)))
+
+    def see_slots(self, slots: dict[str, Array]) -> None:
+        """Take in the next slots of a run."""
+        if "packets/fate" in slots:
+            fate, user, users = slots["packets/fate"], slots["packets/user_index"], len(self._arrived)
+            is_left = (fate == Fate.OVERFLOWED) | (
+                (fate == Fate.QUEUED) & (slots["packets/arrived_at"] < self._overdue_s)
+            )
+            self._arrived += np.bincount(user, minlength=users)
+            self._left += np.bincount(user, is_left, users)
+
+    def model_warnings(self) -> Iterator[ModelWarning]:
+        for user, arrived, left in zip(self._scenario.users, self._arrived, self._left, strict=True):
+            # Even a queue at the edge of stability holds only about the root of its arrivals.
+            if left > max(_FEW_PACKETS, 2 * math.sqrt(arrived)) and user.traffic.deadline_s is None:
+                yield ModelWarning(
+                    "queue",
+                    f"{left:,.0f} of the {arrived:,.0f} packets of user {user.name!r} overflowed or were still "
+                    f"waiting at the end, {_REMEDY}",
+                )

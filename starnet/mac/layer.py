@@ -1,0 +1,146 @@
+"""The MAC layer of one run."""
+
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from starnet.base.adapter import adapted
+from starnet.base.callbacks import calling_back
+from starnet.base.outcome import Fate, Outcome
+from starnet.base.streams import Streams
+from starnet.base.types import Array
+from starnet.base.units import SLOT_TOLERANCE
+from starnet.mac.arrivals import Arrivals
+from starnet.mac.harq import Harq, Processes
+from starnet.mac.link_adaptation import Feedback, FixedMcs, LinkAdaptation, Olla
+from starnet.mac.queues import Finished, Queues
+from starnet.mac.reports import Reports, report_timing
+from starnet.mac.slots import (
+    FIXED_MCS,
+    GIVEN_RATE,
+    OUTER_LOOP,
+    PLUG_IN,
+    Offered,
+    Sent,
+    Settings,
+    Slot,
+    State,
+    run_slots,
+)
+from starnet.mac.traffic import Traffic
+from starnet.receivers.formats import DECODED, MEASURED, NORMAL, Formats
+
+Decoder = Callable[[Slot, Sent], None]
+"""Where the receiver decodes for itself: writes the slot's outcome of each user who was sent a block."""
+
+
+class Mac:
+    """Takes a run's slots in their order, each of them once. In drops, each slot starts afresh.
+
+    `slot_bits` is what 1 bit/s/Hz carries in a slot, and `link` is the noise power and the residual of SIC.
+    """
+
+    def __init__(
+        self,
+        formats: Formats,
+        rule: LinkAdaptation | None,
+        harq: Harq | None,
+        traffic: Mapping[str, Traffic],
+        streams: Streams,
+        slot_s: float,
+        slot_bits: float,
+        link: tuple[float, float],
+        is_drops: bool,
+    ) -> None:
+        users, processes = len(traffic), Processes.empty(harq, slot_s, len(traffic))
+        period, delay = report_timing(rule, slot_s) if rule and not is_drops else (0, 0)
+        round_trip = processes.round_trip if harq else max(delay, 1)
+        self.formats, self.slot_bits, self.combining = formats, slot_bits, processes.combining
+        self.arrivals, self._rule, self._is_drops = Arrivals(traffic, streams, slot_s), rule, is_drops
+        reports = Reports.empty(period, delay, round_trip, users)
+        self._state = State(processes, Queues.empty(list(traffic.values())), reports, np.zeros((users, users)))
+        self._memory: dict[str, Any] = {}
+        heard = np.empty((users, users)), np.empty((users, users), np.int8), np.empty(users, np.int64), np.empty(users)
+        self._feedback = Feedback(*heard, formats.thresholds, formats.rates, round_trip)
+        kind = {type(None): GIVEN_RATE, FixedMcs: FIXED_MCS, Olla: OUTER_LOOP}.get(type(rule), PLUG_IN)
+        outer_loop = rule.loop(round_trip) if type(rule) is Olla else (0.0, 0.0, 0.0)
+        self._settings = Settings(
+            slot_s, float(slot_bits), float(link[0]), float(link[1]), kind, outer_loop, (0, 0), (0, 0)
+        )
+
+    def spare(self) -> "Mac":
+        """One that goes on as this one would for a slot, and leaves it as it is."""
+        spare = copy.copy(self)
+        spare._state, spare._memory = copy.deepcopy((self._state, self._memory))
+        return spare
+
+    def run(
+        self, first: int, offered: Offered, rng: np.random.Generator, decoder: Decoder
+    ) -> tuple[Sent, dict[str, Array]]:
+        """What became of some slots from `first` on, and the packets that left the queues in them."""
+        (rows, subbands, users, streams), queues, rule = offered.received.shape, self._state.queues, self._rule
+        shape, arrived = (rows, streams), self.arrivals.between(first, first + rows)
+        sent = Sent(
+            np.full(shape, Outcome.NO_DATA_SENT, np.int8),
+            np.full(shape, -1, np.int8),
+            np.zeros(shape, np.int8),
+            *np.zeros((2, *shape)),
+        )
+        finished = Finished.with_room(int((queues.arrived - queues.oldest).sum()) + len(arrived.slot))
+        chosen = np.full(streams, rule.mcs if type(rule) is FixedMcs else 0)
+        now = Slot(
+            np.zeros(1, np.int64),
+            chosen,
+            np.empty(streams, np.int64),
+            np.empty((users, streams), np.int8),
+            np.empty(streams),
+            np.empty(subbands),
+        )
+        count = int(offered.sending.sum()) if self.formats.model in (NORMAL, MEASURED) else 0
+        draws = rng.random((count, users, streams)) if count else np.zeros((1, users, streams))
+
+        def choose() -> float:
+            assert rule is not None
+            chosen[:] = adapted(rule).choose(self._feedback, {} if self._is_drops else self._memory)
+            return 0.0
+
+        def decode() -> float:
+            decoder(now, sent)
+            return 0.0
+
+        settings = self._settings._replace(
+            choose=calling_back(choose) if self._settings.rule == PLUG_IN else (0, 0),
+            decode=calling_back(decode) if self.formats.model == DECODED else (0, 0),
+        )
+        run_slots(
+            first, offered, draws, arrived, settings, self.formats, self._state, self._feedback, now, sent, finished
+        )
+        user, time, bits, ticket, slot, fate = (column[: finished.used[0]] for column in finished[1:])
+        return sent, _packets(user, time, bits, ticket, slot * settings.slot_s, fate)
+
+    def still_queued(self, slots: int) -> dict[str, Array]:
+        """The packets that a run of so many slots leaves behind, with those that arrived during its last."""
+        queues, late = self._state.queues, self.arrivals.between(slots, slots + 1)
+        user = np.repeat(np.arange(len(queues.limit)), queues.arrived - queues.oldest)
+        at = user, np.concatenate(list(map(np.arange, queues.oldest, queues.arrived))) % queues.time.shape[1]
+        in_run = late.time < (slots - SLOT_TOLERANCE) * self._settings.slot_s
+        pairs = zip(
+            (user, queues.time[at], queues.bits[at], queues.ticket[at]),
+            (late.user, late.time, late.bits, late.ticket),
+            strict=True,
+        )
+        users, time, bits, ticket = (np.concatenate([queued, more[in_run]]) for queued, more in pairs)
+        return _packets(users, time, bits, ticket, np.full(len(users), np.nan), np.full(len(users), Fate.QUEUED))
+
+
+def _packets(user: Array, time: Array, bits: Array, ticket: Array, finished_at: Array, fate: Array) -> dict[str, Array]:
+    return {
+        "user_index": user.astype(np.int8),
+        "bits": bits,
+        "arrived_at": time,
+        "finished_at": finished_at,
+        "fate": fate.astype(np.int8),
+        "ticket": ticket,
+    }

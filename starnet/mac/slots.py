@@ -1,0 +1,211 @@
+"""One slot after another: arrivals, feedback, each stream's block, decoding, and what becomes of the packets."""
+
+from typing import NamedTuple
+
+from starnet.base.jit import call, entry_kernel, heed_signals, inner_kernel
+from starnet.base.outcome import Outcome
+from starnet.base.types import Codes, Flags, Indices, Reals
+from starnet.mac.arrivals import Arrived
+from starnet.mac.harq import NONE, Processes, clear_buffers, next_process
+from starnet.mac.link_adaptation import Feedback, outer_loop
+from starnet.mac.queues import Finished, Queues, admit, end_block, fill_block, has_data, release
+from starnet.mac.reports import NO_NEWS, Reports, exchange
+from starnet.receivers.formats import DECODED, Formats, error_rate
+
+_DECODED, _SIC_FAILED, _OWN_FAILED, _NO_DATA = (int(outcome) for outcome in Outcome)
+# How a new block's format is chosen.
+GIVEN_RATE, FIXED_MCS, OUTER_LOOP, PLUG_IN = range(4)
+
+
+class Offered(NamedTuple):
+    """What the physical layer offers in T slots, if every stream is sent."""
+
+    sending: Flags  # (T,) False during pilots and switching
+    power: Reals  # (T, L) watts
+    received: Reals  # (T, S, K, L) watts
+    order: Codes  # (T, K, L)
+    stages: Reals  # (T, K, L) the SINR of each stream that a user decodes, and NaN for the others
+    planned_sinr: Reals  # (T, L)
+    rates: Reals  # (T, L) bit/s/Hz, where there is no link adaptation
+    targets: Reals  # (T, L) 0 for a user who asks for nothing
+
+
+class Settings(NamedTuple):
+    """What stays the same through a run. A callback is its address and its context."""
+
+    slot_s: float
+    slot_bits: float  # that 1 bit/s/Hz carries
+    noise: float
+    residual: float
+    rule: int
+    loop: tuple[float, float, float]  # as `Olla.loop` gives it
+    choose: tuple[int, int]
+    decode: tuple[int, int]
+
+
+class Slot(NamedTuple):
+    """The slot in hand, which callbacks read and write."""
+
+    row: Indices  # (1,)
+    chosen: Indices  # (L,) the MCS for a new block
+    process: Indices  # (L,) whose block is sent, or `NONE`
+    failed: Codes  # (K, L) whether the user lost that block, or `NO_NEWS` if it did not try
+    remaining: Reals  # (L,) the share of each stream's power that one user still hears
+    sinrs: Reals  # (S,) of one stage
+
+
+class Sent(NamedTuple):
+    """What became of T slots, each (T, L)."""
+
+    outcome: Codes
+    mcs: Codes  # −1 for none
+    attempt: Codes  # 0 for none
+    rate: Reals  # bit/s/Hz
+    delivered: Reals  # bits
+
+
+class State(NamedTuple):
+    """All that one slot leaves to the next."""
+
+    harq: Processes
+    queues: Queues
+    reports: Reports
+    offsets_db: Reals  # (K, L)
+
+
+@entry_kernel
+def run_slots(
+    first: int,
+    offered: Offered,
+    draws: Reals,
+    arrived: Arrived,
+    settings: Settings,
+    formats: Formats,
+    state: State,
+    feedback: Feedback,
+    now: Slot,
+    sent: Sent,
+    finished: Finished,
+) -> None:
+    """From the slot `first` on. `draws` (slots with data, K, L) are uniform, and decide which blocks are lost."""
+    (harq, queues, reports, offsets_db), streams, admitted, drawn = state, len(now.process), 0, 0
+    for row in range(len(offered.sending)):
+        slot, now.row[0] = first + row, row
+        while admitted < len(arrived.slot) and arrived.slot[admitted] <= slot:
+            admit(queues, arrived, admitted, finished)
+            admitted += 1
+        if settings.rule >= OUTER_LOOP:
+            exchange(reports, slot, offered.stages[row], offered.power[row], offered.planned_sinr[row], feedback)
+        if settings.rule == OUTER_LOOP:
+            outer_loop(feedback, settings.loop, offsets_db, now.chosen)
+        elif settings.rule == PLUG_IN:
+            _call_back(settings.choose)
+        if offered.sending[row]:
+            for stream in range(streams):
+                _send(slot, stream, offered, settings, formats, harq, queues, now, sent)
+            if formats.model == DECODED:
+                _call_back(settings.decode)
+            for user in range(streams):
+                if formats.model != DECODED and now.process[user] != NONE:
+                    sent.outcome[row, user] = _receive(user, offered, draws[drawn], settings, formats, harq, now)
+            for stream in range(streams):
+                if now.process[stream] != NONE:
+                    _settle(stream, harq, queues, now, reports, slot % len(reports.failed), sent)
+            drawn = min(drawn + 1, len(draws) - 1)
+        for user in range(streams):
+            sent.delivered[row, user] += release(queues, user, slot + 1, settings.slot_s, finished)
+
+
+@inner_kernel
+def _call_back(callback: tuple[int, int]) -> None:
+    call(callback[0], (callback[1],))
+    heed_signals()
+
+
+@inner_kernel
+def _send(
+    slot: int,
+    stream: int,
+    offered: Offered,
+    settings: Settings,
+    formats: Formats,
+    harq: Processes,
+    queues: Queues,
+    now: Slot,
+    sent: Sent,
+) -> None:
+    """Choose a stream's block: one to send again, or else a new one, or none."""
+    row, process = now.row[0], next_process(harq, queues, stream, slot)
+    at, now.process[stream] = (stream, process), NONE
+    for user in range(len(now.failed)):
+        now.failed[user, stream] = NO_NEWS
+    if process == NONE or not (harq.attempts[at] or has_data(queues, stream)):
+        return
+    if offered.power[row, stream] == 0:  # Its data waits. It is in outage, unless it asks for nothing.
+        idle = _DECODED if queues.fills_blocks[stream] else _NO_DATA
+        sent.outcome[row, stream] = _OWN_FAILED if offered.targets[row, stream] > 0 else idle
+        return
+    if harq.attempts[at] == 0:
+        harq.mcs[at] = 0 if settings.rule == GIVEN_RATE else now.chosen[stream]
+        harq.rate[at] = (
+            offered.rates[row, stream] if settings.rule == GIVEN_RATE else formats.rates[stream, harq.mcs[at]]
+        )
+        harq.first_packet[at], harq.packets_stop[at], harq.filler_bits[at] = fill_block(
+            queues, stream, harq.rate[at] * settings.slot_bits
+        )
+        clear_buffers(harq, stream, process)
+    harq.attempts[at], harq.due[at], now.process[stream] = harq.attempts[at] + 1, slot + harq.round_trip, process
+    sent.mcs[row, stream] = -1 if settings.rule == GIVEN_RATE else harq.mcs[at]
+    sent.attempt[row, stream], sent.rate[row, stream] = harq.attempts[at], harq.rate[at]
+
+
+@inner_kernel
+def _receive(
+    user: int, offered: Offered, draws: Reals, settings: Settings, formats: Formats, harq: Processes, now: Slot
+) -> int:
+    """A user's outcome after SIC. A block that it fails to decode stays as interference."""
+    received, order, streams, outcome = (
+        offered.received[now.row[0]],
+        offered.order[now.row[0], user],
+        len(now.process),
+        _DECODED,
+    )
+    for stream in range(streams):
+        now.remaining[stream] = now.process[stream] != NONE
+    for place in range(order[user] + 1):
+        for stream in range(streams):
+            process = now.process[stream]
+            if process == NONE or order[stream] != place or (place == order[user] and stream != user):
+                continue
+            at = stream, process, user
+            if not harq.is_decoded[at]:
+                for s in range(len(received)):
+                    disturbance = settings.noise
+                    for other in range(streams):
+                        disturbance += received[s, user, other] * now.remaining[other] if other != stream else 0.0
+                    now.sinrs[s] = received[s, user, stream] / disturbance
+                block, attempt = (
+                    (stream, harq.mcs[stream, process], harq.rate[stream, process]),
+                    harq.attempts[stream, process],
+                )
+                chance = error_rate(formats, block, now.sinrs, harq.combining, attempt, harq.soft, at)
+                harq.is_decoded[at] = draws[user, stream] >= chance
+            now.failed[user, stream] = not harq.is_decoded[at]
+            if harq.is_decoded[at]:
+                now.remaining[stream] = settings.residual
+            elif outcome == _DECODED:
+                outcome = _OWN_FAILED if stream == user else _SIC_FAILED
+    return outcome
+
+
+@inner_kernel
+def _settle(stream: int, harq: Processes, queues: Queues, now: Slot, reports: Reports, news: int, sent: Sent) -> None:
+    """Report a first attempt at the ring's place `news`, and end a block that is decoded or has no attempt left."""
+    row, at = now.row[0], (stream, now.process[stream])
+    has_failed = sent.outcome[row, stream] != _DECODED
+    for user in range(len(now.failed) if harq.attempts[at] == 1 else 0):
+        reports.failed[news, user, stream] = has_failed if user == stream else now.failed[user, stream]
+        reports.mcs[news, stream] = harq.mcs[at]
+    if not has_failed or harq.attempts[at] == harq.transmissions:
+        end_block(queues, stream, harq.first_packet[at], harq.packets_stop[at], has_failed)
+        sent.delivered[row, stream], harq.attempts[at] = 0.0 if has_failed else harq.filler_bits[at], 0
