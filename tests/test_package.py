@@ -62,7 +62,7 @@ def test_only_the_solver_table_compares_an_access_objective_or_surface_model_by_
     families = (starnet.access.Access, starnet.objectives.Objective, starnet.surface.SurfaceModel)
     parts = [part for family in families for part in descendants(family) if part.is_built_in()]
     kinds, classes = {part.kind for part in parts}, {part.__name__ for part in parts}
-    assert len(kinds) == 12
+    assert len(kinds) == 16
     comparing = set()
     for path in (ROOT / "starnet").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):

@@ -111,3 +111,28 @@ def test_the_doorway_walk_changes_side_and_is_blocked(run):
     log = run(starnet.load_scenario(SCENARIOS / "doorway.toml"))
     assert np.flatnonzero(np.diff(log["side"][:, 0])).tolist() == [3000]
     assert set(log["link"]) == {0, 2} and 5.45 in log["started_at"].round(6)
+
+
+@pytest.mark.slow
+def test_the_efficiency_has_a_peak(tmp_path):
+    changes = {
+        "drops": 4,
+        "sweep.seeds": 1,
+        "sweep.surface.elements": [8, 48, 192],
+        "sweep.consumption.element_w": [0.02],
+    }
+    assert summary_of("efficiency.toml", tmp_path, changes)["energy_efficiency"].values.argmax() == 1
+
+
+@pytest.mark.slow
+def test_optimal_shares_close_most_of_omas_gap_to_noma(tmp_path):
+    changes = {"drops": 10, "sweep.seeds": 1, "sweep.surface.elements": [20]}
+    equal, optimal, noma = db(summary_of("oma_shares.toml", tmp_path, changes)["data_power"].values.ravel())
+    assert equal - noma > 8 and 0 < optimal - noma < 1.5
+
+
+@pytest.mark.slow
+def test_rsma_leads_while_the_csi_is_fresh(tmp_path):
+    changes = {"duration_s": 0.3, "sweep.seeds": 1, "sweep.users.*.mobility.speed_mps": [0.1]}
+    rsma, noma, sdma = summary_of("rate_splitting.toml", tmp_path, changes)["sum_goodput"].values.ravel()
+    assert rsma > noma > sdma

@@ -1,8 +1,9 @@
 """The built-in access schemes."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
-from starnet.access.interface import Access
+from starnet.access.interface import DIVIDED, WHOLE, Access
 from starnet.base.types import Reals
 
 
@@ -17,7 +18,7 @@ class Noma(Access):
 
 
 class Oma(Access):
-    """Each user has an equal part of the band to itself."""
+    """Each user has a part of the band to itself."""
 
     kind = "oma"
 
@@ -29,3 +30,17 @@ class Sdma(Access):
     """Beams alone keep the streams apart, and each user treats the others' as noise."""
 
     kind = "sdma"
+
+
+class Rsma(Access):
+    """One-layer rate splitting: each user first removes a common stream, which carries a part of every message."""
+
+    kind = "rsma"
+    _common: ClassVar[int] = DIVIDED
+
+
+class Multicast(Access):
+    """One stream, which every user wants. All of its rate counts for each."""
+
+    kind = "multicast"
+    _common: ClassVar[int] = WHOLE

@@ -45,7 +45,7 @@ def fill_sinr(
     power: Reals,
     order: Codes,
     audible: Flags,
-    noise: float,
+    noise: Reals,
     residual: float,
     received: Reals,
     heard: Complexes,
@@ -55,7 +55,7 @@ def fill_sinr(
     """Write `heard` (T, S, K, L), each user's own `sinr` (T, K), and `sic_sinr` (T, K, L) for the streams it removes.
 
     A stream with no `power` (T, L) needs no removing. Over S subbands, an SINR is one that carries their mean rate.
-    `received` (S, K, L) is room to work in.
+    `noise` (T, L), or one row for all, is that in each stream's band. `received` (S, K, L) is room to work in.
     """
     slots, subbands, users, streams = heard.shape
     for t in range(slots):
@@ -67,7 +67,7 @@ def fill_sinr(
                 if stream == k or (order[t, k, stream] < order[t, k, k] and power[t, stream] > 0):
                     for s in range(subbands):
                         stage = received[s, k, stream] / disturbance(
-                            received[s, k], order[t, k], stream, noise, residual
+                            received[s, k], order[t, k], stream, noise[t % len(noise), stream], residual
                         )
                         nats += math.log1p(stage) if subbands > 1 else 0.0
                     stage = math.expm1(nats / subbands) if subbands > 1 else stage

@@ -3,6 +3,7 @@
 Each depends on the result, so that a label stays short where its obvious reading is true.
 """
 
+import re
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -34,6 +35,16 @@ _IDLE = "Slots of pilots, switching or empty queues count as 0 W in mean_power, 
 _PILOTS = "The energy per bit leaves out the pilots."
 _ATTEMPTS = "Outage counts each failed attempt, also of a block that HARQ then delivered."
 _DELIVERED = "Latency leaves out the packets that were lost, so read it beside the packet loss."
+_SECRECY = (
+    "The secrecy rate assumes the right rate in every slot. An optimiser that maximises it is given the "
+    "eavesdroppers' CSI."
+)
+_NO_CIRCUITS = "Without [consumption], only radiated power counts as consumed."
+_MULTICAST = "Under multicast, the one message counts once for each user."
+_MARKS = {
+    "has_consumption": r'\b(static|antenna|element)_w"? = (?!0(\.0)?$)|\bamplifier_efficiency"? = (?!1(\.0)?$)',
+    "has_multicast": r'\baccess"? = [^=]*"multicast"',
+}
 _RATIOS = "The mean of each estimate's NMSE is ruled by the weakest channels. nmse is total error over total energy."
 
 
@@ -50,6 +61,14 @@ def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
     if differ(summary, "ergodic_rate", "sic_gated_rate"):
         found["sic_gated_rate"] = found.get("sic_gated_rate", Caveat())._replace(note=_SIC)
         found["mean_sinr"] = found["sinr_by_age"] = Caveat("assuming SIC succeeds")
+    if differ(summary, "secrecy_rate", "ergodic_rate"):
+        found |= dict.fromkeys(("secrecy_rate", "sum_secrecy_rate"), Caveat(note=_SECRECY))
+    else:
+        found |= dict.fromkeys(("secrecy_rate", "sum_secrecy_rate"), Caveat("with nothing overheard"))
+    if not has_consumption(summary):
+        found |= dict.fromkeys(("consumed_power", "energy_efficiency"), Caveat("with no circuits", _NO_CIRCUITS))
+    if summary.attrs.get("has_multicast"):
+        found["sum_goodput"] = Caveat(note=_MULTICAST)
     if differ(summary, "outage", "first_bler"):
         found["outage"] = Caveat("of all attempts", _ATTEMPTS)
     if "packet_loss" in summary and (_means(summary["packet_loss"]) > 0).any():
@@ -63,6 +82,16 @@ def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
         found |= dict.fromkeys(("own_failure_rate", "outage_by_age"), scaling)
         found["outage"] = scaling._replace(is_joint=is_joint)
     return {metric: caveat for metric, caveat in found.items() if metric in summary}
+
+
+def marks_of(scenario: str) -> dict[str, int]:
+    """The attributes by which a summary knows what its metrics cannot tell, from a scenario or a sweep as TOML."""
+    return {name: 1 for name, pattern in _MARKS.items() if re.search(pattern, scenario, re.MULTILINE | re.IGNORECASE)}
+
+
+def has_consumption(summary: "xarray.Dataset") -> bool:
+    """Whether the scenario, or a sweep, says what the circuits consume."""
+    return bool(summary.attrs.get("has_consumption"))
 
 
 def differ(summary: "xarray.Dataset", first: str, second: str) -> bool:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from starnet.analysis.energy import has_pilot_energy
 from starnet.analysis.metrics import METRICS, is_jointly_scaled
 
 if TYPE_CHECKING:
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
 def with_derived(found: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     """The stored metrics of one run whose slots are not here."""
     known = {name: values for name, values in found.items() if values is not None}
+    if not has_pilot_energy(scenario):  # Those releases had no [consumption].
+        bits = np.nansum(found["goodput"]) * scenario["radio"]["bandwidth_hz"]
+        found = found | {"consumed_power": found["mean_power"], "consumed_power_std": found["mean_power_std"]}
+        found["energy_efficiency"] = bits / found["mean_power"] if found["mean_power"] else np.nan
     return found | _derived(known) | {"jointly_scaled": is_jointly_scaled(scenario, found["peak_power"])}
 
 
@@ -32,9 +37,12 @@ def _derived(known: Mapping[str, Any]) -> dict[str, Any]:
         found = {
             "data_power": known["mean_power"] / (1 - np.nan_to_num(known.get("overhead", 0.0))),
             "sum_goodput": np.where(np.isnan(known["mean_power"]), np.nan, np.nansum(goodput, axis=-1)),
+            "secrecy_rate": known.get("ergodic_rate", unknown),  # Those releases had no eavesdroppers.
+            "sum_secrecy_rate": known.get("sum_rate", np.nan * known["mean_power"]),
             "sic_gated_rate": np.where(has_no_sic, known.get("ergodic_rate", unknown), np.nan),
         }
     if "drop_count" in known:
+        found["secrecy_rate_std"], found["sum_secrecy_rate_std"] = known["ergodic_rate_std"], known["sum_rate_std"]
         found["data_power_std"] = known["mean_power_std"]
         found["sic_gated_rate_std"] = np.where(has_no_sic, known["ergodic_rate_std"], np.nan)
     return found

@@ -49,6 +49,8 @@ def unit_of(metric: str, difference: bool = False) -> Unit:
         return Unit("dB", decibels)
     if metric in (*PROBABILITIES, "overhead") and metric != "bit_error_rate":
         return Unit("%", lambda share: 100 * share)
+    if units == "bit/J":
+        return Unit("Mbit/J", lambda value: 1e-6 * value)
     if units == "J/bit" or (units == "s" and metric != "duration"):
         symbol, factor = ("nJ/bit", 1e9) if units == "J/bit" else ("ms", 1e3)
         return Unit(symbol, lambda value: factor * value)

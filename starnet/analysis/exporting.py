@@ -37,6 +37,7 @@ _SINCE_0_3 = (
     "squared_error",
     "channel_energy",
     "jointly_scaled",
+    *("secrecy_rate", "sum_secrecy_rate", "consumed_power", "energy_efficiency", "pilot_energy"),
     *("attempts", "first_", "packet_", "mean_latency", "latency_percentile"),
 )
 _OF_TIME = ("time", "event", "reconfiguration", "requested_at", "applied_at", "reason")

@@ -63,6 +63,9 @@ def over_drops(name: str, runs: Mapping[str, Reals], same_channels: Flags) -> Es
     if name == "energy_per_bit":
         energy = counts * runs["mean_power"]
         return np.nansum(energy, axis=0) / np.nansum(energy / values, axis=0), unknown, unknown
+    if name == "energy_efficiency":
+        energy = counts * runs["consumed_power"]
+        return np.nansum(energy * values, axis=0) / np.nansum(energy, axis=0), unknown, unknown
     return None
 
 

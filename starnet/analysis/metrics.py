@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from starnet.analysis.energy import consumed_power, pilot_power
 from starnet.analysis.packets import packet_metrics
 from starnet.analysis.pooling import nmse_of
 from starnet.analysis.quantiles import quantiles
@@ -70,6 +71,10 @@ METRICS = {
     "packet_loss": Variable(_USER, "f8", "1", "packet loss"),
     "mean_latency": Variable(_USER, "f8", "s", "mean latency"),
     "latency_percentile": Variable(("user", "percentile"), "f8", "s", "latency percentile"),
+    "secrecy_rate": Variable(_USER, "f8", _RATE, "secrecy rate"),
+    "sum_secrecy_rate": Variable((), "f8", _RATE, "sum secrecy rate"),
+    "consumed_power": Variable((), "f8", "W", "consumed power"),
+    "energy_efficiency": Variable((), "f8", "bit/J", "energy efficiency"),
 }
 # Shares of trials that failed. Where none did, the true value is only known to be small.
 FAILURE_RATES = (
@@ -86,6 +91,7 @@ DROP_MEANS = (
     *("mean_power", "sum_rate", "goodput", "ergodic_rate"),
     *("bit_error_rate", "mean_sinr", "mean_snr", "estimation_error"),
     *("data_power", "sum_goodput", "sic_gated_rate", "nmse"),
+    *("secrecy_rate", "sum_secrecy_rate", "consumed_power"),
 )
 SPREADS = {
     f"{name}_std": METRICS[name]._replace(long_name=f"{METRICS[name].long_name}, standard deviation over drops")
@@ -135,7 +141,11 @@ def run_metrics(run: Run) -> dict[str, Any]:
 
         found = {name: mean.mean for name, mean in means.items()}
         data_slots, bits = means["data_slots"].total, means["bits"].total if "bits" in means else np.full(users, np.nan)
+        pilots_w = 0.0 if run.is_drops else pilot_power(run, found["data_slots"], 1 - found["overhead"])
+        consumed = consumed_power(run.scenario, found["mean_power"] + pilots_w)
         found |= {
+            "consumed_power": consumed,
+            "energy_efficiency": found["sum_goodput"] * run.scenario["radio"]["bandwidth_hz"] / consumed,
             "user": run.users,
             "peak_power": peak,
             "jointly_scaled": is_jointly_scaled(run.scenario, peak),
@@ -169,7 +179,9 @@ def run_metrics(run: Run) -> dict[str, Any]:
 def is_jointly_scaled(scenario: dict[str, Any], peak_power: float) -> float:
     """1 if one factor scaled the least powers of several users to the AP's fixed power or to its cap, or else 0."""
     ap, users = scenario["ap"], scenario["users"]
-    if sum(user["rate_bps_hz"] > 0 for user in users) < 2 or scenario["traits"].sets_rates:
+    if sum(user["rate_bps_hz"] > 0 and not user.get("eavesdropper") for user in users) < 2:
+        return 0.0
+    if scenario["traits"].sets_rates or scenario["traits"].is_multicast:
         return 0.0
     if "power_dbm" in ap:
         return float("power_share" not in users[0])
@@ -191,7 +203,14 @@ def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     yield "ergodic_rate", slots.rate
     yield "sic_gated_rate", slots.sic_gated_rate
     yield "sum_rate", slots.sum_rate
-    yield "sic_slots", np.any(~np.isnan(slots["sic_sinr"]), axis=2) & slots.active
+    yield "secrecy_rate", slots.secrecy_rate
+    yield "sum_secrecy_rate", np.einsum("tk->t", slots.secrecy_rate)
+    if slots.run.is_drops:  # For its spread.
+        yield "consumed_power", consumed_power(slots.run.scenario, slots["ap_power"])
+    removes = np.any(~np.isnan(slots["sic_sinr"]), axis=2)
+    if "common_sinr" in slots.run.slots:
+        removes = removes | (~np.isnan(slots["common_sinr"]) & slots.run.scenario["traits"].has_sic)
+    yield "sic_slots", removes & slots.active
     if "sent_rate" in slots.run.slots and "floor_scale" in slots.run.events:
         floors = slots.run.slots["rate"][()] * (1 - _ROUNDING)
         yield "floor_miss_rate", (slots.while_active(slots.sent_rate) < floors).any(axis=1)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from starnet.analysis.caveats import caveats, differ
+from starnet.analysis.caveats import caveats, differ, has_consumption
 from starnet.analysis.display import caption, qualified
 from starnet.analysis.plots.figures import figure
 from starnet.analysis.plots.sweeps import by_preference
@@ -88,13 +88,16 @@ def _run_figures(scenario: dict[str, Any]) -> Iterator[_Request]:
     yield "Outage in each place. A circle marks each user's first position", {"kind": "map"}
     yield "The distribution of SINR", {"kind": "distribution"}
     if "power_dbm" in scenario["ap"]:
-        yield "The distribution of the rate that each user's channel could carry", {"kind": "cdf", "metric": "rate"}
+        yield (
+            "The distribution of the rate that each user's channel could carry",
+            {"kind": "cdf", "metric": "rate", "trim": True},
+        )
         if scenario["traits"].sets_rates:
-            yield "The distribution of the rate that was delivered", {"kind": "cdf", "metric": "goodput"}
+            yield "The distribution of the rate that was delivered", {"kind": "cdf", "metric": "goodput", "trim": True}
     elif "drops" in scenario:
         yield "The distribution of transmit power", {"kind": "cdf", "metric": "power"}
     yield "The MCS of each new block", {"kind": "mcs"}
-    yield "The tail of the packets' latency", {"kind": "latency"}
+    yield "The tail of the packets' latency", {"kind": "latency", "trim": True}
     yield "CSI ageing: SINR against the time since the channels were measured", {"kind": "age"}
     yield f"The surface's coefficients {when}", {"kind": "surface"}
     yield f"The field on both sides of the surface {when}", {"kind": "field"}
@@ -110,6 +113,8 @@ def _batch_figures(summary: "xarray.Dataset", scenario: dict[str, Any]) -> Itera
     metrics += ["ergodic_rate"] * has_fixed_power + ["sic_gated_rate"] * differ(
         summary, "sic_gated_rate", "ergodic_rate"
     )
+    metrics += ["sum_secrecy_rate"] * differ(summary, "sum_secrecy_rate", "sum_rate")
+    metrics += ["energy_efficiency"] * has_consumption(summary)
     for key in [key for key in keys if summary.sizes[key] > 1 and summary[key].dtype.kind in "if"] or by_size[:1]:
         for metric in (*metrics, "bit_error_rate", "mean_latency", "packet_loss"):
             title = f"{qualified(caption(metric), found.get(metric)).partition(' (')[0]} · {key_label(key)}"

@@ -18,6 +18,7 @@ def described(scenario: dict[str, Any]) -> dict[str, str]:
         "Run": [extent, f"seed {scenario['seed']}"],
         "Link": [
             f"downlink {value_label('radio.access', radio['access'])} at {with_unit(radio['carrier_hz'], 'Hz')}",
+            *_shares(radio.get("oma_shares", "equal") if scenario["traits"].band_share < 1 else "equal"),
             f"noise of {with_unit(radio['noise_dbm'], 'dBm')}",
             f"{scenario['channel']['kind'].replace('rician', 'Rician')} channel",
             f"receiver: {_name('receiver', scenario)}",
@@ -42,6 +43,12 @@ def varied(axes: dict[str, list[Any]], seeds: int) -> str:
     return ". ".join([*listed, _counted(seeds, "seed")])
 
 
+def _shares(shares: Any) -> list[str]:
+    if shares == "equal":
+        return []
+    return ["optimal shares" if shares == "optimal" else f"shares of {' : '.join(f'{share:g}' for share in shares)}"]
+
+
 def _access_point(scenario: dict[str, Any]) -> list[str]:
     ap, objective = scenario["ap"], scenario.get("objective", {}).get("kind", "least-power")
     facts = [_counted(ap.get("antennas", 1), "antenna")]
@@ -54,7 +61,7 @@ def _access_point(scenario: dict[str, Any]) -> list[str]:
     else:
         facts.append(uncapitalised(value_label("objective.kind", objective)))
     beamformer = scenario.get("beamformer", {}).get("kind", "optimal")
-    facts += [f"beamformer: {beamformer}"] * (beamformer != "optimal")
+    facts += [f"beamformer: {uncapitalised(value_label('beamformer.kind', beamformer))}"] * (beamformer != "optimal")
     facts += [f"a margin of {with_unit(ap['margin_db'], 'dB')}"] if ap["margin_db"] else []
     return facts + ([f"at most {with_unit(ap['max_power_dbm'], 'dBm')}"] if "max_power_dbm" in ap else [])
 
@@ -114,6 +121,8 @@ def _pilots(table: dict[str, Any]) -> str:
 
 def _user(user: dict[str, Any]) -> str:
     mobility = user["mobility"]["kind"] + " aboard" * user.get("aboard", False)
+    if user.get("eavesdropper"):
+        return f"{user['name']} (eavesdropper, {mobility})"
     traffic = user.get("traffic", {}).get("kind", "full-buffer")
     mobility += f", {traffic} traffic" * (traffic != "full-buffer")
     return f"{user['name']} ({user['rate_bps_hz']:g} bit/s/Hz, {mobility})"

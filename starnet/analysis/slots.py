@@ -66,11 +66,29 @@ class Slots:
 
     @cached_property
     def rate(self) -> Reals:
-        """(T, K) the bit/s/Hz that each message could carry to its own user and to all who must remove it."""
+        """(T, K) the bit/s/Hz that each message could carry to its own user and to all who must remove it.
+
+        It includes the user's part of what a common stream could carry to all who decode that.
+        """
         least = self["sinr"].copy()
         for k in range(least.shape[1]):
             np.fmin(least, self["sic_sinr"][:, k], out=least)
-        return np.log1p(least) * (self.airtime[:, None] * (self.run.share / np.log(2)))
+        nats = np.log1p(least) * (not self.run.scenario["traits"].is_multicast)
+        if "common_sinr" in self.run.slots:
+            nats += self["common_part"] * np.nan_to_num(np.log1p(np.fmin.reduce(self["common_sinr"], axis=1)))[:, None]
+        return nats * (self.airtime[:, None] * (self.share / np.log(2)))
+
+    @property
+    def share(self) -> Reals | float:
+        """Of the band, that each user has."""
+        return self["band_share"] if "band_share" in self.run.slots else self.run.share
+
+    @cached_property
+    def secrecy_rate(self) -> Reals:
+        """(T, K) `rate` less the highest at any eavesdropper, or 0."""
+        if "eavesdropper_rate" not in self.run.slots:
+            return self.rate
+        return np.maximum(self.rate - self["eavesdropper_rate"] * self.airtime[:, None], 0)
 
     @cached_property
     def sum_rate(self) -> Reals:
@@ -97,16 +115,17 @@ class Slots:
     @property
     def target(self) -> Reals:
         """(T, K) the SINR that each message was planned for."""
-        if self.run.plans_rates and "link_adaptation" in self.run.scenario:
+        is_split = "common_sinr" in self.run.slots and not self.run.scenario["traits"].is_multicast
+        if is_split or (self.run.plans_rates and "link_adaptation" in self.run.scenario):
             return np.full(self["outcome"].shape, np.nan)
-        if self.run.plans_rates:
-            return shannon_sinr(self.sent_rate / self.run.share)
+        if self.run.plans_rates or self.run.scenario["radio"].get("oma_shares") == "optimal":
+            return shannon_sinr(self.sent_rate / np.maximum(self.share, 1e-300))
         return np.broadcast_to(self.run.slots["target_sinr"][()], self["outcome"].shape)
 
     @property
     def snr(self) -> Reals:
         """(T, K) the power at which each user hears its own message, over the noise in its share of the band."""
-        noise = watts(self.run.scenario["radio"]["noise_dbm"]) * self.run.share
+        noise = watts(self.run.scenario["radio"]["noise_dbm"]) * np.maximum(self.share, 1e-100)
         return self["power"] * (self["channel"].real ** 2 + self["channel"].imag ** 2) / noise
 
     @property

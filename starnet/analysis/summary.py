@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from starnet.analysis.caveats import with_missing_noted
+from starnet.analysis.caveats import marks_of, with_missing_noted
 from starnet.analysis.intervals import independent_seeds, over_drops, over_seeds
 from starnet.analysis.metrics import (
     DROP_MEANS,
@@ -171,12 +171,14 @@ def _statistics(name: str, runs: dict[str, Reals], same_channels: Flags, paired:
     return np.concatenate([estimate, independent_seeds(runs[name], same_channels)[..., None]], axis=-1)
 
 
-def _remarks(attributes: Any, old_runs: int) -> dict[str, str]:
-    """Text, so that a summary can be saved as NetCDF."""
+def _remarks(attributes: Any, old_runs: int) -> dict[str, Any]:
+    """Text and numbers, so that a summary can be saved as NetCDF."""
     notes = (
         f"Ergodic rate, sum rate, SNR and the percentiles of power and rate are missing for {old_runs:,} of release "
         "0.1.0's runs, as their slots are not here. To get them, run the batch again without --metrics-only."
     )
     replay = f"The replayed channels were read as {attributes['equation']}" if "equation" in attributes else ""
     notes = "\n".join(filter(None, [notes if old_runs else "", attributes.get("notes"), replay]))
-    return {"warnings": json.dumps(warnings_of(attributes), ensure_ascii=False), "notes": notes}
+    return {"warnings": json.dumps(warnings_of(attributes), ensure_ascii=False), "notes": notes} | marks_of(
+        attributes["scenario"]
+    )

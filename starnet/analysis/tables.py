@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from starnet.analysis.caveats import Caveat, caveats, differ
+from starnet.analysis.caveats import Caveat, caveats, differ, has_consumption
 from starnet.analysis.display import (
     PROBABILITIES,
     caption,
@@ -30,6 +30,7 @@ HEADLINE = (
     *("data_power", "peak_power", "overhead", "sum_goodput", "sum_rate", "floor_miss_rate"),
     *("outage", "sic_failure_rate", "goodput", "ergodic_rate", "sic_gated_rate", "bit_error_rate"),
     *("first_bler", "packet_loss", "mean_latency", "nmse", "estimation_error"),
+    *("sum_secrecy_rate", "secrecy_rate", "consumed_power", "energy_efficiency"),
 )
 TABULATED = (
     *("duration", "drop_count", "data_power", "mean_power", "peak_power", "sum_goodput", "sum_rate"),
@@ -38,6 +39,7 @@ TABULATED = (
     *("goodput", "ergodic_rate", "sic_gated_rate", "bit_error_rate", "bits", "mean_sinr", "mean_snr"),
     *("nmse", "estimation_error", "power_percentile", "sum_rate_percentile", "sinr_percentile", "rate_percentile"),
     *("first_bler", "packet_count", "packet_loss", "mean_latency", "latency_percentile"),
+    *("sum_secrecy_rate", "secrecy_rate", "consumed_power", "energy_efficiency"),
 )
 _SHOWN_IF_DEFINED = (
     "sic_failure_rate",
@@ -49,7 +51,13 @@ _SHOWN_IF_DEFINED = (
     "mean_latency",
     "latency_percentile",
 )
-_SHOWN_IF_UNLIKE = {"mean_power": "data_power", "sic_gated_rate": "ergodic_rate", "first_bler": "outage"}
+_SHOWN_IF_UNLIKE = {
+    "mean_power": "data_power",
+    "sic_gated_rate": "ergodic_rate",
+    "first_bler": "outage",
+    "secrecy_rate": "ergodic_rate",
+    "sum_secrecy_rate": "sum_rate",
+}
 
 
 class Table(NamedTuple):
@@ -103,6 +111,8 @@ def _is_worth_showing(summary: "xarray.Dataset", metric: str) -> bool:
     values, is_batch = total(summary, metric), "statistic" in summary.dims
     if metric in _SHOWN_IF_UNLIKE:
         return differ(summary, metric, _SHOWN_IF_UNLIKE[metric])
+    if metric in ("consumed_power", "energy_efficiency"):  # Without [consumption], they would flatter.
+        return has_consumption(summary)
     if metric == "peak_power" and is_batch:
         return differ(summary, metric, "data_power")
     if metric == "estimation_error":  # It stands in where an earlier release's runs have no `nmse`.

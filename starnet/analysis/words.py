@@ -13,6 +13,14 @@ _KEYS = {
     "ap.margin_db": ("Power margin", "{} margin"),
     "ap.antennas": ("Number of antennas", "{} antennas"),
     "radio.access": ("Multiple access", "{}"),
+    "radio.oma_shares": ("Shares of the band", "{}"),
+    "consumption.element_w": ("Consumption of an element", "{} per element"),
+    "consumption.static_w": ("Static consumption", "{} static"),
+    "channel.ap_user.nakagami_m": ("Nakagami m of the direct link", "direct-link m = {}"),
+    "channel.ap_surface.nakagami_m": ("Nakagami m, AP to surface", "AP–surface m = {}"),
+    "channel.surface_user.nakagami_m": ("Nakagami m, surface to user", "surface–user m = {}"),
+    "direct_loss_db": ("Extra loss on the direct link", "{} direct-link loss"),
+    "k_factor_db": ("Rician factor", "Rician factor {}"),
     "radio.noise_dbm": ("Noise power", "{} noise"),
     "radio.carrier_hz": ("Carrier frequency", "{}"),
     "objective.kind": ("Objective", "{}"),
@@ -60,6 +68,8 @@ _ACRONYMS = {
     "noma": "NOMA",
     "oma": "OMA",
     "sdma": "SDMA",
+    "rsma": "RSMA",
+    "multicast": "Multicast",
     "qpsk": "QPSK",
     "16qam": "16-QAM",
     "64qam": "64-QAM",
@@ -80,8 +90,18 @@ _VALUES = {
         "global": "Global optimum",
         "random": "Random phases",
         "aligned": "Aligned phases",
+        "fixed": "Fixed coefficients",
+    },
+    "radio.oma_shares": {"equal": "Equal shares", "optimal": "Optimal shares"},
+    "beamformer.kind": {
+        "optimal": "Optimised beams",
+        "mrt": "MRT",
+        "zero-forcing": "Zero forcing",
+        "regularised": "Regularised zero forcing",
     },
     "objective.kind": {
+        "energy-efficiency": "Energy-efficiency maximisation",
+        "secrecy-rate": "Secrecy-rate maximisation",
         "least-power": "Power minimisation",
         "sum-rate": "Sum-rate maximisation",
         "max-min": "Max-min fairness",
@@ -104,7 +124,11 @@ _VALUES = {
     "link_adaptation.kind": {"olla": "Outer loop", "fixed": "Fixed MCS"},
     "harq.combining": {"incremental": "Incremental redundancy", "chase": "Chase combining", "none": "No combining"},
 }
-_PREFIXED = {"s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs")), "Hz": ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))}
+_PREFIXED = {
+    "W": ((1, "W"), (1e-3, "mW")),
+    "s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs")),
+    "Hz": ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")),
+}
 
 
 def capitalised(text: str) -> str:

@@ -11,7 +11,7 @@ from starnet.base.types import Reals
 
 _MOST_TRIALS = 25
 # The rows of `room`. From the last on, each remembered step is followed by the change of slope that it made.
-_POINT, _SLOPE, _TRIAL, _TRIAL_SLOPE, _DIRECTION, _PAIRS = range(6)
+_POINT, _SLOPE, TRIAL, TRIAL_SLOPE, _DIRECTION, _PAIRS = range(6)
 
 
 def room_for(variables: int, memory: int) -> Reals:
@@ -24,7 +24,7 @@ def room_for(variables: int, memory: int) -> Reals:
 
 def trial_rows(room: Reals) -> tuple[Reals, Reals]:
     """The `x` and the `gradient` that `minimise` hands to its function, padded with zeros."""
-    return room[_TRIAL], room[_TRIAL_SLOPE]
+    return room[TRIAL], room[TRIAL_SLOPE]
 
 
 @entry_kernel
@@ -35,14 +35,14 @@ def minimise(function: int, context: Any, x: Reals, room: Reals, tolerance: floa
     This returns the least value and the number of iterations. `history` takes the value at the start and after each of
     them, and its length limits them.
     """
-    slope, trial, direction, size = room[_SLOPE], room[_TRIAL], room[_DIRECTION], room.shape[1] - 2
+    slope, trial, direction, size = room[_SLOPE], room[TRIAL], room[_DIRECTION], room.shape[1] - 2
     value, iterations, pairs, slow, trials = np.inf, -1, 0, 0, 0
     length = low = high = incline = 0.0
     for i in range(len(x)):
         direction[i], room[_POINT, i] = 0.0, x[i]
     while True:
         _combine(trial, 1.0, room[_POINT], length, direction, size)
-        reached = call(function, (context, trial, room[_TRIAL_SLOPE]))
+        reached = call(function, (context, trial, room[TRIAL_SLOPE]))
         heed_signals()
         trials += 1
         if iterations >= 0:
@@ -54,14 +54,14 @@ def minimise(function: int, context: Any, x: Reals, room: Reals, tolerance: floa
                 guess = -incline * length * length / (2 * bend) if bend < np.inf else 0.0
                 length = (low + high) / 2 if low > 0 else max(guess, 0.1 * length)
                 continue
-            if _dot(room[_TRIAL_SLOPE], direction, size) < 0.9 * incline and trials < _MOST_TRIALS // 2:
+            if _dot(room[TRIAL_SLOPE], direction, size) < 0.9 * incline and trials < _MOST_TRIALS // 2:
                 low, length = length, (length + high) / 2 if high < np.inf else 4 * length
                 continue
             pairs += _remember(room, size, pairs, length)
 
         for b in range(size // BLOCK):
             store(room[_POINT], b, load(trial, b))
-            store(slope, b, load(room[_TRIAL_SLOPE], b))
+            store(slope, b, load(room[TRIAL_SLOPE], b))
         slow = slow + 1 if value - reached < tolerance else 0
         value, iterations = reached, iterations + 1
         history[iterations] = value
@@ -99,13 +99,13 @@ def _pair(room: Reals, pair: int) -> tuple[Reals, Reals]:
 @inner_kernel
 def _remember(room: Reals, size: int, pairs: int, length: float) -> int:
     """Keep the step and its change of slope, if the function curved upwards along it. Returns the pairs added."""
-    curvature = length * (_dot(room[_TRIAL_SLOPE], room[_DIRECTION], size) - _dot(room[_SLOPE], room[_DIRECTION], size))
+    curvature = length * (_dot(room[TRIAL_SLOPE], room[_DIRECTION], size) - _dot(room[_SLOPE], room[_DIRECTION], size))
     if not curvature > 1e-30:
         return 0
     step, change = _pair(room, pairs)
     for b in range(size // BLOCK):
         store(step, b, times_real(load(room[_DIRECTION], b), length))
-        store(change, b, minus(load(room[_TRIAL_SLOPE], b), load(room[_SLOPE], b)))
+        store(change, b, minus(load(room[TRIAL_SLOPE], b), load(room[_SLOPE], b)))
     step[size], change[size] = 1 / curvature, curvature / _dot(change, change, size)
     return 1
 

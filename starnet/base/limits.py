@@ -5,7 +5,7 @@ from typing import Any
 
 from starnet.base.errors import InputError
 
-MAX_USERS = 8
+MAX_USERS, MAX_NOMA_USERS = 32, 8
 MAX_ANTENNAS = 256
 MAX_ELEMENTS = 65_536
 MAX_PATHS = 2**20  # Antennas times elements.

@@ -22,8 +22,10 @@ _kinds: dict[str, dict[str, Any]] = defaultdict(dict)
 _LATER_KINDS = {
     ("estimator", "codebook"),
     ("estimator", "statistical"),
+    ("mobility", "disc"),
     ("mobility", "uniform"),
     ("optimizer", "aligned"),
+    ("optimizer", "fixed"),
     ("optimizer", "random"),
     ("receiver", "nr-abstract"),
     ("receiver", "nr-ldpc"),

@@ -15,6 +15,7 @@ _UNITS = {
     "_db": "dB",
     "_hz": "Hz",
     "_deg": "degrees",
+    "_w": "W",
     "_s": "s",
     "_m": "m",
 }
@@ -22,7 +23,7 @@ _UNITS = {
 
 def unit_of_key(key: str) -> tuple[str, str]:
     """A scenario key without the unit that it ends in, and that unit's symbol."""
-    suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
+    suffix = next((suffix for suffix in _UNITS if key.endswith(suffix) and not key.endswith("nakagami_m")), "")
     return key.removesuffix(suffix), _UNITS.get(suffix, "")
 
 

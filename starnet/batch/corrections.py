@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from starnet.access.interface import multiplex_of
 from starnet.scenario import Scenario
 
 
@@ -30,7 +29,7 @@ def _names_a_traces_columns(scenario: Scenario) -> bool:
 
 
 def _searches_beams_for_a_sum_rate(scenario: Scenario) -> bool:
-    multiplex = multiplex_of(scenario.radio.scheme, len(scenario.users))
+    multiplex = scenario.multiplex()
     has_beams = not multiplex.is_orthogonal and (scenario.ap.count > 1 or not multiplex.has_sic)
     return scenario.objective.has_floors and has_beams and len(scenario.users) > 1
 

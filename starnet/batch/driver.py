@@ -29,7 +29,7 @@ from starnet.checks.model_warnings import ModelWarnings
 from starnet.checks.pre_run import checked_world
 from starnet.recording.datasets import layout_of
 
-_METRICS_BYTES = 26_000
+_METRICS_BYTES = 31_000
 
 
 @dataclass

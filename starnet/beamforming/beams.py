@@ -1,17 +1,19 @@
 """What the AP sends on each of T channels, and the rates that it carries."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from starnet.access.division import user_rates
 from starnet.access.sinr import fill_powers, fill_sinr
 from starnet.base.jit import entry_kernel
 from starnet.base.phasors import scaled
-from starnet.base.types import Codes, Complexes, Flags, Reals
+from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 from starnet.beamforming.formulation import Formulation
 
-_BISECTIONS = 50
+_BISECTIONS, _POWER_UPDATES = 50, 4
 # A floor that is missed by less than this fraction is missed by rounding.
 _ROUNDING = 1e-7
 
@@ -21,11 +23,30 @@ class Beams(NamedTuple):
 
     vectors: Complexes  # (T, S, L, M) √W
     order: Codes  # (T, K, L) each stream's place in each user's SIC order
+    division: Array | None = None  # (T, L) of `DIVISION`, whose rates are yet to be found
 
     @classmethod
     def in_one_order(cls, vectors: Complexes, places: Codes) -> Self:
         """From one subband's beams (T, L, M), and places (T, L) that hold for every user."""
         return cls(vectors[:, None], places[:, None].repeat(places.shape[1], axis=1))
+
+    @classmethod
+    def joined(cls, rows: Sequence["Beams"]) -> Self:
+        """One stack from several."""
+        vectors, orders, divisions = zip(*rows, strict=True)
+        division = None if divisions[0] is None else np.concatenate(divisions)
+        return cls(np.concatenate(vectors), np.concatenate(orders), division)
+
+    def rows(self, rows: slice | Indices) -> Self:
+        """Some of the stack."""
+        return type(self)(self.vectors[rows], self.order[rows], None if self.division is None else self.division[rows])
+
+    def serves(self) -> Flags:
+        """(T, K) whether a user has a stream, or a part of one, that has power."""
+        has_power = (self.powers > 0).astype(float)
+        return (
+            has_power if self.division is None else user_rates(has_power, self.division["part"], self.order.shape[1])
+        ) > 0
 
     @property
     def powers(self) -> Reals:
@@ -42,21 +63,28 @@ class Sent(NamedTuple):
     given_powers: Reals  # (T, L) watts, before they were scaled
     powers: Reals  # (T, L) watts
     total: Reals  # (T,) watts
-    rates: Reals  # (T, L) bit/s/Hz over the whole band
+    rates: Reals  # (T, K) bit/s/Hz over the whole band
     floor_scale: Reals  # (T,) the factor by which any floors fell; otherwise 1
     heard: Complexes  # (T, S, K, L) √W
+    division: Array | None
 
 
 def send(c: Complexes, beams: Beams, formulation: Formulation, budget: float | None = None) -> Sent:
     """On the channels `c` (T, S, K, M), with each row scaled to any `budget`."""
-    (audible, share, _, _), (rows, _, streams) = formulation.multiplex, beams.order.shape
+    multiplex, (rows, users, streams), division = formulation.multiplex, beams.order.shape, beams.division
     vectors, heard = beams.vectors.copy(), np.empty((*c.shape[:3], streams), complex)
-    by_stream, by_row = np.empty((3, rows, streams)), np.empty((2, rows))
-    link = audible, formulation.noise, formulation.residual, share, float(budget or 0)
-    floors = formulation.rates, formulation.objective.has_floors
-    room = np.empty(heard.shape[1:]), np.empty((rows, streams)), np.empty(beams.order.shape)
-    _send(c, vectors, beams.order, link, *floors, room, heard, by_stream, by_row)
-    return Sent(vectors, beams.order, by_stream[0], by_stream[1], by_row[0], by_stream[2], by_row[1], heard)
+    by_stream, total = np.empty((3, rows, streams)), np.empty(rows)
+    shares = multiplex.shares[None] if division is None else division["share"].copy()
+    link = multiplex.audible, formulation.noises_in(division), formulation.residual, shares, float(budget or 0)
+    room = np.empty(heard.shape[1:]), np.empty((rows, users)), np.empty(beams.order.shape)
+    _send(c, vectors, beams.order, link, room, heard, by_stream, total)
+    rates = by_stream[2]
+    if division is not None:
+        division = division.copy()
+        division["rate"], rates = rates, user_rates(rates, division["part"], users)
+    floor_scale = np.empty(rows)
+    _fill_floor_scale(rates, formulation.rates, formulation.objective.has_floors, floor_scale)
+    return Sent(vectors, beams.order, by_stream[0], by_stream[1], total, rates, floor_scale, heard, division)
 
 
 @entry_kernel
@@ -64,17 +92,14 @@ def _send(
     c: Complexes,
     vectors: Complexes,
     order: Codes,
-    link: tuple[Flags, float, float, float, float],
-    floors: Reals,
-    has_floors: bool,
+    link: tuple[Flags, Reals, float, Reals, float],
     room: tuple[Reals, Reals, Reals],
     heard: Complexes,
     by_stream: Reals,
-    by_row: Reals,
+    total: Reals,
 ) -> None:
-    (audible, noise, residual, share, budget), (rows, subbands, streams, antennas) = link, vectors.shape
-    given, powers, rates, total, floor_scale = by_stream[0], by_stream[1], by_stream[2], by_row[0], by_row[1]
-    received, sinr, sic_sinr = room
+    (audible, noises, residual, shares, budget), (rows, subbands, streams, antennas) = link, vectors.shape
+    (given, powers, rates), (received, sinr, sic_sinr) = (by_stream[0], by_stream[1], by_stream[2]), room
     for t in range(rows):
         total[t] = fill_powers(vectors[t], given[t])
         factor = budget / total[t] if budget > 0 and total[t] > 0 else 1.0
@@ -84,16 +109,33 @@ def _send(
             for s in range(subbands):
                 for m in range(antennas):
                     vectors[t, s, stream, m] = scaled(vectors[t, s, stream, m], math.sqrt(factor))
-    fill_sinr(c, vectors, powers, order, audible, noise, residual, received, heard, sinr, sic_sinr)
+    fill_sinr(c, vectors, powers, order, audible, noises, residual, received, heard, sinr, sic_sinr)
     for t in range(rows):
-        floor_scale[t] = 1.0
         for stream in range(streams):
-            least = sinr[t, stream]
+            least = sinr[t, stream] if stream < sinr.shape[1] else np.inf
             for k in range(sinr.shape[1]):
                 least = sic_sinr[t, k, stream] if sic_sinr[t, k, stream] < least else least
-            rates[t, stream] = share / math.log(2) * math.log1p(least)
-            if has_floors and rates[t, stream] < floors[stream] * (1 - _ROUNDING):
-                floor_scale[t] = min(floor_scale[t], rates[t, stream] / floors[stream])
+            rates[t, stream] = (
+                shares[t % len(shares), stream] / math.log(2) * math.log1p(least) if least < np.inf else 0.0
+            )
+
+
+@entry_kernel
+def _fill_floor_scale(rates: Reals, floors: Reals, has_floors: bool, floor_scale: Reals) -> None:
+    for t in range(len(rates)):
+        floor_scale[t] = 1.0
+        for k in range(len(floors) if has_floors else 0):
+            if rates[t, k] < floors[k] * (1 - _ROUNDING):
+                floor_scale[t] = min(floor_scale[t], rates[t, k] / floors[k])
+
+
+def _powers_updated(c: Complexes, beams: Beams, formulation: Formulation, needed: Reals) -> Beams:
+    """One step of Foschini and Miljanic's power control. It is exact where the streams do not interfere."""
+    shares = formulation.multiplex.shares if beams.division is None else beams.division["share"][0]
+    rates = np.array([needed, send(c, beams, formulation).rates[0]])
+    wanted, reached = np.expm1(np.log(2) * rates / np.maximum(shares, 1e-300))
+    factors = np.divide(wanted, reached, out=np.ones(len(needed)), where=(wanted > 0) & (reached > wanted / 1.01))
+    return beams._replace(vectors=beams.vectors * np.sqrt(factors)[:, None])
 
 
 def just_enough(c: Complexes, beams: Beams, formulation: Formulation, most: float) -> Beams | None:
@@ -101,10 +143,14 @@ def just_enough(c: Complexes, beams: Beams, formulation: Formulation, most: floa
 
     A user with no beam does not count.
     """
-    needed = formulation.multiplex.share * np.log1p(formulation.targets) / np.log(2) * (beams.powers[0] > 0)
+    needed = formulation.needed * beams.serves()[0]
+    for _ in range(_POWER_UPDATES if c.shape[1] == 1 and not formulation.multiplex.common else 0):
+        beams = _powers_updated(c, beams, formulation, needed)
 
     def meets(factors: Reals) -> Reals:
-        stack = Beams(beams.vectors * np.sqrt(factors)[:, None, None, None], beams.order.repeat(len(factors), axis=0))
+        stack = beams.rows(np.zeros(len(factors), int))._replace(
+            vectors=beams.vectors * np.sqrt(factors)[:, None, None, None]
+        )
         return (send(c.repeat(len(factors), axis=0), stack, formulation).rates >= needed).all(axis=1)
 
     low, high = 1 / most, most
@@ -114,4 +160,4 @@ def just_enough(c: Complexes, beams: Beams, formulation: Formulation, most: floa
         factors = np.geomspace(low, high, 33)
         first = int(np.append(meets(factors[:-1]), True).argmax())
         low, high = factors[max(first - 1, 0)], factors[first]
-    return Beams(beams.vectors * np.sqrt(high * (1 + 1e-12)), beams.order)
+    return beams._replace(vectors=beams.vectors * np.sqrt(high * (1 + 1e-12)))

@@ -1,14 +1,16 @@
 """The optimisation problem that the AP poses, apart from its channels and its surface."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from starnet.access import Access
-from starnet.access.interface import Multiplex
-from starnet.base.types import Reals
+from starnet.access import Access, Noma, Sdma
+from starnet.access.division import even_division, leaked_rates
+from starnet.access.interface import DIVIDED, Multiplex, decoding_order, multiplex_of
+from starnet.base.types import Array, Codes, Complexes, Flags, Reals
 from starnet.beamforming.demand import Demand, demand_for
 from starnet.beamforming.interface import Beamformer
 from starnet.objectives import LeastPower, LinkState, Objective
@@ -29,11 +31,86 @@ class Formulation:
     residual: float  # the share of a stream's power that SIC leaves
     budget: float | None = None  # watts that the AP always sends
     power_shares: Reals | None = None  # (K,) a fixed split of the budget
+    cap: float = math.inf  # the most watts, for an objective that chooses the power
+    amplifier_efficiency: float = 1.0
+    circuits_w: float = 0.0
+    eavesdroppers: Flags | None = None  # (K,) None if there are none. They have no rate and no weight.
 
     @cached_property
     def is_tuned(self) -> bool:
         """Whether the tuned solvers know every part. The general descent serves the rest."""
-        return all(part.is_built_in() for part in (self.access, self.objective, self.beamformer))
+        is_built_in = all(part.is_built_in() for part in (self.access, self.objective, self.beamformer))
+        return is_built_in and self.multiplex.is_plain and self.objective._is_tuned and self.beamformer.is_free
+
+    @cached_property
+    def listeners(self) -> Flags:
+        """(K,) who is no eavesdropper."""
+        return np.ones(len(self.rates), bool) if self.eavesdroppers is None else ~self.eavesdroppers
+
+    @cached_property
+    def searched(self) -> "Formulation":
+        """What an optimiser is given: without the eavesdroppers, unless the objective sees them."""
+        if self.eavesdroppers is None or self.objective.sees_eavesdroppers:
+            return self
+        kept, streams, (audible, *_) = self.listeners, self.streams_of_listeners, self.multiplex
+        return replace(
+            self,
+            multiplex=self.multiplex._replace(
+                audible=audible[np.ix_(kept, streams)], shares=self.multiplex.shares[streams]
+            ),
+            rates=self.rates[kept],
+            targets=self.targets[kept],
+            weights=self.weights[kept],
+            power_shares=None if self.power_shares is None else self.power_shares[kept],
+            eavesdroppers=None,
+        )
+
+    @cached_property
+    def streams_of_listeners(self) -> Flags:
+        """(L,) all but the eavesdroppers'."""
+        return np.append(self.listeners, [True] * bool(self.multiplex.common)).astype(bool)
+
+    @cached_property
+    def special_cases(self) -> tuple["Formulation", ...]:
+        """The same problem under schemes whose plans are also plans of this one, so that it need never do worse."""
+        multiplex, users = self.multiplex, int(self.listeners.sum())
+        if multiplex.has_free_shares:
+            return (replace(self, multiplex=multiplex._replace(has_free_shares=False)),)
+        if multiplex.common != DIVIDED or not self.access.is_built_in():
+            return ()
+        schemes = [Sdma(), Noma()] if users == 2 and self.beamformer.is_free else [Sdma()]
+        return tuple(
+            replace(self, access=one, multiplex=multiplex_of(one, users).among(self.listeners)) for one in schemes
+        )
+
+    @cached_property
+    def noises(self) -> Reals:
+        """(1, L) watts in each stream's given share of the band."""
+        return (self.noise * (self.multiplex.shares / self.multiplex.share))[None]
+
+    def noises_in(self, division: Array | None) -> Reals:
+        """(T, L) watts in the shares of the band that a `division` gives, or else (1, L) in the given ones."""
+        return self.noises if division is None else np.maximum(self.band_noise * division["share"], 1e-300)
+
+    @property
+    def band_noise(self) -> float:
+        """Watts in the whole band."""
+        return self.noise / self.multiplex.share
+
+    @cached_property
+    def needed(self) -> Reals:
+        """(K,) the bit/s/Hz that Shannon's formula gives the targets."""
+        return self.multiplex.shares[: len(self.targets)] * np.log1p(self.targets) / np.log(2)
+
+    def order_for(self, gains: Reals) -> Codes:
+        """(K, L) the SIC order for these gains (K,), in which eavesdroppers have no part."""
+        if self.eavesdroppers is None:
+            return decoding_order(self.access, gains)
+        own = decoding_order(self.access, gains[self.listeners])
+        order = np.zeros(self.multiplex.audible.shape, np.int8)
+        order[self.listeners] = own.diagonal()[:, None]
+        order[np.ix_(self.listeners, self.streams_of_listeners)] = own
+        return order
 
     @cached_property
     def demand(self) -> Demand:
@@ -50,7 +127,7 @@ class Formulation:
     @cached_property
     def is_weighted(self) -> bool:
         """Whether some users count for more than others."""
-        return len(set(self.weights.tolist())) > 1
+        return len(set(self.weights[self.listeners].tolist())) > 1
 
     @property
     def load(self) -> float:
@@ -59,7 +136,7 @@ class Formulation:
 
     def can_be_met(self, antennas: int) -> bool:
         """Whether some power meets the targets on some channel, as far as is known of the access scheme."""
-        if not self.access.is_built_in() or np.isfinite(self.demand.scale).all():
+        if not (self.access.is_built_in() and self.multiplex.is_plain) or np.isfinite(self.demand.scale).all():
             return True
         # The last user in NOMA's order decodes every stream with one antenna, so more antennas at the AP do not help.
         if self.multiplex.has_sic or antennas == 1:
@@ -78,6 +155,18 @@ class Formulation:
         """Power minimisation for these targets, scaled to any budget."""
         return replace(self, objective=LeastPower(), targets=targets)
 
-    def link_state(self, rates: Reals, power: Reals, received: Callable[[], Reals]) -> LinkState:
+    def leaked(self, heard: Complexes, order: Codes, division: Array | None) -> Reals:
+        """(T, K) the highest rate at which any eavesdropper hears each user's message, from `heard` (T, S, K, L)."""
+        if self.eavesdroppers is None:
+            return np.zeros(order.shape[:2])
+        division = even_division(self.multiplex) if division is None else division
+        return leaked_rates(
+            heard, order, division, self.multiplex.audible, self.eavesdroppers, self.band_noise, self.residual
+        )
+
+    def link_state(
+        self, rates: Reals, power: Reals, received: Callable[[], Reals], leaked: Reals | None = None
+    ) -> LinkState:
         """What the objective is shown of some plans."""
-        return LinkState(rates, power, received, self.wanted, self.weights, self.noise)
+        consumed, leaked = power / self.amplifier_efficiency + self.circuits_w, 0 * rates if leaked is None else leaked
+        return LinkState(rates, power, received, self.wanted, self.weights, self.noise, consumed, leaked)

@@ -7,6 +7,9 @@ from starnet.base.adapter import Adapter
 from starnet.base.part import Part
 from starnet.base.types import Complexes, Reals
 
+# How the general descent's kernel points the beams: freely, by one of the linear rules, or by asking the part.
+FREE, MATCHED, NULLING, REGULARISED, ASKED = range(5)
+
 
 class Beamformer(Part):
     """Points each stream's beam. starnet optimises the powers and the surface for those directions."""
@@ -14,6 +17,7 @@ class Beamformer(Part):
     family: ClassVar[str] = "beamformer"
     default_kind: ClassVar[str | None] = "optimal"
     is_free: ClassVar[bool] = False  # Whether the directions are optimised too.
+    _rule: ClassVar[int] = ASKED
 
     @abstractmethod
     def directions(self, channels: Complexes, noise: float, power: Reals) -> Complexes:
@@ -25,7 +29,7 @@ class Beamformer(Part):
 
 
 class _CheckedBeamformer(Adapter[Beamformer], family=Beamformer):
-    is_free = False
+    is_free, _rule = False, ASKED
 
     def directions(self, channels: Complexes, noise: float, power: Reals) -> Complexes:
         answer = self.call(self.part.directions, channels.copy(), noise, power.copy())
@@ -37,6 +41,7 @@ class OptimalBeamformer(Beamformer):
 
     kind = "optimal"
     is_free: ClassVar[bool] = True
+    _rule: ClassVar[int] = FREE
 
     def directions(self, channels: Complexes, noise: float, power: Reals) -> Complexes:
         return channels.conj()

@@ -46,6 +46,13 @@ def far_end(rng: np.random.Generator, fields: Reals) -> Reals:
     return np.stack([vectors.real, vectors.imag], axis=-1)
 
 
+def drift(rng: np.random.Generator, fields: Reals, coherence_s: float) -> Reals:
+    """Frequencies (fields, waves) with Cauchy's spectrum, which give the correlation `exp(−time / coherence_s)`."""
+    count, waves, _ = fields.shape
+    quantiles = rng.permuted((np.arange(waves) + rng.random((count, waves))) / waves, axis=1)
+    return np.tan(np.pi / 2 * quantiles) * rng.choice([-1, 1], (count, waves)) / (2 * np.pi * coherence_s)
+
+
 def _packed(wavenumber: Complexes, phase: Reals, weight: Complexes) -> Reals:
     return np.stack([wavenumber.real, wavenumber.imag, phase, weight.real, weight.imag], axis=-1)
 
@@ -54,11 +61,12 @@ def _packed(wavenumber: Complexes, phase: Reals, weight: Complexes) -> Reals:
 def sample(fields: Reals, positions: Reals, far: tuple[Reals, Reals] | None) -> Complexes:
     """The value (T, fields) of each field at `positions` (T, 3). The number of waves is a multiple of 4.
 
-    `far` is the wave vectors of `far_end`, and how far that end has moved (T, 3). Without it, its code is not compiled.
+    `far` is the wave vectors of `far_end` beside the frequencies of `drift`, and how far that end has moved in x and y
+    beside the time (T, 3). Without it, its code is not compiled.
     """
     values = np.empty((len(positions), len(fields)), np.complex128)
     x, y, re, im = np.zeros(_TILE), np.zeros(_TILE), np.empty(_TILE), np.empty(_TILE)
-    far_x, far_y = np.zeros(_TILE), np.zeros(_TILE)
+    far_x, far_y, time = np.zeros(_TILE), np.zeros(_TILE), np.zeros(_TILE)
     for first in range(0, len(positions), _TILE):
         count = min(_TILE, len(positions) - first)
         # Whole vector registers only: every position then takes the same instructions, whatever its place in a block.
@@ -66,16 +74,22 @@ def sample(fields: Reals, positions: Reals, far: tuple[Reals, Reals] | None) -> 
         for t in range(count):
             x[t], y[t] = positions[first + t, 0], positions[first + t, 1]
             if far is not None:
-                far_x[t], far_y[t] = far[1][first + t, 0], far[1][first + t, 1]
+                far_x[t], far_y[t], time[t] = far[1][first + t, 0], far[1][first + t, 1], far[1][first + t, 2]
         for field in range(len(fields)):
             for t in range(padded):
                 re[t] = im[t] = 0.0
             if far is not None:
                 for w in range(fields.shape[1]):
                     k_x, k_y, phase, weight_re, weight_im = _wave(fields, field, w)
-                    l_x, l_y = far[0][field, w, 0], far[0][field, w, 1]
+                    l_x, l_y, hz = far[0][field, w, 0], far[0][field, w, 1], far[0][field, w, 2]
                     for t in range(padded):
-                        shifted = k_x, k_y, l_x * far_x[t] + (l_y * far_y[t] + phase), weight_re, weight_im
+                        shifted = (
+                            k_x,
+                            k_y,
+                            l_x * far_x[t] + (l_y * far_y[t] + (hz * time[t] + phase)),
+                            weight_re,
+                            weight_im,
+                        )
                         re[t], im[t] = _added((re[t], im[t]), shifted, x[t], y[t])
             else:
                 for w in range(0, fields.shape[1], 4):  # Four at once share the loads and stores.

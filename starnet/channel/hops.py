@@ -11,6 +11,7 @@ from starnet.base.types import Complexes, Reals
 from starnet.channel import field
 from starnet.channel.correlation import mixed
 from starnet.channel.ends import Ends
+from starnet.channel.nakagami import nakagami
 from starnet.channel.propagation import Aperture, Law, link_gains
 
 
@@ -22,6 +23,8 @@ class Hop(NamedTuple):
     root: Reals | None  # (N, N) of the correlation between elements
     shadowing_db: float
     shadowing_distance_m: float
+    nakagami_m: float | None
+    coherence_s: float | None
 
     @property
     def elements(self) -> int:
@@ -30,6 +33,7 @@ class Hop(NamedTuple):
     def gains(self, points: Reals, scatter: Complexes, shadow: Reals) -> Complexes:
         """`scatter` (T, N) is independent and of unit power, and `shadow` (T,) has unit variance."""
         scatter = scatter if self.root is None else mixed(scatter, self.root)
+        scatter = scatter if self.nakagami_m is None else nakagami(scatter, self.nakagami_m)
         return link_gains(self.aperture, self.law, points, self.shadowing_db * shadow, scatter)
 
     def line_of_sight(self, points: Reals) -> Complexes:
@@ -48,16 +52,21 @@ class Hop(NamedTuple):
 class _Fields:
     """Random fields over a link's ends."""
 
-    def __init__(self, fields: Reals, streams: Streams, *name: str) -> None:
-        self._fields, self._streams, self._name = fields, streams, name
+    def __init__(self, fields: Reals, streams: Streams, *name: str, coherence_s: float | None = None) -> None:
+        self._fields, self._streams, self._name, self._coherence_s = fields, streams, name, coherence_s
 
     def __call__(self, ends: Ends) -> Complexes:
-        far = None if ends.aperture_moved is None else (self._far_end, ends.aperture_moved)
-        return field.sample(self._fields, ends.among_scatterers, far)
+        if ends.aperture_moved is None and self._coherence_s is None:
+            return field.sample(self._fields, ends.among_scatterers, None)
+        far = np.zeros_like(ends.among_scatterers) if ends.aperture_moved is None else ends.aperture_moved.copy()
+        far[:, 2] = 0 if ends.times is None else ends.times
+        return field.sample(self._fields, ends.among_scatterers, (self._far_end, far))
 
     @cached_property
     def _far_end(self) -> Reals:
-        return field.far_end(self._streams("far end", *self._name), self._fields)
+        vectors = field.far_end(self._streams("far end", *self._name), self._fields)
+        hz = field.drift(self._streams("drift", *self._name), self._fields, self._coherence_s or math.inf)
+        return np.concatenate([vectors, hz[..., None]], axis=-1)
 
 
 class Scattered:
@@ -69,7 +78,10 @@ class Scattered:
     def __init__(self, hop: Hop, waves: int, streams: Streams, *name: str, antenna: int = 0) -> None:
         self._hop, own = hop, ("scattering", *name, *[str(antenna)] * (antenna > 0))
         self._scattering = _Fields(
-            field.scattering(streams(*own), hop.elements, waves, hop.aperture.wavelength_m), streams, *own
+            field.scattering(streams(*own), hop.elements, waves, hop.aperture.wavelength_m),
+            streams,
+            *own,
+            coherence_s=hop.coherence_s,
         )
         if hop.shadowing_db:
             shared = ("shadowing", *name)
@@ -77,6 +89,7 @@ class Scattered:
 
     def __call__(self, ends: Ends) -> Complexes:
         """The gains (T, N), or (1, N) if all are alike."""
+        ends = ends if self._hop.coherence_s else ends._replace(times=None)
         if all(points is None or (points == points[0]).all() for points in ends):
             ends = Ends._make(None if points is None else points[:1] for points in ends)
         shadow = self._shadowing(ends)[:, 0].real if self._hop.shadowing_db else np.zeros(len(ends.seen))

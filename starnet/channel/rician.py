@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
 from starnet.base.errors import InputError
 from starnet.base.fields import Loss, OpenDecibels, Positive
 from starnet.base.hooks import later_hook
 from starnet.base.limits import MAX_CORRELATED_ELEMENTS
-from starnet.base.model import Model
+from starnet.base.model import Model, key_fault
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
 from starnet.base.units import amplitude_ratio, power_ratio
@@ -51,9 +51,17 @@ class SurfaceLink(Model):
     loss_db: Loss = 0.0
     shadowing_db: Annotated[float, Field(ge=0, le=50)] = 0.0
     shadowing_distance_m: Positive = 10.0
+    nakagami_m: Annotated[float, Field(ge=0.5, le=1e6)] | None = None
+    coherence_s: Annotated[float, Field(ge=1e-9, le=1e12)] | None = None
+
+    @model_validator(mode="after")
+    def _check_one_fading(self) -> Self:
+        if self.nakagami_m is not None and self.k_factor_db != type(self).model_fields["k_factor_db"].default:
+            raise key_fault("nakagami_m", "takes the place of k_factor_db; give one of the two")
+        return self
 
     def law(self, reference_gain_db: float) -> Law:
-        k = power_ratio(self.k_factor_db)
+        k = 0.0 if self.nakagami_m else power_ratio(self.k_factor_db)
         direct = math.sqrt(k / (1 + k)) if math.isfinite(k) else 1.0
         return Law(amplitude_ratio(reference_gain_db - self.loss_db), self.exponent, direct, math.sqrt(1 / (1 + k)))
 
@@ -89,47 +97,57 @@ class Rician(Channel):
         return Aperture(centre, normal, offsets.T.copy(), wavelength_m, spherical, self.element_pattern_exponent)
 
     def sampler(self, site: Site, streams: Streams) -> Sampler:
-        direct, incoming, outgoing = self._hops(site)
+        direct, incoming, _ = self._hops(site)
         links = [
             (
                 Scattered(direct, _DIRECT_WAVES, streams, "ap-user", name),
                 Scattered(outgoing, _ELEMENT_WAVES, streams, "surface-user", name),
             )
-            for name in site.users
+            for name, outgoing in zip(site.users, self._to_each_user(site), strict=True)
         ]
-        if site.motion is None:
+        if site.motion is None and not incoming.coherence_s:
             g = self._to_surface(site, Drawn(incoming, streams, "ap-surface"), 1)[0]
-            return lambda times, positions: _to_users(site, links, positions, None, g)
-        motion, antennas = site.motion, range(len(site.antennas))
+            return lambda times, positions: _to_users(site, links, times, positions, None, g)
+        antennas = range(len(site.antennas))
         to_surface = [Scattered(incoming, _ELEMENT_WAVES, streams, "ap-surface", antenna=m) for m in antennas]
 
         def sample(times: Reals, positions: Reals) -> Channels:
-            poses = motion(times)
-            return _to_users(site, links, positions, poses, self._to_moving_surface(site, to_surface, poses))
+            poses = site.poses(times)
+            g = self._to_moving_surface(site, to_surface, poses or _still(site, len(times)), times)
+            return _to_users(site, links, times, positions, poses, g)
 
         return sample
 
     @later_hook
     def drop_sampler(self, site: Site, streams: Streams) -> Sampler:
-        direct, incoming, outgoing = self._hops(site)
+        direct, incoming, _ = self._hops(site)
         g = Drawn(incoming, streams, "drops", "ap-surface")
         links = [
             (Drawn(direct, streams, "drops", "ap-user", name), Drawn(outgoing, streams, "drops", "surface-user", name))
-            for name in site.users
+            for name, outgoing in zip(site.users, self._to_each_user(site), strict=True)
         ]
-        return lambda times, positions: _to_users(site, links, positions, None, self._to_surface(site, g, len(times)))
+        return lambda times, positions: _to_users(
+            site, links, times, positions, None, self._to_surface(site, g, len(times))
+        )
 
     @later_hook
     def statistics(self, site: Site) -> MomentsAt:
         direct, incoming, outgoing = self._hops(site)
+        laws = [hop.law for hop in self._to_each_user(site)]
+        direct_parts, scattered_parts = (
+            np.array([[getattr(law, part)] for law in laws]) for part in ("direct", "scattered")
+        )
+        unit = outgoing._replace(law=outgoing.law._replace(direct=1.0, scattered=1.0))
         still_g = incoming.moments(self._sight_of_surface(site, incoming, None))
 
         def moments(positions: Reals, poses: Poses | None) -> Moments:
             d = direct.line_of_sight(site.from_ap(positions, poses)).reshape(*positions.shape[:2], *site.antenna_axis)
             g = incoming.moments(self._sight_of_surface(site, incoming, poses)) if poses else still_g
             v = outgoing.line_of_sight(site.from_surface(positions, poses)).conj()
-            mean, variance = map(Channels._make, zip(direct.moments(d), g, outgoing.moments(v), strict=True))
-            return Moments(mean, variance, outgoing.root, poses is None)
+            v_mean, v_variance = unit.moments(v)
+            v_moments = v_mean * direct_parts, v_variance * scattered_parts**2
+            mean, variance = map(Channels._make, zip(direct.moments(d), g, v_moments, strict=True))
+            return Moments(mean, variance, outgoing.root, poses is None and not incoming.coherence_s)
 
         return moments
 
@@ -148,7 +166,7 @@ class Rician(Channel):
 
     def _sight_of_surface(self, site: Site, incoming: Hop, poses: Poses | None) -> Complexes:
         links = [lambda ends: incoming.line_of_sight(ends.seen)] * len(site.antennas)
-        return self._to_moving_surface(site, links, poses or Poses(site.ap[None], site.centre[None], np.zeros(1)))
+        return self._to_moving_surface(site, links, poses or _still(site, 1), None)
 
     def _hops(self, site: Site) -> tuple[Hop, Hop, Hop]:
         """From the AP to a user, from the AP to the surface, and from the surface to a user."""
@@ -158,13 +176,32 @@ class Rician(Channel):
         root, reference_db = self._correlation_root(site), self.reference_db(site.wavelength_m)
 
         def hop(link: SurfaceLink, aperture: Aperture, root: Reals | None) -> Hop:
-            return Hop(aperture, link.law(reference_db), root, link.shadowing_db, link.shadowing_distance_m)
+            return Hop(
+                aperture,
+                link.law(reference_db),
+                root,
+                link.shadowing_db,
+                link.shadowing_distance_m,
+                link.nakagami_m,
+                link.coherence_s,
+            )
 
         return (
             hop(self.ap_user, array, None),
             hop(self.ap_surface, surface, root),
             hop(self.surface_user, surface, root),
         )
+
+    def _to_each_user(self, site: Site) -> list[Hop]:
+        """From the surface. A user's own K-factor takes the place of the link's, or of its Nakagami fading."""
+        usual, reference_db, hops = self._hops(site)[2], self.reference_db(site.wavelength_m), []
+        for k_factor_db in site.k_factors_db or [None] * len(site.users):
+            if k_factor_db is None:
+                hops.append(usual)
+            else:
+                link = self.surface_user.model_copy(update={"k_factor_db": k_factor_db, "nakagami_m": None})
+                hops.append(usual._replace(law=link.law(reference_db), nakagami_m=None))
+        return hops
 
     def _correlation_root(self, site: Site) -> Reals | None:
         if self.element_correlation == "none":
@@ -182,25 +219,35 @@ class Rician(Channel):
         gains = link(Ends(points, points), len(antennas)).reshape(count, len(antennas), -1)
         return np.ascontiguousarray(gains.transpose(0, 2, 1)).reshape(count, -1, *site.antenna_axis)
 
-    def _to_moving_surface(self, site: Site, links: Sequence[_Link], poses: Poses) -> Complexes:
+    def _to_moving_surface(self, site: Site, links: Sequence[_Link], poses: Poses, times: Reals | None) -> Complexes:
         """`g` in each pose, from a link for each antenna."""
         g, is_spherical = (
             np.empty((len(poses.turn), len(site.offsets), len(links)), complex),
             self.wavefront == "spherical",
         )
-        for m, ends in enumerate(to_antennas(site, poses, is_spherical)):
+        for m, ends in enumerate(to_antennas(site, times, poses, is_spherical)):
             g[..., m] = links[m](ends)
         if not site.antenna_axis:
             return g[..., 0]
         return g if is_spherical else g * array_response(site, poses)[:, None]
 
 
+def coherence_times(channel: Channel) -> dict[str, float]:
+    """The `coherence_s` of each link that has one."""
+    names = ("ap_user", "ap_surface", "surface_user") if isinstance(channel, Rician) else ()
+    return {name: time for name in names if (time := getattr(channel, name).coherence_s)}
+
+
+def _still(site: Site, count: int) -> Poses:
+    return Poses(np.tile(site.ap, (count, 1)), np.tile(site.centre, (count, 1)), np.zeros(count))
+
+
 def _to_users(
-    site: Site, links: Sequence[tuple[_Link, _Link]], positions: Reals, poses: Poses | None, g: Complexes
+    site: Site, links: Sequence[tuple[_Link, _Link]], times: Reals, positions: Reals, poses: Poses | None, g: Complexes
 ) -> Channels:
     slots, users, _ = positions.shape
     d, v = np.empty((slots, users, len(site.antennas)), complex), np.empty((slots, users, len(site.offsets)), complex)
-    for k, (from_ap, from_surface) in enumerate(to_users(site, positions, poses)):
+    for k, (from_ap, from_surface) in enumerate(to_users(site, times, positions, poses)):
         d[:, k] = links[k][0](from_ap)
         np.conjugate(links[k][1](from_surface), out=v[:, k])
     return Channels(d.reshape(slots, users, *site.antenna_axis), g, v)

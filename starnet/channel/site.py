@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,13 @@ class Site:
     is_drops: bool = False  # Whether each slot is an independent drop.
     motion: Callable[[Reals], Poses] | None = None  # From rising times (T,). None if the AP and the surface are still.
     aboard: tuple[str, ...] = ()  # The users who travel with the surface.
+    k_factors_db: tuple[float | None, ...] = ()  # Each user's own, if it has one, on its link to the surface.
+    direct_losses_db: tuple[float, ...] = ()  # starnet applies each user's on top of what a model gives.
+
+    @cached_property
+    def direct_amplitudes(self) -> Reals:
+        """(K, 1) the factor on each user's `d`."""
+        return 10 ** (-np.array(self.direct_losses_db or [0.0])[:, None] / 20)
 
     @property
     def antenna_axis(self) -> tuple[int, ...]:

@@ -47,23 +47,29 @@ def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
 def _rate(scenario: Scenario) -> Iterator[ModelWarning]:
     if scenario.objective.sets_rates or scenario.link_adaptation:
         return
-    service, targets = scenario.service(), scenario.targets()
-    carried, capacities = scenario.carried(), service.share * np.log1p(targets) / np.log(2)
-    band = "" if service.share == 1 else f" on 1/{round(1 / service.share)} of the band"
-    for user, most, capacity, target in zip(scenario.users, carried, capacities, targets, strict=True):
-        asks = f"user {user.name!r} asks for {user.rate_bps_hz:g} bit/s/Hz"
-        if isinstance(scenario.receiver, Symbols) and user.rate_bps_hz > most * PAST:
+    rates, shares, targets = scenario.service().rates, scenario.multiplex().shares, scenario.targets()
+    for user, rate, most, share, target in zip(
+        scenario.users, rates, scenario.carried(), shares, targets, strict=False
+    ):
+        capacity, parts = share * np.log1p(target) / np.log(2), 1 / share
+        band = (
+            ""
+            if share == 1
+            else f" on {f'1/{parts:.0f}' if abs(parts - round(parts)) < 1e-9 else f'{share:.3g}'} of the band"
+        )
+        asks = f"user {user.name!r} asks for {rate:g} bit/s/Hz"
+        if isinstance(scenario.receiver, Symbols) and rate > most * PAST:
             yield ModelWarning(
                 "rate",
                 f"{asks}, but {user.modulation.upper()}{band} carries {most:g}, which is all that goodput counts; "
                 "lower rate_bps_hz, or choose a denser modulation",
             )
-        elif min(user.rate_bps_hz, most) > capacity * PAST:
+        elif min(rate, most) > capacity * PAST:
             level_db = 10 * math.log10(target) if target else -math.inf
             yield ModelWarning(
                 "rate",
                 f"{asks}, but its planned SINR of {level_db:.1f} dB{band} has a capacity of {capacity:.3g}; "
-                f"lower rate_bps_hz, or use a curve for {user.rate_bps_hz / service.share:g} bits a symbol",
+                f"lower rate_bps_hz, or use a curve for {rate / share:g} bits a symbol",
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from starnet.base.types import Array
 from starnet.channel import Replay, Rician
+from starnet.channel.rician import coherence_times
 from starnet.checks.extremes import Extremes
 from starnet.checks.model_warnings import sampled_extremes, sampled_slots
 from starnet.checks.queues import offered_loads
@@ -38,10 +39,10 @@ def _motion(scenario: Scenario, extremes: Extremes) -> Lines:
     speed_mps = extremes.step_m.max() / slot_s
     fastest = "link, whose ends move at a sum of" if scenario.moving_nodes else "user, at"
     yield "Doppler shift", f"{speed_mps / wavelength_m:.3g} Hz for the fastest {fastest} {speed_mps:.3g} m/s"
-    if not speed_mps:
+    moving_s = _COHERENCE * wavelength_m / speed_mps if speed_mps else math.inf
+    if (coherence_s := min([moving_s, *coherence_times(scenario.channel).values()])) == math.inf:
         yield "Coherence time", "unlimited, as nobody moves"
         return
-    coherence_s = _COHERENCE * wavelength_m / speed_mps
     spans = {"slots": slot_s} | ({"periods": policy.period_s} if isinstance(policy, Periodic) else {})
     spans |= {"delays": policy.delay_s} if policy.delay_s else {}
     counts = ", ".join(f"{coherence_s / span_s:.3g} {name}" for name, span_s in spans.items())
@@ -76,6 +77,7 @@ def _gains(scenario: Scenario, world: World) -> Lines:
     if type(channel) is Rician:
         places = world.spare().places(slots[:: -(-len(slots) * scenario.surface.count // 10**5)])
         d, g, v = channel.mean_gains(world.site, *places)
+        d = d * world.site.direct_amplitudes**2
     else:
         sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
         places, (d, g, v) = sample.places, (abs(values) ** 2 for values in sample.channels())

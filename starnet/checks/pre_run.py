@@ -36,9 +36,11 @@ def _check_signals(scenario: Scenario, world: World) -> None:
     if scenario.drops and unreached.any():
         for sample in _samples(scenario, world, _TRIED_DROPS):
             unreached &= world.reach(sample) < _FAINTEST_AMPLITUDE
-    is_unheard = scenario.ap.power_dbm is not None and all(unreached[[user.weight > 0 for user in scenario.users]])
+    is_unheard = scenario.ap.power_dbm is not None and all(
+        unreached[[user.weight > 0 and not user.eavesdropper for user in scenario.users]]
+    )
     for user, is_unreached in zip(scenario.users, unreached, strict=True):
-        if is_unreached and (user.rate_bps_hz or is_unheard):
+        if is_unreached and (user.rate_bps_hz or is_unheard) and not user.eavesdropper:
             when = "in any drop that was tried" if scenario.drops else "at time 0"
             raise InputError(
                 f"no signal reaches user {user.name!r} {when}, directly or through the surface; "

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from starnet.access.division import user_rates
 from starnet.base.outcome import Fate
 from starnet.base.types import Array
 from starnet.base.warnings import ModelWarning
@@ -29,7 +30,12 @@ def overloads(scenario: Scenario) -> Iterator[ModelWarning]:
     loads, airtime = offered_loads(scenario), 1 - (lost_share(scenario) or 0)
     if not loads:
         return
-    highest = scenario.formats().rates.max(axis=1) if scenario.link_adaptation else scenario.carried()
+    highest = scenario.carried()
+    if scenario.link_adaptation:  # At most, a user has all of a common stream, or all of the band.
+        multiplex, highest = scenario.multiplex(), scenario.formats().rates.max(axis=1)
+        highest = user_rates(highest, np.ones(len(highest)), len(scenario.users)) / (
+            multiplex.share if multiplex.has_free_shares else 1
+        )
     for user, rate in zip(scenario.users, highest * airtime, strict=True):
         if loads.get(user.name, 0) > rate * (1 + 1e-9) and user.traffic.deadline_s is None:
             yield ModelWarning(

@@ -7,6 +7,7 @@ import numpy as np
 from starnet.base.types import Array
 from starnet.base.warnings import ModelWarning
 from starnet.channel import Replay
+from starnet.channel.rician import coherence_times
 from starnet.checks.keys import PAST
 from starnet.control import Codebook, Statistical
 from starnet.receivers import Outcome
@@ -39,6 +40,8 @@ def rates_without_margin(scenario: Scenario, users_move: bool) -> Iterator[Model
         csi = f"CSI from pilots of {pilots_dbm:g} dBm"
     elif users_move and not is_fresh and not isinstance(scenario.channel, Replay):
         csi = "CSI that ages as the users move"
+    elif coherence_times(scenario.channel) and not is_fresh:
+        csi = "CSI that ages as the scattering changes"
     else:
         return
     yield ModelWarning(
@@ -58,7 +61,7 @@ class LostRates:
     def see_slots(self, slots: dict[str, Array]) -> None:
         """Take in the next slots of a run."""
         if self._scenario.objective.sets_rates and not self._scenario.link_adaptation:
-            sent = slots["power"] > 0
+            sent = (slots["sent_rate"] if "common_part" in slots else slots["power"]) > 0
             self._sent += sent.sum(axis=0)
             self._lost += (sent & (slots["outcome"] != Outcome.DECODED)).sum(axis=0)
 

@@ -47,18 +47,33 @@ def optimize(
     ] = "2,2",
     sides: Annotated[str, typer.Option(help="For each user, t behind the surface or r on the AP's side.")] = "t,r",
     noise_dbm: Annotated[float, typer.Option(min=-300, max=300, help="The noise power.")] = -80.0,
-    access: Annotated[str, typer.Option(help="noma, oma, sdma or a plug-in.")] = "noma",
-    objective: Annotated[str, typer.Option(help="least-power, sum-rate, max-min or a plug-in.")] = "least-power",
-    beamformer: Annotated[str | None, typer.Option(help="A plug-in that points the beams. By default optimal.")] = None,
+    access: Annotated[str, typer.Option(help="noma, oma, sdma, rsma, multicast or a plug-in.")] = "noma",
+    objective: Annotated[
+        str, typer.Option(help="least-power, sum-rate, max-min, energy-efficiency, secrecy-rate or a plug-in.")
+    ] = "least-power",
+    beamformer: Annotated[
+        str | None, typer.Option(help="optimal, mrt, zero-forcing, regularised or a plug-in.")
+    ] = None,
     power_dbm: Annotated[
         float | None, typer.Option(min=-300, max=300, help="A fixed total power, which rate objectives need.")
     ] = None,
+    max_power_dbm: Annotated[
+        float | None, typer.Option(min=-300, max=300, help="The most power that energy-efficiency may send.")
+    ] = None,
+    consumption: Annotated[
+        str | None, typer.Option(help="For energy-efficiency, such as static_w=0.2,amplifier_efficiency=0.5.")
+    ] = None,
+    oma_shares: Annotated[str | None, typer.Option(help="equal, optimal, or each user's share of the band.")] = None,
+    eavesdroppers: Annotated[str | None, typer.Option(help="For each user, 1 if it is one and else 0.")] = None,
     weights: Annotated[str | None, typer.Option(help="Each user's weight in the sum rate.")] = None,
     power_share: Annotated[str | None, typer.Option(help="A fixed split of the power, such as 0.8,0.2.")] = None,
     surface: Annotated[
         str, typer.Option(help="coupled, independent, conventional, mode-switching, time-switching, none or a plug-in.")
     ] = "coupled",
     method: Annotated[str, typer.Option(help="ao, ao-cvxpy, global, aligned, random or a plug-in.")] = "ao",
+    coefficients: Annotated[
+        Path | None, typer.Option(help="Keep the surface of this file, and optimise the beams alone.")
+    ] = None,
     transmit_share: Annotated[
         float | None, typer.Option(help="The share of power that aligned and random transmit. By default 0.5.")
     ] = None,
@@ -99,6 +114,10 @@ def optimize(
         "objective": objective,
         "beamformer": beamformer,
         "power": None if power_dbm is None else units.watts(power_dbm),
+        "max_power": None if max_power_dbm is None else units.watts(max_power_dbm),
+        "consumption": _keys("--consumption", consumption),
+        "oma_shares": oma_shares if oma_shares and oma_shares.isalpha() else _numbers("--oma-shares", oma_shares),
+        "eavesdroppers": _flags("--eavesdroppers", eavesdroppers),
         "weights": _numbers("--weights", weights),
         "power_share": _numbers("--power-share", power_share),
         "surface": surface,
@@ -120,12 +139,15 @@ def optimize(
         from starnet.storage.solutions import check_destination, save_solutions, stacked
 
         part = Objective.of_kind(objective)
-        if power_dbm is None and (power_share or part.sets_rates):
+        if power_dbm is None and (power_share or (part.sets_rates and not part.chooses_power)):
             raise InputError(
                 f"{'--power-share' if power_share else f'--objective {objective}'}: needs --power-dbm; add it"
             )
 
         options["objective"] = part.kind
+        if (method.lower() == "fixed") != bool(coefficients) and not (coefficients and method == "ao"):
+            raise InputError("--coefficients: goes with --method fixed, and that with it; give both or neither")
+        options |= {"method": "fixed", "coefficients": str(coefficients)} if coefficients else {}
         if output:
             check_destination(output, channels, force)
         choices = {
@@ -139,15 +161,17 @@ def optimize(
         recording.check_values(recording.length)
         arrays = stacked(_solutions(recording, options, show), with_floors=part.has_floors)
     if conjugate_beams:
-        arrays["beams"] = arrays["beams"].conj()
+        arrays |= {name: arrays[name].conj() for name in ("beams", "common_beam") if name in arrays}
     equation = recording.equation(conjugate_beams)
     if output:
-        save_solutions(output, arrays, equation, options, force)
+        save_solutions(output, arrays, equation, _flat(options), force)
     if as_json:
         _print_json(arrays, equation)
     else:
         print(f"Assumed: {equation}\n")
-        print_tables([_powers(arrays), *([_rates(arrays, options, part)] if "power" in options else [])])
+        print_tables(
+            [_powers(arrays), *([_rates(arrays, options, part)] if "power" in options or part.sets_rates else [])]
+        )
         print(f"Wrote {output}" if output else "Save the coefficients with -o.")
 
 
@@ -158,15 +182,36 @@ def _numbers(flag: str, text: str | None) -> list[float] | None:
         raise InputError(f"{flag} {text}: write one number for each user, with commas between them") from None
 
 
-def _solutions(recording: "Recording", options: dict[str, Any], show: Display) -> "list[Solution]":
-    from starnet.optimizers import Unreachable
+def _flags(flag: str, text: str | None) -> list[bool] | None:
+    numbers = _numbers(flag, text)
+    if numbers and not set(numbers) <= {0, 1}:
+        raise InputError(f"{flag} {text}: write 1 or 0 for each user, with commas between them")
+    return None if numbers is None else [number == 1 for number in numbers]
 
-    solutions = []
+
+def _keys(flag: str, text: str | None) -> dict[str, float] | None:
+    try:
+        pairs = [] if text is None else [part.split("=") for part in text.split(",")]
+        return {key.strip(): float(value) for key, value in pairs} or None
+    except ValueError:
+        raise InputError(f"{flag} {text}: write key=number, with commas between them") from None
+
+
+def _flat(options: dict[str, Any]) -> dict[str, Any]:
+    """As a file's attributes can hold them."""
+    return {key: value for key, value in options.items() if key != "consumption"} | options.get("consumption", {})
+
+
+def _solutions(recording: "Recording", options: dict[str, Any], show: Display) -> "list[Solution]":
+    from starnet.optimizers import FixedOptimizer, Unreachable
+
+    solutions, given = [], {key: value for key, value in options.items() if key != "coefficients"}
+    given |= {"method": FixedOptimizer(path=options["coefficients"])} if "coefficients" in options else {}
     for number, channel in enumerate(recording.samples()):
         # A mean over random surfaces needs a new one for each realisation.
         seed = options["seed"] + number * (options["method"].lower() == "random")
         try:
-            solutions.append(starnet.optimize(*channel, **options | {"seed": seed}))
+            solutions.append(starnet.optimize(*channel, **given | {"seed": seed}))
         except Unreachable as error:
             raise InputError(f"{error} (in realisation {number}, counted from 0)") from None
         if recording.length > 1:
@@ -190,6 +235,8 @@ def _powers(arrays: dict[str, Any]) -> "Table":
     (count, users, antennas), elements = arrays["beams"].shape, arrays["transmission"].shape[1]
     means = {"AP power": arrays["total_power"].mean(), "Lower bound": arrays["lower_bound"].mean()}
     means |= {f"Power of user {k}": watts for k, watts in enumerate(arrays["powers"].mean(axis=0))}
+    if "common_beam" in arrays:
+        means["Power of the common stream"] = (abs(arrays["common_beam"]) ** 2).sum(axis=1).mean()
     rows = [
         [name, f"{1e3 * watts:.6g}", f"{dbm(watts):.4f}" if watts else "off"]
         for name, watts in means.items()
@@ -206,10 +253,12 @@ def _rates(arrays: dict[str, Any], options: dict[str, Any], objective: "type[Obj
 
     from starnet.analysis.tables import Table
 
-    rates, asked = arrays["achieved_rates"], np.array(options["rates"])
+    rates, asked = arrays["achieved_rates"], np.where(options.get("eavesdroppers", False), 0, options["rates"])
     means = {f"User {k}": rate for k, rate in enumerate(rates.mean(axis=0))} | {"Sum": rates.sum(axis=1).mean()}
     if "weights" in options:
         means["Weighted sum"] = (rates @ options["weights"]).mean()
+    if "secrecy_rates" in arrays:
+        means["Sum secrecy rate"] = arrays["secrecy_rates"].sum(axis=1).mean()
     listed, note = f"{', '.join(f'{rate:g}' for rate in asked)} bit/s/Hz (--rates)", ""
     if objective.has_floors and asked.any():
         fallen = arrays["floor_scale"][arrays["floor_scale"] < 1]
@@ -218,4 +267,7 @@ def _rates(arrays: dict[str, Any], options: dict[str, Any], objective: "type[Obj
     elif not objective.sets_rates:
         missed = int((rates < asked * (1 - 1e-9)).any(axis=1).sum())
         note = f"The targets of {listed} were missed in {missed:,} of {len(rates):,} realisations."
+    if "consumption" in options:
+        note += f" The energy efficiency is {(rates.sum(axis=1) / arrays['consumed_power']).mean():.5g} bit/s/Hz/W."
+    note = note.strip()
     return Table("Achieved rates", ["", "bit/s/Hz"], [[name, f"{rate:.4f}"] for name, rate in means.items()], note)

@@ -35,6 +35,7 @@ class Request:
     problems: Problems  # as they were estimated, with a channel for each group of elements
     reported: Places
     pilot_slots: int
+    pilots_s: float
     is_effective: bool  # Its pilots went through the surface as it is set, so `problems` has no cascaded channels.
     plan: Plan = field(init=False)  # once it is decided, with coefficients for each element
 
@@ -87,7 +88,10 @@ class Controller:
     def sound_elements(self, request: Request, world: Snapshots, row: int) -> None:
         """Sound each element after all, in the slot of a request, for someone who chooses the surface."""
         measured = self._measure(self._sounder, world.rows(slice(row, row + 1)), request.requested, request.target)
-        (request.problems, request.reported, request.pilot_slots), request.is_effective = measured, False
+        (request.problems, request.reported, request.pilot_slots, request.pilots_s), request.is_effective = (
+            measured,
+            False,
+        )
 
     def preview(self, world: Snapshots, row: int, slot: int) -> Problems:
         """What sounding each element would find in this slot. Nothing is used up or remembered."""
@@ -153,7 +157,7 @@ class Controller:
 
     def _measure(
         self, sounder: ChannelSounder | None, world: Snapshots, slot: int, target: int | None
-    ) -> tuple[Problems, Places, int]:
+    ) -> tuple[Problems, Places, int, float]:
         assert sounder is not None
         surface = self._surface
         given = self._formulation, surface, self._seed + slot, self._start
@@ -164,7 +168,7 @@ class Controller:
         times_s = None if target is None else (slot * self._slot_s, target * self._slot_s)
         (direct, cascade, behind, statistics), reported, pilots_s = sounder.measure(world, times_s)
         pilot_slots = slots_covering(pilots_s, self._slot_s) if pilots_s else 0
-        return Problems(direct, cascade, behind, *given, statistics), reported, pilot_slots
+        return Problems(direct, cascade, behind, *given, statistics), reported, pilot_slots, pilots_s
 
 
 def _joined(arrays: list[Any]) -> Complexes:

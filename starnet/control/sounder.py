@@ -9,7 +9,7 @@ from starnet.base.adapter import adapted
 from starnet.base.jit import entry_kernel
 from starnet.base.phasors import squared
 from starnet.base.streams import Streams
-from starnet.base.types import Complexes, Indices, Reals
+from starnet.base.types import Array, Complexes, Indices, Reals
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
 from starnet.control.estimation import Estimate, Estimation, Estimator, Memory, Pilots
@@ -32,6 +32,7 @@ class ChannelSounder:
     """Sends an estimator's pilots, and hands them to it.
 
     With a `split` (2, N) of the power, pilots go through random phases that are already set, and sound no element.
+    A complex one holds the T and R of a surface that never changes.
     `still_g` is the link from the AP to the surface without blockage.
     """
 
@@ -42,7 +43,7 @@ class ChannelSounder:
         still_g: Complexes,
         noise_power: float,
         streams: Streams,
-        split: Reals | None = None,
+        split: Array | None = None,
     ) -> None:
         surface, users, name = (
             prior.surface,

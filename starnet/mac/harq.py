@@ -47,31 +47,35 @@ class Processes(NamedTuple):
     attempts: Indices  # so far; 0 once its block is decoded or given up
     mcs: Indices
     rate: Reals
+    is_open: Flags  # (L, P, K) whether it has data for a user that is neither delivered nor given up
+    parts: Reals  # the fraction of it that is each user's
     first_packet: Indices
     packets_stop: Indices
     filler_bits: Reals  # from a full buffer
-    is_decoded: Flags  # (L, P, K)
+    is_decoded: Flags
     soft: SoftState
 
     @classmethod
-    def empty(cls, harq: Harq | None, slot_s: float, users: int) -> Self:
+    def empty(cls, harq: Harq | None, slot_s: float, users: int, streams: int) -> Self:
         harq = harq or Harq(transmissions=1, round_trip_s=slot_s, combining="none")
         round_trip = harq.round_trip(slot_s)
-        shape = users, min(harq.processes or round_trip, round_trip)
-        (due, attempts, mcs, first, stop), (rate, filler) = np.zeros((5, *shape), np.int64), np.zeros((2, *shape))
-        buffers = np.zeros((*shape, users), bool), SoftState(*np.zeros((3, *shape, users)))
+        shape = streams, min(harq.processes or round_trip, round_trip)
+        (due, attempts, mcs), (first, stop) = np.zeros((3, *shape), np.int64), np.zeros((2, *shape, users), np.int64)
+        (is_open, is_decoded), (parts, filler, *soft) = np.zeros((2, *shape, users), bool), np.zeros((5, *shape, users))
+        timing = harq.transmissions, round_trip, _COMBINING[harq.combining]
         return cls(
-            harq.transmissions,
-            round_trip,
-            _COMBINING[harq.combining],
+            *timing,
             due,
             attempts,
             mcs,
-            rate,
+            np.zeros(shape),
+            is_open,
+            parts,
             first,
             stop,
             filler,
-            *buffers,
+            is_decoded,
+            SoftState(*soft),
         )
 
 
@@ -83,7 +87,13 @@ def next_process(harq: Processes, queues: Queues, stream: int, slot: int) -> int
         at = stream, process
         if harq.due[at] > slot:
             continue
-        if harq.filler_bits[at] == 0 and harq.packets_stop[at] <= queues.oldest[stream]:
+        is_wanted = False
+        for user in range(len(queues.oldest)):
+            data = stream, process, user
+            is_wanted |= harq.is_open[data] and (
+                harq.filler_bits[data] > 0 or harq.packets_stop[data] > queues.oldest[user]
+            )
+        if not is_wanted:
             harq.attempts[at] = 0  # All its packets have expired.
         if harq.attempts[at] == 0:
             free = process if free == NONE else free

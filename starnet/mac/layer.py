@@ -10,7 +10,7 @@ from starnet.base.adapter import adapted
 from starnet.base.callbacks import calling_back
 from starnet.base.outcome import Fate, Outcome
 from starnet.base.streams import Streams
-from starnet.base.types import Array
+from starnet.base.types import Array, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.mac.arrivals import Arrivals
 from starnet.mac.harq import Harq, Processes
@@ -39,7 +39,7 @@ Decoder = Callable[[Slot, Sent], None]
 class Mac:
     """Takes a run's slots in their order, each of them once. In drops, each slot starts afresh.
 
-    `slot_bits` is what 1 bit/s/Hz carries in a slot, and `link` is the noise power and the residual of SIC.
+    `slot_bits` is what 1 bit/s/Hz carries in a slot, and `link` is each stream's noise power and the residual of SIC.
     """
 
     def __init__(
@@ -51,23 +51,24 @@ class Mac:
         streams: Streams,
         slot_s: float,
         slot_bits: float,
-        link: tuple[float, float],
+        link: tuple[Reals, float],
         is_drops: bool,
     ) -> None:
-        users, processes = len(traffic), Processes.empty(harq, slot_s, len(traffic))
+        users, count = len(traffic), len(formats.rates)
+        processes = Processes.empty(harq, slot_s, users, count)
         period, delay = report_timing(rule, slot_s) if rule and not is_drops else (0, 0)
         round_trip = processes.round_trip if harq else max(delay, 1)
         self.formats, self.slot_bits, self.combining = formats, slot_bits, processes.combining
         self.arrivals, self._rule, self._is_drops = Arrivals(traffic, streams, slot_s), rule, is_drops
-        reports = Reports.empty(period, delay, round_trip, users)
-        self._state = State(processes, Queues.empty(list(traffic.values())), reports, np.zeros((users, users)))
+        reports = Reports.empty(period, delay, round_trip, users, count)
+        self._state = State(processes, Queues.empty(list(traffic.values())), reports, np.zeros((users, count)))
         self._memory: dict[str, Any] = {}
-        heard = np.empty((users, users)), np.empty((users, users), np.int8), np.empty(users, np.int64), np.empty(users)
+        heard = np.empty((users, count)), np.empty((users, count), np.int8), np.empty(count, np.int64), np.empty(count)
         self._feedback = Feedback(*heard, formats.thresholds, formats.rates, round_trip)
         kind = {type(None): GIVEN_RATE, FixedMcs: FIXED_MCS, Olla: OUTER_LOOP}.get(type(rule), PLUG_IN)
         outer_loop = rule.loop(round_trip) if type(rule) is Olla else (0.0, 0.0, 0.0)
         self._settings = Settings(
-            slot_s, float(slot_bits), float(link[0]), float(link[1]), kind, outer_loop, (0, 0), (0, 0)
+            slot_s, float(slot_bits), link[0].copy(), float(link[1]), kind, outer_loop, (0, 0), (0, 0)
         )
 
     def spare(self) -> "Mac":
@@ -83,10 +84,11 @@ class Mac:
         (rows, subbands, users, streams), queues, rule = offered.received.shape, self._state.queues, self._rule
         shape, arrived = (rows, streams), self.arrivals.between(first, first + rows)
         sent = Sent(
-            np.full(shape, Outcome.NO_DATA_SENT, np.int8),
+            np.full((rows, users), Outcome.NO_DATA_SENT, np.int8),
             np.full(shape, -1, np.int8),
             np.zeros(shape, np.int8),
-            *np.zeros((2, *shape)),
+            np.zeros(shape),
+            *np.zeros((2, rows, users)),
         )
         finished = Finished.with_room(int((queues.arrived - queues.oldest).sum()) + len(arrived.slot))
         chosen = np.full(streams, rule.mcs if type(rule) is FixedMcs else 0)
@@ -94,6 +96,7 @@ class Mac:
             np.zeros(1, np.int64),
             chosen,
             np.empty(streams, np.int64),
+            np.empty(users, bool),
             np.empty((users, streams), np.int8),
             np.empty(streams),
             np.empty(subbands),

@@ -20,7 +20,7 @@ _USUAL_STEP_DB, _MOST_OFFSET_DB = 0.2, 60.0
 
 
 class Feedback(NamedTuple):
-    """What the AP knows of L streams at the start of a slot. User k's own stream is k."""
+    """What the AP knows of L streams at the start of a slot. User k's own stream is k, and a common one is K."""
 
     sinr: Reals  # (K, L) the last report of each stream that a user decodes, and NaN for the others
     failed: Codes  # (K, L) news of a first attempt that arrives now: 1 if that user lost it, 0 if not, −1 for no news
@@ -127,7 +127,7 @@ def outer_loop(feedback: Feedback, loop: tuple[float, float, float], offsets_db:
             worst = min(worst, thresholds[stream, highest])
         for user in range(users):
             own, aim = sinr[user, stream] / 10 ** (offsets_db[user, stream] / 10), target
-            if user != stream:
+            if user != stream and (stream < users or failed[user, user] >= 0):
                 removed = 0
                 for other in range(streams):
                     removed += other != user and failed[user, other] >= 0

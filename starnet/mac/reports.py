@@ -31,9 +31,12 @@ class Reports(NamedTuple):
     mcs: Indices  # (round trip, L)
 
     @classmethod
-    def empty(cls, period: int, delay: int, round_trip: int, users: int) -> Self:
-        sinr, failed = np.full((delay + 1, users, users), np.nan), np.full((round_trip, users, users), NO_NEWS, np.int8)
-        return cls(period, np.zeros(1, bool), sinr, failed, np.zeros((round_trip, users), np.int64))
+    def empty(cls, period: int, delay: int, round_trip: int, users: int, streams: int) -> Self:
+        sinr, failed = (
+            np.full((delay + 1, users, streams), np.nan),
+            np.full((round_trip, users, streams), NO_NEWS, np.int8),
+        )
+        return cls(period, np.zeros(1, bool), sinr, failed, np.zeros((round_trip, streams), np.int64))
 
 
 @inner_kernel
@@ -52,6 +55,9 @@ def exchange(reports: Reports, slot: int, stages: Reals, power: Reals, planned_s
             feedback.failed[user, stream] = reports.failed[news, user, stream] if reports.period else NO_NEWS
             reports.failed[news, user, stream] = NO_NEWS
         feedback.planned_sinr[stream], feedback.attempted_mcs[stream] = planned_sinr[stream], reports.mcs[news, stream]
-        if not feedback.sinr[stream, stream] >= 0:
-            feedback.sinr[stream, stream] = planned_sinr[stream]
+        is_reported = False
+        for user in range(users):
+            is_reported |= feedback.sinr[user, stream] >= 0 and stream in (user, users)
+        if not is_reported:
+            feedback.sinr[stream % users, stream] = planned_sinr[stream]
     reports.is_due[0] &= not has_data

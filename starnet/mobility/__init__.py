@@ -1,6 +1,7 @@
 """Time to positions."""
 
 from starnet.mobility.arc import Arc
+from starnet.mobility.disc import Disc
 from starnet.mobility.interface import Mobility, Trajectory
 from starnet.mobility.roaming import GaussMarkov, RandomWaypoint, Uniform
 from starnet.mobility.straight import Linear, Static
@@ -9,6 +10,7 @@ from starnet.mobility.waypoints import Waypoints
 
 __all__ = [
     "Arc",
+    "Disc",
     "GaussMarkov",
     "Linear",
     "Mobility",

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -23,18 +23,43 @@ class LinkState:
         asked: (K,) each user's `rate_bps_hz`.
         weights: (K,) each user's `weight`.
         noise: the watts in one stream's part of the band.
+        consumed: (...) the watts that the AP and the surface draw.
+        leaked: (..., K) the highest rate at which any eavesdropper hears each user's message.
     """
 
     def __init__(
-        self, rates: Reals, power: Reals, received: Callable[[], Reals], asked: Reals, weights: Reals, noise: float
+        self,
+        rates: Reals,
+        power: Reals,
+        received: Callable[[], Reals],
+        asked: Reals,
+        weights: Reals,
+        noise: float,
+        consumed: Reals,
+        leaked: Reals,
     ) -> None:
-        self.rates, self.power, self._received = rates, power, received
+        self.rates, self.power, self._received, self.consumed, self.leaked = rates, power, received, consumed, leaked
         self.asked, self.weights, self.noise = asked, weights, noise
 
     @property
     def received(self) -> Reals:
         """(..., K, L) the watts at which user k hears stream l."""
         return self._received()
+
+
+class Slopes(NamedTuple):
+    """One plan, as a built-in objective's kernel sees it. The kernel writes the slopes that are not 0."""
+
+    rates: Reals  # (K,)
+    leaked: Reals
+    asked: Reals
+    weights: Reals
+    power: float
+    consumed: float
+    sharpness: float  # of any minimum
+    by_rates: Reals
+    by_leaked: Reals
+    by_watts: Reals  # (2,) in the power and in the consumption
 
 
 class Objective(Part):
@@ -44,8 +69,12 @@ class Objective(Part):
     default_kind: ClassVar[str | None] = "least-power"
     sets_rates: ClassVar[bool] = True  # Otherwise the rates are the users' own, and the power is free.
     has_floors: ClassVar[bool] = True  # Users may have more than their rates, also where those are 0.
-    # A built-in one's `(rates, power, asked, weights, sharpness, by_rates) -> (utility, by_power)`, compiled.
-    gradient_kernel: ClassVar[Callable[..., tuple[float, float]]]
+    chooses_power: ClassVar[bool] = False  # Without a fixed power, it takes any up to the AP's cap.
+    sees_eavesdroppers: ClassVar[bool] = True  # Otherwise the optimiser is not told of them.
+    # A built-in one's utility and slopes, compiled, and whether the tuned solvers know it.
+    _kernel: ClassVar[Any]
+    _is_tuned: ClassVar[bool] = False
+    _needs_eavesdroppers: ClassVar[bool] = False
 
     @abstractmethod
     def utility(self, link: LinkState) -> Reals:
@@ -55,5 +84,7 @@ class Objective(Part):
 class _CheckedObjective(Adapter[Objective], family=Objective):
     def utility(self, link: LinkState) -> Reals:
         rates, constants = np.maximum(link.rates, LEAST_RATE), (link.asked.copy(), link.weights.copy(), link.noise)
-        shown = LinkState(rates, link.power.copy(), lambda: link.received.copy(), *constants)
+        shown = LinkState(
+            rates, link.power.copy(), lambda: link.received.copy(), *constants, link.consumed.copy(), link.leaked.copy()
+        )
         return self.part.checked("utility", self.call(self.part.utility, shown), link.power.shape, float)

@@ -7,16 +7,13 @@ import numpy as np
 
 from starnet.base.jit import entry_kernel
 from starnet.base.types import Reals
-from starnet.objectives.interface import LinkState, Objective
+from starnet.objectives.interface import LinkState, Objective, Slopes
 
 
 @entry_kernel
-def _gradient(
-    rates: Reals, power: float, asked: Reals, weights: Reals, sharpness: float, by_rates: Reals
-) -> tuple[float, float]:
-    for k in range(len(rates)):
-        by_rates[k] = 0.0
-    return -math.log(power), -1 / power
+def _utility(plan: Slopes) -> float:
+    plan.by_watts[0] = -1 / plan.power
+    return -math.log(plan.power)
 
 
 class LeastPower(Objective):
@@ -25,7 +22,9 @@ class LeastPower(Objective):
     kind = "least-power"
     sets_rates: ClassVar[bool] = False
     has_floors: ClassVar[bool] = False
-    gradient_kernel = staticmethod(_gradient)
+    sees_eavesdroppers: ClassVar[bool] = False
+    _is_tuned: ClassVar[bool] = True
+    _kernel = staticmethod(_utility)
 
     def utility(self, link: LinkState) -> Reals:
         return -np.log(link.power)

@@ -7,19 +7,18 @@ import numpy as np
 from starnet.base.jit import entry_kernel
 from starnet.base.smoothing import soft_minimum
 from starnet.base.types import Reals
-from starnet.objectives.interface import LinkState, Objective
+from starnet.objectives.interface import LinkState, Objective, Slopes
 
 
 @entry_kernel
-def _gradient(
-    rates: Reals, power: float, asked: Reals, weights: Reals, sharpness: float, by_rates: Reals
-) -> tuple[float, float]:
+def _utility(plan: Slopes) -> float:
+    rates, asked, by_rates = plan.rates, plan.asked, plan.by_rates
     for k in range(len(rates)):
         by_rates[k] = rates[k] / asked[k] if asked[k] > 0 else np.inf
-    least = soft_minimum(by_rates, sharpness)
+    least = soft_minimum(by_rates, plan.sharpness)
     for k in range(len(rates)):
         by_rates[k] = by_rates[k] / asked[k] if asked[k] > 0 else 0.0
-    return least, 0.0
+    return least
 
 
 class MaxMin(Objective):
@@ -27,7 +26,9 @@ class MaxMin(Objective):
 
     kind = "max-min"
     has_floors: ClassVar[bool] = False
-    gradient_kernel = staticmethod(_gradient)
+    sees_eavesdroppers: ClassVar[bool] = False
+    _is_tuned: ClassVar[bool] = True
+    _kernel = staticmethod(_utility)
 
     def utility(self, link: LinkState) -> Reals:
         counted = link.asked > 0

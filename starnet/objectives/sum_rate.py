@@ -1,25 +1,27 @@
 """Sum-rate maximisation."""
 
+from typing import ClassVar
+
 from starnet.base.jit import entry_kernel
 from starnet.base.types import Reals
-from starnet.objectives.interface import LinkState, Objective
+from starnet.objectives.interface import LinkState, Objective, Slopes
 
 
 @entry_kernel
-def _gradient(
-    rates: Reals, power: float, asked: Reals, weights: Reals, sharpness: float, by_rates: Reals
-) -> tuple[float, float]:
+def _utility(plan: Slopes) -> float:
     total = 0.0
-    for k in range(len(rates)):
-        total, by_rates[k] = total + weights[k] * rates[k], weights[k]
-    return total, 0.0
+    for k in range(len(plan.rates)):
+        total, plan.by_rates[k] = total + plan.weights[k] * plan.rates[k], plan.weights[k]
+    return total
 
 
 class SumRate(Objective):
     """The highest weighted sum of the rates, with each user's own as its floor."""
 
     kind = "sum-rate"
-    gradient_kernel = staticmethod(_gradient)
+    sees_eavesdroppers: ClassVar[bool] = False
+    _is_tuned: ClassVar[bool] = True
+    _kernel = staticmethod(_utility)
 
     def utility(self, link: LinkState) -> Reals:
         return link.rates @ link.weights

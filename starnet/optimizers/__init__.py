@@ -8,6 +8,7 @@ from starnet.optimizers.built_in import (
     GlobalOptimizer,
     RandomOptimizer,
 )
+from starnet.optimizers.fixed import FixedOptimizer
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.optimize import optimize
 from starnet.optimizers.plan import Infeasible, Unreachable
@@ -30,6 +31,7 @@ __all__ = [
     "Case",
     "Coefficients",
     "CvxpyOptimizer",
+    "FixedOptimizer",
     "GlobalOptimizer",
     "Infeasible",
     "Objective",

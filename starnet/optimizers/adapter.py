@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from starnet.access.interface import decoding_order
 from starnet.base.adapter import Adapter
 from starnet.base.types import Complexes
 from starnet.beamforming.beams import Beams, just_enough, send
@@ -51,6 +50,8 @@ def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fau
     formulation, (_, _, users, antennas) = problem.formulation, c.shape
     if formulation.power_shares is not None or not formulation.beamformer.is_free:
         raise fault("returned beams, but power_share or the beamformer sets them; return none, or remove that key")
+    if not formulation.multiplex.is_plain:
+        raise fault("returned beams, which cannot say how a common stream or the band is divided; return none")
     try:
         vectors = np.array(answer.beams, complex)
         ranks = (abs(c[0, 0]) ** 2).sum(axis=1) if answer.order is None else np.array(answer.order, float)
@@ -65,15 +66,15 @@ def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fau
     vectors = vectors.reshape(c.shape)
     is_served = vectors[0, 0].any(axis=1)
     ranks = ranks if answer.order is None else ranks - ranks.min() + 1
-    order = decoding_order(formulation.access, np.where(is_served, ranks, 0.0)) * is_served[:, None]
+    order = formulation.order_for(np.where(is_served, ranks, 0.0)) * is_served[:, None]
     beams = Beams(vectors, order[None])
     if formulation.objective.sets_rates:
-        power, budget = beams.powers.sum(), formulation.budget or 0.0
+        power, budget = beams.powers.sum(), formulation.budget or formulation.cap
         if power > budget * (1 + _SOLVER_ERROR):
             raise fault(f"returned beams of {power:g} W, above problem.objective.budget, which is {budget:g} W")
         return Beams(vectors * np.sqrt(budget / power), beams.order) if power > budget else beams
     rates = send(c, beams, formulation).rates[0]
-    needed = formulation.multiplex.share * np.log2(1 + formulation.targets) * is_served
+    needed = formulation.needed * is_served
     if met := beams if (rates >= needed).all() else just_enough(c, beams, formulation, most=1 + _SOLVER_ERROR):
         return met
     user = int((needed - rates).argmax())

@@ -1,7 +1,7 @@
 """`starnet.optimize`: one still channel in, a solution out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from starnet.base.model import Model
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes
 from starnet.beamforming import Beamformer
-from starnet.objectives import Objective
+from starnet.objectives import Consumption, Objective
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.options import setup_of
 from starnet.optimizers.plan import Unreachable
@@ -25,7 +25,7 @@ from starnet.optimizers.solution import Solution, solution_from
 from starnet.optimizers.solving import solve_one
 from starnet.optimizers.validation import check_size
 from starnet.surface import SurfaceModel
-from starnet.surface.cascade import path
+from starnet.surface.cascade import effective_channels, path
 
 _LARGEST_GAIN = 1e100
 _COMPLEX = np.dtype(complex)
@@ -57,6 +57,10 @@ def optimize(
     power_share: ArrayLike | None = None,
     transmit_share: float | None = None,
     beamformer: str | Beamformer = "optimal",
+    oma_shares: str | ArrayLike = "equal",
+    eavesdroppers: Sequence[bool] | None = None,
+    max_power: float | None = None,
+    consumption: Consumption | Mapping[str, float] | None = None,
 ) -> Solution:
     """The coefficients and beams that meet every rate with the least AP power, or make the most of a fixed power.
 
@@ -70,9 +74,9 @@ def optimize(
         v: (K, N) the conjugate of the gain from elements to users.
         rates: (K,) bit/s/Hz: the targets of "least-power", the floors of "sum-rate", the proportions of "max-min".
         noise_power: watts.
-        access: "noma", "oma" or "sdma".
+        access: "noma", "oma", "sdma", "rsma" or "multicast".
         surface: "coupled", "independent", "conventional", "mode-switching", "time-switching" or "none".
-        method: "ao", "ao-cvxpy", "global", "aligned" or "random".
+        method: "ao", "ao-cvxpy", "global", "aligned" or "random"; or `FixedOptimizer(path=...)`.
         sides: for each user, "t" behind the surface or "r" on the AP's side.
         seed: for random starts.
         tolerance: the relative gain at which "ao" stops, or the gap that "global" proves. By default 1e-4.
@@ -83,12 +87,16 @@ def optimize(
         amplitude_levels: limits the transmitted share of power to this many steps from 0 to 1.
         insertion_loss_db: the power that each element loses.
         residual_interference: the fraction of a message's power that SIC leaves.
-        objective: "least-power", or "sum-rate" or "max-min", which need `power`.
+        objective: "least-power"; "sum-rate", "max-min" or "secrecy-rate", which need `power`; or "energy-efficiency".
         power: the watts that the AP sends. Under "least-power", the least powers are scaled to this total.
         weights: (K,) each user's weight in the sum rate.
         power_share: (K,) a fixed split of `power`, which sums to 1. NOMA then decodes the largest share first.
         transmit_share: the share of power that the surfaces of "aligned" and "random" transmit. By default 0.5.
-        beamformer: "optimal", or a plug-in that points the beams.
+        beamformer: "optimal", "mrt", "zero-forcing" or "regularised".
+        oma_shares: "equal", "optimal", or (K,) each user's share of the band under OMA.
+        eavesdroppers: (K,) whether each user is one. It is then sent nothing, whatever its rate.
+        max_power: the most watts that "energy-efficiency" may send.
+        consumption: the keys of a scenario's `[consumption]`.
 
     >>> round(optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], rates=[2, 2]).total_power, 6)
     0.0195
@@ -100,14 +108,21 @@ def optimize(
         surface, phase_bits, amplitude_levels, insertion_loss_db,
         method, tolerance, max_iterations, starts, transmit_share,
         objective, power, _listed(weights), _listed(power_share), beamformer,
+        oma_shares if isinstance(oma_shares, str) else _listed(oma_shares), _listed(eavesdroppers), max_power,
+        consumption, len(g) if consumption is not None and g.ndim else 0,
     )  # fmt: skip
     direct, cascade = _channels(d, g, v, len(formulation.rates), antennas, hardware.efficiency)
     if type(seed) is not int or seed < 0:
         seed = _Seed(seed=seed).seed
     earlier = None if start is None else _start(start, len(g))
-    solution = solution_from(
-        solve_one(optimizer, Problems(direct, cascade, behind, formulation, hardware, seed, earlier))
-    )
+    plan = solve_one(optimizer, Problems(direct, cascade, behind, formulation, hardware, seed, earlier))
+    solution = solution_from(plan)
+    if formulation.eavesdroppers is not None:
+        c = effective_channels(direct, cascade / hardware.efficiency, behind, plan.transmission, plan.reflection)
+        leaked = formulation.leaked(c @ plan.beams.swapaxes(-1, -2), plan.order, plan.division)
+        solution.secrecy_rates = np.maximum(solution.rates - leaked[0], 0)
+    if consumption is not None:
+        solution.consumed_power = solution.total_power / formulation.amplifier_efficiency + formulation.circuits_w
     if formulation.objective.has_floors and not solution.total_power:  # With no floors, nobody was missed.
         raise Unreachable(int(formulation.weights.argmax()))
     return solution

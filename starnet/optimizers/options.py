@@ -1,12 +1,14 @@
 """The options of `starnet.optimize`, validated once for each set of values."""
 
+import math
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from starnet.access import Access
+from starnet.access.interface import OmaShares, checked_oma_shares
 from starnet.base.adapter import adapted_by_name
 from starnet.base.errors import InputError
 from starnet.base.fields import Rate, Residual, Share, Weight
@@ -16,7 +18,7 @@ from starnet.base.part import by_name
 from starnet.base.types import Flags
 from starnet.beamforming import Beamformer
 from starnet.beamforming.formulation import Formulation
-from starnet.objectives import Objective
+from starnet.objectives import Consumption, Objective
 from starnet.optimizers.interface import Optimizer, Planner, planner_of
 from starnet.optimizers.problems import Settings
 from starnet.optimizers.validation import check_targets, checked_solver, formulate
@@ -48,6 +50,11 @@ class Options(NamedTuple):
     weights: Any
     power_share: Any
     beamformer: Any
+    oma_shares: Any
+    eavesdroppers: Any
+    max_power: Any
+    consumption: Any
+    elements: int
 
 
 class Setup(NamedTuple):
@@ -71,6 +78,10 @@ class _LinkOptions(Model):
     power: Annotated[float, Field(ge=1e-60, le=1e30)] | None
     weights: tuple[Weight, ...] | None
     power_share: tuple[Share, ...] | None
+    oma_shares: Annotated[OmaShares, PlainValidator(checked_oma_shares)]
+    eavesdroppers: tuple[bool, ...] | None
+    max_power: Annotated[float, Field(ge=1e-60, le=1e30)] | None
+    consumption: Consumption | None
 
 
 def setup_of(*options: Any) -> Setup:
@@ -91,7 +102,12 @@ def _cached_setup(*values: Any) -> Setup:
 def _setup(options: Options) -> Setup:
     link = _LinkOptions(**{key: getattr(options, key) for key in _LinkOptions.model_fields})
     users = len(link.rates)
-    for key, wanted in {"sides": '"t" or "r"', "weights": "a weight", "power_share": "a share"}.items():
+    for key, wanted in {
+        "sides": '"t" or "r"',
+        "weights": "a weight",
+        "power_share": "a share",
+        "eavesdroppers": "True or False",
+    }.items():
         if (given := getattr(link, key)) is not None and len(given) != users:
             raise InputError(f"{key}: has {len(given)} entries for {users} rates; give {wanted} for each user")
     if not 1 <= options.antennas <= MAX_ANTENNAS:
@@ -105,8 +121,24 @@ def _setup(options: Options) -> Setup:
         adapted_by_name(Objective, link.objective),
         adapted_by_name(Beamformer, link.beamformer),
     )
+    if link.max_power and (link.power or not parts[1].chooses_power):
+        raise InputError(
+            "max_power: limits an objective that chooses its power, as 'energy-efficiency' does without power"
+        )
+    consumption = link.consumption or Consumption()
+    circuits_w = consumption.circuits_w(options.antennas, options.elements * hardware.is_present)
     formulation = formulate(
-        parts, link.rates, link.noise_power, link.residual_interference, link.power, link.weights, link.power_share
+        parts,
+        link.rates,
+        link.noise_power,
+        link.residual_interference,
+        link.power,
+        link.weights,
+        link.power_share,
+        oma_shares=link.oma_shares,
+        eavesdroppers=link.eavesdroppers,
+        cap=link.max_power or math.inf,
+        consumption=(consumption.amplifier_efficiency, circuits_w),
     )
     checked_solver(optimizer, formulation, hardware, options.antennas)
     check_targets(formulation, options.antennas)

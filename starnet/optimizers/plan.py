@@ -6,23 +6,24 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.base.types import Codes, Complexes, Indices, Reals
+from starnet.base.types import Array, Codes, Complexes, Indices, Reals
 from starnet.beamforming.precoding import precode
 from starnet.optimizers.problems import Problems, Surfaces
 from starnet.surface.cascade import effective_channels
 
 
 class Plan(NamedTuple):
-    """For each of T channels. Each of the L streams has the share of the band that the access scheme gives it."""
+    """For each of T channels. Stream k is user k's own, and any common stream comes last."""
 
     transmission: Complexes  # (T, N), with insertion loss
     reflection: Complexes
     beams: Complexes  # (T, S, L, M) √W, before margin and cap
     order: Codes  # (T, K, L) each stream's place in each user's SIC order
     powers: Reals  # (T, L) watts
-    rates: Reals  # (T, L) bit/s/Hz over the whole band
+    rates: Reals  # (T, K) bit/s/Hz over the whole band
     floor_scale: Reals  # (T,) the factor by which any floors fell
     value: Reals  # (T,) the objective's utility or, under least power, the watts that the rates need
+    division: Array | None  # (T, L) of `DIVISION`, unless each user has one stream in an equal share of the band
     lower_bound: Sequence[float] | Reals  # (T,) watts, or NaN
     iterations: Sequence[int] | Indices  # (T,)
     history: Sequence[float] | Reals = ()  # for a stack of one: the objective at the start and after each iteration
@@ -37,7 +38,11 @@ def joined(rows: Sequence[_Stack]) -> _Stack:
         return rows[0]
     kind = type(rows[0])
     *arrays, bounds, iterations = list(zip(*rows, strict=True))[: kind._fields.index("history")]
-    fields: list[Any] = [*map(np.concatenate, arrays), np.ravel(bounds), np.ravel(iterations)]
+    fields: list[Any] = [
+        *(None if parts[0] is None else np.concatenate(parts) for parts in arrays),
+        np.ravel(bounds),
+        np.ravel(iterations),
+    ]
     return kind(*fields)
 
 
@@ -71,7 +76,7 @@ def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unr
     else:
         c, beams = statistics.effective(t, r), None
     as_given, failures = are_own and formulation.objective.sets_rates, {}
-    beams_sent, order, powers, rates, floor_scale, value, unserved = precode(c, formulation, beams, as_given)
+    beams_sent, order, powers, rates, floor_scale, value, unserved, division = precode(c, formulation, beams, as_given)
     if unserved is not None:
         is_always_met = formulation.is_met_on_any_channel(c.shape[3])
         for row in np.flatnonzero(unserved.any(axis=1)).tolist():
@@ -82,4 +87,6 @@ def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unr
         t, r = t * hardware.efficiency, r * hardware.efficiency
     if formulation.budget is not None or statistics is not None:
         bound = [np.nan] * len(c)
-    return Plan(t, r, beams_sent, order, powers, rates, floor_scale, value, bound, iterations, history), failures
+    return Plan(
+        t, r, beams_sent, order, powers, rates, floor_scale, value, division, bound, iterations, history
+    ), failures

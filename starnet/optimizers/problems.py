@@ -35,6 +35,15 @@ class Problems(NamedTuple):
         channels, statistics = (self.direct[rows], self.cascade[rows], self.behind[rows]), self.statistics
         return Problems(*channels, *self[3:5], self.seed + t, self.start, statistics and statistics.row(t))
 
+    def searched(self) -> "Problems":
+        """As an optimiser is given them: without any eavesdroppers whom the objective does not see."""
+        formulation, kept = self.formulation, self.formulation.listeners
+        if formulation.searched is formulation:
+            return self
+        direct, cascade, statistics = self.direct.compress(kept, 2), self.cascade.compress(kept, 2), self.statistics
+        given = formulation.searched, self.hardware, self.seed, self.start, statistics and statistics.of_users(kept)
+        return Problems(direct, cascade, self.behind.compress(kept, 1), *given)
+
     def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
         """The effective channels (T, S, K, M) under each row's surface (T, N)."""
         return effective_channels(self.direct, self.cascade, self.behind, transmission, reflection)

@@ -36,25 +36,44 @@ class Solution:
     beams: Complexes = field(default_factory=lambda: np.empty((0, 1), complex))
     """(K, M) in √W: user k hears message m with the amplitude `c[k] @ beams[m]`."""
     rates: Reals = field(default_factory=lambda: np.empty(0))
-    """(K,) bit/s/Hz that those beams carry, by Shannon's formula."""
+    """(K,) bit/s/Hz that those beams carry, by Shannon's formula, with each user's part of any common stream."""
     floor_scale: float = 1.0
     """The factor by which the floors of `sum-rate` had to fall. 1 where they are met, and for other objectives."""
+    common_beam: Complexes | None = None
+    """(M,) in √W, under RSMA and multicast. Its power is in `total_power`, and not in `powers`."""
+    common_rates: Reals | None = None
+    """(K,) the bit/s/Hz of each user's rate that the common stream carries."""
+    shares: Reals | None = None
+    """(K,) each user's share of the band, where those are given or optimised."""
+    secrecy_rates: Reals | None = None
+    """(K,) bit/s/Hz: each rate less the highest at any eavesdropper, or 0. None without eavesdroppers."""
+    consumed_power: float | None = None
+    """Watts, where `consumption` is given."""
 
 
 def solution_from(plan: Plan) -> Solution:
     """A plan of one row and one subband. The two share their arrays."""
-    t, r, beams, order, powers, rates, floor_scale, value, bound, iterations, history = plan
-    powers, proven = powers[0], float(bound[0])
-    return Solution(
+    t, r, beams, order, powers, rates, floor_scale, value, division, bound, iterations, history = plan
+    powers, proven, users = powers[0], float(bound[0]), rates.shape[1]
+    solution = Solution(
         t[0],
         r[0],
-        powers,
+        powers[:users],
         sum(powers.tolist()),
         order[0].diagonal().copy(),
         int(iterations[0]),
         None if math.isnan(proven) else proven,
         np.asarray(history) if len(history) else value,
-        beams[0, 0],
+        beams[0, 0, :users],
         rates[0],
         floor_scale.item(),
     )
+    if division is not None and len(powers) > users:
+        solution.common_beam, solution.common_rates = (
+            beams[0, 0, users],
+            division["part"][0, :users] * division["rate"][0, users],
+        )
+        solution.order[:] = 0
+    elif division is not None:
+        solution.shares = division["share"][0].copy()
+    return solution

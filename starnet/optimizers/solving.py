@@ -9,7 +9,7 @@ from starnet.optimizers.problems import Problems, Start, Surfaces
 
 def solve_one(optimizer: Planner, problem: Problems) -> Plan:
     """For a stack of one. Raises `Unreachable`, or its subclass `Infeasible`, where no power meets the targets."""
-    plan, failures = plan_of(problem, optimizer._surfaces(problem))
+    plan, failures = plan_of(problem, optimizer._surfaces(problem.searched()))
     if failures:
         raise failures[0]
     return plan
@@ -22,10 +22,10 @@ def solve_all(optimizer: Planner, problems: Problems, own: Start = None) -> Plan
     """
     if own:
         return _planned(optimizer, problems, Surfaces(own[0][None], own[1][None], (math.nan,), (0,)), own)
-    if len(problems.direct) == 1 or optimizer._takes_stacks(problems):
-        return _planned(optimizer, problems, optimizer._surfaces(problems))
+    if len(problems.direct) == 1 or optimizer._takes_stacks(problems.searched()):
+        return _planned(optimizer, problems, optimizer._surfaces(problems.searched()))
     rows = [problems.row(row) for row in range(len(problems.direct))]
-    found = [optimizer._surfaces(row) for row in rows]
+    found = [optimizer._surfaces(row.searched()) for row in rows]
     if all(surfaces.beams is None for surfaces in found):
         return _planned(optimizer, problems, joined(found))
     return joined([_planned(optimizer, *pair) for pair in zip(rows, found, strict=True)])
@@ -39,5 +39,6 @@ def _planned(optimizer: Planner, problems: Problems, surfaces: Surfaces, own: St
         if len(problems.direct) == 1:
             return again
         for field, values in zip(plan[:-1], again, strict=False):
-            field[row] = values[0]  # type: ignore[index]
+            if field is not None:
+                field[row] = values[0]  # type: ignore[index]
     return plan

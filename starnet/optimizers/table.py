@@ -12,7 +12,8 @@ from starnet.optimizers import composite
 from starnet.optimizers.ao import algorithm_1
 from starnet.optimizers.ao_cvxpy import algorithm_1_in_cvxpy
 from starnet.optimizers.baselines import aligned_surfaces, no_surfaces, random_surfaces
-from starnet.optimizers.descent import general_descent, tuned_descent
+from starnet.optimizers.descent import tuned_descent
+from starnet.optimizers.descent.special_cases import never_below_special_cases
 from starnet.optimizers.exact import solve_all_exactly
 from starnet.optimizers.exact_rates import highest_rate_surfaces
 from starnet.optimizers.problems import Problems, Settings, Surfaces, siso
@@ -51,6 +52,7 @@ class _Traits(NamedTuple):
     has_rates: bool
     is_weighted: bool
     has_weights: bool
+    chooses_power: bool
 
 
 _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
@@ -71,8 +73,9 @@ _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
     "`least-power` or `max-min`": lambda case: not case.has_floors,
     "a rate objective": lambda case: case.sets_rates,
     "several antennas or a rate objective": lambda case: case.has_antennas or case.sets_rates,
-    "a plug-in part, or a stack of samples": lambda case: case.has_subbands or not (case.is_tuned and case.model),
+    "no tuned solver": lambda case: case.has_subbands or not (case.is_tuned and case.model),
     "optimal beams": lambda case: case.has_free_beams,
+    "no choice of power": lambda case: not case.chooses_power,
     "fixed power": lambda case: case.has_budget,
     "no fixed power": lambda case: not case.has_budget,
     "`power_share`": lambda case: case.has_shares,
@@ -83,7 +86,7 @@ _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
 }
 
 
-_GENERAL = "a plug-in part, or a stack of samples"
+_GENERAL = "no tuned solver"
 _PROVEN_RATES = Solver(
     "the proven optimum, by branch and bound inside a search on the rates", highest_rate_surfaces, stacked=True
 )
@@ -91,6 +94,17 @@ _PROVEN = Solver("the proven optimum, by branch and bound", solve_all_exactly, s
 _EXACT = Solver("the exact optimum", lambda problems, _: solve_all_exactly(problems, composite.TIGHT), stacked=True)
 _DESCENT = Solver("quasi-Newton steps on the surface, with the best beams at each", tuned_descent)
 _BEAMS_ALONE = Solver("the beams alone", no_surfaces, stacked=True)
+
+
+def _general_descent(problem: Problems, settings: Settings) -> Surfaces:
+    def solve_case(case: Problems, settings: Settings) -> Surfaces:
+        solve = solver_in("ao", case.formulation, case.hardware, case.direct.shape[3], case.direct.shape[1]).solve
+        assert solve is not None
+        return solve(case, settings)
+
+    return never_below_special_cases(problem, settings, solve_case)
+
+
 _ANY: tuple[str, ...] = ()
 _AO, _CVXPY, _GLOBAL = ("ao",), ("ao-cvxpy",), ("global",)
 _SEARCHES = _AO + _CVXPY + _GLOBAL
@@ -98,7 +112,11 @@ _POWER = "set ap.power_dbm, or power in optimize"
 
 TABLE = (
     Row(_ANY, ("`time-switching`", "not OMA"), "a time-switching surface serves the sides in turn; use access 'oma'"),
-    Row(_ANY, ("a rate objective", "no fixed power"), f"a rate objective needs a power to spend; {_POWER}"),
+    Row(
+        _ANY,
+        ("a rate objective", "no fixed power", "no choice of power"),
+        f"a rate objective needs a power to spend; {_POWER}",
+    ),
     Row(_ANY, ("`power_share`", "no fixed power"), f"power_share needs a power to split; {_POWER}"),
     Row(_ANY, ("`power_share`", "a rate objective"), "a rate objective chooses the split itself; remove power_share"),
     Row(
@@ -123,10 +141,11 @@ TABLE = (
         "the method {method} finds the surface of least power for the rates, and all are 0; give some user a rate",
     ),
     Row(("aligned",), (), Solver("co-phasing with each side's first user", aligned_surfaces, stacked=True)),
+    Row(("fixed",), (), Solver("the coefficients of a file", None)),
     Row(("random",), (), Solver("random phases", random_surfaces, stacked=True)),
     Row(_AO, (_GENERAL, "`none`"), _BEAMS_ALONE),
-    Row(_AO, (_GENERAL,), Solver("the general descent on the surface and the beams", general_descent)),
-    Row(_CVXPY + _GLOBAL, (_GENERAL,), "the method {method} serves only the built-in parts; use 'ao'"),
+    Row(_AO, (_GENERAL,), Solver("the general descent on the surface and the beams", _general_descent)),
+    Row(_CVXPY + _GLOBAL, (_GENERAL,), "the method {method} serves only the cases that have a tuned solver; use 'ao'"),
     Row(_AO, ("several antennas or a rate objective", "`none`"), _BEAMS_ALONE),
     Row(_AO, ("several antennas",), _DESCENT),
     Row(_CVXPY + _GLOBAL, ("several antennas",), "the method {method} serves one antenna; use 'ao'"),
@@ -174,7 +193,7 @@ def solver_in(
 
     A user with no target does not count, unless the objective may give it a rate, or the number of `users` is given.
     """
-    model = hardware.model if type(hardware.model) is str else ""
+    formulation, model = formulation.searched, hardware.model if type(hardware.model) is str else ""
     return _solver(method, formulation, users, antennas > 1, subbands > 1, model, hardware.is_discrete)
 
 
@@ -195,6 +214,7 @@ def _solver(method: str, formulation: Formulation, users: int | None, *link: Any
         not has_budget or any(formulation.rates.tolist()),
         formulation.is_weighted,
         any(formulation.weights.tolist()),
+        objective.chooses_power,
     )
 
 

@@ -2,67 +2,87 @@
 
 import numpy as np
 
-from starnet.base.types import Array, Complexes, Flags
+from starnet.access.division import even_division
+from starnet.access.interface import WHOLE, Multiplex
+from starnet.base.types import Array, Flags
 from starnet.channel.snapshots import Snapshots
 
 
 class Block:
     """The world from slot `start` up to `stop`, and room for each step's results. Row i is slot `start + i`."""
 
-    def __init__(self, start: int, world: Snapshots, data_share: float) -> None:
-        slots, subbands, users, _ = world.d.shape
-        self.start, self.stop, self.world = start, start + slots, world
+    def __init__(self, start: int, world: Snapshots, data_share: float, multiplex: Multiplex) -> None:
+        (slots, subbands, users, antennas), streams = world.d.shape, len(multiplex.shares)
+        self.start, self.stop, self.world, self.multiplex = start, start + slots, world, multiplex
         self.sending = np.ones(slots, bool)
         self.active = np.zeros(slots, np.int64)  # The row of `Configurations` that governs each slot.
-        self.channels, self.beams = np.empty_like(world.d), np.empty_like(world.d)
-        self.power, self.ap_power = np.empty((slots, users)), np.empty(slots)
-        self.order, self.heard = (
-            np.empty((slots, users, users), np.int8),
-            np.empty((slots, subbands, users, users), complex),
-        )
-        self.rates, self.targets = np.empty((2, slots, users))  # Each message's, and the SINR that it needs.
+        self.channels, self.beams = np.empty_like(world.d), np.empty((slots, subbands, streams, antennas), complex)
+        self.power, self.ap_power = np.empty((slots, streams)), np.empty(slots)
+        self.order = np.empty((slots, users, streams), np.int8)
+        self.heard = np.empty((slots, subbands, users, streams), complex)
+        self.rates, self.targets = np.empty((slots, users)), np.empty((slots, streams))  # A target is an SINR.
         self.planned_rates = np.empty((slots, users))  # What the beams were planned to carry.
         self.data_share = data_share  # What power control's pilots leave of a slot with data.
-        self.sinr, self.sic_sinr = np.empty((slots, users)), np.empty((slots, users, users))
+        self.sinr, self.sic_sinr = np.empty((slots, users)), np.empty((slots, users, streams))
+        self.leaked = np.zeros((slots, users))
+        # A plain multiplex needs neither: each stream then has its user's rate.
+        self.division = None if multiplex.is_plain else even_division(multiplex, slots)
+        self.planned_division = None if multiplex.is_plain else even_division(multiplex, slots)
 
     def rows(self, start: int, stop: int) -> slice:
         return slice(start - self.start, stop - self.start)
 
     def without(self, rows: slice, muted: Flags) -> "Block":
         """A copy of some rows, up to their SINR, in which the `muted` streams (T, L) have no power."""
-        block = Block(self.start + rows.start, self.world.rows(rows), self.data_share)
-        for name in ("sending", "channels", "beams", "power", "order", "rates", "targets"):
-            getattr(block, name)[:] = getattr(self, name)[rows]
+        block = Block(self.start + rows.start, self.world.rows(rows), self.data_share, self.multiplex)
+        for name in ("sending", "channels", "beams", "power", "order", "rates", "targets", "division"):
+            if getattr(block, name) is not None:
+                getattr(block, name)[:] = getattr(self, name)[rows]
         block.beams *= ~muted[:, None, :, None]
         block.power[muted] = 0
         block.ap_power[:] = sum(block.power.T)
         return block
 
-    def own_channel(self, rows: slice) -> Complexes:
-        """(T, K) each user's effective channel: with several antennas, along its own beam, and 0 without a beam."""
-        if self.channels.shape[3] == 1:
-            return self.channels[rows, 0, :, 0]
-        power = self.power[rows]
-        return np.diagonal(self.heard[rows, 0], axis1=1, axis2=2) / np.sqrt(np.where(power > 0, power, 1.0))
+    def messages(self, rows: slice) -> dict[str, Array]:
+        """What concerns each user's own message (T, K). Under multicast that is the common stream.
+
+        The `channel` is the effective one: with several antennas, along that beam, and 0 without a beam.
+        """
+        users = self.sinr.shape[1]
+        power, sinr = self.power[rows, :users], self.sinr[rows]
+        heard = np.diagonal(self.heard[rows, 0], axis1=1, axis2=2)
+        if self.multiplex.common == WHOLE:
+            stage, heard = self.sic_sinr[rows, :, users], self.heard[rows, 0, :, users] * self._listening(rows)
+            power, sinr = self.power[rows, users:] * self._listening(rows), np.where(np.isnan(stage), 0.0, stage)
+        has_beams = self.channels.shape[3] > 1
+        channel = heard / np.sqrt(np.where(power > 0, power, 1.0)) if has_beams else self.channels[rows, 0, :, 0]
+        return {"power": power, "sinr": sinr, "channel": channel}
 
     def logged(self, rows: slice) -> dict[str, Array]:
         """Some rows of all that is known of each slot, in a file's shapes. Its layout chooses among them."""
-        world, channels = self.world, self.channels[rows, 0]
+        world, channels, users = self.world, self.channels[rows, 0], self.sinr.shape[1]
         arrays: dict[str, Array] = {
             "time": world.time,
             "position": world.position,
-            "power": self.power,
             "ap_power": self.ap_power,
             "order": self.order.diagonal(axis1=1, axis2=2),
-            "sinr": self.sinr,
-            "sic_sinr": self.sic_sinr,
+            "sic_sinr": self.sic_sinr[..., :users],
             "sent_rate": self.rates,
+            "eavesdropper_rate": self.leaked,
             "sending": self.sending,
-            "beams": self.beams[:, 0],
+            "beams": self.beams[:, 0, :users],
             **world.channels()._asdict(),
         }
         arrays |= zip(("ap_position", "surface_position", "turn"), world.poses or (), strict=False)
-        derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), "channel": self.own_channel(rows)}
+        if self.division is not None:
+            arrays |= {"band_share": self.division["share"][:, :users], "common_part": self.division["part"][:, :users]}
+        if self.multiplex.common:
+            arrays |= {"common_power": self.power[:, users], "common_sinr": self.sic_sinr[..., users]}
+            arrays["common_beam"] = self.beams[:, 0, users]
+        derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), **self.messages(rows)}
         derived["data_share"] = self.sending[rows] * self.data_share
         derived["gain"] = np.einsum("tkm,tkm->tk", channels, channels.conj()).real
         return {name: array[rows] for name, array in arrays.items()} | derived
+
+    def _listening(self, rows: slice) -> Flags:
+        return self.order[rows].diagonal(axis1=1, axis2=2) > 0

@@ -4,8 +4,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from starnet.access.division import even_division
+from starnet.access.interface import Multiplex
 from starnet.base.jit import entry_kernel
-from starnet.base.types import Codes, Complexes, Indices, Reals
+from starnet.base.types import Array, Codes, Complexes, Indices, Reals
 
 
 class Configurations(NamedTuple):
@@ -15,16 +17,19 @@ class Configurations(NamedTuple):
     since: Indices  # (E,) the slot in which it became active
     transmission: Complexes  # (E, N)
     reflection: Complexes  # (E, N)
-    beams: Complexes  # (E, S, K, M), before margin and cap
-    order: Codes  # (E, K, K)
+    beams: Complexes  # (E, S, L, M), before margin and cap
+    order: Codes  # (E, K, L)
     rates: Reals  # (E, K) bit/s/Hz
+    division: Array | None  # (E, L) as a plan has it
 
     @classmethod
-    def empty(cls, count: int, users: int, elements: int, antennas: int) -> Self:
+    def empty(cls, count: int, multiplex: Multiplex, elements: int, antennas: int) -> Self:
+        users, streams = multiplex.audible.shape
+        division = None if multiplex.is_plain else even_division(multiplex, count)
         slots = np.empty((2, count), np.int64)
         surface = np.empty((2, count, elements), complex)
-        beams, order = np.empty((count, 1, users, antennas), complex), np.empty((count, users, users), np.int8)
-        return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)))
+        beams, order = np.empty((count, 1, streams, antennas), complex), np.empty((count, users, streams), np.int8)
+        return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)), division)
 
 
 @entry_kernel
@@ -55,14 +60,15 @@ def enter(
     numbers[row], since[row] = number, slot
     for n in range(transmission.shape[1]):
         transmissions[row, n], reflections[row, n] = transmission[0, n], reflection[0, n]
-    _, subbands, users, antennas = beams.shape
-    for k in range(users):
+    _, subbands, streams, antennas = beams.shape
+    for k in range(rates.shape[1]):
         all_rates[row, k] = rates[0, k]
-        for stream in range(users):
+        for stream in range(streams):
             orders[row, k, stream] = order[0, k, stream]
+    for stream in range(streams):
         for s in range(subbands):
             for antenna in range(antennas):
-                all_beams[row, s, k, antenna] = beams[0, s, k, antenna]
+                all_beams[row, s, stream, antenna] = beams[0, s, stream, antenna]
     governed = active[first:]
     for t in range(len(governed)):
         governed[t] = row

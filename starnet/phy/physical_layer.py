@@ -1,11 +1,14 @@
 """One slot's way, for many slots at once: channels, beams, what users hear, SINR, and what they decode."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from starnet.access.interface import multiplex_of
+from starnet.access.division import sent_division, user_rates
+from starnet.access.interface import WHOLE
 from starnet.access.sinr import fill_sinr
 from starnet.base.rates import shannon_sinr
-from starnet.base.types import Array
+from starnet.base.types import Array, Flags
 from starnet.channel.snapshots import Snapshots
 from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations
@@ -21,23 +24,24 @@ class PhysicalLayer:
 
     def __init__(self, scenario: Scenario, block_slots: int) -> None:
         self._service, self._receiver = scenario.service(), scenario.data_receiver()
-        self._noise, self._residual = self._service.noise, scenario.receiver.residual_interference
+        self._formulation, self._services = scenario.formulation(), scenario.services()
         self._targets, access = scenario.targets(), scenario.radio.scheme
-        self._audible, _, is_orthogonal, has_sic = multiplex_of(access, len(scenario.users))
+        self._multiplex = multiplex = self._formulation.multiplex
         self._margin, self._cap, self._rates_vary = scenario.margin, scenario.cap, scenario.objective.sets_rates
         self._carried, self._data_share = scenario.carried(), 1 - scenario.pilot_share
         self._power_control = PowerController(scenario, block_slots) if scenario.power_control else None
         self._reception: type[Reception] = Reception
-        if not access.is_built_in() or not (is_orthogonal or (has_sic and scenario.ap.count == 1)):
+        is_one_gain = multiplex.is_orthogonal or multiplex.common or (multiplex.has_sic and scenario.ap.count == 1)
+        if not (access.is_built_in() and is_one_gain):
             self._reception = limited = BeamedReception if access.is_built_in() else ReceptionInOwnOrders
             if not scenario.receiver.is_built_in():  # One that reads what has no meaning here is refused at once.
                 self._receiver.decode(limited.of_one_clear_slot(self._service, self._targets), np.random.default_rng(0))
 
     def block(self, start: int, world: Snapshots) -> Block:
         """Room for the slots from `start` on. Blocks are made in their order."""
-        block = Block(start, world, self._data_share)
+        block = Block(start, world, self._data_share, self._multiplex)
         if not self._rates_vary:
-            block.rates[:], block.targets[:] = self._carried, self._targets
+            block.rates[:], block.targets[:, : len(self._targets)] = self._carried, self._targets
         if self._power_control:
             self._power_control.begin(block)
         return block
@@ -54,21 +58,33 @@ class PhysicalLayer:
         table.beams.take(active, 0, beams, "clip")  # With `out`, any other mode goes through a buffer.
         table.order.take(active, 0, order, "clip")
         table.rates.take(active, 0, block.planned_rates[rows], "clip")
+        if block.planned_division is not None and table.division is not None:
+            block.planned_division[rows] = table.division[active]
         if self._rates_vary:
             block.rates[rows] = block.planned_rates[rows]
         if self._power_control:
             self._power_control.update(block, rows, table)
-        if self._rates_vary:  # A user who is planned no rate keeps its own as its target, and so is in outage.
+        amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
+        if block.division is not None:
+            self._divide(block, rows)
+        elif self._rates_vary:  # A user who is planned no rate keeps its own as its target, and so is in outage.
             rates, service = block.rates[rows], self._service
             block.targets[rows] = shannon_sinr(np.where(rates > 0, rates, service.rates) / service.share)
-        amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
         self.hear(block, rows)
 
     def hear(self, block: Block, rows: slice) -> None:
-        """From some rows' channels and beams to their SINR."""
-        sent = block.channels[rows], block.beams[rows], block.power[rows], block.order[rows]
-        link, received = (self._audible, self._noise, self._residual), np.empty(block.heard.shape[1:])
-        fill_sinr(*sent, *link, received, block.heard[rows], block.sinr[rows], block.sic_sinr[rows])
+        """From some rows' channels and beams to their SINR, and to what any eavesdroppers hear."""
+        sent, formulation = (
+            (block.channels[rows], block.beams[rows], block.power[rows], block.order[rows]),
+            self._formulation,
+        )
+        division = None if block.division is None else block.division[rows]
+        link = self._multiplex.audible, formulation.noises_in(division), formulation.residual
+        fill_sinr(
+            *sent, *link, np.empty(block.heard.shape[1:]), block.heard[rows], block.sinr[rows], block.sic_sinr[rows]
+        )
+        if formulation.eavesdroppers is not None:
+            block.leaked[rows] = formulation.leaked(block.heard[rows], block.order[rows], division)
 
     def decode(self, block: Block, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
         """The outcomes of some rows and, from a receiver that counts them, their bits and bit errors."""
@@ -79,11 +95,40 @@ class PhysicalLayer:
             decoded |= {name: np.zeros(shape, np.int32) for name in Decoded._fields[1:]}
         if sending.any():
             sent = slice(None) if sending.all() else sending
-            order, heard = block.order[rows][sent], block.heard[rows, 0][sent]
-            power, sinr, sic_sinr = block.power[rows][sent], block.sinr[rows][sent], block.sic_sinr[rows][sent]
-            arrays = power, order.diagonal(0, 1, 2), sinr, sic_sinr, heard, order
-            targets = block.targets[rows][sent] if self._rates_vary else self._targets
-            reception = self._reception(self._service, targets, block.own_channel(rows)[sent], *arrays)
-            for values, answer in zip(decoded.values(), self._receiver.decode(reception, rng), strict=False):
-                values[sent] = answer
+            for users, reception in self._receptions(block, rows, sent):
+                for values, answer in zip(decoded.values(), self._receiver.decode(reception, rng), strict=False):
+                    values[sent, users] = np.asarray(answer)[:, users]
         return decoded
+
+    def _receptions(self, block: Block, rows: slice, sent: slice | Flags) -> Iterator[tuple[slice, Reception]]:
+        """All users at once or, where their shares of the band differ, each in turn. A multicast is each one's own."""
+        users, own = len(self._targets), {name: values[sent] for name, values in block.messages(rows).items()}
+        order, heard = block.order[rows, :, :users][sent], block.heard[rows, 0][sent]
+        if self._multiplex.common == WHOLE:
+            order, heard = 0 * order, heard[..., users:] * np.eye(users)
+        arrays = own["power"], order.diagonal(0, 1, 2), own["sinr"], block.sic_sinr[rows, :, :users][sent], heard, order
+        targets = block.targets[rows][sent] if self._rates_vary else self._targets
+        for some, service in self._services:
+            yield (
+                some,
+                self._reception(
+                    service,
+                    targets if len(self._services) == 1 else targets * (service.rates > 0),
+                    own["channel"],
+                    *arrays,
+                ),
+            )
+
+    def _divide(self, block: Block, rows: slice) -> None:
+        """From each user's rate to each stream's, and the SINR that it needs. An unserved user keeps its own."""
+        assert block.division is not None and block.planned_division is not None
+        multiplex, users, rates = self._multiplex, len(self._targets), block.rates[rows]
+        rates = np.where(np.isnan(rates), self._formulation.needed, rates)  # Link adaptation has yet to choose.
+        sent = block.division[rows] = sent_division(block.planned_division[rows], rates, multiplex.common)
+        targets = block.targets[rows]
+        if self._rates_vary or multiplex.splits_rates:
+            targets[:] = shannon_sinr(sent["rate"] / np.maximum(sent["share"], 1e-300))
+        else:
+            targets[:, :users], targets[:, users:] = self._targets * (not multiplex.common), self._targets.max()
+        is_served = user_rates((block.power[rows] > 0) * 1.0, sent["part"], users) > 0
+        targets[:, :users] = np.where(is_served, targets[:, :users], self._targets)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from starnet.access.division import even_division
 from starnet.base.rates import shannon_sinr
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
@@ -26,8 +27,10 @@ class PowerController:
         variance = scenario.power_control.noise_variance(scenario.noise_power)
         self._pilot_noise = PilotNoise(variance, Streams(scenario.seed)("power control"))
         kept, users = (min(self._delay, scenario.slots) + block_slots) // self._period + 3, len(scenario.users)
-        self._beams = np.empty((kept, 1, users, scenario.ap.count), complex)
-        self._order, self._rates = np.empty((kept, users, users), np.int8), np.empty((kept, users))
+        multiplex = self._formulation.multiplex
+        streams, self._division = len(multiplex.shares), even_division(multiplex, kept)
+        self._beams = np.empty((kept, 1, streams, scenario.ap.count), complex)
+        self._order, self._rates = np.empty((kept, users, streams), np.int8), np.empty((kept, users))
 
     def begin(self, block: Block) -> None:
         """Draw the noise of a new block's pilots, since a slot may be computed more than once."""
@@ -51,16 +54,22 @@ class PowerController:
             if len(some):
                 found, places = self._plan(channels[some], table.rates[active[some[0]]]), slots[some] // period % kept
                 self._beams[places], self._order[places], self._rates[places] = found.beams, found.order, found.rates
+                if found.division is not None:
+                    self._division[places] = found.division
         latest = (slots - self._delay) // period
         due = np.flatnonzero(latest * period >= table.since[active])
         places = latest[due] % kept
         block.beams[rows][due], block.order[rows][due] = self._beams[places], self._order[places]
         block.planned_rates[rows][due] = self._rates[places]
+        if block.planned_division is not None:
+            block.planned_division[rows][due] = self._division[places]
         if self._adapts_rates:
             block.rates[rows][due] = self._rates[places]
 
     def _plan(self, channels: Complexes, planned_rates: Reals) -> Precoding:
         formulation = self._formulation
         if self._holds_planned_rates:
-            formulation = formulation.least_power(shannon_sinr(planned_rates / formulation.multiplex.share))
+            formulation = formulation.least_power(
+                shannon_sinr(planned_rates / formulation.multiplex.shares[: len(planned_rates)])
+            )
         return precode(channels, formulation)

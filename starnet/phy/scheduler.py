@@ -15,13 +15,14 @@ from starnet.mac.layer import Mac
 from starnet.mac.slots import Offered, Sent, Slot
 from starnet.phy.block import Block
 from starnet.phy.physical_layer import PhysicalLayer
-from starnet.receivers import Decoded, NrLdpc
+from starnet.receivers import Decoded, NrLdpc, Service
 from starnet.receivers.nr_ldpc_sic import Codewords
 from starnet.receivers.soft_buffer import SoftBuffer
 from starnet.scenario import Scenario
 
 # What changes in a slot when a stream is not sent.
-_MUTABLE = ("power", "ap_power", "sinr", "sic_sinr", "beams", "channel")
+_MUTABLE = ("power", "ap_power", "sinr", "sic_sinr", "beams", "channel", "eavesdropper_rate")
+_MUTABLE_COMMON = ("common_power", "common_sinr", "common_beam")
 
 
 class Scheduler:
@@ -30,9 +31,10 @@ class Scheduler:
     """
 
     def __init__(self, scenario: Scenario, phy: PhysicalLayer) -> None:
-        self._phy, self._service, self._receiver = phy, scenario.service(), scenario.data_receiver()
+        self._phy, self._receiver = phy, scenario.data_receiver()
         rule, traffic = scenario.link_adaptation, {user.name: user.traffic for user in scenario.users}
-        link = self._service.noise, self._receiver.residual_interference
+        formulation, self._services = scenario.formulation(), scenario.services()
+        self._multiplex, link = formulation.multiplex, (formulation.noises[0], formulation.residual)
         timing = scenario.slot_s, scenario.slot_bits()
         self.mac = Mac(
             scenario.formats(),
@@ -55,41 +57,50 @@ class Scheduler:
 
     def decode(self, block: Block, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
         """The next rows' outcomes and all that they change in the log, and their packets under `packets/`."""
-        stages, own, heard = block.sic_sinr[rows].copy(), np.arange(block.sinr.shape[1]), block.heard[rows]
-        stages[:, own, own] = block.sinr[rows]
-        planned = shannon_sinr(block.planned_rates[rows] / self._service.share)
-        received, sending = heard.real**2 + heard.imag**2, block.sending[rows]
-        offered = Offered(
-            sending,
-            block.power[rows],
-            received,
-            block.order[rows],
-            stages,
-            planned,
-            block.rates[rows],
-            block.targets[rows],
-        )
+        offered, users = self._offered(block, rows), block.sinr.shape[1]
         counted = {
-            name: np.zeros(planned.shape, np.int32) for name in Decoded._fields[1:] if self._receiver.counts_bits
+            name: np.zeros(block.sinr[rows].shape, np.int32)
+            for name in Decoded._fields[1:]
+            if self._receiver.counts_bits
         }
         decoder = self._decode_codewords if type(self._receiver) is NrLdpc else self._ask_receiver
         sent, packets = self.mac.run(
             block.start + rows.start, offered, rng, partial(decoder, block, rows.start, rng, counted)
         )
-        if (muted := (sent.outcome == Outcome.NO_DATA_SENT) & sending[:, None]).any():
+        if (muted := (sent.attempt == 0) & (offered.power > 0)).any():
             block, rows = self._without(block, rows, muted), slice(None)
-        logged = block.logged(rows)
+        logged, common = block.logged(rows), {}
+        mcs, attempt = sent.mcs[:, :users], sent.attempt[:, :users]
+        if self._multiplex.common:  # A user with no block of its own has the common one's, if that has data for it.
+            common = {name: logged[name] for name in _MUTABLE_COMMON} | {"common_mcs": sent.mcs[:, users]}
+            is_common = (attempt == 0) & (sent.user_rate > 0)
+            mcs, attempt = (
+                np.where(is_common, values[:, users:], values[:, :users]) for values in (sent.mcs, sent.attempt)
+            )
         return {
             **{name: logged[name] for name in _MUTABLE},
+            **common,
             **counted,
             **{f"packets/{name}": values for name, values in packets.items()},
             "heard": block.heard[rows],
             "outcome": sent.outcome,
-            "mcs": sent.mcs,
-            "attempt": sent.attempt,
-            "sent_rate": sent.rate,
+            "mcs": mcs,
+            "attempt": attempt,
+            "sent_rate": sent.user_rate,
             "delivered_rate": sent.delivered * (block.data_share / self.mac.slot_bits),
         }
+
+    def _offered(self, block: Block, rows: slice) -> Offered:
+        stages, own, heard = block.sic_sinr[rows].copy(), np.arange(block.sinr.shape[1]), block.heard[rows]
+        stages[:, own, own] = block.sinr[rows]
+        rates, planned, shares = block.rates[rows], block.planned_rates[rows], self._multiplex.shares
+        parts = np.zeros(block.power[rows].shape)
+        if block.division is not None and block.planned_division is not None:
+            rates, parts, shares = (block.division[name][rows].copy() for name in ("rate", "part", "share"))
+            planned = block.planned_division["rate"][rows]
+        heard_as = block.power[rows], heard.real**2 + heard.imag**2, block.order[rows], stages
+        sent_as = rates, block.targets[rows], parts, shares / self._multiplex.shares + 0 * parts
+        return Offered(block.sending[rows], *heard_as, shannon_sinr(planned / np.maximum(shares, 1e-300)), *sent_as)
 
     def _without(self, block: Block, rows: slice, muted: Flags) -> Block:
         block = block.without(rows, muted)
@@ -100,41 +111,50 @@ class Scheduler:
         self, block: Block, first: int, rng: np.random.Generator, counted: dict[str, Array], now: Slot, sent: Sent
     ) -> None:
         """A receiver that knows nothing of the MAC decodes each attempt on its own."""
-        row, is_sent = now.row[0], now.process >= 0
+        row, is_sent, users = now.row[0], now.process >= 0, len(now.failed)
         alone = self._without(block, slice(first + row, first + row + 1), ~is_sent[None])
         for name, (values,) in self._phy.decode(alone, slice(None), rng).items():
-            (counted | {"outcome": sent.outcome})[name][row, is_sent] = values[is_sent]
+            (counted | {"outcome": sent.outcome})[name][row, now.is_addressed] = values[now.is_addressed]
+        now.failed[now.is_addressed, users:] = (sent.outcome[row, now.is_addressed] != Outcome.DECODED)[:, None]
 
     def _decode_codewords(
         self, block: Block, first: int, rng: np.random.Generator, counted: dict[str, Array], now: Slot, sent: Sent
     ) -> None:
-        receiver, service, row, buffers = self._receiver, self._service, now.row[0], {}
+        receiver, row, users = self._receiver, now.row[0], len(now.failed)
         assert isinstance(receiver, NrLdpc)
-        sent.outcome[row, now.process >= 0] = Outcome.DECODED  # A user with no rate has no codeword to lose.
-        for stream in np.flatnonzero(sent.rate[row]).tolist():
-            place = stream, int(now.process[stream])
-            if sent.attempt[row, stream] == 1:
-                code = (
-                    receiver.adapted_code(service, stream, self._schemes[sent.mcs[row, stream]])
-                    if self._schemes
-                    else receiver.codes(service)[stream]
+        sent.outcome[row, now.is_addressed] = Outcome.DECODED  # A user with no rate has no codeword to lose.
+        slot, streams = slice(first + row, first + row + 1), np.flatnonzero(sent.rate[row]).tolist()
+        for some, service in self._services:
+            own = [stream for stream in streams if stream in range(users)[some]]
+            buffers = {
+                stream: self._buffer(receiver, service, stream, now, sent)
+                for stream in streams
+                if stream in (*own, users)
+            }
+            if not buffers:
+                continue
+            codes, order = {stream: buffer.code for stream, buffer in buffers.items()}, block.order[slot]
+            listeners = np.flatnonzero(now.is_addressed).tolist() if users in codes else own
+            heard = (block.heard[slot, 0] / math.sqrt(service.noise)).astype(complex)
+            codewords = Codewords(codes, heard, order, rng, buffers, listeners)
+            for user in listeners:
+                last = user if user in codes else users
+                (outcome,), (errors,), (failed,) = codewords.receive(
+                    user, receiver.iterations, receiver.residual_interference, last
                 )
-                self._buffers[place] = SoftBuffer(code, self.mac.combining)
-            buffers[stream] = self._buffers[place]
-        if not buffers:
-            return
-        codes, slot = {stream: buffer.code for stream, buffer in buffers.items()}, slice(first + row, first + row + 1)
-        heard = (block.heard[slot, 0] / math.sqrt(service.noise)).astype(complex)
-        codewords = Codewords(codes, heard, block.order[slot], rng, buffers)
-        for user, code in codes.items():
-            (outcome,), (errors,), (sic_failed,) = codewords.receive(
-                user, receiver.iterations, receiver.residual_interference
+                sent.outcome[row, user] = outcome
+                counted["bits"][row, user], counted["bit_errors"][row, user] = codes[last].payload_bits, errors
+                tried = [stream for stream in codes if order[0, user, stream] < order[0, user, user] or stream == last]
+                now.failed[user, tried] = failed[tried]
+
+    def _buffer(self, receiver: NrLdpc, service: Service, stream: int, now: Slot, sent: Sent) -> SoftBuffer:
+        """That of a stream's block in this slot. A multicast without link adaptation has its users' one code."""
+        place, row = (stream, int(now.process[stream])), now.row[0]
+        if sent.attempt[row, stream] == 1:
+            code = (
+                receiver.adapted_code(service, stream, self._schemes[sent.mcs[row, stream]])
+                if self._schemes
+                else receiver.codes(service)[stream if stream < len(now.failed) else int(service.rates.argmax())]
             )
-            sent.outcome[row, user], counted["bits"][row, user], counted["bit_errors"][row, user] = (
-                outcome,
-                code.payload_bits,
-                errors,
-            )
-            order = block.order[first + row, user]
-            earlier = [stream for stream in codes if order[stream] < order[user]]
-            now.failed[user, earlier] = sic_failed[earlier]
+            self._buffers[place] = SoftBuffer(code, self.mac.combining)
+        return self._buffers[place]

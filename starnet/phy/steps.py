@@ -52,21 +52,21 @@ def _inner(v: Complexes, radiated: Complexes) -> complex:
 
 @entry_kernel
 def amplify(beams: Complexes, sending: Flags, margin: float, cap: float, power: Reals, ap_power: Reals) -> None:
-    """Scale each slot's planned `beams` (T, S, K, M) to those that are sent, and write their powers (T, K) and total.
+    """Scale each slot's planned `beams` (T, S, L, M) to those that are sent, and write their powers (T, L) and total.
 
     One factor scales them all: the margin, or less if the total would pass the cap, or 0 in a slot with no data.
     """
-    slots, subbands, users, antennas = beams.shape
+    slots, subbands, streams, antennas = beams.shape
     for t in range(slots):
         planned = fill_powers(beams[t], power[t])
         factor = 0.0 if not sending[t] else margin if planned * margin <= cap else cap / planned
         ap_power[t] = 0.0
-        for k in range(users):
-            power[t, k] *= factor
-            ap_power[t] += power[t, k]
+        for stream in range(streams):
+            power[t, stream] *= factor
+            ap_power[t] += power[t, stream]
             for s in range(subbands):
                 for m in range(antennas):
-                    beams[t, s, k, m] = scaled(beams[t, s, k, m], math.sqrt(factor))
+                    beams[t, s, stream, m] = scaled(beams[t, s, stream, m], math.sqrt(factor))
 
 
 @entry_kernel
@@ -76,7 +76,7 @@ def fill_headroom(sinr: Reals, sic_sinr: Reals, sending: Flags, targets: Reals, 
     for t in range(slots):
         for k in range(users):
             headroom[t, k] = np.inf
-            for m in range(users if sending[t] else 0):
+            for m in range(targets.shape[1] if sending[t] else 0):
                 stage, target = sinr[t, k] if m == k else sic_sinr[t, k, m], targets[t, m]
                 if target > 0 and stage / target < headroom[t, k]:
                     headroom[t, k] = stage / target

@@ -1,7 +1,8 @@
 """The formats in which a stream's blocks can be sent, and the chance that a block is lost after soft combining."""
 
 import math
-from typing import NamedTuple, Self
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -37,6 +38,12 @@ class Formats(NamedTuple):
         curves = np.zeros((1, 2)), np.zeros(shape, np.int64), np.zeros((*shape, 4)), np.ones(shape), np.ones(shape)
         return cls(model, np.array(rates, float), np.array(thresholds, float), shares, float(channel_uses), *curves)
 
+    def of_streams(self, rows: Sequence[tuple["Formats", int]]) -> Self:
+        """With each stream's formats taken from that row of some others."""
+        names = ("rates", "thresholds", "shares", "modulation", "centres_db", "spread_db", "code_blocks")
+        taken: dict[str, Any] = {name: np.array([getattr(one, name)[row] for one, row in rows]) for name in names}
+        return self._replace(**taken)
+
 
 class SoftState(NamedTuple):
     """What one user has gathered of each block. The arrays share their axes."""
@@ -49,7 +56,7 @@ class SoftState(NamedTuple):
 @inner_kernel
 def error_rate(
     formats: Formats,
-    block: tuple[int, int, float],
+    block: tuple[int, int, float, float],
     sinrs: Reals,
     combining: int,
     attempt: int,
@@ -58,10 +65,10 @@ def error_rate(
 ) -> float:
     """The chance that an attempt fails, given that the earlier ones did. It is added to the user's `soft[at]`.
 
-    `block` is its stream, format and rate, and `sinrs` (S,) is its SINR in each subband. An attempt that the user did
-    not hear counts as one with no information.
+    `block` is its stream, format, rate and share of the band, and `sinrs` (S,) its SINR in each subband. An attempt
+    that the user did not hear counts as one with no information.
     """
-    (stream, number, rate), information, dispersion = block, 0.0, 0.0
+    (stream, number, rate, share), information, dispersion = block, 0.0, 0.0
     curve, is_measured = formats.information[formats.modulation[stream, number]], formats.model == MEASURED
     for sinr in sinrs:
         information += (_per_bit(curve, sinr) if is_measured else math.log1p(sinr)) / len(sinrs)
@@ -79,16 +86,14 @@ def error_rate(
         if attempt > 1:
             sinr = soft.total[at]
             dispersion = 1 - (1 + sinr) ** -2
-    nats, before = rate / formats.shares[stream] * math.log(2), soft.error_rate[at]
+    nats, before = rate / share * math.log(2), soft.error_rate[at]
     if formats.model == SHANNON or rate == 0:
         return 1.0 if sinr < math.expm1(nats) * AT_TARGET else 0.0
     if is_measured:
         above_db = 10 * math.log10(sinr) - formats.centres_db[stream, number, versions - 1]
         chance = 1 - (1 - _tail(above_db / formats.spread_db[stream, number])) ** formats.code_blocks[stream, number]
     else:
-        chance = _tail(
-            (math.log1p(sinr) - nats) * math.sqrt(formats.channel_uses * formats.shares[stream] / dispersion)
-        )
+        chance = _tail((math.log1p(sinr) - nats) * math.sqrt(formats.channel_uses * share / dispersion))
     if combining == NO_COMBINING:
         return chance
     soft.error_rate[at] = min(chance, before)

@@ -1,7 +1,7 @@
 """Superposed codewords, and their successive cancellation at each user."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from starnet.receivers.soft_buffer import SoftBuffer
 class Codewords:
     """Some slots as they are sent: a random transport block for each user who has a code, and each one's noise.
 
-    `heard` (T, K, K) is the amplitude of message `m` at user `k`, where the noise has variance 1, and `order` its place
+    `heard` (T, K, L) is the amplitude of message `m` at user `k`, where the noise has variance 1, and `order` its place
     in that user's SIC. Every code has the same number of symbols. One slot may have `buffers`, for blocks under HARQ.
+    The `listeners` are by default the users with a code.
     """
 
     def __init__(
@@ -28,21 +29,27 @@ class Codewords:
         order: Codes,
         rng: np.random.Generator,
         buffers: Mapping[int, SoftBuffer] | None = None,
+        listeners: Sequence[int] | None = None,
     ) -> None:
+        listeners = list(codes) if listeners is None else listeners
         self._codes, self._order, self._buffers = codes, order, buffers or {}
-        self._heard = np.where([m in codes for m in range(order.shape[1])], heard, 0)
+        self._heard = np.where([m in codes for m in range(order.shape[2])], heard, 0)
         ends = np.cumsum([code.payload_bits for code in codes.values()])
-        bits, noise = draw(rng, len(heard), int(ends[-1]), sum(code.symbols for code in codes.values()))
+        bits, noise = draw(rng, len(heard), int(ends[-1]), len(listeners) * next(iter(codes.values())).symbols)
         self._payloads = dict(zip(codes, np.split(bits, ends[:-1], axis=1), strict=True))
         self._payloads |= {m: buffer.next_attempt(self._payloads[m]) for m, buffer in self._buffers.items()}
-        self._noise = dict(zip(codes, np.split(noise, len(codes), axis=1), strict=True))
+        self._noise = dict(zip(listeners, np.split(noise, len(listeners), axis=1), strict=True))
         self._symbols = {m: self._encoded(m, payload) for m, payload in self._payloads.items()}
 
-    def receive(self, user: int, iterations: int, residual: float) -> tuple[Codes, Indices, Flags]:
-        """A user's outcomes (T,), the wrong bits (T,) in its own payload, and the messages (T, K) it failed to remove.
+    def receive(
+        self, user: int, iterations: int, residual: float, last: int | None = None
+    ) -> tuple[Codes, Indices, Flags]:
+        """A user's outcomes (T,), the wrong bits (T,) in its own payload, and the messages (T, L) that it lost.
 
-        The user tries each earlier message in turn, and then its own. A message whose CRC fails is not subtracted.
+        The user tries each earlier message in turn, and then its own, or else the common one if that is `last`.
+        A message whose CRC fails is not subtracted.
         """
+        last = user if last is None else last
         heard, received = self._heard[:, user], self._noise[user].astype(complex)
         for m, symbols in self._symbols.items():
             add_signal(received, heard[:, m].copy(), symbols)
@@ -55,21 +62,23 @@ class Codewords:
             return code.decode(demap(received[slots], code.bits_per_symbol, heard[slots, m], variance), iterations)
 
         sic_failed = np.zeros(heard.shape, bool)
-        for m, slots in self._stages(user):
+        for m, slots in self._stages(user, last):
             payload, accepted = decode(m, slots)
             sic_failed[slots, m] = ~accepted
             removed = np.zeros(len(heard), complex)
             removed[slots[accepted]] = (1 - math.sqrt(residual)) * heard[slots[accepted], m]
             add_signal(received, -removed, self._rebuilt(m, slots[accepted], payload[accepted]))
             present[slots[accepted], m] *= residual
-        payload, accepted = decode(user, slice(None))
-        errors = np.count_nonzero(payload != self._payloads[user], axis=1)
-        return outcomes(sic_failed[:, None], (~accepted | (errors > 0))[:, None])[:, 0], errors, sic_failed
+        payload, accepted = decode(last, slice(None))
+        errors = np.count_nonzero(payload != self._payloads[last], axis=1)
+        own_failed = ~accepted | (errors > 0)
+        outcome, sic_failed[:, last] = outcomes(sic_failed[:, None], own_failed[:, None])[:, 0], own_failed
+        return outcome, errors, sic_failed
 
-    def _stages(self, user: int) -> list[tuple[int, Indices]]:
+    def _stages(self, user: int, last: int) -> list[tuple[int, Indices]]:
         """Each message that the user must remove, with the slots in which it is next. The order may change by slot."""
         order = self._order[:, user]
-        earlier = (order < order[:, [user]]) & self._heard.any(axis=1)
+        earlier = (order < order[:, [last]]) & self._heard.any(axis=1)
         stages = [
             (m, np.flatnonzero(earlier[:, m] & (order[:, m] == place)))
             for place in np.unique(order[earlier])

@@ -13,6 +13,7 @@ _ASSUMED_GAP_SLOTS, _ASSUMED_PACKETS = 10, 1024
 
 def layout_of(scenario: Scenario) -> FileLayout:
     variables, policy, has_array = dict(schema.ALWAYS), scenario.reconfiguration, scenario.ap.count > 1
+    multiplex = scenario.multiplex()
     for datasets, is_logged in (
         (schema.COEFFICIENTS, scenario.log.coefficients),
         (schema.NODES, scenario.moving_nodes),
@@ -23,6 +24,12 @@ def layout_of(scenario: Scenario) -> FileLayout:
         (schema.DATA_SHARE, scenario.pilot_share or scenario.has_mac),
         (schema.MAC, scenario.has_mac),
         (schema.PACKETS, scenario.has_packets),
+        (schema.COMMON, multiplex.common),
+        (schema.COMMON_BEAM, multiplex.common and scenario.log.coefficients),
+        (schema.CONTROLLED_COMMON_BEAM, multiplex.common and scenario.log.coefficients and scenario.power_control),
+        (schema.BAND_SHARES, not (multiplex.is_plain or multiplex.common)),
+        (schema.EAVESDROPPERS, any(user.eavesdropper for user in scenario.users)),
+        (schema.PILOT_ENERGY, scenario.estimation.pilot_s and scenario.estimation.pilot_power_dbm is not None),
         (schema.FLOORS, scenario.objective.has_floors),
         (schema.CHANNELS, scenario.log.channels),
         (schema.BITS, scenario.receiver.counts_bits),
@@ -45,7 +52,8 @@ def format_version(scenario: Scenario) -> int:
     """The oldest format that holds the run, so that an earlier release refuses only what it would misread."""
     has_plug_ins = not (scenario.radio.scheme.is_built_in() and scenario.surface.element.is_built_in())
     moves = scenario.ap.mobility or scenario.surface.mobility or any(user.aboard for user in scenario.users)
-    if has_plug_ins or moves or scenario.adapts_rates or scenario.pilot_share or scenario.has_mac:
+    has_eavesdroppers = any(user.eavesdropper for user in scenario.users)
+    if has_plug_ins or moves or has_eavesdroppers or scenario.adapts_rates or scenario.pilot_share or scenario.has_mac:
         return 3
     is_new = scenario.drops or scenario.ap.count > 1 or scenario.objective.sets_rates or not scenario.log.coefficients
     return 2 if is_new else 1

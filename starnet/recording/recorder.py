@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from starnet.access.interface import multiplex_of
+from starnet.access.interface import DIVIDED, WHOLE
 from starnet.base.types import Array, Reals
-from starnet.base.units import power_ratio
+from starnet.base.units import power_ratio, watts
 from starnet.base.warnings import ModelWarning
 from starnet.channel import Replay
 from starnet.channel.blockage import Spells
@@ -34,6 +34,8 @@ class Recorder:
         self._names, self._slot_s, layout = scenario.names, scenario.slot_s, layout_of(scenario)
         self._variables, self._scenario, self._world = layout.variables, scenario, world
         self._fixed_rates = None if scenario.objective.sets_rates else scenario.service().rates
+        pilot_dbm = scenario.estimation.pilot_power_dbm
+        self._pilot_w = 0.0 if pilot_dbm is None else watts(pilot_dbm)
         self._spells: list[tuple[Any, ...]] = []
         self._spell_count, self._packet_count, self._sizes = 0, 0, layout.sizes
         attributes = {
@@ -94,7 +96,9 @@ class Recorder:
             "channel_energy": errors[1],
             "transmission": plan.transmission,
             "reflection": plan.reflection,
-            "beams": plan.beams[:, 0],
+            "beams": plan.beams[:, 0, : len(self._names)],
+            "common_beam": plan.beams[:, 0, -1],
+            "pilot_energy": np.broadcast_to([self._pilot_w * request.pilots_s for request in requests], numbers.shape),
             "rate": plan.rates if self._fixed_rates is None else np.broadcast_to(self._fixed_rates, plan.rates.shape),
             "floor_scale": plan.floor_scale,
             "planned_power": plan.powers.sum(axis=1),
@@ -122,9 +126,11 @@ def _fixed(scenario: Scenario, world: World, names: list[str]) -> dict[str, Any]
 
 
 def _traits(scenario: Scenario) -> Traits:
-    multiplex = multiplex_of(scenario.radio.scheme, len(scenario.users))
-    has_sic = multiplex.has_sic and len(scenario.users) > 1
-    return Traits(multiplex.share, has_sic, scenario.objective.sets_rates, scenario.surface.is_present)
+    multiplex = scenario.multiplex()
+    has_sic = (multiplex.has_sic and len(scenario.users) > 1) or multiplex.common == DIVIDED
+    return Traits(
+        multiplex.share, has_sic, scenario.objective.sets_rates, scenario.surface.is_present, multiplex.common == WHOLE
+    )
 
 
 def _as_json(warnings: list[ModelWarning]) -> str:

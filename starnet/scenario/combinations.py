@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from starnet.access.interface import WHOLE
 from starnet.base.adapter import adapted
 from starnet.base.errors import InputError, suggestion
 from starnet.base.limits import MAX_SLOTS
 from starnet.base.names import same_name
+from starnet.channel import Rician
 from starnet.channel.interface import has_statistics
+from starnet.channel.rician import coherence_times
 from starnet.control import Lmmse, Periodic, Statistical
 from starnet.control.estimation.priors import check_statistics
 from starnet.mac import FixedMcs, FullBuffer, LinkAdaptation, PeriodicTraffic, Poisson
@@ -16,6 +19,7 @@ from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
 from starnet.optimizers.validation import check_size, check_targets, checked_solver
 from starnet.receivers import NrAbstract, Threshold
+from starnet.receivers.nr import NrReceiver
 from starnet.receivers.nr_abstract import LOWEST_BLER
 from starnet.scenario.keys import ScenarioKeys
 from starnet.scenario.motion import check_ap_side
@@ -25,6 +29,7 @@ def check_together(scenario: ScenarioKeys) -> None:
     _check_names(scenario)
     _check_site(scenario)
     _check_power(scenario)
+    _check_streams(scenario)
     _check_estimator(scenario)
     (_check_drops if scenario.drops else _check_timeline)(scenario)
     _check_mac(scenario)
@@ -55,16 +60,21 @@ def _check_site(scenario: ScenarioKeys) -> None:
             f"{next(iter(scenario.moving_nodes))}.mobility: the channel {scenario.channel.kind!r} takes the AP and the "
             "surface as still; let it follow site.poses(times) and set serves_moving_nodes = True, or use position_m"
         )
+    for user in scenario.users:
+        if user.k_factor_db is not None and not isinstance(scenario.channel, Rician):
+            raise InputError(
+                f"users.{user.name}.k_factor_db: the channel {scenario.channel.kind!r} has no K-factor; remove it"
+            )
     check_size("ap.antennas", ap.count, surface.count)
 
 
 def _check_power(scenario: ScenarioKeys) -> None:
-    ap, shares = scenario.ap, [user.power_share for user in scenario.users]
+    ap, shares = scenario.ap, [0.0 if user.eavesdropper else user.power_share for user in scenario.users]
     if ap.power_dbm is not None and ap.max_power_dbm is not None and ap.power_dbm > ap.max_power_dbm:
         raise InputError(
             f"ap.power_dbm: {ap.power_dbm:g} is above the cap of {ap.max_power_dbm:g}; remove max_power_dbm"
         )
-    if None in shares and any(share is not None for share in shares):
+    if None in shares and any(user.power_share is not None for user in scenario.users):
         raise InputError(f"users[{shares.index(None)}].power_share: is required; give it for all users or none")
     if scenario.power_control and scenario.power_control.adapts_rates and not scenario.objective.sets_rates:
         raise InputError(
@@ -77,6 +87,38 @@ def _check_power(scenario: ScenarioKeys) -> None:
             f"receiver.kind: {scenario.receiver.kind!r} is made for fixed rates, which the objective "
             f"{scenario.objective.kind!r} changes at each reconfiguration; {remedy} 'threshold', or 'least-power'"
         )
+
+
+def _check_streams(scenario: ScenarioKeys) -> None:
+    multiplex, receiver, harq = scenario.multiplex(), scenario.receiver, scenario.harq
+    if multiplex.has_free_shares and isinstance(receiver, NrReceiver):
+        raise InputError(
+            f"radio.oma_shares: the codes of the receiver {receiver.kind!r} fill a fixed share of the band; give each "
+            "user's share, or use 'finite-blocklength' with [link_adaptation], or 'threshold'"
+        )
+    if multiplex.has_free_shares and harq and harq.combining != "none":
+        raise InputError(
+            "harq.combining: optimal shares change a block's size from one attempt to the next; set it to 'none', or "
+            "give each user's share in radio.oma_shares"
+        )
+    if multiplex.splits_rates and type(receiver) is not Threshold and not scenario.link_adaptation:
+        remedy = "add [link_adaptation], or use" if adapted(receiver)._combines else "use"
+        raise InputError(
+            f"receiver.kind: {receiver.kind!r} is made for fixed rates, and "
+            f"{'optimal shares change' if multiplex.has_free_shares else 'RSMA changes'} each stream's at each "
+            f"reconfiguration; {remedy} 'threshold'"
+        )
+    for number, user in enumerate(scenario.users):
+        if type(user.traffic) is not FullBuffer:
+            check_has_queue(scenario, number, f"users.{user.name}.traffic")
+
+
+def check_has_queue(scenario: ScenarioKeys, user: int, key: str) -> None:
+    """Refuse packets for a user who cannot be sent any of its own."""
+    if scenario.users[user].eavesdropper:
+        raise InputError(f"{key}: {scenario.names[user]!r} is an eavesdropper, and is sent nothing; choose another")
+    if scenario.multiplex().common == WHOLE:
+        raise InputError(f"{key}: multicast sends one message to all, so no user has packets of its own; use 'rsma'")
 
 
 def _check_mac(scenario: ScenarioKeys) -> None:
@@ -110,8 +152,8 @@ def _check_mac(scenario: ScenarioKeys) -> None:
             f"link_adaptation.mcs: table {rule.table} has no MCS {rule.mcs} that fits a slot; "
             f"choose from {usable[0]} to {usable[-1]}"
         )
-    for user, most in zip(scenario.users, rates.max(axis=1), strict=True):
-        if user.rate_bps_hz * (1 - 1e-9) > most and not scenario.objective.sets_rates:
+    for user, rate, most in zip(scenario.users, scenario.service().rates, rates.max(axis=1), strict=False):
+        if rate * (1 - 1e-9) > most and not scenario.objective.sets_rates:
             raise InputError(
                 f"users.{user.name}.rate_bps_hz: is above the {most:.4g} of the highest MCS of table {rule.table}; "
                 "lower it" + ", or set link_adaptation.table = 2" * (rule.table != 2)
@@ -161,6 +203,7 @@ def _check_drops(scenario: ScenarioKeys) -> None:
         },
         "estimation.pilot_s": scenario.estimation.pilot_s > 0,
         "channel.blockages": bool(scenario.channel.blockages),
+        **{f"channel.{link}.coherence_s": True for link in coherence_times(scenario.channel)},
         "harq": scenario.harq is not None,
         "link_adaptation.period_s": bool(rule and rule.period_s),
         "link_adaptation.delay_s": bool(

@@ -1,12 +1,14 @@
 """A scenario's keys, and what follows from them."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from starnet.access.interface import most_stages, multiplex_of
+from starnet.access.interface import WHOLE, Multiplex, most_stages
 from starnet.base.adapter import adapted
 from starnet.base.fields import Positive, Seed
 from starnet.base.limits import MAX_SLOTS, MAX_USERS
@@ -26,9 +28,9 @@ from starnet.control import Codebook, Estimation, Estimator, Lmmse, Periodic, Po
 from starnet.mac import FullBuffer, Harq, LinkAdaptation
 from starnet.mobility import Mobility, Trace
 from starnet.mobility.nodes import Node
-from starnet.objectives import LeastPower, Objective
-from starnet.optimizers import AlternatingOptimizer, Optimizer, RandomOptimizer
-from starnet.optimizers.validation import checked_solver, formulate
+from starnet.objectives import Consumption, LeastPower, Objective
+from starnet.optimizers import AlternatingOptimizer, FixedOptimizer, Optimizer, RandomOptimizer
+from starnet.optimizers.validation import checked_solver, formulate, multiplex_for
 from starnet.optimizers.views import problem as views
 from starnet.receivers import Receiver, Service, Threshold
 from starnet.receivers.formats import Formats
@@ -50,6 +52,7 @@ class ScenarioKeys(Model):
     ap: AccessPoint = AccessPoint()
     objective: Annotated[Objective, ByKind, Added] = LeastPower()
     beamformer: Annotated[Beamformer, ByKind, Added] = OptimalBeamformer()
+    consumption: Annotated[Consumption, Added] = Consumption()
     surface: Surface = Surface()
     channel: Annotated[Channel, ByKind] = Rician()
     optimizer: Annotated[Optimizer, ByKind] = AlternatingOptimizer()
@@ -98,19 +101,26 @@ class ScenarioKeys(Model):
         """
         estimation = self.estimation
         has_cost = estimation.pilot_s > 0 or estimation.pilot_power_dbm is not None
-        is_blind = type(self.optimizer) is RandomOptimizer and type(estimation) in (Estimation, Lmmse)
+        is_blind = type(self.optimizer) in (RandomOptimizer, FixedOptimizer) and type(estimation) in (Estimation, Lmmse)
         return is_blind and has_cost and self.sounded_elements > 0
 
     @property
     def adapts_rates(self) -> bool:
-        """Whether power control chooses the rates too. By default it does, unless it is free and follows a sounding."""
+        """Whether power control chooses the rates too. By default it does, unless it is free, follows a sounding,
+        and has a tuned solver. The general descent's least powers are not exact enough to keep a plan's rates.
+        """
         control = self.power_control
         if control is None or not self.objective.sets_rates:
             return False
         if control.adapts_rates is not None:
             return control.adapts_rates
         has_pilots = control.pilot_power_dbm is not None or control.pilot_s > 0
-        return has_pilots or bool(self.drops) or isinstance(self.estimation, Statistical | Codebook)
+        return (
+            has_pilots
+            or bool(self.drops)
+            or isinstance(self.estimation, Statistical | Codebook)
+            or not self.formulation().is_tuned
+        )
 
     @property
     def pilot_share(self) -> float:
@@ -124,8 +134,8 @@ class ScenarioKeys(Model):
 
     @property
     def has_mac(self) -> bool:
-        """Whether what a slot sends depends on feedback or on a queue."""
-        return bool(self.link_adaptation or self.harq or self.has_packets)
+        """Whether what a slot sends depends on feedback or on a queue, or its streams differ from its users."""
+        return bool(self.link_adaptation or self.harq or self.has_packets or not self.multiplex().is_plain)
 
     @property
     def margin(self) -> float:
@@ -137,6 +147,11 @@ class ScenarioKeys(Model):
     def cap(self) -> float:
         """The most watts that the AP sends. A fixed power is within the cap already."""
         return math.inf if self.ap.max_power_dbm is None else watts(self.ap.max_power_dbm)
+
+    @property
+    def circuits_w(self) -> float:
+        """The consumption that does not depend on the radiated power. An absent surface has none."""
+        return self.consumption.circuits_w(self.ap.count, self.surface.count * self.surface.is_present)
 
     def blockages(self) -> tuple[Blockage, ...]:
         """The channel's, with each user's name spelt as that user spells it."""
@@ -165,15 +180,44 @@ class ScenarioKeys(Model):
         check_ap_side(self.ap, ap, centre, normal)
         offsets, antennas = self.surface.offsets(normal, wavelength_m), self.ap.offsets(centre, wavelength_m, ap)
         aboard, timing = tuple(user.name for user in self.users if user.aboard), (self.slot_s, self.slots)
+        own = tuple(user.k_factor_db for user in self.users), tuple(user.direct_loss_db for user in self.users)
         return Site(
-            ap, centre, normal, offsets, wavelength_m, self.names, *timing, antennas, bool(self.drops), motion, aboard
+            ap,
+            centre,
+            normal,
+            offsets,
+            wavelength_m,
+            self.names,
+            *timing,
+            antennas,
+            bool(self.drops),
+            motion,
+            aboard,
+            *own,
         )
 
+    def multiplex(self) -> Multiplex:
+        """The streams, and their shares of the band."""
+        listeners = np.array([not user.eavesdropper for user in self.users])
+        return multiplex_for(self.radio.scheme, listeners, self.radio.oma_shares)
+
     def service(self) -> Service:
-        """What each user is sent."""
-        share = multiplex_of(self.radio.scheme, len(self.users)).share
-        rates, modulations = zip(*((user.rate_bps_hz, user.modulation) for user in self.users), strict=True)
-        return Service(self.names, np.array(rates), modulations, share, self.noise_power * share)
+        """What each user is sent. An eavesdropper has no rate, and a multicast has the highest that is asked for."""
+        multiplex, modulations = self.multiplex(), tuple(user.modulation for user in self.users)
+        rates = np.array([user.rate_bps_hz * (not user.eavesdropper) for user in self.users])
+        if multiplex.common == WHOLE:
+            rates, modulations = rates.max() * (rates > 0), (modulations[rates.argmax()],) * len(rates)
+        return Service(self.names, rates, modulations, multiplex.share, self.noise_power * multiplex.share)
+
+    def services(self) -> list[tuple[slice, Service]]:
+        """Some users, and their service: all of them or, where their shares of the band differ, each one alone."""
+        service, shares, users = self.service(), self.multiplex().shares, len(self.users)
+        if (shares == service.share).all():
+            return [(slice(None), service)]
+        return [
+            (slice(k, k + 1), service._replace(rates=rates, share=share, noise=self.noise_power * share))
+            for k, (rates, share) in enumerate(zip(np.eye(users) * service.rates, shares.tolist(), strict=True))
+        ]
 
     def data_receiver(self) -> Receiver:
         """The receiver, `adapted`. A coded one has the symbols that power control's pilots leave."""
@@ -184,11 +228,13 @@ class ScenarioKeys(Model):
         return adapted(receiver)
 
     def formats(self) -> Formats:
-        """What link adaptation chooses among, or else each user's one format."""
+        """What link adaptation chooses among, or else each stream's one format."""
         rule, receiver = self.link_adaptation, self.data_receiver()
-        return receiver._formats(
-            self.service(), mcs_table(rule.table) if rule else None, rule.target_bler if rule else 0.1
-        )
+        schemes, target_bler = (mcs_table(rule.table), rule.target_bler) if rule else (None, 0.1)
+        found = [receiver._formats(service, schemes, target_bler) for _, service in self.services()]
+        rows = [(found[k % len(found)], k) for k in range(len(self.users))]
+        common = [rows[self.service().rates.argmax()]] * bool(self.multiplex().common)
+        return found[0].of_streams(rows + common)
 
     def slot_bits(self) -> float:
         """The bits that a slot carries at 1 bit/s/Hz."""
@@ -200,26 +246,28 @@ class ScenarioKeys(Model):
         """The bit/s/Hz (K,) that a decoded slot delivers. NaN where that changes through the run."""
         if self.link_adaptation or self.objective.sets_rates:
             return np.full(len(self.users), np.nan)
-        return self.data_receiver().carried(self.service())
+        return self._of_each_user(self.data_receiver().carried)
 
     def targets(self) -> Reals:
         """The linear SINR (K,) that each user's `rate_bps_hz` needs. Under link adaptation, it is that of an MCS."""
         service, receiver = self.service(), self.data_receiver()
         if self.link_adaptation and self.objective.sets_rates:
-            return Threshold().targets(service)
+            return self._of_each_user(Threshold().targets)
         if self.link_adaptation:
-            _, rates, thresholds, *_ = self.formats()
+            rates, thresholds = (values[: len(self.users)] for values in self.formats()[1:3])
             is_enough = rates >= service.rates[:, None] * (1 - 1e-9)
             return np.where(service.rates > 0, np.where(is_enough, thresholds, np.inf).min(axis=1), 0.0)
         if isinstance(receiver, NrReceiver) and self.ap.count > 1:
-            return receiver.beamed_noma_targets(service, most_stages(self.radio.scheme, len(self.users)))
-        return receiver.targets(service)
+            stages = most_stages(self.radio.scheme, len(self.users))
+            return self._of_each_user(partial(receiver.beamed_noma_targets, stages=stages))
+        return self._of_each_user(receiver.targets)
 
     def formulation(self) -> Formulation:
         """What the optimiser plans for. A margin backs the budget off, and all of the power is then sent."""
         budget = None if self.ap.power_dbm is None else watts(self.ap.power_dbm) / self.margin
         rates, weights, shares = zip(
-            *((user.rate_bps_hz, user.weight, user.power_share) for user in self.users), strict=True
+            *((user.rate_bps_hz, user.weight, 0.0 if user.eavesdropper else user.power_share) for user in self.users),
+            strict=True,
         )
         parts, residual = (
             (self.radio.scheme, adapted(self.objective), adapted(self.beamformer)),
@@ -234,6 +282,10 @@ class ScenarioKeys(Model):
             weights,
             None if None in shares else shares,
             self.targets(),
+            oma_shares=self.radio.oma_shares,
+            eavesdroppers=[user.eavesdropper for user in self.users],
+            cap=self.cap / self.margin,
+            consumption=(self.consumption.amplifier_efficiency, self.circuits_w),
         )
 
     def aim(self) -> views.Objective:
@@ -249,6 +301,9 @@ class ScenarioKeys(Model):
         return (
             f"{self.optimizer.kind}: {checked_solver(self.optimizer, self.formulation(), self.surface, self.ap.count)}"
         )
+
+    def _of_each_user(self, method: Callable[[Service], Reals]) -> Reals:
+        return np.concatenate([method(service)[users] for users, service in self.services()])
 
     @field_validator("drops", mode="before")
     @classmethod

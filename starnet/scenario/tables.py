@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator
 
 from starnet.access import Access
+from starnet.access.interface import OmaShares, checked_oma_shares
 from starnet.base.adapter import adapted_by_name
-from starnet.base.fields import Decibels, Positive, Rate, Share, Vector, Weight
+from starnet.base.fields import Decibels, Loss, OpenDecibels, Positive, Rate, Share, Vector, Weight
 from starnet.base.limits import MAX_ANTENNAS
 from starnet.base.model import Added, Model
 from starnet.base.part import ByKind, by_name
@@ -28,6 +29,7 @@ class Radio(Model):
     carrier_hz: Annotated[float, Field(ge=1e6, le=1e15)] = 3.5e9
     noise_dbm: Decibels = -80.0
     access: Annotated[str | Access, by_name(Access)] = "noma"
+    oma_shares: Annotated[OmaShares, PlainValidator(checked_oma_shares), Added] = "equal"
     bandwidth_hz: Positive = 1e6
 
     @property
@@ -82,5 +84,8 @@ class User(Model):
     power_share: Share | None = None
     modulation: Modulation = "qpsk"
     mobility: Annotated[Mobility, ByKind]
+    eavesdropper: Annotated[bool, Added] = False
+    direct_loss_db: Annotated[Loss, Added] = 0.0
+    k_factor_db: OpenDecibels | None = None
     aboard: Annotated[bool, Added] = False
     traffic: Annotated[Traffic, PlainValidator(Traffic.from_name_or_keys), Added] = FullBuffer()

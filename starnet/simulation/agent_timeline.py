@@ -23,6 +23,7 @@ class GovernedSlots(NamedTuple):
     sending: Flags  # (T,) False during pilots and switching
     rates: Reals  # (T, K) bit/s/Hz, as they were sent
     delivered: Reals  # (T, K) bit/s/Hz
+    leaked: Reals  # (T, K) bit/s/Hz at the best eavesdropper
 
 
 class _TappedDownlink(Downlink):
@@ -41,6 +42,7 @@ class _TappedDownlink(Downlink):
         if rows.stop > rows.start:
             super()._decode_final_slots()
             decoded = self._undelivered[-1]
+            leaked = decoded.get("eavesdropper_rate", block.leaked[rows]) * block.data_share
             if "delivered_rate" in decoded:
                 sinr, ap_power, heard, rates, delivered = (
                     decoded[name] for name in ("sinr", "ap_power", "heard", "sent_rate", "delivered_rate")
@@ -54,7 +56,7 @@ class _TappedDownlink(Downlink):
                 )
                 delivered = (decoded["outcome"] == Outcome.DECODED.value) * (rates * block.data_share)
             self._untaken += (
-                GovernedSlots(sinr, decoded["outcome"], ap_power, heard, block.sending[rows], rates, delivered),
+                GovernedSlots(sinr, decoded["outcome"], ap_power, heard, block.sending[rows], rates, delivered, leaked),
             )
 
 

@@ -34,7 +34,9 @@ class Downlink:
         self._scenario, users = scenario, len(scenario.users)
         self._scheduler = Scheduler(scenario, self._phy) if scenario.has_mac else None
         self.on_packets: Callable[[dict[str, Array]], None] | None = None
-        self._table = Configurations.empty(self._block_slots + 1, users, scenario.surface.count, scenario.ap.count)
+        self._table = Configurations.empty(
+            self._block_slots + 1, scenario.multiplex(), scenario.surface.count, scenario.ap.count
+        )
         self._latest = 0  # Its row in the table.
         self._table.since[0] = 0
         self.now = self._computed = self._decoded = self._silent_until = 0
@@ -56,7 +58,9 @@ class Downlink:
         """Make a configuration active from now."""
         now, block = self.now, self.block
         sent = plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates
-        self._latest = enter(*self._table, self._latest, number, now, *sent, block.active, now - block.start)
+        self._latest = enter(*self._table[:-1], self._latest, number, now, *sent, block.active, now - block.start)
+        if plan.division is not None and self._table.division is not None:
+            self._table.division[self._latest] = plan.division[0]
         if self._computed > now:
             self._computed = now
 
@@ -131,7 +135,8 @@ class Downlink:
         self._fill_headroom(self.block.rows(self.now - 1, self.now), self._headroom_before[None])
         self.block = self._block_from(self.now)
         for column in self._table:
-            column[0] = column[self._latest]
+            if column is not None:
+                column[0] = column[self._latest]
         self._latest = 0
 
     def _compute(self, stop: int) -> None:

@@ -49,7 +49,9 @@ class Drops(Run):
         block, rows = self._phy.block(self._done, self.world.at(drops)), slice(0, len(drops))
         request = self._controller.request_drops(block.world, block.start)
         plan = request.plan = self._controller.solve(request)
-        table = Configurations(drops, drops, plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates)
+        table = Configurations(
+            drops, drops, plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates, plan.division
+        )
         block.active[:] = drops - block.start
         self._phy.send(block, rows, table)
         slots = block.logged(rows) | self._decoder.decode(block, rows, self._rng) | {"reconfiguration": drops}

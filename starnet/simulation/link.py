@@ -29,6 +29,7 @@ from starnet.optimizers.problems import Problems
 from starnet.optimizers.solution import solution_from
 from starnet.optimizers.views.problem import problem_from
 from starnet.scenario import Scenario
+from starnet.scenario.combinations import check_has_queue
 from starnet.simulation.deliveries import Deliveries
 from starnet.simulation.timeline import Timeline
 
@@ -164,6 +165,7 @@ class Link:
             raise InputError(f"user: the link has no user {user!r}; {suggestion(user, names)}")
         if not (isinstance(bits, Real) and 0 < float(bits) <= MOST_BITS):
             raise InputError(f"bits: must be a positive number up to {MOST_BITS:g}, not {bits!r}")
+        check_has_queue(self.scenario, names.index(name), "user")
         self._catch_up()
         if not self._is_running:
             return self.env.event()

@@ -10,6 +10,7 @@ from starnet.control import Periodic
 from starnet.control.controller import Controller
 from starnet.control.estimation.priors import Prior
 from starnet.control.sounder import ChannelSounder
+from starnet.optimizers import FixedOptimizer
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
@@ -20,7 +21,9 @@ def controller_of(scenario: Scenario, world: World) -> Controller:
     streams, prior = Streams(scenario.seed), Prior(scenario.channel, world.site, surface)
     sounder = partial(ChannelSounder, scenario.estimation, prior, world.first.g, scenario.noise_power, streams)
     effective = None
-    if scenario.sounds_effective_channel:
+    if scenario.sounds_effective_channel and isinstance(scenario.optimizer, FixedOptimizer):
+        effective = sounder(np.array(scenario.optimizer.coefficients(surface, surface.groups.count)))
+    elif scenario.sounds_effective_channel:
         effective = sounder(
             np.square(surface.split(scenario.optimizer.key_values()["transmit_share"], surface.groups.count))
         )

@@ -104,6 +104,21 @@ PACKETS = {
     "packets/finished_at": Variable(("packet",), "f8", "s", "time of its delivery or loss; NaN if it is still queued"),
     "packets/fate": Variable(("packet",), "i1", "1", "fate", tuple(fate.name.lower() for fate in Fate)),
 }
+COMMON = {
+    "slots/common_power": Variable(("time",), "f8", "W", "power of the common stream"),
+    "slots/common_sinr": Variable(_PER_USER, "f8", "1", "SINR of the common stream, where the user decodes it"),
+    "slots/common_part": Variable(_PER_USER, "f8", "1", "fraction of the common stream that counts for the user"),
+    "slots/common_mcs": Variable(("time",), "i1", "1", "MCS index of the common block; -1 for none"),
+}
+COMMON_BEAM = {
+    "reconfigurations/common_beam": Variable(("event", "antenna"), "c16", "W^0.5", "common beam before margin and cap")
+}
+CONTROLLED_COMMON_BEAM = {"slots/common_beam": Variable(("time", "antenna"), "c16", "W^0.5", "common beam as sent")}
+BAND_SHARES = {"slots/band_share": Variable(_PER_USER, "f8", "1", "the user's share of the band")}
+EAVESDROPPERS = {
+    "slots/eavesdropper_rate": Variable(_PER_USER, "f8", "bit/s/Hz", "highest rate of the message at any eavesdropper")
+}
+PILOT_ENERGY = {"reconfigurations/pilot_energy": Variable(("event",), "f8", "J", "energy that the pilots radiate")}
 FLOORS = {"reconfigurations/floor_scale": Variable(("event",), "f8", "1", "factor by which the rate floors fell")}
 # These gain a last axis where the AP has several antennas.
 PER_ANTENNA = {"slots/d", "slots/g", "site/g"}

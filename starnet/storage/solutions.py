@@ -33,17 +33,26 @@ SOLUTIONS = {
     "beams": Variable(("realization", "user", "antenna"), "c16", "W^0.5", "beam of the user's message, with its power"),
     "achieved_rates": Variable(("realization", "user"), "f8", "bit/s/Hz", "rate that the user's beam carries"),
     "floor_scale": Variable(("realization",), "f8", "1", "factor by which the floors of the rates fell"),
+    "common_beam": Variable(("realization", "antenna"), "c16", "W^0.5", "beam of the common stream, with its power"),
+    "common_rates": Variable(("realization", "user"), "f8", "bit/s/Hz", "the user's rate on the common stream"),
+    "shares": Variable(("realization", "user"), "f8", "1", "the user's share of the band"),
+    "secrecy_rates": Variable(("realization", "user"), "f8", "bit/s/Hz", "rate less the highest at any eavesdropper"),
+    "consumed_power": Variable(("realization",), "f8", "W", "power that the AP and the surface consume"),
 }
 # A file's `rates` are the option: those that were asked for.
 _FIELDS = {"achieved_rates": "rates"}
 
 
 def stacked(solutions: Sequence[Solution], with_floors: bool) -> dict[str, Array]:
-    """The arrays of `SOLUTIONS`, but `floor_scale` only `with_floors`. A lower bound of None becomes NaN."""
+    """Those of `SOLUTIONS` that they have, but `floor_scale` only `with_floors`. A lower bound of None becomes NaN."""
     return {
         name: np.array([getattr(one, _FIELDS.get(name, name)) for one in solutions], kind.dtype)
         for name, kind in SOLUTIONS.items()
-        if with_floors or name != "floor_scale"
+        if (
+            with_floors
+            if name == "floor_scale"
+            else name == "lower_bound" or getattr(solutions[0], _FIELDS.get(name, name)) is not None
+        )
     }
 
 

@@ -13,10 +13,11 @@ _RELEASED_IS_ABSENT = {"none": True}
 class Traits(NamedTuple):
     """The attribute `traits` of a run's file."""
 
-    band_share: float  # that each user has
+    band_share: float  # that each user has, unless the file has slots/band_share
     has_sic: bool
     sets_rates: bool  # at each reconfiguration
     has_surface: bool
+    is_multicast: bool = False
 
 
 def traits_of(attributes: Mapping[str, Any], scenario: Mapping[str, Any]) -> Traits:

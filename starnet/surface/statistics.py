@@ -43,6 +43,10 @@ class StackedStatistics:
         position, behind = self.position[t : t + 1], self.behind[t : t + 1]
         return replace(self, position=position, behind=behind, d=self.d.row(t), g=self.g.row(t), v=self.v.row(t))
 
+    def of_users(self, kept: Flags) -> "StackedStatistics":
+        d, v = (Fading(hop.mean[:, :, kept], hop.variance[:, :, kept]) for hop in (self.d, self.v))
+        return replace(self, position=self.position[:, kept], behind=self.behind[:, kept], d=d, v=v)
+
     def cascade(self) -> Fading:
         """(T, S, K, groups, M). The variance leaves out any correlation within a group."""
         g, v = self.g, self.v

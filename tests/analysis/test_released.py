@@ -125,5 +125,8 @@ def test_new_columns_follow_the_released_ones(tmp_path):
     run = next(tmp_path.glob("runs/*/*"))
     for source, table in ((tmp_path, None), (run, "metrics"), (run, "reconfigurations")):
         text = starnet.export(source, tmp_path / "a.csv", table=table, force=True).read_text("utf-8-sig")
-        is_new = [name.startswith((*SINCE_0_3, "first_bler")) for name in next(csv.reader(text.splitlines()))]
+        is_new = [
+            name.startswith((*SINCE_0_3, "first_bler", "secrecy", "sum_secrecy", "consumed", "energy_eff"))
+            for name in next(csv.reader(text.splitlines()))
+        ]
         assert any(is_new) and is_new == sorted(is_new)

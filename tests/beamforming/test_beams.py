@@ -108,7 +108,7 @@ def test_a_row_depends_on_its_own_channel_alone(access, kind):
     options = ([1, 2, 1.5], access, kind, None if kind == "least-power" else 30.0)
     together = solved(c, *options)
     for row in range(len(c)):
-        for whole, alone in zip(together[:-1], solved(c[row], *options)[:-1], strict=True):
+        for whole, alone in zip(together[:-2], solved(c[row], *options)[:-2], strict=True):
             np.testing.assert_array_equal(whole[row], alone[0])
 
 

@@ -1,13 +1,15 @@
 """The general descent's chain rule, from the surface's variables to the cost, against central differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from plain import differences, gaussian
 
-from starnet.access import Noma, Oma, Sdma
+from starnet.access import Multicast, Noma, Oma, Rsma, Sdma
 from starnet.base.adapter import adapted
-from starnet.beamforming import Beamformer, OptimalBeamformer
-from starnet.objectives import LeastPower, MaxMin, Objective
+from starnet.beamforming import Beamformer, Mrt, OptimalBeamformer, RegularisedZeroForcing, ZeroForcing
+from starnet.objectives import EnergyEfficiency, LeastPower, MaxMin, Objective, SecrecyRate, SumRate
 from starnet.optimizers.descent.general import GeneralSearch
 from starnet.optimizers.problems import Problems
 from starnet.optimizers.validation import formulate
@@ -16,7 +18,11 @@ from starnet.surface import Hardware, SurfaceModel
 
 class Mixed(Objective):
     def utility(self, link):
-        return np.log(link.rates).sum(axis=-1) + 0.01 * link.received[..., 0, :].sum(axis=-1)
+        return (
+            np.log(link.rates[..., ::2]).sum(axis=-1)
+            - link.leaked.sum(axis=-1)
+            + 0.01 * link.received[..., 0, :].sum(axis=-1)
+        )
 
 
 class Regularised(Beamformer):
@@ -30,35 +36,52 @@ class Rippled(SurfaceModel):
         return 1j * common * np.sin(split), common * np.cos(split)
 
 
+EVE, CAPPED = {"eavesdroppers": [False, True, False]}, {"cap": 2.0, "consumption": (0.5, 1.0)}
+
+
 @pytest.mark.parametrize(
-    ("access", "objective", "beamformer", "model", "subbands", "antennas"),
+    ("access", "objective", "beamformer", "model", "subbands", "antennas", "options"),
     [
-        (Noma(), Mixed(), OptimalBeamformer(), "coupled", 1, 2),
-        (Noma(), LeastPower(), Regularised(), "independent", 2, 2),
-        (Noma(), MaxMin(), OptimalBeamformer(), Rippled(), 2, 1),
-        (Sdma(), Mixed(), Regularised(), Rippled(), 1, 4),
-        (Sdma(), LeastPower(), OptimalBeamformer(), "conventional", 3, 4),
-        (Oma(), Mixed(), OptimalBeamformer(), "time-switching", 2, 2),
+        (Noma(), Mixed(), OptimalBeamformer(), "coupled", 1, 2, {}),
+        (Noma(), LeastPower(), Regularised(), "independent", 2, 2, {}),
+        (Noma(), MaxMin(), OptimalBeamformer(), Rippled(), 2, 1, {}),
+        (Sdma(), Mixed(), Regularised(), Rippled(), 1, 4, {}),
+        (Sdma(), LeastPower(), OptimalBeamformer(), "conventional", 3, 4, {}),
+        (Oma(), Mixed(), OptimalBeamformer(), "time-switching", 2, 2, {}),
+        (Rsma(), MaxMin(), OptimalBeamformer(), "coupled", 1, 2, {}),
+        (Rsma(), SecrecyRate(), Mrt(), "coupled", 2, 3, EVE),
+        (Rsma(), EnergyEfficiency(), RegularisedZeroForcing(), "coupled", 1, 2, CAPPED),
+        (Multicast(), LeastPower(), OptimalBeamformer(), "independent", 2, 3, {}),
+        (Oma(), LeastPower(), OptimalBeamformer(), "coupled", 1, 1, {"oma_shares": "optimal"}),
+        (Oma(), SecrecyRate(), OptimalBeamformer(), "coupled", 1, 2, EVE | {"oma_shares": "optimal"}),
+        (Noma(), Mixed(), OptimalBeamformer(), "coupled", 1, 2, EVE),
+        (Sdma(), SumRate(), ZeroForcing(), "coupled", 1, 4, {}),
     ],
 )
 def test_the_slopes_in_the_surface_the_powers_and_the_directions(
-    access, objective, beamformer, model, subbands, antennas
+    access, objective, beamformer, model, subbands, antennas, options
 ):
     rng, parts = np.random.default_rng(0), (adapted(access), adapted(objective), adapted(beamformer))
-    formulation = formulate(parts, [0.5, 0.2, 1.4], 1.0, 0.05, 3.0 if objective.sets_rates else None)
+    formulation = formulate(
+        parts,
+        [0.5, 0.2, 1.4],
+        1.0,
+        0.05,
+        3.0 if objective.sets_rates and not objective.chooses_power else None,
+        **options,
+    )
     channels = gaussian(rng, 1, subbands, 3, antennas), gaussian(rng, 1, subbands, 3, 6, antennas) / 3
     problem = Problems(*channels, np.array([[True, False, True]]), formulation, Hardware(model=model))
     search = GeneralSearch(problem, 1e-4, 200)
     surface, descent = search._map(), search._descent
     start = surface.random(0, 1)[0]
-    trial, own = descent._start(surface.channels(start), 1, rng), len(start)
+    smooth = descent.cost_on(surface)
+    trial, own = descent.start(smooth, start, 1, rng), len(start)
     trial.multipliers[:] = 0.3
 
     def cost(x):
-        slope = np.zeros(len(x))
-        value = descent.cost(surface.channels(x[:own]), trial, x[own:], slope[own:], 8.0)
-        surface.chain(descent.cost.by_channels, slope[:own])
-        return value, slope
+        value, slope = smooth.smooth(x[:own], replace(trial, x=x[own:]), 8.0)
+        return value, slope.copy()
 
     x = np.concatenate([start, trial.x])
     expected = differences(lambda x: cost(x)[0], x)

@@ -24,7 +24,7 @@ THREE = dict(zip("dgv", plain.drop(np.random.default_rng(0), 4, 3), strict=True)
         ({"rates": [2, -1]}, "rates[1]: must be greater than or equal to 0"),
         ({"rates": [2, np.nan]}, "rates[1]: must be a finite number"),
         ({"rates": 2}, "rates: must be a list"),
-        ({"rates": [1] * 9}, "rates: must list at most 8"),
+        ({"rates": [1] * 33}, "rates: must list at most 32"),
         ({"noise_power": -80}, "noise_power: must be greater"),
         ({"access": "cdma"}, "access: unknown access 'cdma'"),
         ({"surface": "coupld"}, "surface: unknown surface 'coupld'; did you mean 'coupled'?"),

@@ -218,7 +218,10 @@ RATES = {"objective": "sum-rate", "power": 1}
             "NaN or infinity in utility",
         ),
         ({"objective": WeightedSum()}, "needs a power to spend"),
-        ({"objective": WeightedSum(), "power": 1, "method": "global"}, "serves only the built-in parts; use 'ao'"),
+        (
+            {"objective": WeightedSum(), "power": 1, "method": "global"},
+            "serves only the cases that have a tuned solver; use 'ao'",
+        ),
         ({"beamformer": part(Beamformer, directions=lambda _, c, *rest: c[..., :1])}, "returned directions of shape"),
         ({"access": part(Access, decoding=lambda _, gains: [[0, 1], [1]])}, "and its own last"),
         ({"access": part(Access, decoding=lambda _, gains: [[0], [5, 1]])}, "streams from 0 to 1"),

@@ -14,7 +14,7 @@ from starnet.optimizers.table import TABLE, solver_in
 from starnet.optimizers.views.functions import formulation_in
 from starnet.surface import Coupled, Hardware
 
-METHODS = ["ao", "ao-cvxpy", "global", "aligned", "random"]
+METHODS = ["ao", "ao-cvxpy", "global", "aligned", "fixed", "random"]
 MODELS = ["coupled", "independent", "conventional", "mode-switching", "time-switching", "none"]
 
 

@@ -85,9 +85,9 @@ def test_a_bad_file_is_named(scenario_file, content, message):
         starnet.load_scenario(scenario_file)
 
 
-def test_nine_users_and_a_two_user_method_for_three_are_refused():
+def test_nine_noma_users_and_a_two_user_method_for_three_are_refused():
     users = [{"name": str(n), "mobility": support.linear([n, 53, 0])} for n in range(9)]
-    with pytest.raises(starnet.InputError, match="users: must list at most 8, not 9"):
+    with pytest.raises(starnet.InputError, match="NOMA serves at most 8 users, not 9"):
         walking(users=users)
     with pytest.raises(starnet.InputError, match="'global' serves one or two users, not 3"):
         walking(users=users[:3], optimizer={"kind": "global"})

@@ -26,3 +26,13 @@ def test_it_opens_whole_and_its_pairs_keep_half_of_the_band_each():
 def test_a_process_without_its_plug_ins_reports_it(tmp_path):
     process(sys.executable, "-m", "starnet", "report", PATH, "-o", tmp_path / "a.html")
     assert all(kind in (tmp_path / "a.html").read_text() for kind in ("noma-pairs", "resonant"))
+
+
+def test_a_run_with_every_later_dataset_opens_whole():
+    path = plain.DATA / "format_3_streams.h5"
+    stored = {name: values for name, values in contents(path).items() if "/" in name}
+    with starnet.open_results(path) as tree:
+        assert {"slots/common_sinr", "slots/eavesdropper_rate", "slots/turn", "packets/fate"} <= stored.keys()
+        for name, values in stored.items():
+            np.testing.assert_array_equal(tree[name], values.astype(str) if values.dtype == object else values, name)
+    np.testing.assert_allclose(starnet.summarize(path)["goodput"], stored["slots/delivered_rate"].mean(axis=0))

@@ -96,12 +96,13 @@ def sinr_distribution(source: Source, ax: "Axes", *, partial: bool = False, **lo
     """The CDF of each user's SINR on a log axis, which shows its fades. A dotted line is a fixed target."""
     with open_run(source, partial) as run:
         targets = run.slots["target_sinr"][()]
-    _draw_cdfs(source, ax, "sinr", None, False, partial, is_log=look.get("yscale") != "linear")
+    lines = _draw_cdfs(source, ax, "sinr", None, True, partial, is_log=look.get("yscale") != "linear")
+    targets = targets[: lines.count]
     for target in np.unique(targets[targets > 0]):
         owners = np.flatnonzero(targets == target)
         ax.axvline(decibels(target), color=style.line(owners[0])["color"] if len(owners) == 1 else "0.3", **_TARGET)
     keys = [style.key("Target", color="0.3", **_TARGET)] if (targets > 0).any() else []
-    return finish(ax, look, keys, lone_series=len(targets) > 1)
+    return finish(ax, look, keys + lines.keys(), lone_series=len(targets) > 1)
 
 
 def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False, **look: Unpack[Look]) -> "Axes":
@@ -118,14 +119,16 @@ def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False, **look: Un
     seen = ~np.isnan(metrics["mean_age"])
     seen[: ageing.youngest_bin or 0] = False
     ages, xlabel, ylabel = 1e3 * metrics["mean_age"][seen], "CSI age (ms)", "Mean SINR (dB)"
-    for k, name in enumerate(run.users):
+    shown = run.users[: style.MOST_LINES]
+    for k, name in enumerate(shown):
         levels = decibels(metrics["sinr_by_age"][k, seen])
-        ax.plot(ages, levels, label=style.user_label(name), markersize=3, **style.series(k, len(run.users)))
+        ax.plot(ages, levels, label=style.user_label(name), markersize=3, **style.series(k, len(shown)))
         note_points(ax, {xlabel: ages, ylabel: levels})
     ax.set(xlabel=xlabel, ylabel=ylabel)
     style.grid(ax)
     style.at_least_one_unit(ax)
-    return finish(ax, look)
+    keys = [style.key(f"First {len(shown)} of {len(run.users)} users", linestyle="none")] * (shown != run.users)
+    return finish(ax, look, keys)
 
 
 def _draw_cdfs(

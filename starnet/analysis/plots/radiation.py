@@ -1,7 +1,7 @@
 """The field that a configuration radiates, on both sides of the surface."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.image import AxesImage
 
 _FIELD_VALUES = 3 * 10**7
+_MOST_PANELS = 8
 _RANGE_DB = 40
 _GAIN = "Gain through the surface (dB)"
 
@@ -70,10 +71,10 @@ def beams(
     partial: bool = False,
     **look: Unpack[Look],
 ) -> None:
-    """The field, with a panel for each message if the AP has several antennas."""
+    """The field, with a panel for each message if the AP has several antennas, up to 8 users and no common stream."""
     with open_run(source, partial) as run:
         count = len(run.users) if "beams" in run.events and message is None else 1
-        if count == 1:
+        if count == 1 or count > _MOST_PANELS or "common_beam" in run.events:
             field(source, made.subplots(), time_s=time_s, drop=drop, message=message, partial=partial, **look)
             return
         rows = math.ceil(count / 2)
@@ -123,12 +124,17 @@ def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
     g = run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()]
     if g.ndim == 1:
         return g[:, None], np.ones(1)
-    planned = run.events["beams"][run.slots["reconfiguration"][slot]]
-    weights = run.slots["beams"][slot] if "beams" in run.slots and run.slots["beams"][slot].any() else planned
+    weights = _beams_in(run.slots, slot) if "beams" in run.slots else np.zeros(0)
+    weights = weights if weights.any() else _beams_in(run.events, run.slots["reconfiguration"][slot])
     norms = np.linalg.norm(weights, axis=1)
     if not norms.any():
         raise InputError("the AP sent nothing in that slot; choose another time or drop")
     return g @ (weights / np.where(norms > 0, norms, 1)[:, None]).T, norms**2 / (norms**2).sum()
+
+
+def _beams_in(group: Any, row: int) -> Complexes:
+    """Each user's, and then any common one."""
+    return np.vstack([group[name][row] for name in ("beams", "common_beam") if name in group])
 
 
 def _gains(

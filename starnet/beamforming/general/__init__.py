@@ -1,7 +1,8 @@
 """The general descent, which serves any access scheme, objective and beamformer, on any number of subbands.
 
-`directions` points the beams, `rates` turns them into rates, and `utility` rates those. `cost` chains the three, with
-their gradients, and `descent` minimises that with L-BFGS.
+`allocation` gives out the power, the band and a common stream, `directions` points the beams, `rates` turns them into
+rates, and `utility` rates those. `cost` chains them, with their gradients, in one kernel that calls any plug-in.
+`descent` chooses where L-BFGS starts on that.
 """
 
 from starnet.beamforming.general.descent import general_beams

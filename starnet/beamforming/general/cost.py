@@ -1,30 +1,67 @@
-"""What the general descent minimises: minus the utility, with a price on each floor, for channels and beams."""
+"""What the general descent minimises, for one formulation and one way in which variables move the channels."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from starnet.access.division import even_division
+from starnet.access.interface import WHOLE
+from starnet.base.callbacks import calling_back
+from starnet.base.jit import address_of
+from starnet.base.lbfgs import room_for, trial_rows
 from starnet.base.types import Codes, Complexes, Flags, Reals
+from starnet.beamforming.beams import Beams
 from starnet.beamforming.formulation import Formulation
-from starnet.beamforming.general import rates
-from starnet.beamforming.general.directions import directions_for
-from starnet.beamforming.general.utility import Utility
+from starnet.beamforming.general import directions, kernels
+from starnet.beamforming.general.allocation import is_divided
+from starnet.beamforming.general.directions import AskedDirections, Pointing
+from starnet.beamforming.general.kernels import SPARE, Controls
+from starnet.beamforming.general.state import Choices, Link, State
+from starnet.beamforming.general.utility import AskedUtility, kernel_address
+from starnet.beamforming.interface import ASKED
+from starnet.surface.parameterisation import Parameterisation, no_surface
 
-# Floors are aimed at with this fraction to spare, which is what a descent may miss them by.
-SPARE = 1e-4
 FIRST_PENALTY = 10.0
+_MEMORY = 16
+_addresses: list[int] = []
+
+
+class ChannelMap:
+    """Channels `c` (S, K, M) as a function of a surface's `variables`. Those of this class have none.
+
+    A subclass either has `phasors`, which the kernel moves itself, or is `is_asked` to.
+    """
+
+    count, is_asked = 0, False
+
+    def __init__(self, channels: Complexes) -> None:
+        self.c, self.by_c, self.phasors = np.array(channels), np.zeros_like(channels), _no_phasors()
+
+    def channels(self, x: Reals) -> Complexes:
+        """Write `c`, and return it."""
+        return self.c
+
+    def chain(self, slope: Reals) -> None:
+        """After `channels`: write the slopes in `x` of a function whose gradient in conj(c) is `by_c`."""
+
+
+@cache
+def _no_phasors() -> Parameterisation:
+    return no_surface(1, 1)
 
 
 @dataclass
 class Trial:
     """A point of the descent, with the choices that no gradient makes."""
 
-    x: Reals  # the logarithms of the powers (S, L), and then any variables of the directions
-    units: Reals  # of the directions' variables
+    x: Reals  # those of `allocation.py`, and then those of the directions
+    units: tuple[Reals, Reals]  # of the directions' variables, and of the common stream's
     order: Codes  # (K, L)
     served: Flags  # (L,)
-    multipliers: Reals  # (K, L) of the floors, one for each user who decodes a stream
+    listening: Flags  # (K,)
+    multipliers: Reals  # (K, K)
     penalty: float = FIRST_PENALTY
 
     def copy(self) -> Self:
@@ -32,73 +69,135 @@ class Trial:
         return replace(self, x=self.x.copy(), multipliers=self.multipliers.copy())
 
 
+class Found(NamedTuple):
+    """The end of a descent. A lower `merit` is better."""
+
+    x: Reals  # the surface's variables
+    trial: Trial
+    merit: float
+    iterations: int = 0
+
+
 class Cost:
-    """For channels (S, K, M), on which each user can have about the power gain `strengths` (K,).
+    """`scale` is how much the utility changes with a common factor on a good link, so that tolerances are fractions.
 
     Attributes:
-        floors: (L,) the nats that each stream must carry in its part of the band.
-        by_channels: (S, K, M) the gradient in conj(c) at the last call.
-        beams, powers, stages: those of the last call; see `rates.py`.
+        state: that of the last evaluation.
     """
 
-    def __init__(self, formulation: Formulation, shape: tuple[int, ...], strengths: Reals, has_surface: bool) -> None:
-        (subbands, users, _), objective = shape, formulation.objective
-        audible, share, _, _ = formulation.multiplex
-        self.budget = float(formulation.budget or 0) * objective.sets_rates
-        are_floors = objective.has_floors or not objective.sets_rates
-        self.floors = np.log1p(formulation.targets) * are_floors
-        self.directions, self._utility = directions_for(formulation, shape, has_surface), Utility(formulation)
-        self._link = audible, formulation.noise, formulation.residual, share / np.log(2), self.budget
-        self._aimed, self._count = self.floors * (1 + SPARE), subbands * users
-        self.beams, self.by_channels, self._by_directions = (np.zeros(shape, complex) for _ in range(3))
-        self.powers, self.stages, self._rates = np.zeros(shape[:2]), np.zeros((users, users)), np.zeros(users)
-        self._received, heard = np.zeros((subbands, users, users)), np.zeros((subbands, users, users), complex)
-        self._state = self.beams, self.powers, heard, self._received, self.stages, np.zeros((users, users)), self._rates
-        self._scale = self._sensitivity(strengths, formulation.noise, share) if self.budget else 1.0
-
-    def __call__(self, c: Complexes, trial: Trial, x: Reals, slope: Reals, sharpness: float) -> float:
-        """The cost at `x`, which stands for the trial's own. Writes `slope` and `by_channels`."""
-        count, utility, choices = (
-            self._count,
-            self._utility,
-            (trial.order, trial.served, self._aimed, trial.multipliers),
+    def __init__(
+        self, formulation: Formulation, surface: ChannelMap, scale: float, with_slopes: bool, max_iterations: int
+    ) -> None:
+        multiplex, objective, users = formulation.multiplex, formulation.objective, len(formulation.rates)
+        self.surface, self._formulation, self.link = surface, formulation, _link_of(formulation)
+        parts = np.full(users, float(multiplex.common == WHOLE))
+        self.state = state = State.empty(surface.c, surface.by_c, multiplex.shares.copy(), parts)
+        self._pointing, shape = Pointing.of(formulation, surface.c.shape), multiplex.audible.shape
+        self._choices = Choices(
+            np.zeros(shape, np.int8), np.zeros(shape[1], bool), np.zeros(users, bool), np.zeros((users, users))
         )
-        directions, (value, by_power) = self._forward(c, trial, x, sharpness)
-        by_link = utility.by_rates / -self._scale, by_power / -self._scale, utility.by_received / -self._scale
-        gradients = self.by_channels, self._by_directions, slope
-        price = rates.backward(c, directions, trial.penalty, self._link, choices, self._state, by_link, gradients)
-        self.directions.chain(c, x[count:], trial.units, self._by_directions, self.by_channels, slope[count:])
-        return price - value / self._scale
+        numbers = np.zeros((5, 1))
+        numbers[0], address = scale, kernel_address(type(objective)) if objective.is_built_in() else 0
+        self._controls = controls = Controls._make(
+            [surface.count, address, *numbers, np.zeros(2), np.zeros((5, 2), np.int64)]
+        )
+        self._allocated = state.powers.size + users * is_divided(self.link)
+        self._room = room_for(surface.count + self._allocated + self._pointing.variables, _MEMORY)
+        self._history, (at, slope) = np.empty(min(max_iterations, 100_000) + 1), trial_rows(self._room)
+        self._callbacks: dict[int, Any] = {}  # The kernel knows them only by their addresses.
+        if surface.is_asked:
+            self._callbacks[kernels.SURFACE] = lambda: surface.channels(at[: surface.count]).size
+            self._callbacks[kernels.SURFACE_CHAIN] = lambda: surface.chain(slope[: surface.count]) or 0  # type: ignore[func-returns-value]
+        if self._pointing.rule == ASKED:
+            asked = AskedDirections(formulation, state, with_slopes)
+            self._callbacks |= {kernels.DIRECTIONS: asked.point, kernels.DIRECTIONS_CHAIN: asked.chain}
+        if not objective.is_built_in():
+            self._callbacks[kernels.UTILITY] = AskedUtility(formulation, state, controls.power, controls.by_watts)
+        for step, callback in self._callbacks.items():
+            controls.callbacks[step] = calling_back(callback)
+        self._context = tuple(map(tuple, (surface.phasors, self.link, self._choices, state, self._pointing, controls)))
+        if not _addresses:
+            _addresses.append(address_of(kernels.evaluate, (self._context, at, slope)))
 
-    def exact(self, c: Complexes, trial: Trial) -> tuple[float, float]:
-        """Minus the true utility, in the cost's units, and the least factor of a floor that is met."""
-        _, (value, _) = self._forward(c, trial, trial.x, np.inf)
-        floored = (self.floors > 0) & trial.served
-        return -value / self._scale, (self.stages.min(axis=0)[floored] / self.floors[floored]).min(initial=np.inf)
+    def fresh(
+        self, powers: Reals, order: Codes, served: Flags, listening: Flags, rng: np.random.Generator | None
+    ) -> Trial:
+        """Beams for about these `powers` (S, L) on the channels as they are now. With `rng` they are varied."""
+        pointing, (users, streams), link = self._pointing, order.shape, self.link
+        x = np.ones(self._allocated + pointing.variables)
+        x[: powers.size] = np.log(powers + 1e-130).ravel()
+        if link.has_free_shares and link.floors.any():
+            x[powers.size : self._allocated] = np.sqrt(link.floors / link.floors.mean() + 0.1)
+        trial = Trial(x, (pointing.units, pointing.common_units), order, served, listening, np.zeros((users, users)))
+        # Nulls help only where a stream is not decoded, so varied starts under SIC begin nearer to matched beams.
+        is_near_matched = rng is not None and (self._formulation.multiplex.has_order or link.is_eavesdropper.any())
+        most_snr = 10 ** rng.uniform(-1, 3) if rng is not None and is_near_matched else 1e10
+        jitter = np.zeros(pointing.variables) if rng is None else 0.5 * rng.standard_normal(pointing.variables)
+        given = tuple(pointing), (order, served, listening, 0), served[:users] | link.is_eavesdropper, self.state.c
+        directions.start(
+            *given, np.ascontiguousarray(powers).reshape(-1, streams), most_snr, jitter, x[self._allocated :]
+        )
+        return replace(trial, units=(pointing.units.copy(), pointing.common_units.copy()))
 
-    def update_multipliers(self, trial: Trial) -> float:
-        """After `exact`. Returns how far the floors are from being met, or from being free where they are passed."""
-        most = 0.0
-        for k, stream in zip(*np.nonzero(np.isfinite(self.stages) & (self.floors > 0)), strict=True):
-            step = min(
-                rates.slack(self.stages[k, stream], self._aimed[stream]), trial.multipliers[k, stream] / trial.penalty
-            )
-            trial.multipliers[k, stream] -= trial.penalty * step
-            most = max(most, abs(step) / (1 + self.floors[stream]))
-        return most
+    def descend(self, x: Reals, trial: Trial, rounds: range, tolerance: float, is_smooth: bool) -> tuple[float, Found]:
+        """From the surface's variables `x` and a trial. Returns the last value of the cost too."""
+        both, span = self._load(x, trial), (rounds.start, rounds.stop)
+        value, merit, iterations = kernels.descend(
+            _addresses[0], self._context, both, self._room, self._history, span, tolerance, is_smooth
+        )
+        reached = replace(
+            trial, x=both[len(x) :], multipliers=self._choices.multipliers.copy(), penalty=self._controls.penalty.item()
+        )
+        return value, Found(both[: len(x)], reached, merit, iterations)
 
-    def _forward(self, c: Complexes, trial: Trial, x: Reals, sharpness: float) -> tuple[Complexes, tuple[float, float]]:
-        directions = self.directions.point(c, x[self._count :], trial.units)
-        choices = trial.order, trial.served, self._aimed, trial.multipliers
-        power = rates.forward(c, directions, x, sharpness, self._link, choices, self._state)
-        if not np.isfinite(self._rates.sum()):  # A line search has gone much too far.
-            return directions, (-np.inf, 0.0)
-        return directions, self._utility(self._rates, power, self._received, sharpness)
+    def exact(self, x: Reals, trial: Trial) -> float:
+        """A point's merit."""
+        return kernels.exact_merit(_addresses[0], self._context, self._load(x, trial), self._room)
 
-    def _sensitivity(self, strengths: Reals, noise: float, share: float) -> float:
-        """How much the utility changes with a common factor on a good link, so that tolerances are fractions."""
-        received = np.diag(self.budget * strengths / len(strengths))
-        best = share * np.log2(1 + received.diagonal() / noise)
-        _, by_power = self._utility(best, self.budget, received[None], np.inf)
-        changes = abs(self._utility.by_rates) @ best + (abs(self._utility.by_received) * received).sum()
-        return float(changes or abs(by_power) * self.budget or 1.0)
+    def smooth(self, x: Reals, trial: Trial, sharpness: float) -> tuple[float, Reals]:
+        """The cost and its slopes."""
+        both, (at, slope), self._controls.sharpness[0] = self._load(x, trial), trial_rows(self._room), sharpness
+        at[: len(both)] = both
+        return self.again(), slope[: len(both)]
+
+    def again(self) -> float:
+        """The cost at the last point of `smooth`, on fixed channels that have since been changed in place."""
+        return kernels.evaluate((self._context, *trial_rows(self._room)))
+
+    def beams(self, x: Reals, trial: Trial) -> Beams:
+        """One row."""
+        self.exact(x, trial)
+        state, multiplex, division = self.state, self._formulation.multiplex, None
+        if not multiplex.is_plain:
+            division = even_division(multiplex)
+            division["share"], division["part"][0, : len(state.parts)] = state.shares, state.parts * trial.listening
+        return Beams(state.beams[None].copy(), (trial.order * trial.listening[:, None])[None], division)
+
+    def _load(self, x: Reals, trial: Trial) -> Reals:
+        choices, pointing = self._choices, self._pointing
+        choices.order[:], choices.served[:], choices.listening[:] = trial.order, trial.served, trial.listening
+        choices.multipliers[:], self._controls.penalty[0] = trial.multipliers, trial.penalty
+        pointing.units[:], pointing.common_units[:] = trial.units
+        return np.concatenate([x, trial.x])
+
+
+def _link_of(formulation: Formulation) -> Link:
+    multiplex, objective = formulation.multiplex, formulation.objective
+    are_floors = objective.has_floors or not objective.sets_rates
+    return Link(
+        multiplex.audible,
+        ~formulation.listeners,
+        formulation.needed * (np.log(2) * (1 + SPARE) * are_floors),
+        1 + np.log1p(formulation.targets),
+        formulation.wanted,
+        formulation.weights,
+        float(formulation.band_noise),
+        float(formulation.residual),
+        float(formulation.budget or 0) * objective.sets_rates,
+        float(formulation.cap) if objective.sets_rates else np.inf,
+        float(formulation.amplifier_efficiency),
+        float(formulation.circuits_w),
+        multiplex.common,
+        multiplex.has_free_shares,
+        not objective.sets_rates,
+    )

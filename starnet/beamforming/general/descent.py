@@ -3,55 +3,35 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from starnet.access.interface import decoding_order
-from starnet.base.callbacks import calling_back
-from starnet.base.lbfgs import minimise, room_for, trial_rows
+from starnet.access.division import even_division
+from starnet.access.interface import DIVIDED, WHOLE
 from starnet.base.types import Codes, Complexes, Flags, Reals
 from starnet.beamforming.beams import Beams, just_enough
 from starnet.beamforming.demand import LEAST_GAIN
 from starnet.beamforming.formulation import Formulation
-from starnet.beamforming.general.cost import FIRST_PENALTY, SPARE, Cost, Trial
+from starnet.beamforming.general.cost import FIRST_PENALTY, ChannelMap, Cost, Found, Trial
+from starnet.beamforming.general.kernels import UNMET
+from starnet.beamforming.interface import NULLING
 from starnet.objectives import MaxMin
 
-# Each round sharpens the minima, and updates the floors' multipliers. A start gets the first few.
-_SHARPNESS = (8.0, 60.0, 500.0, 4000.0)
-_SCREENING_ROUNDS, _MOST_ROUNDS, _MOST_PENALTY = 3, 16, 1e6
-_MOST_PASSES, _MEMORY = 3, 16
-# A point that misses a floor counts as worse than any that meets them all.
-_UNMET = 1e6
+# A start gets the first few rounds.
+_SCREENING_ROUNDS, _MOST_ROUNDS, _MOST_PASSES = 3, 16, 3
+# With more users than this, the starts and the changes that are tried no longer grow with their number.
+MANY_USERS = 8
 # A stream with less than this share of the power, and less than this SINR, is one that a descent was switching off.
 _SPECK = 1e-3
-
-
-class ChannelMap:
-    """Channels (S, K, M) as a function of a surface's variables. Those of this class have none, and are fixed."""
-
-    def __init__(self, channels: Complexes) -> None:
-        self._channels = channels
-
-    def channels(self, x: Reals) -> Complexes:
-        """The effective channels."""
-        return self._channels
-
-    def chain(self, by_channels: Complexes, slope: Reals) -> None:
-        """After `channels`: write the slopes in `x` of a function that has this gradient in conj(c)."""
-
-
-class Found(NamedTuple):
-    """The end of a descent. A lower `merit` is better."""
-
-    x: Reals  # the surface's variables
-    trial: Trial
-    merit: float
-    iterations: int = 0
+NO_VARIABLES = np.empty(0)
 
 
 class GeneralDescent:
-    """For channels of a `shape` (S, K, M), on which each user can have about the power gain `strengths` (K,)."""
+    """For channels of a `shape` (S, K, M), on which each user can have about the power gain `strengths` (K,).
+
+    Attributes:
+        servable: (K,) the users who can be reached, and who ask for something or may be given something.
+    """
 
     def __init__(
         self,
@@ -62,166 +42,197 @@ class GeneralDescent:
         tolerance: float = 1e-4,
         max_iterations: int = 200,
     ) -> None:
-        self._formulation, self._tolerance = formulation, tolerance
-        self._settings = shape, strengths, has_surface, tolerance, max_iterations
-        self._history = np.empty(min(max_iterations, 100_000) + 1)
-        self.cost, objective = Cost(formulation, shape, strengths, has_surface), formulation.objective
-        self.served = (strengths > LEAST_GAIN) & (objective.has_floors | (formulation.targets > 0))
-        self._is_smooth = objective.has_floors and not formulation.multiplex.has_sic
-
-    def best(self, surface: ChannelMap, starts: list[Reals], rng: np.random.Generator) -> Found:
-        """From each of the surface's `starts`, with beams that differ from one to the next."""
-        screened = (
-            self._screened(surface, x, self._start(surface.channels(x), number, rng)) for number, x in enumerate(starts)
+        self._formulation, self._tolerance, self._strengths, self._shape = formulation, tolerance, strengths, shape
+        self._has_surface, self._max_iterations = has_surface, max_iterations
+        objective, multiplex = formulation.objective, formulation.multiplex
+        self.servable = (
+            (strengths > LEAST_GAIN) & formulation.listeners & (objective.has_floors | (formulation.targets > 0))
         )
-        best = min(screened, key=_merit)
+        self._is_smooth = (
+            objective.has_floors
+            and not (multiplex.has_order or multiplex.common or formulation.cap < np.inf)
+            and formulation.eavesdroppers is None
+        )
+        # Zero forcing has a null for each eavesdropper, and for each other stream in the band.
+        is_limited = formulation.beamformer._rule == NULLING and not multiplex.is_orthogonal
+        self._most_streams = shape[2] - int((~formulation.listeners).sum()) if is_limited else shape[1]
+        self._power = _usual_power(formulation, strengths) if objective.sets_rates else 0.0
+        self._scale = _sensitivity(formulation, strengths, self._power) if objective.sets_rates else 1.0
+        self._fixed = self.cost_on(ChannelMap(np.zeros(shape, complex)))
+
+    def cost_on(self, surface: ChannelMap) -> Cost:
+        return Cost(self._formulation, surface, self._scale, self._has_surface, self._max_iterations)
+
+    def fixed(self, c: Complexes) -> Cost:
+        """The cost on these channels. There is one such cost, whose channels each call replaces."""
+        self._fixed.surface.c[:] = c
+        return self._fixed
+
+    def best(self, cost: Cost, starts: list[Reals], rng: np.random.Generator) -> Found:
+        """From each of the surface's `starts`, with beams that differ from one to the next."""
+        best = min(
+            (self._screened(cost, x, self.start(cost, x, number, rng)) for number, x in enumerate(starts)), key=_merit
+        )
         for _ in range(_MOST_PASSES):
             before = best
-            for trial in self._changes(surface.channels(best.x).copy(), best.trial):
-                best = min(best, self._screened(surface, before.x, trial), key=_merit)
+            for trial in list(self._changes(cost, before)):
+                best = min(best, self._screened(cost, before.x, trial), key=_merit)
             if not best.merit < before.merit - 10 * self._tolerance:
                 break
-        found = self.refined(surface, best.x, best.trial)
+        found = self.refined(cost, best.x, best.trial)
         return found._replace(iterations=found.iterations + best.iterations)
 
     def held(self, c: Complexes) -> Found:
         """The best beams for fixed channels, from as many starts as their local optima call for."""
-        has_traps = self._formulation.multiplex.has_sic or self._formulation.objective.has_floors
-        return self.best(ChannelMap(c), [np.empty(0)] * (2 + c.shape[1] if has_traps else 1), np.random.default_rng(0))
+        multiplex, users = self._formulation.multiplex, min(c.shape[1], MANY_USERS)
+        has_traps = multiplex.has_order or self._formulation.objective.has_floors
+        count = 2 + users if has_traps else users if multiplex.common else 1
+        return self.best(self.fixed(c), [NO_VARIABLES] * count, np.random.default_rng(0))
 
-    def refined(self, surface: ChannelMap, x: Reals, trial: Trial) -> Found:
+    def refined(self, cost: Cost, x: Reals, trial: Trial) -> Found:
         """A full descent from a point. Floors that cannot be met all fall by one factor."""
-        found = self._descend(surface, x, trial, range(1, _MOST_ROUNDS), self._tolerance / 100)
-        if (specks := self._specks(found.trial)).any():
-            fewer = replace(found.trial, served=found.trial.served & ~specks)
-            without = self._descend(surface, found.x, fewer, range(2, _MOST_ROUNDS), self._tolerance / 100)
+        found = self._finished(cost, x, trial, 1)
+        if (specks := self._specks(cost, found.trial)).any():
+            without = self._finished(cost, found.x, self._without(found.trial, specks), 2)
             found = (
                 without._replace(iterations=found.iterations)
                 if without.merit < found.merit + self._tolerance
                 else found
             )
-        if found.merit < _UNMET / 2 or not self.cost.budget:
+        formulation = self._formulation
+        if (
+            found.merit < UNMET / 2
+            or not formulation.objective.sets_rates
+            or (most := formulation.budget or formulation.cap) == np.inf
+        ):
             return found
-        fair = GeneralDescent(replace(self._formulation, objective=MaxMin()), *self._settings)
-        c, served = surface.channels(found.x), found.trial.served & fair.served
-        start = fair._fresh(c, fair._first_powers(c, found.trial.order), found.trial.order, served)
-        x, trial, _, iterations = fair._descend(surface, found.x, start, range(_MOST_ROUNDS), self._tolerance / 100)
-        balanced = Found(x, trial, self._exact_merit(surface.channels(x), trial), iterations)
-        if balanced.merit < _UNMET / 2:  # They can be met after all, from here.
-            trial = replace(trial, penalty=100 * FIRST_PENALTY)
-            found = self._descend(surface, x, trial, range(1, _MOST_ROUNDS), self._tolerance / 100)
+        settings = self._shape, self._strengths, self._has_surface, self._tolerance, self._max_iterations
+        fair = GeneralDescent(replace(formulation, objective=MaxMin(), budget=most), *settings)
+        fair_cost = fair.cost_on(cost.surface)
+        x, trial, _, iterations = fair._finished(fair_cost, found.x, fair.start(fair_cost, found.x, 0, None), 0)
+        trial.x[: fair_cost.state.powers.size] = np.log(fair_cost.state.powers + 1e-130).ravel()
+        balanced = Found(x, trial, cost.exact(x, trial), iterations)
+        if balanced.merit < UNMET / 2:  # They can be met after all, from here.
+            found = self._finished(cost, x, replace(trial, penalty=100 * FIRST_PENALTY), 1)
         return min(found, balanced, key=_merit)
 
     def beams(self, c: Complexes, trial: Trial) -> Beams:
         """One row of beams. Under least power, the costliest users get none until the others' targets are met."""
-        while trial.served.any():
-            self.cost.exact(c, trial)
-            order = np.where(trial.served[:, None], trial.order, np.int8(0))
-            beams = Beams(self.cost.beams[None].copy(), order[None])
-            if met := beams if self.cost.budget else just_enough(c[None], beams, self._formulation, most=1.1):
+        cost, formulation = self.fixed(c), self._formulation
+        while trial.listening.any():
+            beams = cost.beams(NO_VARIABLES, trial)
+            if met := beams if formulation.objective.sets_rates else just_enough(c[None], beams, formulation, most=1.1):
                 return met
-            served = trial.served.copy()
-            served[np.where(served, trial.multipliers.sum(axis=0), -1).argmax()] = False
-            if not served.any():
+            listening = trial.listening.copy()
+            listening[np.where(listening, trial.multipliers.sum(axis=0), -1).argmax()] = False
+            if not listening.any():
                 break
-            order = self._order(_gains(c), served)
-            trial = self.refined(
-                ChannelMap(c), np.empty(0), self._fresh(c, self._first_powers(c, order), order, served)
-            ).trial
-        return no_beams(c.shape)
+            trial = self.refined(cost, NO_VARIABLES, self._fresh(cost, _gains(c), listening)).trial
+        return no_beams(formulation, c.shape)
 
-    def _start(self, c: Complexes, number: int, rng: np.random.Generator) -> Trial:
+    def start(self, cost: Cost, x: Reals, number: int, rng: np.random.Generator | None) -> Trial:
         """Even powers in the order of the gains; then each user is favoured in turn, and other orders are tried."""
-        gains, users = _gains(c), len(self.served)
-        varies_order = number > 1 and (c.shape[2] > 1 or self._settings[2])
-        order = self._order(gains * np.exp(rng.normal(0, 2 * varies_order, users)), self.served)
-        powers = self._first_powers(c, order)
-        if number > 1 and self.cost.budget and self._formulation.objective.has_floors:
-            powers = powers * np.where(np.arange(users) == (number - 2) % users, 1, 0.03)
-        return self._fresh(c, powers, order, self.served, rng if number else None)
+        gains, users, formulation = _gains(cost.surface.channels(x)), len(self.servable), self._formulation
+        if rng is not None:
+            gains = gains * np.exp(rng.normal(0, 2 * (number > 1 and (self._shape[2] > 1 or self._has_surface)), users))
+        favour = np.ones(len(formulation.multiplex.shares))
+        if number > 1 and formulation.objective.sets_rates and formulation.objective.has_floors:
+            favour[:users] = np.where(np.arange(users) == (number - 2) % users, 1, 0.03)
+        elif number and formulation.multiplex.common == DIVIDED:  # Mostly common, or mostly private.
+            favour[users] = 10.0 if number % 2 else 0.05
+        return self._fresh(cost, gains, self.servable, favour=favour, rng=rng if number else None)
 
-    def _changes(self, c: Complexes, trial: Trial) -> Iterator[Trial]:
-        """New beams in the order of the present gains; then with other users served, and other orders."""
-        gains, served, powers = (
-            _gains(c),
-            trial.served,
-            np.exp(np.clip(trial.x[: c[..., 0].size], -300, 300)).reshape(c.shape[:2]),
-        )
+    def _changes(self, cost: Cost, found: Found) -> Iterator[Trial]:
+        """New beams in the order of the present gains; then with other streams sent, and in other orders."""
+        gains, trial, users = _gains(cost.surface.channels(found.x)), found.trial, len(self.servable)
+        served, multiplex = trial.served, self._formulation.multiplex
+        powers = np.exp(np.clip(trial.x[: cost.state.powers.size], -300, 300)).reshape(-1, len(served))
         powers = np.where(served, powers, powers[:, served].mean())
-        yield self._fresh(c, powers, self._order(gains, served), served)
-        optional = np.flatnonzero(self.served & (self._formulation.targets == 0)).tolist()
+        yield self._fresh(cost, gains, trial.listening, served, powers)
+        optional = np.flatnonzero(self._optional(trial.listening)[:users]).tolist()
         exchanges = [[one, other] for one in optional for other in optional if served[one] > served[other]]
-        for toggled in (*([user] for user in optional), *exchanges):
-            others = served ^ np.isin(np.arange(len(served)), toggled)
-            if others.any():
-                yield self._fresh(c, powers, self._order(gains, others), others)
+        toggles = [[user] for user in optional] + exchanges * (not multiplex.common or self._most_streams < users)
+        for toggled in toggles[: MANY_USERS**2 if users <= MANY_USERS else 2 * MANY_USERS]:
+            others = served.copy()
+            others[toggled] ^= True
+            if others.any() and others[:users].sum() <= self._most_streams:
+                yield self._fresh(cost, gains, trial.listening if multiplex.common else others, others, powers)
         ranked = [user for user in np.argsort(gains) if served[user]]
-        for pair in pairwise(ranked) if self._formulation.multiplex.has_sic else ():
+        for pair in pairwise(ranked) if multiplex.has_order else ():
             swapped = gains.copy()
             swapped[list(pair)] = gains[list(pair[::-1])]
-            order = self._order(swapped, served)
-            yield self._fresh(c, self._first_powers(c, order), order, served)
+            yield self._fresh(cost, swapped, trial.listening, served)
 
-    def _order(self, gains: Reals, served: Flags) -> Codes:
-        """A user with no stream counts as the weakest."""
-        return decoding_order(self._formulation.access, np.where(served, gains, 1e-12 * gains[served].min()))
-
-    def _first_powers(self, c: Complexes, order: Codes) -> Reals:
-        """A stream that is decoded earlier gets more. Without a budget, they begin at what each would need alone."""
-        formulation, steps = self._formulation, 4.0 ** (order.max() - order.diagonal())
-        alone = formulation.noise * formulation.targets / np.maximum(_gains(c), 1e-6 * self._settings[1] + LEAST_GAIN)
-        return np.broadcast_to(steps if self.cost.budget else steps * alone + 1e-100, c.shape[:2])
+    def _optional(self, listening: Flags) -> Flags:
+        """(L,) the streams that may be left out: those of users with no floor, or whom a common stream can serve."""
+        common = self._formulation.multiplex.common
+        if common:
+            return np.append(listening & (common == DIVIDED), False)
+        return self.servable & (self._formulation.targets == 0)
 
     def _fresh(
-        self, c: Complexes, powers: Reals, order: Codes, served: Flags, rng: np.random.Generator | None = None
+        self,
+        cost: Cost,
+        gains: Reals,
+        listening: Flags,
+        served: Flags | None = None,
+        powers: Reals | None = None,
+        favour: Reals | None = None,
+        rng: np.random.Generator | None = None,
     ) -> Trial:
-        if self.cost.budget:
-            powers = powers * (self.cost.budget * len(powers) / powers[:, served].sum())
-        x, units = self.cost.directions.start(c, powers, order, served, rng)
-        return Trial(np.concatenate([np.log(powers + 1e-130).ravel(), x]), units, order, served, np.zeros(order.shape))
+        """On the cost's present channels, in the order of `gains`. A user who decodes nothing counts as the weakest."""
+        formulation, common = self._formulation, self._formulation.multiplex.common
+        if served is None:
+            served = listening & (common != WHOLE)
+            if served.sum() > self._most_streams:  # Those with floors come first, and then the strongest.
+                served[np.lexsort((-gains, formulation.targets == 0, ~served))[self._most_streams :]] = False
+            served, listening = (np.append(served, True), listening) if common else (served, served)
+        order = formulation.order_for(np.where(listening, gains, 1e-12 * gains[listening].min()))
+        powers = self._first_powers(cost.state.c, order) if powers is None else powers
+        powers = powers if favour is None else powers * favour
+        if self._power:
+            powers = powers * (self._power * len(powers) / powers[:, served].sum())
+        return cost.fresh(powers, order, served, listening, rng)
 
-    def _screened(self, surface: ChannelMap, x: Reals, trial: Trial) -> Found:
+    def _first_powers(self, c: Complexes, order: Codes) -> Reals:
+        """A stream that is decoded earlier gets more. Under least power, they begin at what each would need alone."""
+        formulation, steps = self._formulation, 4.0 ** (order.max() - order.diagonal())
+        if not self._power:
+            steps = (
+                steps
+                * formulation.noise
+                * formulation.targets
+                / np.maximum(_gains(c), 1e-6 * self._strengths + LEAST_GAIN)
+                + 1e-100
+            )
+        return np.tile(np.append(steps, steps.sum()) if formulation.multiplex.common else steps, (len(c), 1))
+
+    def _screened(self, cost: Cost, x: Reals, trial: Trial) -> Found:
         """A short descent. With floors its merit is the Lagrangian's, which foretells the final one."""
-        found = self._descend(surface, x, trial, range(_SCREENING_ROUNDS), self._tolerance, is_final=False)
-        found.trial.served = found.trial.served & ~self._specks(found.trial)
-        return found
+        value, found = cost.descend(x, trial, range(_SCREENING_ROUNDS), self._tolerance, self._is_smooth)
+        if cost.link.floors[trial.listening].any():
+            found = found._replace(merit=value if value < np.inf else np.inf)
+        specks = self._specks(cost, found.trial)
+        return found._replace(trial=self._without(found.trial, specks)) if specks.any() else found
 
-    def _descend(
-        self, surface: ChannelMap, x: Reals, trial: Trial, rounds: range, tolerance: float, is_final: bool = True
-    ) -> Found:
-        cost, trial, own = self.cost, trial.copy(), len(x)
-        both = np.concatenate([x, trial.x])
-        room = room_for(len(both), _MEMORY)
-        (at, slope), iterations, shortfall = (row[: len(both)] for row in trial_rows(room)), 0, np.inf
-        has_floors = bool(cost.floors[trial.served].any())
+    def _finished(self, cost: Cost, x: Reals, trial: Trial, first_round: int) -> Found:
+        return cost.descend(x, trial, range(first_round, _MOST_ROUNDS), self._tolerance / 100, self._is_smooth)[1]
 
-        def evaluate() -> float:
-            value = cost(surface.channels(at[:own]), trial, at[own:], slope[own:], sharpness)
-            surface.chain(cost.by_channels, slope[:own])
-            return value
+    def _specks(self, cost: Cost, trial: Trial) -> Flags:
+        """After a descent: the streams that may be left out, and that it has all but switched off."""
+        powers = cost.state.powers.sum(axis=0)
+        return (
+            trial.served
+            & self._optional(trial.listening)
+            & (powers < _SPECK * powers.sum())
+            & (cost.state.nats < 10 * _SPECK)
+        )
 
-        for number in rounds:
-            sharpness = _SHARPNESS[min(number, len(_SHARPNESS) - 1)]
-            value, steps = minimise(*calling_back(evaluate, at, slope), both, room, tolerance, self._history)
-            trial.x, iterations = both[own:], iterations + max(steps, 0)
-            merit = self._exact_merit(surface.channels(both[:own]), trial)
-            before, shortfall = shortfall, cost.update_multipliers(trial)
-            if shortfall < SPARE / 2 and (self._is_smooth or number >= len(_SHARPNESS) - 1):
-                break
-            if shortfall > max(before / 4, SPARE / 2):
-                trial.penalty = min(4 * trial.penalty, _MOST_PENALTY)
-        merit = value if has_floors and not is_final else merit
-        return Found(both[:own], trial, merit if merit < np.inf else np.inf, iterations)
-
-    def _exact_merit(self, c: Complexes, trial: Trial) -> float:
-        """Under least power, a floor that is just missed is met by scaling the beams."""
-        value, met = self.cost.exact(c, trial)
-        return value if met >= (1 if self.cost.budget else 1 - SPARE) else _UNMET * (2 - met)
-
-    def _specks(self, trial: Trial) -> Flags:
-        """After a descent: the streams with no floor that it has all but switched off."""
-        powers, is_optional = self.cost.powers.sum(axis=0), trial.served & (self._formulation.targets == 0)
-        return is_optional & (powers < _SPECK * powers.sum()) & (self.cost.stages.min(axis=0) < 10 * _SPECK)
+    def _without(self, trial: Trial, streams: Flags) -> Trial:
+        served = trial.served & ~streams
+        return replace(
+            trial, served=served, listening=trial.listening if self._formulation.multiplex.common else served
+        )
 
 
 def general_beams(c: Complexes, formulation: Formulation) -> Beams:
@@ -229,15 +240,46 @@ def general_beams(c: Complexes, formulation: Formulation) -> Beams:
     rows = []
     for channels in c:
         descent = GeneralDescent(formulation, channels.shape, _gains(channels), has_surface=False)
+        is_heard = descent.servable.any()
         rows.append(
-            descent.beams(channels, descent.held(channels).trial) if descent.served.any() else no_beams(channels.shape)
+            descent.beams(channels, descent.held(channels).trial) if is_heard else no_beams(formulation, channels.shape)
         )
-    return Beams(*map(np.concatenate, zip(*rows, strict=True)))
+    return Beams.joined(rows)
 
 
-def no_beams(shape: tuple[int, ...]) -> Beams:
+def no_beams(formulation: Formulation, shape: tuple[int, ...]) -> Beams:
     """One row in which nobody is served."""
-    return Beams(np.zeros((1, *shape), complex), np.zeros((1, shape[1], shape[1]), np.int8))
+    multiplex = formulation.multiplex
+    vectors, order = (
+        np.zeros((1, shape[0], len(multiplex.shares), shape[2]), complex),
+        np.zeros((1, *multiplex.audible.shape), np.int8),
+    )
+    return Beams(vectors, order, None if multiplex.is_plain else even_division(multiplex))
+
+
+def _usual_power(formulation: Formulation, strengths: Reals) -> float:
+    """The budget or, where the objective chooses, about that of the best efficiency and clear of the cap."""
+    if formulation.budget is not None:
+        return formulation.budget
+    gain = max(strengths[formulation.listeners].mean(), LEAST_GAIN) / formulation.noise
+    circuits = formulation.circuits_w * formulation.amplifier_efficiency
+    return min(
+        max(circuits / np.log(np.e + circuits * gain), (0.1 + formulation.targets.sum()) / gain), formulation.cap / 2
+    )
+
+
+def _sensitivity(formulation: Formulation, strengths: Reals, power: float) -> float:
+    """How much the utility changes with a factor on each rate and received power, on a good link."""
+    (users, streams), step = formulation.multiplex.audible.shape, 1e-4
+    received = np.eye(users, streams) * (power * strengths / users)[:, None]
+    rates = formulation.multiplex.share * np.log2(1 + received.diagonal() / formulation.noise)
+    factors = 1 + step * np.eye(2 * users + 2, 2 * users + 1, -1)
+    link = formulation.link_state(
+        rates * factors[:, :users], power * factors[:, -1], lambda: received * factors[:, users:-1, None]
+    )
+    values = formulation.objective.utility(link)
+    changes = abs(values[1:] - values[0]) / step
+    return float(changes[:-1].sum() or changes[-1] or 1.0)
 
 
 def _gains(c: Complexes) -> Reals:

@@ -7,23 +7,20 @@ therefore stays in place as a surface moves C, so the descent does not crawl at 
 
 import math
 
-import numpy as np
-
-from starnet.base.jit import inner_kernel, kernel
+from starnet.base.jit import inner_kernel
 from starnet.base.phasors import dot, scaled
 from starnet.base.types import Complexes, Flags, Reals
 
 
-@kernel
+@inner_kernel
 def point(c: Complexes, x: Reals, units: Reals, audible: Flags, directions: Complexes, kept: Complexes) -> None:
-    """Write `directions` (S, L, M), and in `kept` (S, 3, K, K) what `chain` needs.
+    """Write the users' `directions` (S, K, M), and in `kept` (S, 7, K, K) what `chain` needs, which has room there too.
 
     `x` (S, K, 1 + 2K) holds each user's `ln λ` and then its row of A, and `units` (S, K, 1 + K) what each is times.
     """
     subbands, users, antennas = c.shape
-    coefficients = np.empty((users, users), np.complex128)
     for s in range(subbands):
-        gram, inverse, mixed = kept[s, 0], kept[s, 1], kept[s, 2]
+        gram, inverse, mixed, coefficients = kept[s, 0], kept[s, 1], kept[s, 2], kept[s, 3]
         for k in range(users):
             for j in range(users):
                 gram[k, j] = 0
@@ -40,7 +37,7 @@ def point(c: Complexes, x: Reals, units: Reals, audible: Flags, directions: Comp
                     directions[s, stream, m] += mixed[j, stream] * c[s, j, m].conjugate()
 
 
-@kernel
+@inner_kernel
 def chain(
     c: Complexes,
     x: Reals,
@@ -53,9 +50,8 @@ def chain(
 ) -> None:
     """From a gradient in conj(directions), add to the one in conj(c), and write the slopes in `x`."""
     subbands, users, antennas = c.shape
-    room = np.empty((4, users, users), np.complex128)
-    by_mixed, by_coefficients, heard, by_system = room[0], room[1], room[2], room[3]
     for s in range(subbands):
+        by_mixed, by_coefficients, heard, by_system = kept[s, 3], kept[s, 4], kept[s, 5], kept[s, 6]
         gram, inverse, mixed = kept[s, 0], kept[s, 1], kept[s, 2]
         for k in range(users):
             for stream in range(users):
@@ -76,6 +72,31 @@ def chain(
                 for m in range(antennas if audible[k, j] else 0):
                     by_c[s, k, m] += by_gram * c[s, j, m]
                     by_c[s, j, m] += by_gram.conjugate() * c[s, k, m]
+
+
+@inner_kernel
+def point_common(c: Complexes, x: Reals, units: Reals, directions: Complexes) -> None:
+    """The last stream's direction is `Σ_k a_k conj(c_k)`, with `a` (S, K) as two numbers in `x` times its `units`."""
+    subbands, users, antennas = c.shape
+    for s in range(subbands):
+        for m in range(antennas):
+            directions[s, users, m] = 0
+            for k in range(users):
+                at = 2 * (s * users + k)
+                directions[s, users, m] += scaled(complex(x[at], x[at + 1]), units[s, k]) * c[s, k, m].conjugate()
+
+
+@inner_kernel
+def chain_common(c: Complexes, x: Reals, units: Reals, by_directions: Complexes, by_c: Complexes, slope: Reals) -> None:
+    """As `chain`, for `point_common`."""
+    subbands, users, antennas = c.shape
+    for s in range(subbands):
+        for k in range(users):
+            at, by_coefficient = 2 * (s * users + k), 0j
+            for m in range(antennas):
+                by_coefficient += c[s, k, m] * by_directions[s, users, m]
+                by_c[s, k, m] += scaled(complex(x[at], x[at + 1]), units[s, k]) * by_directions[s, users, m].conjugate()
+            slope[at], slope[at + 1] = 2 * units[s, k] * by_coefficient.real, 2 * units[s, k] * by_coefficient.imag
 
 
 @inner_kernel

@@ -1,125 +1,179 @@
-"""From directions and powers to rates, and the chain rule back. Floors enter as an augmented Lagrangian.
-
-The kernels take plain tuples, whose types Numba finds quickly:
-
-    link:    audible (K, L), the noise, SIC's residual, the bit/s/Hz that a nat is worth, and the budget or 0
-    choices: order (K, L), served (L,), floors (L,) in nats, and multipliers (K, L)
-    state:   beams (S, L, M), powers (S, L), heard and received (S, K, L), stages (K, L), by_stages (L, K), rates (L,)
-
-`stages[k, l]` is the mean over the subbands of `ln(1 + SINR)` for a user who decodes the stream, and else infinite.
-"""
+"""From directions and powers to rates, and the chain rule back. Floors enter as an augmented Lagrangian."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from starnet.access.sinr import disturbance, hear, leftover
-from starnet.base.jit import entry_kernel, inner_kernel
+from starnet.access.sinr import hear, leftover
+from starnet.base.jit import inner_kernel
 from starnet.base.phasors import scaled, squared
 from starnet.base.smoothing import soft_minimum
 from starnet.base.types import Complexes, Reals
+from starnet.beamforming.general.state import Choices, Link, State
+
+_BITS_IN_A_NAT = 1 / math.log(2)
 
 
-@entry_kernel
-def forward(
-    c: Complexes, directions: Complexes, log_powers: Reals, sharpness: float, link: Any, choices: Any, state: Any
-) -> float:
-    """Write the `state`, and return the AP's power. With a budget, only the ratios of the powers count."""
-    (audible, noise, residual, per_nat, budget), (order, served, _, _) = link, choices
-    beams, powers, heard, received, stages, by_stages, rates = state
-    (subbands, users, antennas), total = c.shape, 0.0
+@inner_kernel
+def forward(link: Link, choices: Choices, state: State, sharpness: float) -> None:
+    """Write the beams, what is heard of them, each stage's nats, and the users' rates and leaks."""
+    order, served, listening, _ = choices
+    (subbands, users, streams), stages, by_stages = state.heard.shape, state.stages, state.by_stages
     for s in range(subbands):
-        for stream in range(users):
-            powers[s, stream] = math.exp(min(max(log_powers[s * users + stream], -300.0), 300.0)) * served[stream]
-            total += powers[s, stream] / subbands
-    for s in range(subbands):
-        for stream in range(users):
-            powers[s, stream] *= budget / total if budget > 0 else 1.0
-            amplitude = math.sqrt(powers[s, stream] / _size(directions[s, stream]))
-            for m in range(antennas):
-                beams[s, stream, m] = scaled(directions[s, stream, m], amplitude)
-        hear(c[s], beams[s], audible, heard[s], received[s])
-    for stream in range(users):
+        for stream in range(streams):
+            amplitude = math.sqrt(state.powers[s, stream] / _size(state.directions[s, stream]))
+            for m in range(state.beams.shape[2]):
+                state.beams[s, stream, m] = scaled(state.directions[s, stream, m], amplitude)
+        hear(state.c[s], state.beams[s], link.audible, state.heard[s], state.received[s])
+    for stream in range(streams):
         for k in range(users):
-            is_decoded = served[stream] and served[k] and (k == stream or order[k, stream] < order[k, k])
-            stages[k, stream] = 1e-200 if is_decoded else np.inf
-            for s in range(subbands if is_decoded else 0):
-                sinr = received[s, k, stream] / disturbance(received[s, k], order[k], stream, noise, residual)
+            decodes = served[stream] and listening[k] and (k == stream or order[k, stream] < order[k, k])
+            stages[k, stream] = 1e-200 if decodes or (served[stream] and link.is_eavesdropper[k]) else np.inf
+            for s in range(subbands if stages[k, stream] < np.inf else 0):
+                sinr = state.received[s, k, stream] / _disturbance(link, choices, state, s, k, stream)
                 stages[k, stream] += math.log1p(sinr) / subbands
-            by_stages[stream, k] = stages[k, stream]
-        rates[stream] = per_nat * soft_minimum(by_stages[stream], sharpness) if served[stream] else 0.0
-    return budget if budget > 0 else total
+            by_stages[stream, k] = stages[k, stream] if decodes else np.inf
+        state.nats[stream] = soft_minimum(by_stages[stream], sharpness) if served[stream] else 0.0
+    for k in range(users):
+        common = state.nats[users] if link.common else 0.0
+        state.rates[k] = _BITS_IN_A_NAT * (state.shares[k] * state.nats[k] + state.parts[k] * common)
+        state.leaked[k], weights, is_overheard = 0.0, state.overhearing[k], False
+        for eve in range(users):
+            is_overheard |= link.is_eavesdropper[eve]
+            weights[eve] = 1 / (_overheard(link, state, eve, k) + 1e-100) if link.is_eavesdropper[eve] else np.inf
+        if is_overheard:  # The maximum is one over the minimum of the inverses.
+            state.leaked[k] = _BITS_IN_A_NAT / soft_minimum(weights, sharpness)
+            for eve in range(users):
+                if link.is_eavesdropper[eve]:
+                    weights[eve] *= (
+                        state.leaked[k] / (_BITS_IN_A_NAT * (_overheard(link, state, eve, k) + 1e-100))
+                    ) ** 2
 
 
-@entry_kernel
-def backward(
-    c: Complexes,
-    directions: Complexes,
-    penalty: float,
-    link: Any,
-    choices: Any,
-    state: Any,
-    by_link: Any,
-    gradients: Any,
-) -> float:
-    """Return the floors' part of the cost, and write the gradients of the whole cost.
-
-    `by_link` holds the objective's slopes in the rates (L,), the power and the mean received powers (K, L).
-    `gradients` are those in conj(c), in conj(directions) and in the logarithms of the powers.
-    """
-    (audible, noise, residual, per_nat, budget), (order, _, floors, multipliers) = link, choices
-    beams, powers, heard, received, stages, by_stages, _ = state
-    (by_rates, by_power, by_received), (by_c, by_directions, by_log_powers) = by_link, gradients
-    (subbands, users, antennas), cost, total = c.shape, 0.0, 0.0
-    for stream in range(users):
-        for k in range(users):
-            by_stages[stream, k] *= per_nat * by_rates[stream] if stages[k, stream] < np.inf else 0.0
-            if floors[stream] > 0 and stages[k, stream] < np.inf:
-                pressure = max(multipliers[k, stream] - penalty * slack(stages[k, stream], floors[stream]), 0.0)
-                cost += (pressure**2 - multipliers[k, stream] ** 2) / (2 * penalty)
-                by_stages[stream, k] -= pressure * (1 + floors[stream]) / stages[k, stream]
+@inner_kernel
+def backward(link: Link, choices: Choices, state: State, penalty: float, by_log_powers: Reals) -> float:
+    """From the slopes in the rates, the leaks and the received powers, write the rest. Returns the floors' price."""
+    price = _to_stages(link, choices, state, penalty)
+    (subbands, users, streams), antennas, stages, by_heard = (
+        state.heard.shape,
+        state.c.shape[2],
+        state.stages,
+        state.by_heard,
+    )
     for s in range(subbands):
-        for k in range(users):
-            for m in range(antennas):
-                by_c[s, k, m] = by_directions[s, k, m] = 0
-        for other in range(users):
-            by_log_power = 0.0
+        for m in range(antennas):
             for k in range(users):
-                by_heard = by_received[k, other]
-                for stream in range(users if audible[k, other] else 0):
-                    if stages[k, stream] < np.inf:
-                        below, signal = (
-                            disturbance(received[s, k], order[k], stream, noise, residual),
-                            received[s, k, stream],
-                        )
-                        part = 1.0 if other == stream else -leftover(order[k], other, stream, residual) * signal / below
-                        by_heard += by_stages[stream, k] * part / (below + signal)
-                by_log_power += by_heard / subbands * received[s, k, other]
-                by_amplitude = scaled(heard[s, k, other], by_heard / subbands)
+                state.by_c[s, k, m] = 0
+            for stream in range(streams):
+                state.by_directions[s, stream, m] = 0
+        for stream in range(streams):
+            by_log_powers[s * streams + stream] = 0.0
+        for k in range(users):
+            for other in range(streams):
+                by_heard[other] = state.by_received[k, other]
+            for stream in range(streams):
+                if stages[k, stream] < np.inf:
+                    below, signal = _disturbance(link, choices, state, s, k, stream), state.received[s, k, stream]
+                    by_signal = state.by_stages[stream, k] / (below + signal)
+                    if link.has_free_shares:
+                        state.by_division[stream] -= by_signal * signal / below * link.noise / subbands
+                    for other in range(streams):
+                        part = 1.0 if other == stream else -_left(link, choices, k, other, stream) * signal / below
+                        by_heard[other] += by_signal * part
+            for other in range(streams):
+                slope = by_heard[other] / subbands
+                by_log_powers[s * streams + other] += slope * state.received[s, k, other]
+                by_amplitude = scaled(state.heard[s, k, other], slope)
                 for m in range(antennas):
-                    by_c[s, k, m] += by_amplitude * beams[s, other, m].conjugate()
-                    by_directions[s, other, m] += by_amplitude * c[s, k, m].conjugate()
-            # A direction's length changes nothing.
-            size = _size(directions[s, other])
+                    state.by_c[s, k, m] += by_amplitude * state.beams[s, other, m].conjugate()
+                    state.by_directions[s, other, m] += by_amplitude * state.c[s, k, m].conjugate()
+        for stream in range(streams):  # A direction's length changes nothing.
+            size, by_direction = _size(state.directions[s, stream]), state.by_directions[s, stream]
             for m in range(antennas):
-                along = scaled(directions[s, other, m], by_log_power / size)
-                by_directions[s, other, m] = (
-                    scaled(by_directions[s, other, m], math.sqrt(powers[s, other] / size)) - along
-                )
-            by_log_powers[s * users + other], total = by_log_power, total + by_log_power
-    for s in range(subbands):
-        for stream in range(users):
-            by_log_powers[s * users + stream] += (
-                powers[s, stream] / subbands * (-total / budget if budget > 0 else by_power)
-            )
-    return cost
+                along = scaled(state.directions[s, stream, m], by_log_powers[s * streams + stream] / size)
+                by_direction[m] = scaled(by_direction[m], math.sqrt(state.powers[s, stream] / size)) - along
+    return price
 
 
-@entry_kernel
-def slack(nats: float, floor: float) -> float:
-    """How far a stage lies above its floor. At any SNR that is about the logarithm of the ratio of their SINRs."""
-    return (1 + floor) * math.log(nats / floor)
+@inner_kernel
+def _to_stages(link: Link, choices: Choices, state: State, penalty: float) -> float:
+    """Turn `by_stages` from the minima's weights to the cost's slopes, and write `by_division`."""
+    users, by_stages, price, by_common = len(state.rates), state.by_stages, 0.0, 0.0
+    for user in range(users):
+        by_total = _BITS_IN_A_NAT * state.by_rates[user]
+        by_share = by_total * state.nats[user]
+        for k in range(users):
+            is_stage = choices.served[user] and state.stages[k, user] < np.inf
+            by_stages[user, k] = by_stages[user, k] * state.shares[user] * by_total if is_stage else 0.0
+        for k in range(users):
+            if has_floor(link, choices, state, k, user):
+                carried, multiplier = carried_nats(link, state, k, user), choices.multipliers[k, user]
+                pressure = max(multiplier - penalty * slack(link, carried, user), 0.0)
+                price += (pressure**2 - multiplier**2) / (2 * penalty)
+                by_carried = -pressure * link.stiffness[user] / carried
+                by_total += by_carried
+                if choices.served[user]:
+                    by_stages[user, k] += by_carried * state.shares[user]
+                    by_share += by_carried * state.stages[k, user]
+        by_common += by_total * state.parts[user]
+        state.by_division[user] = by_total * state.nats[users] if link.common else by_share
+    for k in range(users if link.common else 0):
+        by_stages[users, k] = by_stages[users, k] * by_common if state.stages[k, users] < np.inf else 0.0
+    for eve in range(users):
+        for user in range(users if link.is_eavesdropper[eve] else 0):
+            by_overheard = _BITS_IN_A_NAT * state.by_leaked[user] * state.overhearing[user, eve]
+            if choices.served[user]:
+                by_stages[user, eve] += by_overheard * state.shares[user]
+                state.by_division[user] += 0.0 if link.common else by_overheard * state.stages[eve, user]
+            if link.common and choices.served[users]:
+                by_stages[users, eve] += by_overheard * state.parts[user]
+                state.by_division[user] += by_overheard * state.stages[eve, users]
+    return price
+
+
+@inner_kernel
+def has_floor(link: Link, choices: Choices, state: State, k: int, user: int) -> bool:
+    """Whether `user`'s floor must hold at user k: at itself, and at each who removes its stream."""
+    is_decoder = k == user or (state.stages[k, user] < np.inf and not link.is_eavesdropper[k])
+    return link.floors[user] > 0 and choices.listening[user] and is_decoder
+
+
+@inner_kernel
+def carried_nats(link: Link, state: State, k: int, user: int) -> float:
+    """Over the whole band, of `user`'s own stream as user k decodes it, with its part of a common one."""
+    own = state.shares[user] * state.stages[k, user] if state.stages[k, user] < np.inf else 1e-200
+    return own + state.parts[user] * state.nats[len(state.rates)] if link.common else own
+
+
+@inner_kernel
+def slack(link: Link, nats: float, user: int) -> float:
+    """How far a user lies above its floor. At any SNR that is about the logarithm of the ratio of their SINRs."""
+    return link.stiffness[user] * math.log(nats / link.floors[user])
+
+
+@inner_kernel
+def _overheard(link: Link, state: State, eve: int, user: int) -> float:
+    stages, users = state.stages[eve], len(state.rates)
+    own = state.shares[user] * stages[user] if stages[user] < np.inf else 0.0
+    return own + state.parts[user] * stages[users] if link.common and stages[users] < np.inf else own
+
+
+@inner_kernel
+def _left(link: Link, choices: Choices, k: int, other: int, stream: int) -> float:
+    """The share of `other` that disturbs user k at `stream`. An eavesdropper meets what the stream's own user does."""
+    if stream == len(choices.order):
+        return 1.0
+    row = stream if link.is_eavesdropper[k] else k
+    return leftover(choices.order[row], other, stream, link.residual) if link.audible[row, other] else 0.0
+
+
+@inner_kernel
+def _disturbance(link: Link, choices: Choices, state: State, s: int, k: int, stream: int) -> float:
+    total = link.noise * state.shares[stream]
+    for other in range(state.received.shape[2]):
+        if other != stream:
+            total += state.received[s, k, other] * _left(link, choices, k, other, stream)
+    return total
 
 
 @inner_kernel

@@ -1,53 +1,62 @@
-"""An objective's value and gradient: compiled for a built-in one, and from differences for a plug-in."""
+"""An objective's value and slopes: by the address of a built-in one's kernel, and from differences for a plug-in."""
+
+from functools import cache
 
 import numpy as np
 
+from starnet.base.jit import address_of
 from starnet.base.types import Reals
 from starnet.beamforming.formulation import Formulation
-from starnet.objectives.interface import LEAST_RATE
+from starnet.beamforming.general.state import State
+from starnet.objectives.interface import LEAST_RATE, Objective, Slopes
 
 _STEP = 1e-6
 
 
-class Utility:
-    """Each call writes `by_rates` (L,) and `by_received` (K, L), and returns the utility and its slope in the power."""
+@cache
+def kernel_address(objective: type[Objective]) -> int:
+    some = np.empty(1)
+    return address_of(objective._kernel, Slopes(some, some, some, some, 0.0, 0.0, 0.0, some, some, some))
 
-    def __init__(self, formulation: Formulation) -> None:
-        users = len(formulation.rates)
-        self._formulation, self._is_compiled = formulation, formulation.objective.is_built_in()
-        self.by_rates, self.by_received = np.zeros(users), np.zeros((users, users))
-        self._factors = _factors(users + 1)
 
-    def __call__(self, rates: Reals, power: float, received: Reals, sharpness: float) -> tuple[float, float]:
-        """`received` is (S, K, L). `sharpness` smooths a built-in minimum."""
-        formulation, users = self._formulation, len(rates)
-        if self._is_compiled:
-            kernel = formulation.objective.gradient_kernel
-            return kernel(rates, power, formulation.wanted, formulation.weights, sharpness, self.by_rates)
+class AskedUtility:
+    """Reads the `state` and the power in `watts[0]`, writes the slopes, and returns a plug-in's utility."""
+
+    def __init__(self, formulation: Formulation, state: State, watts: Reals, by_watts: Reals) -> None:
+        self._formulation, self._state, self._watts, self._by_watts = formulation, state, watts, by_watts
+        users = len(state.rates)
+        self._few = users + 1 + users * (formulation.eavesdroppers is not None)
+        self._factors = _factors(self._few)
+
+    def __call__(self) -> float:
+        formulation, state, factors, few = self._formulation, self._state, self._factors, self._few
         # Received powers are many, so they are varied only once the plug-in has been seen to read them.
-        factors, count = self._factors, self._factors.shape[1]
+        users, count, received = len(state.rates), factors.shape[1], state.received
         inputs = np.empty(count)
-        inputs[:users], inputs[users] = np.maximum(rates, 2 * LEAST_RATE), power
-        if count > users + 1:
-            inputs[users + 1 :] = received.mean(axis=0).ravel() + 1e-9 * formulation.noise
+        inputs[:users], inputs[users] = np.maximum(state.rates, 2 * LEAST_RATE), self._watts[0]
+        inputs[users + 1 : few] = np.maximum(state.leaked[: few - users - 1], LEAST_RATE)
+        if count > few:
+            inputs[few:] = received.mean(axis=0).ravel() + 1e-9 * formulation.noise
         stack = inputs * factors
 
         def varied_received() -> Reals:
-            if count > users + 1:
-                return stack[:, users + 1 :].reshape(-1, users, users)
-            self._factors = _factors(users + 1 + users * users)
-            return np.broadcast_to(received.mean(axis=0), (len(stack), users, users))
+            if count > few:
+                return stack[:, few:].reshape(-1, *received.shape[1:])
+            self._factors = _factors(few + received[0].size)
+            return np.broadcast_to(received.mean(axis=0), (len(stack), *received.shape[1:]))
 
+        leaked = stack[:, users + 1 : few] if few > users + 1 else None
         values = formulation.objective.utility(
-            formulation.link_state(stack[:, :users], stack[:, users], varied_received)
+            formulation.link_state(stack[:, :users], stack[:, users], varied_received, leaked)
         )
         if self._factors is not factors:
-            return self(rates, power, received, sharpness)
+            return self()
         slopes = (values[1 : count + 1] - values[count + 1 :]) / (2 * _STEP * inputs)
-        self.by_rates[:] = slopes[:users]
-        if count > users + 1:
-            self.by_received[:] = slopes[users + 1 :].reshape(users, users)
-        return float(values[0]), float(slopes[users])
+        state.by_rates[:], self._by_watts[0] = slopes[:users], slopes[users]
+        state.by_leaked[: few - users - 1] = slopes[users + 1 : few]
+        if count > few:
+            state.by_received[:] = slopes[few:].reshape(received.shape[1:])
+        return float(values[0])
 
 
 def _factors(count: int) -> Reals:

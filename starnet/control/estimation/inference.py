@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from starnet.base.adapter import adapted
-from starnet.base.types import Complexes, Reals
+from starnet.base.types import Array, Complexes
 from starnet.channel import Channel, Rician
 from starnet.control.estimation.interface import Estimation, Estimator, Memory, Pilots
 from starnet.control.estimation.lmmse import Lmmse, shrunk
@@ -18,10 +18,11 @@ Inference = Callable[[Sounding, Pilots, Memory], Csi]
 """Its pilots have the axes of `Csi`, and no cascaded channels where the elements have no pilots."""
 
 
-def inference_of(estimator: Estimator, channel: Channel, split: Reals | None = None) -> Inference | None:
+def inference_of(estimator: Estimator, channel: Channel, split: Array | None = None) -> Inference | None:
     """None where the pilots are the estimate as they are. The built-in kinds that can take a whole stack at once do.
 
     `split` (2, N) is given where pilots go through random phases: each element's transmitted and reflected power.
+    A complex one holds the T and R of a surface that never changes.
     """
     if type(estimator) is Estimation or (type(estimator) is Lmmse and estimator.pilot_power_dbm is None):
         return None
@@ -38,11 +39,14 @@ def _for_statistics(sounding: Sounding) -> Csi:
     return Csi(*statistics.representative(), statistics.behind, statistics)
 
 
-def _lmmse_from_model(split: Reals | None, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
+def _lmmse_from_model(split: Array | None, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
     """With the mean powers that the model gives for the reported positions: nothing that was drawn."""
     statistics = sounding.prior.at(sounding.reported)
     direct, cascade = statistics.d.power, statistics.cascade().power
-    if split is not None:  # Through random phases, the paths add in power.
+    if split is not None and np.iscomplexobj(split):
+        effective = statistics.effective(*split[:, None].repeat(len(direct), axis=1))
+        direct = effective.real**2 + effective.imag**2
+    elif split is not None:  # Through random phases, the paths add in power.
         direct = direct + (cascade * np.where(sounding.behind[..., None], split[0], split[1])[:, None, ..., None]).sum(
             axis=3
         )

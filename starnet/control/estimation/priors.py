@@ -26,6 +26,8 @@ class Prior:
         (rows, users, _), elements, surface = places.users.shape, len(self.site.offsets), self.surface
         shapes = (rows, 1, users, -1), (-1, 1, elements, len(self.site.antennas)), (rows, 1, users, elements)
         d, incoming, v = map(_fading, mean, variance, shapes)
+        if any(self.site.direct_losses_db):
+            d = Fading(d.mean * self.site.direct_amplitudes, d.variance * self.site.direct_amplitudes**2)
         if g is not None and is_g_still:
             incoming = Fading(g, np.zeros(g.shape))
         efficiency = surface.efficiency if surface.is_present else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from starnet.base.jit import entry_kernel
 from starnet.base.lanes import packed, unpacked
 from starnet.base.types import Complexes, Indices, Reals
-from starnet.beamforming.general.descent import ChannelMap
+from starnet.beamforming.general.cost import ChannelMap
 from starnet.optimizers.descent.phasors import Phasors
 from starnet.surface.angles import Angles
 from starnet.surface.parameterisation import (
@@ -16,7 +16,6 @@ from starnet.surface.parameterisation import (
     EFFECTIVE,
     THETA,
     Parameterisation,
-    chain_to_phasors,
     parameterisation_of,
     set_surface,
 )
@@ -31,9 +30,9 @@ class PhasorMap(ChannelMap):
         surface_map = parameterisation_of(
             np.ascontiguousarray(paths), np.tile(sides, subbands), phasors.packed, phasors.joint
         )
-        self._phasors, self._fields, self._room = phasors, tuple(surface_map), surface_map.room
-        self._layers = surface_map.channels.reshape(-1, *direct.shape)
-        self._layers[DIRECT] = direct
+        self._phasors, self.phasors, self.count = phasors, surface_map, 2 * phasors.packed.shape[2]
+        layers = surface_map.channels.reshape(-1, *direct.shape)
+        layers[DIRECT], self.c, self.by_c = direct, layers[EFFECTIVE], layers[BY_CHANNEL]
 
     def random(self, seed: int, count: int) -> Reals:
         """The variables of some random surfaces."""
@@ -46,25 +45,16 @@ class PhasorMap(ChannelMap):
     def surface(self, x: Reals) -> Complexes:
         """(2, N) R and then T."""
         self.channels(x)
-        return unpacked(self._room[THETA : THETA + 2], self._elements).copy()
+        return unpacked(self.phasors.room[THETA : THETA + 2], self._elements).copy()
 
     def channels(self, x: Reals) -> Complexes:
-        _set_surface(self._fields, x)
-        return self._layers[EFFECTIVE]
-
-    def chain(self, by_channels: Complexes, slope: Reals) -> None:
-        self._layers[BY_CHANNEL] = by_channels
-        _chain_to_phasors(self._fields, slope)
+        _set_surface(tuple(self.phasors), x)
+        return self.c
 
 
 @entry_kernel
 def _set_surface(fields: Any, x: Reals) -> None:
     set_surface(Parameterisation(*fields), x)
-
-
-@entry_kernel
-def _chain_to_phasors(fields: Any, slope: Reals) -> None:
-    chain_to_phasors(Parameterisation(*fields), 1.0, slope)
 
 
 class AngleMap(ChannelMap):
@@ -73,6 +63,8 @@ class AngleMap(ChannelMap):
     def __init__(
         self, direct: Complexes, cascade: Complexes, sides: Indices, angles: Angles, keeps_steps: bool
     ) -> None:
+        super().__init__(direct)
+        self.count, self.is_asked = cascade.shape[2] * len(angles.is_free), True
         self._direct, self._cascade, self._sides, self._angles = direct, cascade, sides, angles
         self._of_side = np.eye(2, dtype=complex)[sides]
         # An element moves the cost by about 1/N. In this unit the cost curves as much in the angles as in the beams.
@@ -94,8 +86,9 @@ class AngleMap(ChannelMap):
 
     def channels(self, x: Reals) -> Complexes:
         states, self._slopes = self._angles.with_slopes(x.reshape(self._shape) / self._unit)
-        return self._direct + (states.T[self._sides, None] @ self._cascade)[:, :, 0]
+        self.c[:] = self._direct + (states.T[self._sides, None] @ self._cascade)[:, :, 0]
+        return self.c
 
-    def chain(self, by_channels: Complexes, slope: Reals) -> None:
-        by_states = (self._cascade @ by_channels.conj()[..., None]).sum(axis=0)[..., 0].T @ self._of_side
+    def chain(self, slope: Reals) -> None:
+        by_states = (self._cascade @ self.by_c.conj()[..., None]).sum(axis=0)[..., 0].T @ self._of_side
         slope[:] = ((self._slopes * by_states).real.sum(axis=2).T * self._factors).ravel()

@@ -8,7 +8,8 @@ import numpy as np
 from starnet.base.callbacks import calling_back
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.beamforming.beams import Beams
-from starnet.beamforming.general.descent import ChannelMap, Found, GeneralDescent
+from starnet.beamforming.general.cost import Found
+from starnet.beamforming.general.descent import MANY_USERS, NO_VARIABLES, GeneralDescent
 from starnet.optimizers.descent.channel_maps import AngleMap, PhasorMap
 from starnet.optimizers.descent.phasors import free_phasors, turning_phasors
 from starnet.optimizers.problems import Problems
@@ -49,13 +50,13 @@ class GeneralSearch:
         self._descent = GeneralDescent(
             problem.formulation, self._direct.shape, strengths, True, tolerance, max_iterations
         )
-        self.has_users = bool(self._descent.served.any())
+        self.has_users = bool(self._descent.servable.any())
 
     def from_scratch(self, count: int | None, warm: Complexes | None) -> GeneralPoint:
         surfaces, seed = self._map(), self._problem.seed
-        starts = list(surfaces.random(seed, count or 2 + 2 * len(self._sides)))
+        starts = list(surfaces.random(seed, count or 2 + 2 * min(len(self._sides), MANY_USERS)))
         starts = starts if warm is None else [surfaces.variables(warm), *starts]
-        found = self._descent.best(surfaces, starts, np.random.default_rng([seed, 3]))
+        found = self._descent.best(self._descent.cost_on(surfaces), starts, np.random.default_rng([seed, 3]))
         return GeneralPoint(surfaces.surface(found.x), found)
 
     def progress(self, point: GeneralPoint) -> tuple[int, Reals]:
@@ -64,7 +65,7 @@ class GeneralSearch:
     def held(self, surface: Complexes, near: GeneralPoint | None = None) -> GeneralPoint:
         c, descent = self._channels(surface), self._descent
         return GeneralPoint(
-            surface, descent.refined(ChannelMap(c), np.empty(0), near.found.trial) if near else descent.held(c)
+            surface, descent.refined(descent.fixed(c), NO_VARIABLES, near.found.trial) if near else descent.held(c)
         )
 
     def turned(self, point: GeneralPoint) -> GeneralPoint:
@@ -72,18 +73,24 @@ class GeneralSearch:
         if not angles.is_free.any() if angles else self._hardware.phase_bits:
             return point
         surfaces = self._map(point.surface)
-        found = self._descent.refined(surfaces, surfaces.variables(point.surface), point.found.trial)
+        found = self._descent.refined(
+            self._descent.cost_on(surfaces), surfaces.variables(point.surface), point.found.trial
+        )
         return GeneralPoint(surfaces.surface(found.x), found)
 
     def cost_of_channels(self, point: GeneralPoint) -> tuple[tuple[int, Any], Complexes, Complexes, Indices]:
-        cost, trial = self._descent.cost, replace(point.found.trial, penalty=_STEP_PENALTY)
-        subbands, _, elements, antennas = self._cascade.shape
-        channels, slope = channels_for(self._direct.reshape(-1, antennas)), np.empty(len(trial.x))
+        cost, (subbands, _, elements, antennas) = (
+            self._descent.fixed(self._channels(point.surface)),
+            self._cascade.shape,
+        )
+        cost.smooth(NO_VARIABLES, replace(point.found.trial, penalty=_STEP_PENALTY), _STEP_SHARPNESS)
+        channels = channels_for(self._direct.reshape(-1, antennas))
         layers = channels.reshape(-1, *self._direct.shape)
 
         def evaluate() -> float:
-            value = cost(layers[TRIAL], trial, trial.x, slope, _STEP_SHARPNESS)
-            layers[BY_TRIAL] = cost.by_channels
+            cost.surface.c[:] = layers[TRIAL]
+            value = cost.again()
+            layers[BY_TRIAL] = cost.surface.by_c
             return value
 
         self._callback = evaluate  # The search knows it only by its address.

@@ -69,7 +69,7 @@ def solve(optimizer: Optimizer, problem: Problem) -> Solution:
 def solution_of(problem: Problem, coefficients: Coefficients) -> Solution:
     """The best beams for a given lossless surface. Raises `Unreachable` for a user whom they cannot serve."""
     problems = problems_from(problem)
-    plan, failures = plan_of(problems, surfaces_from(coefficients, problems, InputError))
+    plan, failures = plan_of(problems, surfaces_from(coefficients, problems.searched(), InputError))
     if failures:
         raise failures[0]
     return solution_from(plan)
@@ -81,9 +81,10 @@ def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
     A user whose target cannot be met in a row gets no power there.
     """
     plan = solve_all(planner_of(optimizer), problems_from(problem._replace(start=None), rows=len(problem.direct)))
-    t, r, beams, order, powers, rates, floor_scale, _, bound, iterations, _ = plan
+    t, r, beams, order, powers, rates, floor_scale, _, _, bound, iterations, _ = plan
     places, counts = order.diagonal(axis1=1, axis2=2).copy(), np.array(iterations)
-    return Solutions(t, r, powers, powers.sum(axis=1), places, counts, np.array(bound), beams[:, 0], rates, floor_scale)
+    own, own_beams = powers[:, : rates.shape[1]], beams[:, 0, : rates.shape[1]]
+    return Solutions(t, r, own, powers.sum(axis=1), places, counts, np.array(bound), own_beams, rates, floor_scale)
 
 
 def solve_for_samples(

@@ -17,8 +17,8 @@ from starnet.beamforming import OptimalBeamformer
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.precoding import precode
+from starnet.objectives import LeastPower, SumRate
 from starnet.objectives import Objective as ObjectivePart
-from starnet.objectives import SumRate
 from starnet.optimizers.problems import Problems
 from starnet.surface import Hardware
 from starnet.surface.statistics import Statistics
@@ -188,22 +188,33 @@ class Problem(_ProblemFields):
 def formulation_of(demand: Demand, objective: Objective, source: Formulation | None = None) -> Formulation:
     """From the released tuples, with the plug-in parts of the formulation that they were made from."""
     kind, budget, rates, weights, shares = objective
-    users, has_own_access = len(demand.targets), source is not None and not source.access.is_built_in()
-    access = source.access if source and has_own_access else Access.of_kind(demand.access)()
-    part = source.objective if source and source.objective.kind == kind else adapted(ObjectivePart.of_kind(kind)())
-    multiplex = multiplex_of(access, users)
-    return Formulation(
-        access,
-        part,
-        source.beamformer if source else OptimalBeamformer(),
-        multiplex,
-        multiplex.share * np.log2(1 + demand.targets) if rates is None else np.asarray(rates, float),
-        demand.targets,
-        np.ones(users) if weights is None else np.asarray(weights, float),
-        demand.noise,
-        demand.residual * multiplex.has_sic,
-        budget,
-        shares,
+    users = len(demand.targets)
+    if (
+        source is None
+        or len(source.rates) != users
+        or (source.access.is_built_in() and source.demand.access != demand.access)
+    ):
+        access = Access.of_kind(demand.access)()
+        parts = (
+            access,
+            source.objective if source else LeastPower(),
+            source.beamformer if source else OptimalBeamformer(),
+        )
+        source = Formulation(
+            *parts, multiplex_of(access, users), np.ones(users), demand.targets, np.ones(users), demand.noise, 0.0
+        )
+    return replace(
+        source,
+        objective=source.objective if source.objective.kind == kind else adapted(ObjectivePart.of_kind(kind)()),
+        rates=source.multiplex.shares[:users] * np.log2(1 + demand.targets)
+        if rates is None
+        else np.asarray(rates, float),
+        targets=demand.targets,
+        weights=np.ones(users) if weights is None else np.asarray(weights, float),
+        noise=demand.noise,
+        residual=demand.residual * source.multiplex.has_sic,
+        budget=budget,
+        power_shares=shares,
     )
 
 

@@ -1,0 +1,76 @@
+"""From variables to each stream's power, and to its share of the band or its user's part of a common stream.
+
+The variables are the logarithms of the powers (S, L), and then any K numbers whose squares give the shares or parts.
+"""
+
+import math
+
+from numba.extending import register_jitable
+
+from starnet.access.interface import DIVIDED
+from starnet.base.jit import inner_kernel
+from starnet.base.types import Reals
+from starnet.beamforming.general.state import Choices, Link, State
+
+_TINY = 1e-14  # A share of 0 would have no noise.
+
+
+@inner_kernel
+def allocate(x: Reals, link: Link, choices: Choices, state: State, sharpness: float) -> tuple[float, float]:
+    """Write the powers and the division. Returns the total power, and the slope of its logarithm in a common factor.
+
+    With a budget only the ratios of the powers count. A cap is a minimum, smoothed as the others are.
+    """
+    powers, (subbands, streams), wanted = state.powers, state.powers.shape, 1e-300
+    for s in range(subbands):
+        for stream in range(streams):
+            powers[s, stream] = math.exp(min(max(x[s * streams + stream], -300.0), 300.0)) * choices.served[stream]
+            wanted += powers[s, stream] / subbands
+    total, freedom = (link.budget, 0.0) if link.budget > 0 else (wanted, 1.0)
+    if link.budget == 0 and link.cap < math.inf:
+        excess = (min(wanted, link.cap) / max(wanted, link.cap)) ** sharpness
+        total = min(wanted, link.cap) * (1 + excess) ** (-1 / sharpness)
+        freedom = (1.0 if wanted < link.cap else excess) / (1 + excess)
+    for s in range(subbands):
+        for stream in range(streams):
+            powers[s, stream] *= total / wanted
+    if is_divided(link):
+        fractions, roots = state.shares if link.has_free_shares else state.parts, x[powers.size :]
+        size = _size(roots, choices)
+        for k in range(len(choices.listening)):
+            fractions[k] = (roots[k] ** 2 + _TINY) / size * choices.listening[k]
+    return total, freedom
+
+
+@inner_kernel
+def chain_allocation(
+    x: Reals, link: Link, choices: Choices, state: State, total: float, by_total: float, slope: Reals
+) -> None:
+    """`slope` has those in each power's logarithm alone. `by_total` is what a common factor in the variables adds."""
+    powers, (subbands, streams), together = state.powers, state.powers.shape, 0.0
+    for i in range(powers.size):
+        together += slope[i]
+    for s in range(subbands):
+        for stream in range(streams):
+            slope[s * streams + stream] += powers[s, stream] / (subbands * total) * (by_total - together)
+    if is_divided(link):
+        fractions, roots, mean = state.shares if link.has_free_shares else state.parts, x[powers.size :], 0.0
+        size = _size(roots, choices)
+        for k in range(len(choices.listening)):
+            mean += fractions[k] * state.by_division[k]
+        for k in range(len(choices.listening)):
+            slope[powers.size + k] = 2 * roots[k] / size * (state.by_division[k] - mean) * choices.listening[k]
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def is_divided(link: Link) -> bool:
+    """Whether there are variables for the shares or the parts."""
+    return link.has_free_shares or link.common == DIVIDED
+
+
+@inner_kernel
+def _size(roots: Reals, choices: Choices) -> float:
+    size = 1e-300
+    for k in range(len(choices.listening)):
+        size += (roots[k] ** 2 + _TINY) * choices.listening[k]
+    return size

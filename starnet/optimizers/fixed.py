@@ -1,0 +1,71 @@
+"""A surface that is read from a file, and never changed."""
+
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from starnet.base.errors import InputError
+from starnet.base.fields import InputFile
+from starnet.base.types import Complexes
+from starnet.optimizers.interface import Optimizer
+from starnet.optimizers.problems import Problems, Surfaces, unproven
+from starnet.optimizers.views.problem import Coefficients, Problem
+from starnet.surface import Hardware, Surface
+from starnet.surface.files import read_coefficients
+
+# Typed coefficients have few digits.
+_ROUNDING = 2e-3
+
+
+class FixedOptimizer(Optimizer):
+    """A baseline: the T and R of a file, with or without insertion loss. `row` chooses one of several surfaces."""
+
+    kind = "fixed"
+
+    path: InputFile
+    row: Annotated[int, Field(ge=0)] | None = None
+
+    def check(self, users: int, hardware: Hardware) -> None:
+        self.coefficients(hardware, hardware.groups.count if isinstance(hardware, Surface) else None)
+
+    def solve(self, problem: Problem) -> Coefficients:
+        return Coefficients(*self.coefficients(problem.hardware, problem.cascade.shape[1]))
+
+    def coefficients(self, hardware: Hardware, count: int | None) -> tuple[Complexes, Complexes]:
+        """The allowed T and R before insertion loss, for `count` elements or groups if that is known."""
+        stored = self._stored
+        if isinstance(hardware, Surface) and stored.shape[1] == hardware.count:
+            shared = hardware.groups.shared(stored)
+            stored = shared if np.array_equal(hardware.groups.spread(shared), stored) else stored
+        if count not in (None, stored.shape[1]):
+            raise InputError(
+                f"{self.path}: has {stored.shape[1]:,} elements, and the surface has {count:,} to set; give as many"
+            )
+        for wanted in (stored, stored / hardware.efficiency):
+            allowed = hardware.nearest(*wanted)
+            if not hardware.is_present or (errors := abs(allowed - wanted).sum(axis=0)).max() < _ROUNDING:
+                return allowed
+        n = int((errors >= _ROUNDING).argmax())
+        raise InputError(
+            f"{self.path}: element {n}, counted from 0, has T = {stored[0, n]:.4g} and R = {stored[1, n]:.4g}, which "
+            f"this {hardware.element.kind} surface cannot take; correct it, or change surface.model"
+        )
+
+    @cached_property
+    def _stored(self) -> Complexes:
+        surfaces = read_coefficients(self.path)
+        if len(surfaces) > 1 if self.row is None else self.row >= len(surfaces):
+            raise InputError(
+                f"{self.path}: has {len(surfaces):,} surfaces; set row to one from 0 to {len(surfaces) - 1}"
+            )
+        return surfaces[self.row or 0]
+
+    def _surfaces(self, problems: Problems) -> Surfaces:
+        rows, _, _, count, _ = problems.cascade.shape
+        t, r = self.coefficients(problems.hardware, count)
+        return unproven(np.tile(t, (rows, 1)), np.tile(r, (rows, 1)))
+
+    def _takes_stacks(self, problems: Problems) -> bool:
+        return True
