@@ -17,7 +17,7 @@ from support import ROOT, cli, descendants
 
 import starnet
 from starnet.analysis.metrics import METRICS
-from starnet.base.model import Model
+from starnet.base.model import Model, key_names
 from starnet.base.part import Part
 from starnet.storage import schema
 
@@ -114,7 +114,7 @@ def test_every_scenario_key_and_kind_is_documented():
     models = [
         model for model in descendants(Model) if model.__module__.startswith("starnet.") and model.__name__[0] != "_"
     ]
-    keys = {key for model in models for key in model.model_fields}
+    keys = {key for model in models for key in key_names(model).values()}
     kinds = {model.kind for model in models if issubclass(model, Part) and hasattr(model, "kind")}
     assert len(keys) > 80 and not (keys | kinds) - quoted_words(*PAGES[1:])
 

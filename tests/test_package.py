@@ -62,7 +62,7 @@ def test_only_the_solver_table_compares_an_access_objective_or_surface_model_by_
     families = (starnet.access.Access, starnet.objectives.Objective, starnet.surface.SurfaceModel)
     parts = [part for family in families for part in descendants(family) if part.is_built_in()]
     kinds, classes = {part.kind for part in parts}, {part.__name__ for part in parts}
-    assert len(kinds) == 16
+    assert len(kinds) == 17
     comparing = set()
     for path in (ROOT / "starnet").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
@@ -75,8 +75,9 @@ def test_only_the_solver_table_compares_an_access_objective_or_surface_model_by_
                 if is_test
                 else set()
             )
-            # Other keys take "none" too.
-            if words & (classes | kinds - {"none"}) or ("none" in words and "model" in ast.unparse(node)):
+            # Other keys and names are "none" and "table" too.
+            usual = {"none", "table"}
+            if words & (classes | kinds - usual) or (words & usual and "model" in ast.unparse(node)):
                 comparing.add(path.relative_to(ROOT).as_posix())
     assert comparing == {"starnet/optimizers/table.py"}
 

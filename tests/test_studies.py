@@ -136,3 +136,17 @@ def test_rsma_leads_while_the_csi_is_fresh(tmp_path):
     changes = {"duration_s": 0.3, "sweep.seeds": 1, "sweep.users.*.mobility.speed_mps": [0.1]}
     rsma, noma, sdma = summary_of("rate_splitting.toml", tmp_path, changes)["sum_goodput"].values.ravel()
     assert rsma > noma > sdma
+
+
+@pytest.mark.slow
+def test_a_small_active_surface_wins_and_a_large_one_loses(script):
+    printed = script("active.py", "--drops", "2", "--elements", "16", "576")
+    rates, consumed = np.array(re.findall(r"([\d.]+) bit/s/Hz for ([\d.]+) W", printed), float).T
+    assert rates[0] > rates[1] and rates[2] < rates[3] and (consumed <= 0.25).all()
+
+
+@pytest.mark.slow
+def test_phase_errors_cost_each_kind_of_element_some_rate(tmp_path):
+    changes = {"drops": 10, "sweep.seeds": 1, "sweep.surface.errors.phase_std_deg": [0, 60]}
+    rates = summary_of("phase_errors.toml", tmp_path, changes)["sum_goodput"].values
+    assert (np.diff(rates, axis=0) < 0).all() and (np.diff(rates, axis=1) < -1).all()

@@ -40,9 +40,11 @@ _SECRECY = (
     "eavesdroppers' CSI."
 )
 _NO_CIRCUITS = "Without [consumption], only radiated power counts as consumed."
+_AMPLIFIERS = "The transmit power leaves out what an active surface puts out. consumed_power includes it."
 _MULTICAST = "Under multicast, the one message counts once for each user."
 _MARKS = {
     "has_consumption": r'\b(static|antenna|element)_w"? = (?!0(\.0)?$)|\bamplifier_efficiency"? = (?!1(\.0)?$)',
+    "has_amplifier": r'\bamplifier(\]|(\.power_dbm)?"? = )',
     "has_multicast": r'\baccess"? = [^=]*"multicast"',
 }
 _RATIOS = "The mean of each estimate's NMSE is ruled by the weakest channels. nmse is total error over total energy."
@@ -67,6 +69,9 @@ def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
         found |= dict.fromkeys(("secrecy_rate", "sum_secrecy_rate"), Caveat("with nothing overheard"))
     if not has_consumption(summary):
         found |= dict.fromkeys(("consumed_power", "energy_efficiency"), Caveat("with no circuits", _NO_CIRCUITS))
+    if summary.attrs.get("has_amplifier"):
+        for name in ("data_power", "mean_power", "energy_per_bit"):
+            found[name] = found.get(name, Caveat("of the AP alone"))._replace(note=_AMPLIFIERS)
     if summary.attrs.get("has_multicast"):
         found["sum_goodput"] = Caveat(note=_MULTICAST)
     if differ(summary, "outage", "first_bler"):

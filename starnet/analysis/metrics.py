@@ -142,7 +142,7 @@ def run_metrics(run: Run) -> dict[str, Any]:
         found = {name: mean.mean for name, mean in means.items()}
         data_slots, bits = means["data_slots"].total, means["bits"].total if "bits" in means else np.full(users, np.nan)
         pilots_w = 0.0 if run.is_drops else pilot_power(run, found["data_slots"], 1 - found["overhead"])
-        consumed = consumed_power(run.scenario, found["mean_power"] + pilots_w)
+        consumed = consumed_power(run.scenario, found["radiated"] + pilots_w)
         found |= {
             "consumed_power": consumed,
             "energy_efficiency": found["sum_goodput"] * run.scenario["radio"]["bandwidth_hz"] / consumed,
@@ -197,6 +197,7 @@ def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
         "data_power",
         slots["ap_power"][slots.active.any(axis=1)] if slots.run.has_mac else slots.with_data(slots["ap_power"]),
     )
+    yield "radiated", slots.radiated
     yield "data_slots", slots.sent
     yield "goodput", slots.delivered
     yield "sum_goodput", slots.sum_delivered
@@ -206,7 +207,7 @@ def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     yield "secrecy_rate", slots.secrecy_rate
     yield "sum_secrecy_rate", np.einsum("tk->t", slots.secrecy_rate)
     if slots.run.is_drops:  # For its spread.
-        yield "consumed_power", consumed_power(slots.run.scenario, slots["ap_power"])
+        yield "consumed_power", consumed_power(slots.run.scenario, slots.radiated)
     removes = np.any(~np.isnan(slots["sic_sinr"]), axis=2)
     if "common_sinr" in slots.run.slots:
         removes = removes | (~np.isnan(slots["common_sinr"]) & slots.run.scenario["traits"].has_sic)

@@ -116,6 +116,6 @@ def _batch_figures(summary: "xarray.Dataset", scenario: dict[str, Any]) -> Itera
     metrics += ["sum_secrecy_rate"] * differ(summary, "sum_secrecy_rate", "sum_rate")
     metrics += ["energy_efficiency"] * has_consumption(summary)
     for key in [key for key in keys if summary.sizes[key] > 1 and summary[key].dtype.kind in "if"] or by_size[:1]:
-        for metric in (*metrics, "bit_error_rate", "mean_latency", "packet_loss"):
+        for metric in (name for name in (*metrics, "bit_error_rate", "mean_latency", "packet_loss") if name in summary):
             title = f"{qualified(caption(metric), found.get(metric)).partition(' (')[0]} · {key_label(key)}"
             yield title, {"kind": "sweep", "metric": metric, "x": key, "trim": True}

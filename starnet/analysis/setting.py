@@ -77,6 +77,10 @@ def _surface(scenario: dict[str, Any]) -> list[str]:
         [f"groups of {_counted(surface['group'], 'element')}"] if surface.get("group", 1) not in (1, [1, 1]) else []
     )
     facts += [f"mobility: {surface['mobility']['kind']}"] if "mobility" in surface else []
+    facts += ["aperture gain"] * (surface.get("element_gain") == "aperture")
+    facts += [series_label(f"surface.errors.{key}", value) for key, value in surface.get("errors", {}).items() if value]
+    if amplifier := surface.get("amplifier"):
+        facts.append(f"amplifiers that put out at most {with_unit(amplifier['power_dbm'], 'dBm')}")
     return [*facts, f"optimiser: {_name('optimizer', scenario)}"]
 
 

@@ -126,7 +126,15 @@ class Slots:
     def snr(self) -> Reals:
         """(T, K) the power at which each user hears its own message, over the noise in its share of the band."""
         noise = watts(self.run.scenario["radio"]["noise_dbm"]) * np.maximum(self.share, 1e-100)
+        noise = noise * self["noise_rise"] if "noise_rise" in self.run.slots else noise
         return self["power"] * (self["channel"].real ** 2 + self["channel"].imag ** 2) / noise
+
+    @property
+    def radiated(self) -> Reals:
+        """(T,) the watts that the AP and any amplifiers put out for data, over the whole slot."""
+        return (
+            self["ap_power"] + (self["amplifier_power"] if "amplifier_power" in self.run.slots else 0)
+        ) * self.airtime
 
     @property
     def age(self) -> Indices:

@@ -112,7 +112,7 @@ def _is_worth_showing(summary: "xarray.Dataset", metric: str) -> bool:
     if metric in _SHOWN_IF_UNLIKE:
         return differ(summary, metric, _SHOWN_IF_UNLIKE[metric])
     if metric in ("consumed_power", "energy_efficiency"):  # Without [consumption], they would flatter.
-        return has_consumption(summary)
+        return has_consumption(summary) or (metric == "consumed_power" and "has_amplifier" in summary.attrs)
     if metric == "peak_power" and is_batch:
         return differ(summary, metric, "data_power")
     if metric == "estimation_error":  # It stands in where an earlier release's runs have no `nmse`.

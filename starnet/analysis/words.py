@@ -31,6 +31,10 @@ _KEYS = {
     "surface.amplitude_levels": ("Number of amplitude levels", "{} amplitude levels"),
     "surface.spacing_wavelengths": ("Element spacing (wavelengths)", "{} λ spacing"),
     "surface.insertion_loss_db": ("Insertion loss", "{} loss"),
+    "surface.errors.phase_std_deg": ("Standard deviation of the phase error", "phase error of {}"),
+    "surface.errors.failed_share": ("Share of failed elements", "failed share {}"),
+    "surface.amplifier.power_dbm": ("Output power of the surface", "{} from the surface"),
+    "surface.amplifier.max_gain_db": ("Largest gain", "gains up to {}"),
     "surface.group": ("Elements in a group", "groups of {}"),
     "optimizer.kind": ("Optimiser", "{}"),
     "reconfiguration.kind": ("Reconfiguration policy", "{}"),
@@ -82,6 +86,7 @@ _VALUES = {
         "conventional": "Conventional RIS",
         "mode-switching": "Mode switching",
         "time-switching": "Time switching",
+        "table": "Measured states",
         "none": "No surface",
     },
     "optimizer.kind": {

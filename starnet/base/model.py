@@ -89,13 +89,14 @@ class Model(BaseModel):
 
     def key_values(self) -> dict[str, Any]:
         """Each key with its value."""
-        return {name: getattr(self, name) for name in type(self).model_fields}
+        return {key: getattr(self, name) for name, key in key_names(type(self)).items()}
 
     @later_hook
     def identifying_values(self) -> dict[str, Any]:
         """Each key with its value, but for `Added` keys at their defaults."""
-        values = ((name, getattr(self, name), unset) for name, unset in _unset_values(type(self)).items())
-        return {name: value for name, value, unset in values if value is not None and (unset is None or value != unset)}
+        keys, unset_values = key_names(type(self)), _unset_values(type(self))
+        values = ((keys[name], getattr(self, name), unset) for name, unset in unset_values.items())
+        return {key: value for key, value, unset in values if value is not None and (unset is None or value != unset)}
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """As Pydantic's, but validated, and without values derived from the old keys."""
@@ -104,6 +105,12 @@ class Model(BaseModel):
     def input_files(self) -> list[Path]:
         """The files that this model and those inside it read."""
         return list(dict.fromkeys(_paths(self)))
+
+
+@cache
+def key_names(model: type[BaseModel]) -> dict[str, str]:
+    """Each attribute's key. They differ only where a released method already has the key's name."""
+    return {name: field.alias or name for name, field in model.model_fields.items()}
 
 
 @cache
@@ -180,7 +187,7 @@ def _faults(model: type[BaseModel], errors: list[ErrorDetails]) -> list[tuple[Lo
 def _message(model: type[BaseModel], error: ErrorDetails) -> str:
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden":
-        return f"unknown key; {suggestion(error['loc'][-1], model.model_fields)}"
+        return f"unknown key; {suggestion(error['loc'][-1], list(key_names(model).values()))}"
     if kind == "missing":
         return "is required; add it"
     if kind == "too_short":

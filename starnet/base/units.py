@@ -12,6 +12,7 @@ _UNITS = {
     "_bps_hz": "bit/s/Hz",
     "_mps": "m/s",
     "_dbm": "dBm",
+    "_dbi": "dBi",
     "_db": "dB",
     "_hz": "Hz",
     "_deg": "degrees",

@@ -17,6 +17,8 @@ Code = Literal[
     "rate-choice",
     "free-csi",
     "queue",
+    "aperture",
+    "reach",
 ]
 CODES: tuple[Code, ...] = get_args(Code)
 

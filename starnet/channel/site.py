@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +36,14 @@ class Places(NamedTuple):
         return Places(self.users[rows], self.poses and self.poses.rows(rows))
 
 
+class Amplitudes(NamedTuple):
+    """The factors on each link from the antennas' and the elements' gains, and from each user's own direct loss."""
+
+    d: Reals  # (K, 1)
+    g: float
+    v: Reals  # (K, 1)
+
+
 @dataclass(frozen=True)
 class Site:
     """The geometry at time 0, and how it changes. Lengths are in metres."""
@@ -54,12 +61,7 @@ class Site:
     motion: Callable[[Reals], Poses] | None = None  # From rising times (T,). None if the AP and the surface are still.
     aboard: tuple[str, ...] = ()  # The users who travel with the surface.
     k_factors_db: tuple[float | None, ...] = ()  # Each user's own, if it has one, on its link to the surface.
-    direct_losses_db: tuple[float, ...] = ()  # starnet applies each user's on top of what a model gives.
-
-    @cached_property
-    def direct_amplitudes(self) -> Reals:
-        """(K, 1) the factor on each user's `d`."""
-        return 10 ** (-np.array(self.direct_losses_db or [0.0])[:, None] / 20)
+    amplitudes: Amplitudes | None = None  # starnet applies these on top of what a model gives.
 
     @property
     def antenna_axis(self) -> tuple[int, ...]:

@@ -23,6 +23,7 @@ _TILT_DEG = 10.0
 def model_warnings(scenario: Scenario, site: Site) -> list[ModelWarning]:
     found = [
         *_path_gain(scenario),
+        *_aperture(scenario),
         *_rate(scenario),
         *_overhead(scenario),
         *_tilt(scenario, site),
@@ -40,7 +41,21 @@ def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
             "path-gain",
             f"the carrier is {radio.carrier_hz / 1e9:g} GHz, but the gain at 1 m is still the default "
             f"{channel.reference_gain_db:g} dB, where free space gives {free_space_gain_db(radio.wavelength_m):.1f}; "
-            'set channel.reference_gain_db to "free-space" or to your own number',
+            'set channel.reference_gain_db to "free-space", with surface.element_gain = "aperture", or to your own '
+            "number",
+        )
+
+
+def _aperture(scenario: Scenario) -> Iterator[ModelWarning]:
+    channel, surface = scenario.channel, scenario.surface
+    is_physical = isinstance(channel, Rician) and channel.reference_gain_db == "free-space" and surface.is_present
+    error_db = 20 * math.log10(surface.aperture_gain or 1e-300)
+    if is_physical and surface.element_gain == "isotropic" and abs(error_db) > 3:
+        yield ModelWarning(
+            "aperture",
+            f"the path gain is that of free space, but elements count as isotropic whatever their area, so the path "
+            f"through the surface is {abs(error_db):.0f} dB too {'weak' if error_db > 0 else 'strong'}; "
+            'set surface.element_gain = "aperture"',
         )
 
 

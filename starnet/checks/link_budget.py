@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from starnet.base.types import Array
-from starnet.channel import Replay, Rician
+from starnet.base.units import watts
+from starnet.channel import Replay
 from starnet.channel.rician import coherence_times
 from starnet.checks.extremes import Extremes
 from starnet.checks.model_warnings import sampled_extremes, sampled_slots
 from starnet.checks.queues import offered_loads
+from starnet.checks.reach import MeanGains, best_paths, mean_gains, needed_snrs
 from starnet.control import Periodic
 from starnet.recording.datasets import layout_of
 from starnet.scenario import Scenario
@@ -72,29 +74,38 @@ def _surface(scenario: Scenario, extremes: Extremes) -> Lines:
 
 
 def _gains(scenario: Scenario, world: World) -> Lines:
-    """The Rician model states its means. Any other channel is sampled at a few slots."""
-    channel, slots = scenario.channel, sampled_slots(scenario)
-    if type(channel) is Rician:
-        places = world.spare().places(slots[:: -(-len(slots) * scenario.surface.count // 10**5)])
-        d, g, v = channel.mean_gains(world.site, *places)
-        d = d * world.site.direct_amplitudes**2
-    else:
-        sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
-        places, (d, g, v) = sample.places, (abs(values) ** 2 for values in sample.channels())
+    channel, gains = scenario.channel, mean_gains(scenario, world, sampled_slots(scenario))
+    d, g, v, behind = gains
     if isinstance(channel, Replay):
         yield "Assumed", channel.equation(world.site)
-    behind = world.site.behind(*places)
     is_cascaded = isinstance(channel, Replay) and channel.is_cascaded(world.site)
     if scenario.sounded_elements and not is_cascaded:
         yield "Mean gain, AP to an element", _decibels(g)
     for k, name in enumerate(scenario.names):
         side = "transmission" if behind[:, k].all() else "both sides" if behind[:, k].any() else "reflection"
         if scenario.sounded_elements and is_cascaded:
-            gains = v[:, k] * g.reshape(*g.shape[:2], -1).mean(axis=2)
-            yield f"Mean gain, AP to {name} through an element", f"{_decibels(gains)} ({side})"
+            yield f"Mean gain, AP to {name} through an element", f"{_decibels(v[:, k] * g)} ({side})"
         elif scenario.sounded_elements:
             yield f"Mean gain, an element to {name}", f"{_decibels(v[:, k])} ({side})"
         yield f"Mean gain, AP to {name}", _decibels(d[:, k])
+    yield from _budgets(scenario, gains)
+
+
+def _budgets(scenario: Scenario, gains: MeanGains) -> Lines:
+    """For each user, as if all the power and the whole surface were its own. Without a limit, 30 dBm stands in."""
+    ap, noise_dbm = scenario.ap, scenario.radio.noise_dbm
+    power_dbm = next(dbm for dbm in (ap.power_dbm, ap.max_power_dbm, 30.0) if dbm is not None)
+    direct, through = best_paths(scenario, gains, watts(power_dbm))
+    for k, (user, needed) in enumerate(zip(scenario.users, needed_snrs(scenario), strict=True)):
+        gain = (direct[:, k] + through[:, k]) ** 2
+        paths = f" (through the surface {_decibels(through[:, k] ** 2)})" * bool(scenario.sounded_elements)
+        target = f"; its rate needs {_decibels(needed)}" * bool(needed)
+        if gain.any() and not user.eavesdropper:
+            yield (
+                f"Budget to {user.name}",
+                f"{power_dbm:g} dBm, a gain of {_decibels(gain)} at best{paths}, and noise of {noise_dbm:g} dBm give "
+                f"an SNR of {_decibels(gain * watts(power_dbm) / scenario.noise_power)}{target}",
+            )
 
 
 def _costs(scenario: Scenario) -> Lines:

@@ -10,6 +10,7 @@ from starnet.checks.extremes import Extremes
 from starnet.checks.keys import model_warnings
 from starnet.checks.queues import Backlog, overloads
 from starnet.checks.rate_choice import LostRates, rates_without_margin
+from starnet.checks.reach import out_of_reach
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
@@ -60,6 +61,7 @@ class ModelWarnings:
                 *model_warnings(scenario, world.site),
                 *sampled.model_warnings(),
                 *overloads(scenario),
+                *out_of_reach(scenario, world, sampled_slots(scenario)),
                 *rates_without_margin(scenario, bool(sampled.step_m.any())),
             ]
         )

@@ -13,6 +13,7 @@ from starnet.control import Codebook, Statistical
 from starnet.receivers import Outcome
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share
+from starnet.surface import RandomErrors
 
 _USUAL_TARGET_BLER = 0.1
 _REMEDY = (
@@ -40,6 +41,8 @@ def rates_without_margin(scenario: Scenario, users_move: bool) -> Iterator[Model
         csi = f"CSI from pilots of {pilots_dbm:g} dBm"
     elif users_move and not is_fresh and not isinstance(scenario.channel, Replay):
         csi = "CSI that ages as the users move"
+    elif scenario.surface.errors and scenario.surface.errors != RandomErrors() and not scenario.adapts_rates:
+        csi = "CSI that does not show the surface's errors"
     elif coherence_times(scenario.channel) and not is_fresh:
         csi = "CSI that ages as the scattering changes"
     else:

@@ -68,7 +68,10 @@ def optimize(
     weights: Annotated[str | None, typer.Option(help="Each user's weight in the sum rate.")] = None,
     power_share: Annotated[str | None, typer.Option(help="A fixed split of the power, such as 0.8,0.2.")] = None,
     surface: Annotated[
-        str, typer.Option(help="coupled, independent, conventional, mode-switching, time-switching, none or a plug-in.")
+        str,
+        typer.Option(
+            help="coupled, independent, conventional, mode-switching, time-switching, table, none or a plug-in."
+        ),
     ] = "coupled",
     method: Annotated[str, typer.Option(help="ao, ao-cvxpy, global, aligned, random or a plug-in.")] = "ao",
     coefficients: Annotated[
@@ -76,6 +79,10 @@ def optimize(
     ] = None,
     transmit_share: Annotated[
         float | None, typer.Option(help="The share of power that aligned and random transmit. By default 0.5.")
+    ] = None,
+    states: Annotated[Path | None, typer.Option(help="For --surface table: the file of allowed T and R.")] = None,
+    amplifier: Annotated[
+        str | None, typer.Option(help="For an active surface, such as power_dbm=-10,noise_dbm=-80.")
     ] = None,
     phase_bits: Annotated[int | None, typer.Option(help="Limit phases to 2^bits steps.")] = None,
     amplitude_levels: Annotated[int | None, typer.Option(help="Limit the power split to this many steps.")] = None,
@@ -123,6 +130,8 @@ def optimize(
         "surface": surface,
         "method": method,
         "transmit_share": transmit_share,
+        "states": states and str(states),
+        "amplifier": _keys("--amplifier", amplifier),
         "phase_bits": phase_bits,
         "amplitude_levels": amplitude_levels,
         "insertion_loss_db": insertion_loss_db,
@@ -199,7 +208,10 @@ def _keys(flag: str, text: str | None) -> dict[str, float] | None:
 
 def _flat(options: dict[str, Any]) -> dict[str, Any]:
     """As a file's attributes can hold them."""
-    return {key: value for key, value in options.items() if key != "consumption"} | options.get("consumption", {})
+    tables = {
+        f"{name}_{key}": value for name in ("consumption", "amplifier") for key, value in options.get(name, {}).items()
+    }
+    return {key: value for key, value in options.items() if not isinstance(value, dict)} | tables
 
 
 def _solutions(recording: "Recording", options: dict[str, Any], show: Display) -> "list[Solution]":
@@ -235,6 +247,8 @@ def _powers(arrays: dict[str, Any]) -> "Table":
     (count, users, antennas), elements = arrays["beams"].shape, arrays["transmission"].shape[1]
     means = {"AP power": arrays["total_power"].mean(), "Lower bound": arrays["lower_bound"].mean()}
     means |= {f"Power of user {k}": watts for k, watts in enumerate(arrays["powers"].mean(axis=0))}
+    if "amplifier_power" in arrays:
+        means["Output of the surface"] = arrays["amplifier_power"].mean()
     if "common_beam" in arrays:
         means["Power of the common stream"] = (abs(arrays["common_beam"]) ** 2).sum(axis=1).mean()
     rows = [

@@ -11,6 +11,7 @@ from starnet.base.units import slots_covering
 from starnet.beamforming.formulation import Formulation
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
+from starnet.control.flaws import Flaws
 from starnet.control.sounder import ChannelSounder
 from starnet.optimizers import Optimizer
 from starnet.optimizers.interface import planner_of
@@ -18,6 +19,7 @@ from starnet.optimizers.plan import Plan
 from starnet.optimizers.problems import Problems, Start
 from starnet.optimizers.solving import solve_all
 from starnet.surface import Surface
+from starnet.surface.amplifier import Exposure
 
 _GAPS_REMEMBERED = 5
 
@@ -38,6 +40,7 @@ class Request:
     pilots_s: float
     is_effective: bool  # Its pilots went through the surface as it is set, so `problems` has no cascaded channels.
     plan: Plan = field(init=False)  # once it is decided, with coefficients for each element
+    realised: Plan = field(init=False)  # that plan, with the coefficients that the surface really takes
 
 
 def counted_on(requests: Sequence[Request], name: str) -> Indices:
@@ -63,7 +66,10 @@ class Controller:
         slot_s: float,
         delay: int,
         period: int,
+        flaws: Flaws | None,
+        margin: float,
     ) -> None:
+        self._flaws, self._margin = flaws, margin
         self._optimizer, self._formulation, self._surface = planner_of(optimizer), formulation, surface
         self._sounder, self._effective_sounder = sounder, effective_sounder
         self._seed, self._slot_s, self._delay, self._period = seed, slot_s, delay, period
@@ -76,18 +82,20 @@ class Controller:
         gaps, is_effective = self._gaps_with(slot), self._effective_sounder is not None and not sounds_elements
         applied, target = self._timing(slot, gaps)
         seen, sounder = world.rows(slice(row, row + 1)), self._effective_sounder if is_effective else self._sounder
-        measured = self._measure(sounder, seen, slot, target)
+        measured = self._measure(sounder, seen, slot, target, self._count)
         self._count, self._requested, self._gaps = self._count + 1, slot, gaps
         return Request(self._count - 1, reason, slot, applied, target, seen.places, *measured, is_effective)
 
     def request_drops(self, world: Snapshots, first: int) -> Request:
         """Sound every row of the world, of which the first is that drop."""
-        measured = self._measure(self._effective_sounder or self._sounder, world, first, None)
+        measured = self._measure(self._effective_sounder or self._sounder, world, first, None, first)
         return Request(first, "initial", first, first, first, world.places, *measured, bool(self._effective_sounder))
 
     def sound_elements(self, request: Request, world: Snapshots, row: int) -> None:
         """Sound each element after all, in the slot of a request, for someone who chooses the surface."""
-        measured = self._measure(self._sounder, world.rows(slice(row, row + 1)), request.requested, request.target)
+        measured = self._measure(
+            self._sounder, world.rows(slice(row, row + 1)), request.requested, request.target, request.number
+        )
         (request.problems, request.reported, request.pilot_slots, request.pilots_s), request.is_effective = (
             measured,
             False,
@@ -96,7 +104,7 @@ class Controller:
     def preview(self, world: Snapshots, row: int, slot: int) -> Problems:
         """What sounding each element would find in this slot. Nothing is used up or remembered."""
         _, target = self._timing(slot, self._gaps_with(slot))
-        return self._measure(self._sounder.spare(), world.rows(slice(row, row + 1)), slot, target)[0]
+        return self._measure(self._sounder.spare(), world.rows(slice(row, row + 1)), slot, target, self._count)[0]
 
     def solve(self, request: Request, own: tuple[Complexes, Complexes] | None = None) -> Plan:
         """The optimiser's plan, or the best beams for one's `own` T and R of each group, before insertion loss.
@@ -109,12 +117,25 @@ class Controller:
         plan = solve_all(self._optimizer, problems, own)
         if groups.size == 1:
             return plan
-        return plan._replace(transmission=groups.spread(plan.transmission), reflection=groups.spread(plan.reflection))
+        gains = None if plan.gains is None else groups.spread(plan.gains)
+        return plan._replace(
+            transmission=groups.spread(plan.transmission), reflection=groups.spread(plan.reflection), gains=gains
+        )
+
+    def decide(self, request: Request, plan: Plan) -> None:
+        """Command a plan, to which the surface then adds its errors."""
+        request.plan = request.realised = plan
+        if self._flaws:
+            t, r = self._flaws.applied(counted_on([request], "number"), plan.transmission, plan.reflection)
+            request.realised = plan._replace(transmission=t, reflection=r)
 
     def adopt(self, request: Request, plan: Plan) -> None:
         """Decide a timeline's request. The optimiser will next start from its surface."""
-        request.plan, surface = plan, self._surface
+        self.decide(request, plan)
+        surface = self._surface
         t, r = surface.groups.shared(plan.transmission[0]), surface.groups.shared(plan.reflection[0])
+        if plan.gains is not None:
+            t, r = (side / np.maximum(surface.groups.shared(plan.gains[0]), 1e-100) for side in (t, r))
         self._start = (t / surface.efficiency, r / surface.efficiency) if surface.insertion_loss_db else (t, r)
 
     def errors(
@@ -135,8 +156,13 @@ class Controller:
             truth, rows = (world, targets[chosen] - first) if here else (at(targets[chosen]), np.arange(len(chosen)))
             sounder, some = self._sounder, slice(None) if len(chosen) == len(targets) else chosen
             if effective and self._effective_sounder:
-                t, r = (_joined([request.plan[part] for request in requests])[some] for part in range(2))
+                t, r = (_joined([request.realised[part] for request in requests])[some] for part in range(2))
                 sounder, truth, rows = self._effective_sounder, truth.rows(rows).through(t, r), np.arange(len(chosen))
+            elif self._flaws:
+                truth, rows = (
+                    self._flaws.heard(truth.rows(rows), counted_on(requests, "number")[some]),
+                    np.arange(len(chosen)),
+                )
             errors[:, some] = sounder.errors(direct[some], cascade[some], truth, rows)
         return errors
 
@@ -156,7 +182,7 @@ class Controller:
         return applied, (applied + slot + gap + self._delay) // 2
 
     def _measure(
-        self, sounder: ChannelSounder | None, world: Snapshots, slot: int, target: int | None
+        self, sounder: ChannelSounder | None, world: Snapshots, slot: int, target: int | None, number: int
     ) -> tuple[Problems, Places, int, float]:
         assert sounder is not None
         surface = self._surface
@@ -164,11 +190,17 @@ class Controller:
         if sounder is self._effective_sounder:  # The optimiser's surfaces depend on its seed alone.
             unread = world.v[..., : surface.groups.count, None]
             t, r, *_ = self._optimizer._surfaces(Problems(world.d, unread, world.behind, *given))
-            world = world.through(*(surface.groups.spread(side) * surface.efficiency for side in (t, r)))
+            t, r = (surface.groups.spread(side) * surface.efficiency for side in (t, r))
+            world = world.through(*self._flaws.applied(number + np.arange(len(t)), t, r) if self._flaws else (t, r))
+        heard = self._flaws.heard(world, number + np.arange(len(world.d))) if self._flaws else world
         times_s = None if target is None else (slot * self._slot_s, target * self._slot_s)
-        (direct, cascade, behind, statistics), reported, pilots_s = sounder.measure(world, times_s)
+        (direct, cascade, behind, statistics), reported, pilots_s = sounder.measure(heard, times_s, world.g)
         pilot_slots = slots_covering(pilots_s, self._slot_s) if pilots_s else 0
-        return Problems(direct, cascade, behind, *given, statistics), reported, pilot_slots, pilots_s
+        exposure = None
+        if surface.active:
+            v_power = statistics.v.power if statistics else world.v.real**2 + world.v.imag**2
+            exposure = Exposure.of(surface.active, world.g, v_power, surface.efficiency, surface.groups, self._margin)
+        return Problems(direct, cascade, behind, *given, statistics, exposure), reported, pilot_slots, pilots_s
 
 
 def _joined(arrays: list[Any]) -> Complexes:

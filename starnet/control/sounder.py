@@ -1,6 +1,7 @@
 """The channel sounder: what the controller learns of the channels, and how wrong that is."""
 
 import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -77,15 +78,18 @@ class ChannelSounder:
         spare._locator = self._locator.spare()
         return spare
 
-    def measure(self, world: Snapshots, times_s: tuple[float, float] | None) -> Measurement:
+    def measure(self, world: Snapshots, times_s: tuple[float, float] | None, flawless_g: Complexes) -> Measurement:
         """One slot of a timeline has `times_s`: those of its pilots, and of the channels that are wanted.
 
-        Drops have none, and the estimator remembers nothing from one to the next.
+        Drops have none, and the estimator remembers nothing from one to the next. The world's `g` includes any lasting
+        errors of the surface, which a model of the statistics does not know.
         """
         if self._is_exact:
             cascade = self._groups.summed(cascades(world.g, world.v, self._efficiency))
             return Measurement(Csi(world.d, cascade, world.behind), world.places, self._pilots_s)
-        sounding = Sounding(world, times_s, self._locator, self._prior, self._still_g, self._pilot_noise)
+        known_g, gain = flawless_g if times_s is None else self._still_g, self._prior.pilot_gain
+        world = world if gain == 1 else world._replace(g=world.g * gain)
+        sounding = Sounding(world, times_s, self._locator, self._prior, known_g, self._pilot_noise)
         pilots = Pilots(*self._despread(world, sounding), self._variance, *times_s or (0.0, 0.0))
         direct, cascade, *rest = (
             self._infer(sounding, pilots, self._memory) if self._infer else Csi(*pilots[:2], world.behind)
@@ -93,6 +97,9 @@ class ChannelSounder:
         if not self._elements:
             cascade = np.zeros((*direct.shape[:3], self._groups.count, direct.shape[3]), complex)
         csi = Csi._make([np.ascontiguousarray(direct), np.ascontiguousarray(cascade), *rest])
+        if gain != 1:
+            statistics = csi.statistics and replace(csi.statistics, efficiency=csi.statistics.efficiency / gain)
+            csi = csi._replace(cascade=csi.cascade / gain, statistics=statistics)
         beyond = max(sounding.sent - self._spare_pilots, 0)
         return Measurement(csi, sounding.reported, self._pilots_s + beyond * self._pilot_s)
 

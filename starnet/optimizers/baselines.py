@@ -39,12 +39,12 @@ def no_surfaces(problems: Problems, settings: Settings) -> Surfaces:
 
 
 def _phases(hardware: Hardware) -> Complexes:
-    return np.empty(0, complex) if hardware.angles else hardware.states().phases
+    return np.empty(0, complex) if hardware.angles or hardware.table is not None else hardware.states().phases
 
 
 def _allowed(hardware: Hardware, transmission: Complexes, reflection: Complexes) -> Surfaces:
-    """A plug-in's element takes the state nearest to that of an ideal one with independent phases."""
-    if hardware.angles:
+    """A plug-in's or a table's element takes the state nearest to that of an ideal one."""
+    if hardware.angles or hardware.table is not None:
         for t, r in zip(transmission, reflection, strict=True):
             t[:], r[:] = hardware.nearest(t, r)
     return unproven(transmission, reflection)

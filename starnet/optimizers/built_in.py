@@ -67,6 +67,11 @@ class AlternatingOptimizer(_BuiltIn):
     max_iterations: Iterations = 200
     starts: Annotated[int, Field(ge=1, le=10_000)] | None = None
 
+    @property
+    def _search(self) -> Settings | None:
+        """On an active surface, its phases move again with the gains. Those of a plug-in that inherits this stay."""
+        return self._settings if self.is_built_in() else None
+
 
 class CvxpyOptimizer(_BuiltIn):
     """Algorithm 1 with a conic solver for each element's subproblems."""

@@ -13,10 +13,7 @@ from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.problems import Problems, Surfaces, unproven
 from starnet.optimizers.views.problem import Coefficients, Problem
 from starnet.surface import Hardware, Surface
-from starnet.surface.files import read_coefficients
-
-# Typed coefficients have few digits.
-_ROUNDING = 2e-3
+from starnet.surface.files import ROUNDING, read_coefficients
 
 
 class FixedOptimizer(Optimizer):
@@ -45,9 +42,9 @@ class FixedOptimizer(Optimizer):
             )
         for wanted in (stored, stored / hardware.efficiency):
             allowed = hardware.nearest(*wanted)
-            if not hardware.is_present or (errors := abs(allowed - wanted).sum(axis=0)).max() < _ROUNDING:
+            if not hardware.is_present or (errors := abs(allowed - wanted).sum(axis=0)).max() < ROUNDING:
                 return allowed
-        n = int((errors >= _ROUNDING).argmax())
+        n = int((errors >= ROUNDING).argmax())
         raise InputError(
             f"{self.path}: element {n}, counted from 0, has T = {stored[0, n]:.4g} and R = {stored[1, n]:.4g}, which "
             f"this {hardware.element.kind} surface cannot take; correct it, or change surface.model"

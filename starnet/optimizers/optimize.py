@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,15 @@ from starnet.beamforming import Beamformer
 from starnet.objectives import Consumption, Objective
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.options import setup_of
-from starnet.optimizers.plan import Unreachable
+from starnet.optimizers.plan import Plan, Unreachable
 from starnet.optimizers.problems import Problems, Start
 from starnet.optimizers.solution import Solution, solution_from
 from starnet.optimizers.solving import solve_one
 from starnet.optimizers.validation import check_size
-from starnet.surface import SurfaceModel
-from starnet.surface.cascade import effective_channels, path
+from starnet.surface import Amplifier, SurfaceModel
+from starnet.surface.amplifier import Exposure, outputs
+from starnet.surface.cascade import path
+from starnet.surface.groups import Groups
 
 _LARGEST_GAIN = 1e100
 _COMPLEX = np.dtype(complex)
@@ -61,6 +64,8 @@ def optimize(
     eavesdroppers: Sequence[bool] | None = None,
     max_power: float | None = None,
     consumption: Consumption | Mapping[str, float] | None = None,
+    states: str | PathLike[str] | None = None,
+    amplifier: Amplifier | Mapping[str, float] | None = None,
 ) -> Solution:
     """The coefficients and beams that meet every rate with the least AP power, or make the most of a fixed power.
 
@@ -75,7 +80,7 @@ def optimize(
         rates: (K,) bit/s/Hz: the targets of "least-power", the floors of "sum-rate", the proportions of "max-min".
         noise_power: watts.
         access: "noma", "oma", "sdma", "rsma" or "multicast".
-        surface: "coupled", "independent", "conventional", "mode-switching", "time-switching" or "none".
+        surface: "coupled", "independent", "conventional", "mode-switching", "time-switching", "table" or "none".
         method: "ao", "ao-cvxpy", "global", "aligned" or "random"; or `FixedOptimizer(path=...)`.
         sides: for each user, "t" behind the surface or "r" on the AP's side.
         seed: for random starts.
@@ -97,6 +102,8 @@ def optimize(
         eavesdroppers: (K,) whether each user is one. It is then sent nothing, whatever its rate.
         max_power: the most watts that "energy-efficiency" may send.
         consumption: the keys of a scenario's `[consumption]`.
+        states: for the surface "table", the file that lists an element's allowed T and R.
+        amplifier: the keys of a scenario's `[surface.amplifier]`, for an active surface.
 
     >>> round(optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], rates=[2, 2]).total_power, 6)
     0.0195
@@ -109,23 +116,41 @@ def optimize(
         method, tolerance, max_iterations, starts, transmit_share,
         objective, power, _listed(weights), _listed(power_share), beamformer,
         oma_shares if isinstance(oma_shares, str) else _listed(oma_shares), _listed(eavesdroppers), max_power,
-        consumption, len(g) if consumption is not None and g.ndim else 0,
+        consumption, len(g) if consumption is not None and g.ndim else 0, states, amplifier,
     )  # fmt: skip
     direct, cascade = _channels(d, g, v, len(formulation.rates), antennas, hardware.efficiency)
     if type(seed) is not int or seed < 0:
         seed = _Seed(seed=seed).seed
     earlier = None if start is None else _start(start, len(g))
-    plan = solve_one(optimizer, Problems(direct, cascade, behind, formulation, hardware, seed, earlier))
+    problem = Problems(direct, cascade, behind, formulation, hardware, seed, earlier)
+    if active := hardware.active:
+        hops = g.reshape(1, 1, len(g), antennas), abs(v[None, None]) ** 2
+        problem = problem._replace(
+            exposure=Exposure.of(active, *hops, hardware.efficiency, Groups((1, len(g)), (1, 1)), 1)
+        )
+    plan = solve_one(optimizer, problem)
     solution = solution_from(plan)
-    if formulation.eavesdroppers is not None:
-        c = effective_channels(direct, cascade / hardware.efficiency, behind, plan.transmission, plan.reflection)
-        leaked = formulation.leaked(c @ plan.beams.swapaxes(-1, -2), plan.order, plan.division)
-        solution.secrecy_rates = np.maximum(solution.rates - leaked[0], 0)
-    if consumption is not None:
-        solution.consumed_power = solution.total_power / formulation.amplifier_efficiency + formulation.circuits_w
+    if active or consumption is not None or formulation.eavesdroppers is not None:
+        _complete(solution, plan, problem, consumption is not None)
     if formulation.objective.has_floors and not solution.total_power:  # With no floors, nobody was missed.
         raise Unreachable(int(formulation.weights.argmax()))
     return solution
+
+
+def _complete(solution: Solution, plan: Plan, problem: Problems, has_consumption: bool) -> None:
+    """Add what follows from the amplifiers, the eavesdroppers and the consumption."""
+    formulation, exposure, efficiency = problem.formulation, problem.exposure, problem.hardware.efficiency
+    t, r = plan.transmission / efficiency, plan.reflection / efficiency
+    c = problem.channels(t, r)
+    if exposure and plan.gains is not None:
+        solution.amplifier_power = float(outputs(exposure.g, plan.gains**2, plan.beams, exposure.amplifier.noise).sum())
+        c /= np.sqrt(1 + exposure.noise(problem.behind, t, r) / formulation.band_noise)[..., None]
+    if formulation.eavesdroppers is not None:
+        leaked = formulation.leaked(c @ plan.beams.swapaxes(-1, -2), plan.order, plan.division)
+        solution.secrecy_rates = np.maximum(solution.rates - leaked[0], 0)
+    if has_consumption:
+        radiated = solution.total_power + (solution.amplifier_power or 0)
+        solution.consumed_power = radiated / formulation.amplifier_efficiency + formulation.circuits_w
 
 
 class _Seed(Model):

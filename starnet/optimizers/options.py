@@ -55,6 +55,8 @@ class Options(NamedTuple):
     max_power: Any
     consumption: Any
     elements: int
+    states: Any
+    amplifier: Any
 
 
 class Setup(NamedTuple):
@@ -90,7 +92,7 @@ def setup_of(*options: Any) -> Setup:
         setup = _cached_setup(*options)
     except TypeError:  # Something cannot be hashed; validation will name it if it is wrong.
         return _setup(Options(*options))
-    return setup if setup.is_built_in else _setup(Options(*options))  # A plug-in may have been redefined.
+    return setup if setup.is_built_in else _setup(Options(*options))  # A plug-in or a file may have changed.
 
 
 @lru_cache(maxsize=256, typed=True)
@@ -142,7 +144,7 @@ def _setup(options: Options) -> Setup:
     )
     checked_solver(optimizer, formulation, hardware, options.antennas)
     check_targets(formulation, options.antennas)
-    is_built_in = all(part.is_built_in() for part in (*parts, optimizer, hardware.element))
+    is_built_in = all(part.is_built_in() for part in (*parts, optimizer, hardware.element)) and hardware.table is None
     return Setup(planner_of(optimizer), np.array([link.sides]) == "t", formulation, hardware, is_built_in)
 
 
@@ -152,6 +154,8 @@ def _hardware(options: Options) -> Hardware:
         phase_bits=options.phase_bits,
         amplitude_levels=options.amplitude_levels,
         insertion_loss_db=options.insertion_loss_db,
+        states=options.states,  # type: ignore[call-arg]
+        amplifier=options.amplifier,
     )
 
 

@@ -24,6 +24,7 @@ class Plan(NamedTuple):
     floor_scale: Reals  # (T,) the factor by which any floors fell
     value: Reals  # (T,) the objective's utility or, under least power, the watts that the rates need
     division: Array | None  # (T, L) of `DIVISION`, unless each user has one stream in an equal share of the band
+    gains: Reals | None  # (T, N) an active surface's, in amplitude. The coefficients include them.
     lower_bound: Sequence[float] | Reals  # (T,) watts, or NaN
     iterations: Sequence[int] | Indices  # (T,)
     history: Sequence[float] | Reals = ()  # for a stack of one: the objective at the start and after each iteration
@@ -69,7 +70,7 @@ class Infeasible(Unreachable):
 
 def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unreachable]]:
     """The plan for given surfaces. A user whom no power can serve gets none, and is named for each such row."""
-    direct, cascade, behind, formulation, hardware, _, _, statistics = problems
+    direct, cascade, behind, formulation, hardware, _, _, statistics, _ = problems
     t, r, bound, iterations, history, beams, are_own = surfaces
     if statistics is None or are_own:
         c = effective_channels(direct, cascade, behind, t, r)
@@ -88,5 +89,5 @@ def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unr
     if formulation.budget is not None or statistics is not None:
         bound = [np.nan] * len(c)
     return Plan(
-        t, r, beams_sent, order, powers, rates, floor_scale, value, division, bound, iterations, history
+        t, r, beams_sent, order, powers, rates, floor_scale, value, division, None, bound, iterations, history
     ), failures

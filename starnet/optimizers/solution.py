@@ -45,6 +45,10 @@ class Solution:
     """(K,) the bit/s/Hz of each user's rate that the common stream carries."""
     shares: Reals | None = None
     """(K,) each user's share of the band, where those are given or optimised."""
+    gains: Reals | None = None
+    """(N,) an active surface's amplitude gains, which `transmission` and `reflection` include."""
+    amplifier_power: float | None = None
+    """The watts that an active surface puts out."""
     secrecy_rates: Reals | None = None
     """(K,) bit/s/Hz: each rate less the highest at any eavesdropper, or 0. None without eavesdroppers."""
     consumed_power: float | None = None
@@ -53,7 +57,7 @@ class Solution:
 
 def solution_from(plan: Plan) -> Solution:
     """A plan of one row and one subband. The two share their arrays."""
-    t, r, beams, order, powers, rates, floor_scale, value, division, bound, iterations, history = plan
+    t, r, beams, order, powers, rates, floor_scale, value, division, gains, bound, iterations, history = plan
     powers, proven, users = powers[0], float(bound[0]), rates.shape[1]
     solution = Solution(
         t[0],
@@ -68,6 +72,7 @@ def solution_from(plan: Plan) -> Solution:
         rates[0],
         floor_scale.item(),
     )
+    solution.gains = None if gains is None else gains[0]
     if division is not None and len(powers) > users:
         solution.common_beam, solution.common_rates = (
             beams[0, 0, users],

@@ -2,14 +2,15 @@
 
 import math
 
+from starnet.optimizers.active import active_plan
 from starnet.optimizers.interface import Planner
-from starnet.optimizers.plan import Plan, joined, plan_of
+from starnet.optimizers.plan import Plan, Unreachable, joined, plan_of
 from starnet.optimizers.problems import Problems, Start, Surfaces
 
 
 def solve_one(optimizer: Planner, problem: Problems) -> Plan:
     """For a stack of one. Raises `Unreachable`, or its subclass `Infeasible`, where no power meets the targets."""
-    plan, failures = plan_of(problem, optimizer._surfaces(problem.searched()))
+    plan, failures = _plan(optimizer, problem, optimizer._surfaces(problem.searched()), None)
     if failures:
         raise failures[0]
     return plan
@@ -32,7 +33,7 @@ def solve_all(optimizer: Planner, problems: Problems, own: Start = None) -> Plan
 
 
 def _planned(optimizer: Planner, problems: Problems, surfaces: Surfaces, own: Start = None) -> Plan:
-    plan, failures = plan_of(problems, surfaces)
+    plan, failures = _plan(optimizer, problems, surfaces, own)
     for row, failure in failures.items():
         others = problems.row(row)._replace(formulation=problems.formulation.without(failure.user))
         again = solve_all(optimizer, others, own)
@@ -42,3 +43,11 @@ def _planned(optimizer: Planner, problems: Problems, surfaces: Surfaces, own: St
             if field is not None:
                 field[row] = values[0]  # type: ignore[index]
     return plan
+
+
+def _plan(
+    optimizer: Planner, problems: Problems, surfaces: Surfaces, own: Start
+) -> tuple[Plan, dict[int, Unreachable]]:
+    if problems.exposure is None:
+        return plan_of(problems, surfaces)
+    return active_plan(problems, surfaces, None if own else getattr(optimizer, "_search", None))

@@ -124,6 +124,8 @@ def checked_solver(optimizer: Optimizer, formulation: Formulation, hardware: Har
     """What this optimiser runs, in one line. Raises `InputError`, with the reason, for a refused case."""
     method, users = optimizer.kind if optimizer.is_built_in() else "", len(formulation.searched.rates)
     check_parts(formulation, antennas)
+    if hardware.active and method in ("global", "ao-cvxpy"):
+        raise InputError(f"amplifier: the method {method!r} serves passive surfaces only; use 'ao'")
     if solver_in(method, formulation, hardware, antennas, users=users).solve is None:
         with optimizer.blamed():
             optimizer.check(users, hardware)

@@ -1,11 +1,21 @@
 """The arrays for a block of consecutive slots."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from starnet.access.division import even_division
 from starnet.access.interface import WHOLE, Multiplex
-from starnet.base.types import Array, Flags
+from starnet.base.types import Array, Flags, Reals
 from starnet.channel.snapshots import Snapshots
+
+
+class AmplifierRows(NamedTuple):
+    """An active surface in each slot."""
+
+    noise_rise: Reals  # (T, K) the factor on each user's noise. The block's channels are divided by its root.
+    gain_scale: Reals  # (T,) the factor on the commanded amplitude gains
+    outputs: Reals  # (T, L + 1) watts, for each stream and for the noise
 
 
 class Block:
@@ -25,6 +35,7 @@ class Block:
         self.data_share = data_share  # What power control's pilots leave of a slot with data.
         self.sinr, self.sic_sinr = np.empty((slots, users)), np.empty((slots, users, streams))
         self.leaked = np.zeros((slots, users))
+        self.amplifiers: AmplifierRows | None = None
         # A plain multiplex needs neither: each stream then has its user's rate.
         self.division = None if multiplex.is_plain else even_division(multiplex, slots)
         self.planned_division = None if multiplex.is_plain else even_division(multiplex, slots)
@@ -38,6 +49,7 @@ class Block:
         for name in ("sending", "channels", "beams", "power", "order", "rates", "targets", "division"):
             if getattr(block, name) is not None:
                 getattr(block, name)[:] = getattr(self, name)[rows]
+        block.amplifiers = self.amplifiers and AmplifierRows(*(values[rows] for values in self.amplifiers))
         block.beams *= ~muted[:, None, :, None]
         block.power[muted] = 0
         block.ap_power[:] = sum(block.power.T)
@@ -82,7 +94,18 @@ class Block:
         derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), **self.messages(rows)}
         derived["data_share"] = self.sending[rows] * self.data_share
         derived["gain"] = np.einsum("tkm,tkm->tk", channels, channels.conj()).real
+        if self.amplifiers:
+            rise = derived["noise_rise"] = self.amplifiers.noise_rise[rows]
+            derived |= {"gain_scale": self.amplifiers.gain_scale[rows], "amplifier_power": self.amplifier_power(rows)}
+            derived["channel"] = derived["channel"] * np.sqrt(rise)
         return {name: array[rows] for name, array in arrays.items()} | derived
+
+    def amplifier_power(self, rows: slice) -> Reals:
+        """(T,) the watts that an active surface puts out, for the streams that are sent."""
+        if self.amplifiers is None:
+            return np.zeros(len(self.sending[rows]))
+        outputs = self.amplifiers.outputs[rows]
+        return (outputs[:, :-1] * (self.power[rows] > 0)).sum(axis=1) + outputs[:, -1]
 
     def _listening(self, rows: slice) -> Flags:
         return self.order[rows].diagonal(axis1=1, axis2=2) > 0

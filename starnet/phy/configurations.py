@@ -21,15 +21,17 @@ class Configurations(NamedTuple):
     order: Codes  # (E, K, L)
     rates: Reals  # (E, K) bit/s/Hz
     division: Array | None  # (E, L) as a plan has it
+    gains: Reals | None  # (E, N)
 
     @classmethod
-    def empty(cls, count: int, multiplex: Multiplex, elements: int, antennas: int) -> Self:
+    def empty(cls, count: int, multiplex: Multiplex, elements: int, antennas: int, is_active: bool) -> Self:
         users, streams = multiplex.audible.shape
         division = None if multiplex.is_plain else even_division(multiplex, count)
+        gains = np.empty((count, elements)) if is_active else None
         slots = np.empty((2, count), np.int64)
         surface = np.empty((2, count, elements), complex)
         beams, order = np.empty((count, 1, streams, antennas), complex), np.empty((count, users, streams), np.int8)
-        return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)), division)
+        return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)), division, gains)
 
 
 @entry_kernel

@@ -10,7 +10,8 @@ from starnet.access.sinr import fill_sinr
 from starnet.base.rates import shannon_sinr
 from starnet.base.types import Array, Flags
 from starnet.channel.snapshots import Snapshots
-from starnet.phy.block import Block
+from starnet.phy.amplifiers import Amplified
+from starnet.phy.block import AmplifierRows, Block
 from starnet.phy.configurations import Configurations
 from starnet.phy.power_control import PowerController
 from starnet.phy.steps import amplify, through_surface
@@ -24,6 +25,7 @@ class PhysicalLayer:
 
     def __init__(self, scenario: Scenario, block_slots: int) -> None:
         self._service, self._receiver = scenario.service(), scenario.data_receiver()
+        self._active = scenario if scenario.surface.active else None
         self._formulation, self._services = scenario.formulation(), scenario.services()
         self._targets, access = scenario.targets(), scenario.radio.scheme
         self._multiplex = multiplex = self._formulation.multiplex
@@ -42,6 +44,11 @@ class PhysicalLayer:
         block = Block(start, world, self._data_share, self._multiplex)
         if not self._rates_vary:
             block.rates[:], block.targets[:, : len(self._targets)] = self._carried, self._targets
+        if self._active:
+            slots, streams = block.power.shape
+            block.amplifiers = AmplifierRows(
+                np.empty(block.sinr.shape), np.empty(slots), np.empty((slots, streams + 1))
+            )
         if self._power_control:
             self._power_control.begin(block)
         return block
@@ -62,9 +69,12 @@ class PhysicalLayer:
             block.planned_division[rows] = table.division[active]
         if self._rates_vary:
             block.rates[rows] = block.planned_rates[rows]
+        amplified = Amplified(self._active, block, rows, table) if self._active else None
         if self._power_control:
-            self._power_control.update(block, rows, table)
+            self._power_control.update(block, rows, table, amplified)
         amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
+        if amplified:
+            amplified.apply()
         if block.division is not None:
             self._divide(block, rows)
         elif self._rates_vary:  # A user who is planned no rate keeps its own as its target, and so is in outage.

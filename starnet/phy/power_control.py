@@ -1,5 +1,7 @@
 """Power control: beams, and perhaps rates, that follow the channels while the surface is held."""
 
+from functools import partial
+
 import numpy as np
 
 from starnet.access.division import even_division
@@ -8,6 +10,7 @@ from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
 from starnet.beamforming.precoding import Precoding, precode
 from starnet.control.estimation.sounding import PilotNoise
+from starnet.phy.amplifiers import Amplified
 from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations
 from starnet.scenario import Scenario
@@ -30,6 +33,7 @@ class PowerController:
         multiplex = self._formulation.multiplex
         streams, self._division = len(multiplex.shares), even_division(multiplex, kept)
         self._beams = np.empty((kept, 1, streams, scenario.ap.count), complex)
+        self._gain_scales = np.empty(kept)
         self._order, self._rates = np.empty((kept, users, streams), np.int8), np.empty((kept, users))
 
     def begin(self, block: Block) -> None:
@@ -38,7 +42,7 @@ class PowerController:
         self._errors = np.zeros_like(block.channels)
         self._errors[measured] = self._pilot_noise.added_to(self._errors[measured])
 
-    def update(self, block: Block, rows: slice, table: Configurations) -> None:
+    def update(self, block: Block, rows: slice, table: Configurations, amplified: Amplified | None) -> None:
         """Measure the channels of some rows, and replace the beams, orders and rates that are due.
 
         A measurement counts only under the coefficients that it was taken with.
@@ -52,7 +56,14 @@ class PowerController:
             else [measured]
         ):
             if len(some):
-                found, places = self._plan(channels[some], table.rates[active[some[0]]]), slots[some] // period % kept
+                plan, places = (
+                    partial(self._plan, planned_rates=table.rates[active[some[0]]]),
+                    slots[some] // period % kept,
+                )
+                if amplified:
+                    found, self._gain_scales[places] = amplified.settled(some, self._errors[rows][some], plan)
+                else:
+                    found = plan(channels[some])
                 self._beams[places], self._order[places], self._rates[places] = found.beams, found.order, found.rates
                 if found.division is not None:
                     self._division[places] = found.division
@@ -63,6 +74,8 @@ class PowerController:
         block.planned_rates[rows][due] = self._rates[places]
         if block.planned_division is not None:
             block.planned_division[rows][due] = self._division[places]
+        if amplified:
+            amplified.ceilings[due] = self._gain_scales[places]
         if self._adapts_rates:
             block.rates[rows][due] = self._rates[places]
 

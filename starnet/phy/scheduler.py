@@ -21,7 +21,7 @@ from starnet.receivers.soft_buffer import SoftBuffer
 from starnet.scenario import Scenario
 
 # What changes in a slot when a stream is not sent.
-_MUTABLE = ("power", "ap_power", "sinr", "sic_sinr", "beams", "channel", "eavesdropper_rate")
+_MUTABLE = ("power", "ap_power", "sinr", "sic_sinr", "beams", "channel", "eavesdropper_rate", "amplifier_power")
 _MUTABLE_COMMON = ("common_power", "common_sinr", "common_beam")
 
 
@@ -78,7 +78,7 @@ class Scheduler:
                 np.where(is_common, values[:, users:], values[:, :users]) for values in (sent.mcs, sent.attempt)
             )
         return {
-            **{name: logged[name] for name in _MUTABLE},
+            **{name: logged[name] for name in _MUTABLE if name in logged},
             **common,
             **counted,
             **{f"packets/{name}": values for name, values in packets.items()},

@@ -30,6 +30,9 @@ def layout_of(scenario: Scenario) -> FileLayout:
         (schema.BAND_SHARES, not (multiplex.is_plain or multiplex.common)),
         (schema.EAVESDROPPERS, any(user.eavesdropper for user in scenario.users)),
         (schema.PILOT_ENERGY, scenario.estimation.pilot_s and scenario.estimation.pilot_power_dbm is not None),
+        (schema.APPLIED, scenario.surface.errors and scenario.log.coefficients),
+        (schema.AMPLIFIERS, scenario.surface.active),
+        (schema.GAINS, scenario.surface.active and scenario.log.coefficients),
         (schema.FLOORS, scenario.objective.has_floors),
         (schema.CHANNELS, scenario.log.channels),
         (schema.BITS, scenario.receiver.counts_bits),
@@ -53,7 +56,17 @@ def format_version(scenario: Scenario) -> int:
     has_plug_ins = not (scenario.radio.scheme.is_built_in() and scenario.surface.element.is_built_in())
     moves = scenario.ap.mobility or scenario.surface.mobility or any(user.aboard for user in scenario.users)
     has_eavesdroppers = any(user.eavesdropper for user in scenario.users)
-    if has_plug_ins or moves or has_eavesdroppers or scenario.adapts_rates or scenario.pilot_share or scenario.has_mac:
+    surface = scenario.surface
+    is_real = surface.errors or surface.active or surface.states_file or surface.element_gain != "isotropic"
+    if (
+        has_plug_ins
+        or moves
+        or has_eavesdroppers
+        or is_real
+        or scenario.adapts_rates
+        or scenario.pilot_share
+        or scenario.has_mac
+    ):
         return 3
     is_new = scenario.drops or scenario.ap.count > 1 or scenario.objective.sets_rates or not scenario.log.coefficients
     return 2 if is_new else 1

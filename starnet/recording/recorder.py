@@ -87,7 +87,11 @@ class Recorder:
     def _events(self, requests: Sequence[Request], errors: Reals) -> dict[str, Array]:
         plan, numbers = joined([request.plan for request in requests]), counted_on(requests, "number")
         reasons = np.array([_REASONS.get(request.reason, len(_REASONS)) for request in requests], np.int8)
-        return {
+        hardware: dict[str, Array] = {} if plan.gains is None else {"gain": plan.gains}
+        if self._scenario.surface.errors:
+            realised = joined([request.realised for request in requests])
+            hardware |= {"applied_transmission": realised.transmission, "applied_reflection": realised.reflection}
+        return hardware | {
             "event": numbers,
             "requested_at": counted_on(requests, "requested") * self._slot_s,
             "applied_at": counted_on(requests, "applied") * self._slot_s,

@@ -58,9 +58,9 @@ class Scorer:
             return _checked(self._own(copy.deepcopy(governed))), info
         if self._objective.sets_rates:
             delivered = goodput[None], np.array([power]), lambda: (abs(slots.heard) ** 2).mean(axis=(0, 1))[None]
-            value = self._objective.utility(
-                self._formulation.link_state(*delivered, slots.leaked.mean(axis=0)[None])
-            ).item()
+            link = self._formulation.link_state(*delivered, slots.leaked.mean(axis=0)[None])
+            link.consumed += slots.amplifier_power.mean() / self._formulation.amplifier_efficiency
+            value = self._objective.utility(link).item()
         else:
             watts = (self._formulation.budget is None and power) or plan.value.item()
             dbm = WORST_DBM if self._unserved(plan) else min(_dbm(watts), WORST_DBM)

@@ -94,6 +94,8 @@ class Actuator:
         lossless = (
             self._surface.groups.shared(np.vstack([plan.transmission, plan.reflection])).T.copy() / self._efficiency
         )
+        if plan.gains is not None:
+            lossless /= np.maximum(self._surface.groups.shared(plan.gains).T, 1e-100)
         return lossless.view(float).ravel().astype(np.float32).clip(-1, 1)
 
 

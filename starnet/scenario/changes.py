@@ -7,7 +7,7 @@ from typing import Any
 from starnet.access import Access
 from starnet.base.errors import InputError, suggestion
 from starnet.base.limits import check_limits
-from starnet.base.model import Model
+from starnet.base.model import Model, key_names
 from starnet.base.names import same_name
 from starnet.base.part import Part
 from starnet.beamforming import Beamformer
@@ -64,7 +64,8 @@ def _with_value(container: Any, rest: str, value: Any, key: str, table: str) -> 
     defaults = container.key_values() if isinstance(container, Model) else {}
     if isinstance(container, Model):
         kind = {"kind": container.kind} if isinstance(container, Part) else {}
-        container = kind | {name: defaults[name] for name in container.model_fields_set}
+        given = map(key_names(type(container)).__getitem__, container.model_fields_set)
+        container = kind | {name: defaults[name] for name in given}
     if container is None and re.match(r"\[|\.\d", rest):
         raise InputError(f"{key}: the scenario does not set {key.removesuffix(rest)}; give that whole list")
     step = re.fullmatch(r"\.([^.\[]+)(.*)", rest)

@@ -17,12 +17,13 @@ from starnet.base.names import same_name
 from starnet.base.part import ByKind
 from starnet.base.streams import Streams
 from starnet.base.types import Reals
-from starnet.base.units import power_ratio, slots_covering, watts
+from starnet.base.units import amplitude_ratio, power_ratio, slots_covering, watts
 from starnet.base.warnings import Code
 from starnet.beamforming import Beamformer, OptimalBeamformer
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.channel import Blockage, Channel, Rician, Site
+from starnet.channel.site import Amplitudes
 from starnet.coding.mcs import mcs_table
 from starnet.control import Codebook, Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl, Statistical
 from starnet.mac import FullBuffer, Harq, LinkAdaptation
@@ -97,12 +98,12 @@ class ScenarioKeys(Model):
     def sounds_effective_channel(self) -> bool:
         """Whether pilots go through the surface as it is set, K of them, because nothing uses each element's channel.
 
-        A predictor or a plug-in does use them, and free, perfect pilots cost nothing to send.
+        A predictor, a plug-in or an amplifier does use them, and free, perfect pilots cost nothing to send.
         """
         estimation = self.estimation
         has_cost = estimation.pilot_s > 0 or estimation.pilot_power_dbm is not None
         is_blind = type(self.optimizer) in (RandomOptimizer, FixedOptimizer) and type(estimation) in (Estimation, Lmmse)
-        return is_blind and has_cost and self.sounded_elements > 0
+        return is_blind and has_cost and self.sounded_elements > 0 and not self.surface.active
 
     @property
     def adapts_rates(self) -> bool:
@@ -114,6 +115,8 @@ class ScenarioKeys(Model):
             return False
         if control.adapts_rates is not None:
             return control.adapts_rates
+        if self.surface.active or self.surface.errors:  # The reconfiguration's rates were planned for another surface.
+            return True
         has_pilots = control.pilot_power_dbm is not None or control.pilot_s > 0
         return (
             has_pilots
@@ -180,7 +183,7 @@ class ScenarioKeys(Model):
         check_ap_side(self.ap, ap, centre, normal)
         offsets, antennas = self.surface.offsets(normal, wavelength_m), self.ap.offsets(centre, wavelength_m, ap)
         aboard, timing = tuple(user.name for user in self.users if user.aboard), (self.slot_s, self.slots)
-        own = tuple(user.k_factor_db for user in self.users), tuple(user.direct_loss_db for user in self.users)
+        own = tuple(user.k_factor_db for user in self.users), self._amplitudes()
         return Site(
             ap,
             centre,
@@ -298,9 +301,20 @@ class ScenarioKeys(Model):
 
     def solver(self) -> str:
         """The method that will choose the coefficients, in one line."""
-        return (
-            f"{self.optimizer.kind}: {checked_solver(self.optimizer, self.formulation(), self.surface, self.ap.count)}"
+        method = checked_solver(self.optimizer, self.formulation(), self.surface, self.ap.count)
+        return f"{self.optimizer.kind}: {method}" + ", and then the general descent on the gains" * bool(
+            self.surface.active
         )
+
+    def _amplitudes(self) -> Amplitudes | None:
+        ap, element = amplitude_ratio(self.ap.gain_dbi), 1.0
+        if self.surface.element_gain == "aperture":
+            element = math.sqrt(self.surface.aperture_gain)
+        users = np.array([[amplitude_ratio(user.gain_dbi)] for user in self.users])
+        walls = np.array([[amplitude_ratio(-user.direct_loss_db)] for user in self.users])
+        if ap == element == 1 and (users == 1).all() and (walls == 1).all():
+            return None
+        return Amplitudes(ap * users * walls, ap * element, element * users)
 
     def _of_each_user(self, method: Callable[[Service], Reals]) -> Reals:
         return np.concatenate([method(service)[users] for users, service in self.services()])

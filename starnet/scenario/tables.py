@@ -47,6 +47,7 @@ class AccessPoint(Node):
 
     position_m: Vector = (0.0, 0.0, 0.0)
     antennas: Annotated[int | tuple[int, int], count_or_grid(MAX_ANTENNAS, "antennas"), Added] = 1
+    gain_dbi: Annotated[Decibels, Added] = 0.0
     power_dbm: Decibels | None = None
     margin_db: Decibels = 0.0
     max_power_dbm: Decibels | None = None
@@ -85,6 +86,7 @@ class User(Model):
     modulation: Modulation = "qpsk"
     mobility: Annotated[Mobility, ByKind]
     eavesdropper: Annotated[bool, Added] = False
+    gain_dbi: Annotated[Decibels, Added] = 0.0
     direct_loss_db: Annotated[Loss, Added] = 0.0
     k_factor_db: OpenDecibels | None = None
     aboard: Annotated[bool, Added] = False

@@ -82,7 +82,8 @@ class World:
         channels = Channels(d, g.reshape(-1, len(self.site.offsets), *self.site.antenna_axis), v)
         d, g, v = self._blocked(channels, slots) if with_blockage else channels
         d, g = (np.ascontiguousarray(values).reshape(len(values), 1, values.shape[1], -1) for values in (d, g))
-        d = d * self.site.direct_amplitudes if any(self.site.direct_losses_db) else d
+        if amplitudes := self.site.amplitudes:
+            d, g, v = d * amplitudes.d, g * amplitudes.g, v * amplitudes.v
         return Snapshots(
             times, positions, self.site.behind(positions, poses), d, g, np.ascontiguousarray(v)[:, None], poses
         )

@@ -24,6 +24,7 @@ class GovernedSlots(NamedTuple):
     rates: Reals  # (T, K) bit/s/Hz, as they were sent
     delivered: Reals  # (T, K) bit/s/Hz
     leaked: Reals  # (T, K) bit/s/Hz at the best eavesdropper
+    amplifier_power: Reals  # (T,) watts
 
 
 class _TappedDownlink(Downlink):
@@ -43,6 +44,7 @@ class _TappedDownlink(Downlink):
             super()._decode_final_slots()
             decoded = self._undelivered[-1]
             leaked = decoded.get("eavesdropper_rate", block.leaked[rows]) * block.data_share
+            output = decoded["amplifier_power"] if "amplifier_power" in decoded else block.amplifier_power(rows)
             if "delivered_rate" in decoded:
                 sinr, ap_power, heard, rates, delivered = (
                     decoded[name] for name in ("sinr", "ap_power", "heard", "sent_rate", "delivered_rate")
@@ -56,7 +58,9 @@ class _TappedDownlink(Downlink):
                 )
                 delivered = (decoded["outcome"] == Outcome.DECODED.value) * (rates * block.data_share)
             self._untaken += (
-                GovernedSlots(sinr, decoded["outcome"], ap_power, heard, block.sending[rows], rates, delivered, leaked),
+                GovernedSlots(
+                    sinr, decoded["outcome"], ap_power, heard, block.sending[rows], rates, delivered, leaked, output
+                ),
             )
 
 

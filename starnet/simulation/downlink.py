@@ -35,7 +35,11 @@ class Downlink:
         self._scheduler = Scheduler(scenario, self._phy) if scenario.has_mac else None
         self.on_packets: Callable[[dict[str, Array]], None] | None = None
         self._table = Configurations.empty(
-            self._block_slots + 1, scenario.multiplex(), scenario.surface.count, scenario.ap.count
+            self._block_slots + 1,
+            scenario.multiplex(),
+            scenario.surface.count,
+            scenario.ap.count,
+            bool(scenario.surface.active),
         )
         self._latest = 0  # Its row in the table.
         self._table.since[0] = 0
@@ -58,9 +62,11 @@ class Downlink:
         """Make a configuration active from now."""
         now, block = self.now, self.block
         sent = plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates
-        self._latest = enter(*self._table[:-1], self._latest, number, now, *sent, block.active, now - block.start)
+        self._latest = enter(*self._table[:-2], self._latest, number, now, *sent, block.active, now - block.start)
         if plan.division is not None and self._table.division is not None:
             self._table.division[self._latest] = plan.division[0]
+        if plan.gains is not None and self._table.gains is not None:
+            self._table.gains[self._latest] = plan.gains[0]
         if self._computed > now:
             self._computed = now
 

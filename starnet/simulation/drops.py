@@ -48,9 +48,18 @@ class Drops(Run):
         drops = np.arange(self._done, min(self._done + min(size, self.block_slots), self.slots))
         block, rows = self._phy.block(self._done, self.world.at(drops)), slice(0, len(drops))
         request = self._controller.request_drops(block.world, block.start)
-        plan = request.plan = self._controller.solve(request)
+        self._controller.decide(request, self._controller.solve(request))
+        plan = request.realised
         table = Configurations(
-            drops, drops, plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates, plan.division
+            drops,
+            drops,
+            plan.transmission,
+            plan.reflection,
+            plan.beams,
+            plan.order,
+            plan.rates,
+            plan.division,
+            plan.gains,
         )
         block.active[:] = drops - block.start
         self._phy.send(block, rows, table)

@@ -9,7 +9,7 @@ from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
 # These concern what a run makes of the channels, and not the channels.
-_OF_RUNS = ("doppler", "rate", "overhead")
+_OF_RUNS = ("doppler", "rate", "overhead", "reach")
 
 
 def sample_channels(scenario: Scenario) -> Channels:

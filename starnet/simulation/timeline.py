@@ -140,7 +140,7 @@ class Timeline(Run):
         self._apply(request)
 
     def _apply(self, request: Request) -> None:
-        self.downlink.apply(request.number, request.plan)
+        self.downlink.apply(request.number, request.realised)
         sounded = request.requested + request.pilot_slots
         self.downlink.silence(until=max(request.applied, sounded) + self._switching_slots)
         if self.on_applied:

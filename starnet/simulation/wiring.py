@@ -4,11 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from starnet.base.adapter import adapted
 from starnet.base.streams import Streams
-from starnet.base.units import slots_covering
+from starnet.base.units import slots_covering, watts
 from starnet.control import Periodic
 from starnet.control.controller import Controller
 from starnet.control.estimation.priors import Prior
+from starnet.control.flaws import Flaws
 from starnet.control.sounder import ChannelSounder
 from starnet.optimizers import FixedOptimizer
 from starnet.scenario import Scenario
@@ -18,8 +20,9 @@ from starnet.scenario.world import World
 def controller_of(scenario: Scenario, world: World) -> Controller:
     """With no request made yet."""
     surface, policy, slot_s = scenario.surface, scenario.reconfiguration, scenario.slot_s
-    streams, prior = Streams(scenario.seed), Prior(scenario.channel, world.site, surface)
-    sounder = partial(ChannelSounder, scenario.estimation, prior, world.first.g, scenario.noise_power, streams)
+    pilot_gain, pilot_noise = _amplified_pilots(scenario, world)
+    streams, prior = Streams(scenario.seed), Prior(scenario.channel, world.site, surface, pilot_gain)
+    sounder = partial(ChannelSounder, scenario.estimation, prior, world.first.g, pilot_noise, streams)
     effective = None
     if scenario.sounds_effective_channel and isinstance(scenario.optimizer, FixedOptimizer):
         effective = sounder(np.array(scenario.optimizer.coefficients(surface, surface.groups.count)))
@@ -29,6 +32,35 @@ def controller_of(scenario: Scenario, world: World) -> Controller:
         )
     seed, delay = int(streams("optimizer").integers(2**62)), slots_covering(policy.delay_s, slot_s)
     period = policy.earliest(0, 0, slot_s) if type(policy) is Periodic else 0
+    flaws = None
+    if surface.errors and surface.is_present:
+        flaws = Flaws(
+            adapted(surface.errors), surface.count, int(streams("errors").integers(2**62)), bool(scenario.drops)
+        )
     return Controller(
-        scenario.optimizer, scenario.formulation(), surface, sounder(), effective, seed, slot_s, delay, period
+        scenario.optimizer,
+        scenario.formulation(),
+        surface,
+        sounder(),
+        effective,
+        seed,
+        slot_s,
+        delay,
+        period,
+        flaws,
+        scenario.margin,
     )
+
+
+def _amplified_pilots(scenario: Scenario, world: World) -> tuple[float, float]:
+    """The gain at which an active surface is sounded, and the noise that the AP then hears.
+
+    It is the one gain that the strongest user's pilot allows at the start of the run.
+    """
+    amplifier, surface, pilot_dbm = scenario.surface.active, scenario.surface, scenario.estimation.pilot_power_dbm
+    if amplifier is None or pilot_dbm is None:
+        return 1.0, scenario.noise_power
+    incident = watts(pilot_dbm) * (abs(world.first.v) ** 2).sum(axis=3).max()
+    gain = float(amplifier.common_gain(incident, surface.count))
+    passed = (gain * surface.efficiency) ** 2 * (abs(world.first.g) ** 2).sum(axis=2).mean()
+    return gain, scenario.noise_power + amplifier.noise * passed

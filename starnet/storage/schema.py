@@ -118,6 +118,18 @@ BAND_SHARES = {"slots/band_share": Variable(_PER_USER, "f8", "1", "the user's sh
 EAVESDROPPERS = {
     "slots/eavesdropper_rate": Variable(_PER_USER, "f8", "bit/s/Hz", "highest rate of the message at any eavesdropper")
 }
+APPLIED = {
+    "reconfigurations/applied_transmission": Variable(
+        _PER_ELEMENT, "c16", "1", "transmission coefficient, with errors"
+    ),
+    "reconfigurations/applied_reflection": Variable(_PER_ELEMENT, "c16", "1", "reflection coefficient, with errors"),
+}
+AMPLIFIERS = {
+    "slots/amplifier_power": Variable(("time",), "f8", "W", "power that the surface's amplifiers put out"),
+    "slots/gain_scale": Variable(("time",), "f8", "1", "factor by which the commanded amplitude gains have fallen"),
+    "slots/noise_rise": Variable(_PER_USER, "f8", "1", "factor by which the amplifiers raise the user's noise"),
+}
+GAINS = {"reconfigurations/gain": Variable(_PER_ELEMENT, "f8", "1", "amplitude gain, which the coefficients include")}
 PILOT_ENERGY = {"reconfigurations/pilot_energy": Variable(("event",), "f8", "J", "energy that the pilots radiate")}
 FLOORS = {"reconfigurations/floor_scale": Variable(("event",), "f8", "1", "factor by which the rate floors fell")}
 # These gain a last axis where the AP has several antennas.

@@ -36,6 +36,8 @@ SOLUTIONS = {
     "common_beam": Variable(("realization", "antenna"), "c16", "W^0.5", "beam of the common stream, with its power"),
     "common_rates": Variable(("realization", "user"), "f8", "bit/s/Hz", "the user's rate on the common stream"),
     "shares": Variable(("realization", "user"), "f8", "1", "the user's share of the band"),
+    "gains": Variable(("realization", "element"), "f8", "1", "amplitude gain, which the coefficients include"),
+    "amplifier_power": Variable(("realization",), "f8", "W", "power that the surface's amplifiers put out"),
     "secrecy_rates": Variable(("realization", "user"), "f8", "bit/s/Hz", "rate less the highest at any eavesdropper"),
     "consumed_power": Variable(("realization",), "f8", "W", "power that the AP and the surface consume"),
 }

@@ -12,6 +12,8 @@ from starnet.formats.cells import Cells
 from starnet.formats.table import Wanted, read_table
 from starnet.formats.text import read_text
 
+# Typed coefficients have few digits.
+ROUNDING = 2e-3
 _ARRAY_FILES = (".mat", ".npz", ".h5", ".hdf5")
 _SIDES: dict[str, tuple[str, ...]] = {"t": ("t", "transmission"), "r": ("r", "reflection")}
 _PARTS = {

@@ -7,11 +7,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from starnet.base.adapter import adapted_by_name
-from starnet.base.model import Model
+from starnet.base.fields import InputFile
+from starnet.base.model import Model, key_fault
 from starnet.base.part import by_name
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import amplitude_ratio
+from starnet.surface.amplifier import Amplifier
 from starnet.surface.angles import Angles
+from starnet.surface.measured import are_coupled, read_states
 from starnet.surface.models import SurfaceModel
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TABLE, States, nearest_states
 
@@ -25,6 +28,8 @@ class Hardware(Model):
     phase_bits: Annotated[int, Field(ge=1, le=16)] | None = None
     amplitude_levels: Annotated[int, Field(ge=2, le=256)] | None = None
     insertion_loss_db: Annotated[float, Field(ge=0, le=100)] = 0.0
+    states_file: Annotated[InputFile | None, Field(alias="states")] = None
+    amplifier: Amplifier | None = None
 
     @cached_property
     def efficiency(self) -> float:
@@ -43,8 +48,24 @@ class Hardware(Model):
 
     @cached_property
     def coupling(self) -> int:
-        """The model as kernels know it."""
+        """The model as kernels know it. For a table, that of the continuous surface from which its search starts."""
+        if self.table is not None:
+            return COUPLED if are_coupled(self.table) else INDEPENDENT
         return self.element._coupling if self.element.is_built_in() else TABLE
+
+    @cached_property
+    def table(self) -> Complexes | None:
+        """(Q, 2) the R and T of each state, for the model `table`."""
+        return None if self.states_file is None else read_states(self.states_file, self.amplifier is not None)
+
+    @cached_property
+    def has_phase_steps(self) -> bool:
+        return bool(self.phase_bits) or self.table is not None
+
+    @cached_property
+    def active(self) -> Amplifier | None:
+        """The amplifier, unless the surface is absent."""
+        return self.amplifier if self.is_present else None
 
     @cached_property
     def is_present(self) -> bool:
@@ -59,10 +80,12 @@ class Hardware(Model):
     @cached_property
     def is_discrete(self) -> bool:
         """Whether phases or amplitudes are limited to steps."""
-        return self.is_present and bool(self.phase_bits or self.levels)
+        return self.is_present and bool(self.has_phase_steps or self.levels)
 
     def states(self) -> States:
         """The allowed states, in the form that kernels take."""
+        if self.table is not None:
+            return States(TABLE, self.table.ravel(), np.empty(0))
         if self.angles:
             return States(TABLE, self.angles.table.ravel(), np.empty(0))
         steps = 2**self.phase_bits if self.phase_bits else 0
@@ -108,6 +131,16 @@ class Hardware(Model):
 
     @model_validator(mode="after")
     def _try_the_model(self) -> Self:
-        """A plug-in's faults show before the run."""
+        """A plug-in's or a file's faults show before the run."""
+        is_table = self.element.is_built_in() and self.element._coupling == TABLE
+        if is_table and self.states_file is None:
+            raise key_fault("states", "is required by the model 'table'; give the file that lists T and R")
+        if self.states_file is not None and not is_table:
+            raise key_fault("states", "is read only by the model 'table'; choose that model, or remove this key")
+        if is_table and (self.phase_bits or self.amplitude_levels):
+            raise key_fault(
+                "phase_bits" if self.phase_bits else "amplitude_levels", "has no part in a table; remove it"
+            )
+        self.table  # noqa: B018
         self.angles  # noqa: B018
         return self

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
@@ -10,8 +10,10 @@ from pydantic import PlainValidator, model_validator
 from starnet.base.fields import Positive, Vector
 from starnet.base.limits import MAX_ELEMENTS
 from starnet.base.model import Added, key_fault
+from starnet.base.part import ByKind
 from starnet.base.types import Reals
 from starnet.mobility.nodes import Node
+from starnet.surface.errors import SurfaceErrors
 from starnet.surface.groups import Groups
 from starnet.surface.hardware import Hardware
 
@@ -53,6 +55,8 @@ class Surface(Node, Hardware):
     spacing_wavelengths: Positive = 0.5
     group: Annotated[int | tuple[int, int], count_or_grid(MAX_ELEMENTS, "elements"), Added] = (1, 1)
     turns: Annotated[bool, Added] = False
+    element_gain: Annotated[Literal["isotropic", "aperture"], Added] = "isotropic"
+    errors: Annotated[SurfaceErrors, ByKind] | None = None
 
     @model_validator(mode="after")
     def _check_layout(self) -> Self:
@@ -81,6 +85,11 @@ class Surface(Node, Hardware):
     def groups(self) -> Groups:
         """The sets of elements that share a state."""
         return Groups(self.shape, grid_shape(self.group))
+
+    @property
+    def aperture_gain(self) -> float:
+        """`4πA / λ²`, for an element that fills its square of the grid."""
+        return 4 * math.pi * self.spacing_wavelengths**2
 
     def sides_m(self, wavelength_m: float) -> tuple[float, float]:
         """Height and width, with one spacing for each element."""

@@ -7,7 +7,7 @@ import numpy as np
 from starnet.base.adapter import Adapter
 from starnet.base.part import Part
 from starnet.base.types import Complexes, Reals
-from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING
+from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TABLE, TIME_SWITCHING
 
 
 class SurfaceModel(Part):
@@ -85,6 +85,14 @@ class TimeSwitching(SurfaceModel):
     kind = "time-switching"
     splits: ClassVar[bool] = False
     _coupling: ClassVar[int] = TIME_SWITCHING
+
+
+class Measured(SurfaceModel):
+    """Each element takes one of the states that the surface's `states` lists."""
+
+    kind = "table"
+    splits: ClassVar[bool] = False
+    _coupling: ClassVar[int] = TABLE
 
 
 class Absent(SurfaceModel):

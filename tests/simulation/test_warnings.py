@@ -96,8 +96,8 @@ def test_each_warning_is_silent_up_to_its_threshold(name):
 @pytest.mark.parametrize(
     ("name", "remedy"),
     [
-        ("fast_car", {"slot_s": 5e-5, "channel.reference_gain_db": "Free-Space"}),
-        ("gain_over_one", {"channel.reference_gain_db": "free-space"}),
+        ("fast_car", {"slot_s": 5e-5, "channel.reference_gain_db": "Free-Space", "surface.element_gain": "aperture"}),
+        ("gain_over_one", {"channel.reference_gain_db": "free-space", "surface.element_gain": "aperture"}),
         ("raised_ap", {"surface.normal": [0, -1, 0]}),
         ("raised_ap", {"ignore_warnings": ["tilt"]}),
     ],

@@ -149,6 +149,8 @@ def _gains(
     centre, wavelength_m = elements.mean(axis=0), LIGHT_MPS / run.scenario["radio"]["carrier_hz"]
     aperture = model.aperture(centre, normal, elements - centre, wavelength_m)
     law = model.surface_user.law(model.reference_db(wavelength_m))._replace(direct=1.0, scattered=0.0)
+    if (surface := run.scenario["surface"]).get("element_gain") == "aperture":
+        law = law._replace(amplitude=law.amplitude * math.sqrt(4 * math.pi) * surface["spacing_wavelengths"])
     gains = []
     for points in rows:
         h = link_gains(aperture, law, points, np.zeros(len(points)), np.zeros((len(points), len(elements)), complex))

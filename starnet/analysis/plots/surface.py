@@ -27,7 +27,9 @@ def amplitudes(
     **look: Unpack[Look],
 ) -> "Axes":
     """`|T|` and `|R|` at `time_s`, or in a `drop`. A rectangular surface is two heat maps, as the AP sees it."""
-    _draw(ax, abs(_coefficients(source, time_s, drop, partial)), "Amplitude", [0, 0.5, 1], "viridis")
+    values = abs(_coefficients(source, time_s, drop, partial))
+    top = max(float(np.ceil(values.max() - 1e-6)), 1)  # An active surface passes 1.
+    _draw(ax, values, "Amplitude", [0, top / 2, top], "viridis")
     return finish(ax, look)
 
 

@@ -18,7 +18,7 @@ from starnet.beamforming.general import directions, kernels
 from starnet.beamforming.general.allocation import is_divided
 from starnet.beamforming.general.directions import AskedDirections, Pointing
 from starnet.beamforming.general.kernels import SPARE, Controls
-from starnet.beamforming.general.state import Choices, Link, State
+from starnet.beamforming.general.state import Amplifiers, Choices, Link, State
 from starnet.beamforming.general.utility import AskedUtility, kernel_address
 from starnet.beamforming.interface import ASKED
 from starnet.surface.parameterisation import Parameterisation, no_surface
@@ -35,6 +35,7 @@ class ChannelMap:
     """
 
     count, is_asked = 0, False
+    amplifiers = Amplifiers.of(np.zeros((1, 0, 1), complex), 0, 0)
 
     def __init__(self, channels: Complexes) -> None:
         self.c, self.by_c, self.phasors = np.array(channels), np.zeros_like(channels), _no_phasors()
@@ -61,7 +62,7 @@ class Trial:
     order: Codes  # (K, L)
     served: Flags  # (L,)
     listening: Flags  # (K,)
-    multipliers: Reals  # (K, K)
+    multipliers: Reals  # (K + 1, K)
     penalty: float = FIRST_PENALTY
 
     def copy(self) -> Self:
@@ -94,7 +95,7 @@ class Cost:
         self.state = state = State.empty(surface.c, surface.by_c, multiplex.shares.copy(), parts)
         self._pointing, shape = Pointing.of(formulation, surface.c.shape), multiplex.audible.shape
         self._choices = Choices(
-            np.zeros(shape, np.int8), np.zeros(shape[1], bool), np.zeros(users, bool), np.zeros((users, users))
+            np.zeros(shape, np.int8), np.zeros(shape[1], bool), np.zeros(users, bool), np.zeros((users + 1, users))
         )
         numbers = np.zeros((5, 1))
         numbers[0], address = scale, kernel_address(type(objective)) if objective.is_built_in() else 0
@@ -112,10 +113,14 @@ class Cost:
             asked = AskedDirections(formulation, state, with_slopes)
             self._callbacks |= {kernels.DIRECTIONS: asked.point, kernels.DIRECTIONS_CHAIN: asked.chain}
         if not objective.is_built_in():
-            self._callbacks[kernels.UTILITY] = AskedUtility(formulation, state, controls.power, controls.by_watts)
+            self._callbacks[kernels.UTILITY] = AskedUtility(
+                formulation, state, controls.power, surface.amplifiers.output, controls.by_watts
+            )
         for step, callback in self._callbacks.items():
             controls.callbacks[step] = calling_back(callback)
-        self._context = tuple(map(tuple, (surface.phasors, self.link, self._choices, state, self._pointing, controls)))
+        self._context = tuple(
+            map(tuple, (surface.phasors, self.link, self._choices, state, self._pointing, controls, surface.amplifiers))
+        )
         if not _addresses:
             _addresses.append(address_of(kernels.evaluate, (self._context, at, slope)))
 
@@ -128,7 +133,9 @@ class Cost:
         x[: powers.size] = np.log(powers + 1e-130).ravel()
         if link.has_free_shares and link.floors.any():
             x[powers.size : self._allocated] = np.sqrt(link.floors / link.floors.mean() + 0.1)
-        trial = Trial(x, (pointing.units, pointing.common_units), order, served, listening, np.zeros((users, users)))
+        trial = Trial(
+            x, (pointing.units, pointing.common_units), order, served, listening, np.zeros((users + 1, users))
+        )
         # Nulls help only where a stream is not decoded, so varied starts under SIC begin nearer to matched beams.
         is_near_matched = rng is not None and (self._formulation.multiplex.has_order or link.is_eavesdropper.any())
         most_snr = 10 ** rng.uniform(-1, 3) if rng is not None and is_near_matched else 1e10

@@ -124,7 +124,7 @@ class GeneralDescent:
             if met := beams if formulation.objective.sets_rates else just_enough(c[None], beams, formulation, most=1.1):
                 return met
             listening = trial.listening.copy()
-            listening[np.where(listening, trial.multipliers.sum(axis=0), -1).argmax()] = False
+            listening[np.where(listening, trial.multipliers[:-1].sum(axis=0), -1).argmax()] = False
             if not listening.any():
                 break
             trial = self.refined(cost, NO_VARIABLES, self._fresh(cost, _gains(c), listening)).trial
@@ -210,7 +210,7 @@ class GeneralDescent:
     def _screened(self, cost: Cost, x: Reals, trial: Trial) -> Found:
         """A short descent. With floors its merit is the Lagrangian's, which foretells the final one."""
         value, found = cost.descend(x, trial, range(_SCREENING_ROUNDS), self._tolerance, self._is_smooth)
-        if cost.link.floors[trial.listening].any():
+        if cost.link.floors[trial.listening].any() or len(cost.surface.amplifiers.loads):
             found = found._replace(merit=value if value < np.inf else np.inf)
         specks = self._specks(cost, found.trial)
         return found._replace(trial=self._without(found.trial, specks)) if specks.any() else found

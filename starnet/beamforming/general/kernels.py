@@ -1,5 +1,6 @@
 """The general descent's cost and its rounds of L-BFGS, compiled once for all parts."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,10 +8,10 @@ import numpy as np
 from starnet.base.jit import call, entry_kernel, heed_signals, inner_kernel
 from starnet.base.lbfgs import TRIAL, TRIAL_SLOPE, minimise
 from starnet.base.types import Indices, Reals
-from starnet.beamforming.general import directions, rates
+from starnet.beamforming.general import amplifiers, directions, rates
 from starnet.beamforming.general.allocation import allocate, chain_allocation, is_divided
 from starnet.beamforming.general.directions import Pointing
-from starnet.beamforming.general.state import Choices, Link, State
+from starnet.beamforming.general.state import Amplifiers, Choices, Link, State
 from starnet.beamforming.interface import ASKED
 from starnet.objectives.interface import Slopes
 from starnet.surface.parameterisation import Parameterisation, chain_to_phasors, set_surface
@@ -43,9 +44,11 @@ class Controls(NamedTuple):
 @entry_kernel
 def evaluate(given: Any) -> float:
     """Minus the utility, with a price on each floor. `given` is the context, the variables, and room for the slopes."""
-    (surface, link_fields, choice_fields, state_fields, pointing_fields, control_fields), x, slope = given
+    (surface, link_fields, choice_fields, state_fields, pointing_fields, control_fields, amplifier_fields), x, slope = (
+        given
+    )
     link, choices, state = Link(*link_fields), Choices(*choice_fields), State(*state_fields)
-    pointing, controls = Pointing(*pointing_fields), Controls(*control_fields)
+    pointing, controls, active = Pointing(*pointing_fields), Controls(*control_fields), Amplifiers(*amplifier_fields)
     own, sharpness, callbacks = controls.surface_variables, controls.sharpness[0], controls.callbacks
     pointed = own + state.powers.size + len(state.rates) * is_divided(link)
     if callbacks[SURFACE, 0]:
@@ -57,13 +60,18 @@ def evaluate(given: Any) -> float:
     if pointing.rule == ASKED:
         _call_back(callbacks[DIRECTIONS])
     rates.forward(link, choices, state, sharpness)
-    controls.power[0], controls.utility[0] = total, _utility(link, state, controls, total)
+    amplifiers.fill_output(active, state)
+    controls.power[0], controls.utility[0] = total, _utility(link, state, controls, total, active.output[0])
     factor = -1 / controls.scale[0]
     for k in range(len(state.rates)):
         state.by_rates[k], state.by_leaked[k] = factor * state.by_rates[k], factor * state.by_leaked[k]
         for stream in range(len(state.shares)):
             state.by_received[k, stream] *= factor
-    price = rates.backward(link, choices, state, controls.penalty[0], slope[own:])
+    price = 0.0
+    if len(active.loads):
+        by_output = factor * controls.by_watts[1] / link.amplifier_efficiency
+        price = amplifiers.price(active, state, choices.multipliers[-1, 0], controls.penalty[0], by_output)
+    price += rates.backward(link, choices, state, controls.penalty[0], slope[own:])
     by_total = factor * total * (controls.by_watts[0] + controls.by_watts[1] / link.amplifier_efficiency)
     by_total += directions.chain(pointing, x[pointed:], state, slope[pointed:])
     if pointing.rule == ASKED:
@@ -84,7 +92,7 @@ def _call_back(callback: Indices) -> float:
 
 
 @inner_kernel
-def _utility(link: Link, state: State, controls: Controls, power: float) -> float:
+def _utility(link: Link, state: State, controls: Controls, power: float, output: float) -> float:
     """Its slopes are written too. A line search that has gone much too far is worth nothing."""
     controls.by_watts[0], controls.by_watts[1], controls.power[0], total = 0.0, 0.0, power, 0.0
     for k in range(len(state.rates)):
@@ -95,7 +103,7 @@ def _utility(link: Link, state: State, controls: Controls, power: float) -> floa
         return -np.inf
     if controls.callbacks[UTILITY, 0]:
         return _call_back(controls.callbacks[UTILITY])
-    watts = power, power / link.amplifier_efficiency + link.circuits_w, controls.sharpness[0]
+    watts = power, (power + output) / link.amplifier_efficiency + link.circuits_w, controls.sharpness[0]
     slopes = state.by_rates, state.by_leaked, controls.by_watts
     return call(controls.utility_address, Slopes(state.rates, state.leaked, link.asked, link.weights, *watts, *slopes))
 
@@ -109,9 +117,11 @@ def exact_merit(address: int, context: Any, x: Reals, room: Reals) -> float:
     link, choices, state, controls = Link(*context[1]), Choices(*context[2]), State(*context[3]), Controls(*context[5])
     for i in range(len(x)):
         room[TRIAL, i] = x[i]
-    controls.sharpness[0], met = np.inf, np.inf
+    controls.sharpness[0], met, active = np.inf, np.inf, Amplifiers(*context[6])
     call(address, (context, room[TRIAL], room[TRIAL_SLOPE]))
     heed_signals()
+    if len(active.loads):
+        met = math.exp(min(amplifiers.slack(active) + amplifiers.SPARE / 2, 1.0))
     for user in range(len(state.rates)):
         for k in range(len(state.rates)):
             if rates.has_floor(link, choices, state, k, user):
@@ -140,7 +150,7 @@ def descend(
         controls.sharpness[0] = _SHARPNESS[min(number, len(_SHARPNESS) - 1)]
         value, steps = minimise(address, context, x, room, tolerance, history)
         merit, iterations = exact_merit(address, context, x, room), iterations + max(steps, 0)
-        before, shortfall = shortfall, _update_multipliers(link, choices, state, penalty[0])
+        before, shortfall = shortfall, _update_multipliers(link, choices, state, Amplifiers(*context[6]), penalty[0])
         if shortfall < SPARE / 2 and (is_smooth or number >= len(_SHARPNESS) - 1):
             break
         if shortfall > max(before / 4, SPARE / 2):
@@ -149,9 +159,13 @@ def descend(
 
 
 @inner_kernel
-def _update_multipliers(link: Link, choices: Choices, state: State, penalty: float) -> float:
+def _update_multipliers(link: Link, choices: Choices, state: State, active: Amplifiers, penalty: float) -> float:
     """Returns how far the floors are from being met, or from being free where they are passed."""
     most = 0.0
+    if len(active.loads):
+        step = min(amplifiers.slack(active), choices.multipliers[-1, 0] / penalty)
+        choices.multipliers[-1, 0] -= penalty * step
+        most = abs(step) * SPARE / amplifiers.SPARE * 2
     for user in range(len(state.rates)):
         for k in range(len(state.rates)):
             if rates.has_floor(link, choices, state, k, user):

@@ -6,7 +6,7 @@ import numpy as np
 
 from starnet.access.sinr import hear, leftover
 from starnet.base.jit import inner_kernel
-from starnet.base.phasors import scaled, squared
+from starnet.base.phasors import dot, scaled, squared
 from starnet.base.smoothing import soft_minimum
 from starnet.base.types import Complexes, Reals
 from starnet.beamforming.general.state import Choices, Link, State
@@ -65,9 +65,11 @@ def backward(link: Link, choices: Choices, state: State, penalty: float, by_log_
             for k in range(users):
                 state.by_c[s, k, m] = 0
             for stream in range(streams):
-                state.by_directions[s, stream, m] = 0
+                state.by_directions[s, stream, m] = state.by_beams[s, stream, m]
         for stream in range(streams):
             by_log_powers[s * streams + stream] = 0.0
+            for m in range(antennas):
+                by_log_powers[s * streams + stream] += dot(state.beams[s, stream, m], state.by_beams[s, stream, m])
         for k in range(users):
             for other in range(streams):
                 by_heard[other] = state.by_received[k, other]

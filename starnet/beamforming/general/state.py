@@ -33,7 +33,23 @@ class Choices(NamedTuple):
     order: Codes  # (K, L)
     served: Flags  # (L,) the streams that are sent
     listening: Flags  # (K,) the users who decode anything
-    multipliers: Reals  # (K, K) of each user's floor (column), at each user who decodes its stream (row)
+    # (K + 1, K) of each user's floor (column), at each user who decodes its stream (row); and last, of the amplifiers
+    multipliers: Reals
+
+
+class Amplifiers(NamedTuple):
+    """An active surface's output. A passive one has no elements here."""
+
+    g: Complexes  # (S, N, M)
+    power_gains: Reals  # (N,) which the surface's map writes
+    loads: Reals  # (N,) the watts at each element's input, noise included
+    output: Reals  # (2,) watts, and the cost's slope in them
+    noise: float
+    budget: float
+
+    @classmethod
+    def of(cls, g: Complexes, noise: float, budget: float) -> Self:
+        return cls(g.copy(), np.zeros(g.shape[1]), np.zeros(g.shape[1]), np.zeros(2), float(noise), float(budget))
 
 
 class State(NamedTuple):
@@ -44,6 +60,7 @@ class State(NamedTuple):
     directions: Complexes  # (S, L, M) of any length
     by_directions: Complexes
     beams: Complexes
+    by_beams: Complexes  # apart from what users hear
     powers: Reals  # (S, L)
     heard: Complexes  # (S, K, L)
     received: Reals
@@ -64,7 +81,8 @@ class State(NamedTuple):
     @classmethod
     def empty(cls, c: Complexes, by_c: Complexes, shares: Reals, parts: Reals) -> Self:
         (subbands, users, antennas), streams = c.shape, len(shares)
-        beams = np.ones((3, subbands, streams, antennas), complex)
+        beams = np.ones((4, subbands, streams, antennas), complex)
+        beams[3] = 0
         heard, per_user = np.zeros((subbands, users, streams), complex), np.zeros((5, users))
         power = np.zeros((subbands, streams)), heard, np.zeros(heard.shape), np.zeros((users, streams))
         stages = np.zeros((users, streams)), np.zeros((streams, users)), *np.zeros((2, streams))

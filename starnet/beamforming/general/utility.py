@@ -20,9 +20,10 @@ def kernel_address(objective: type[Objective]) -> int:
 
 
 class AskedUtility:
-    """Reads the `state` and the power in `watts[0]`, writes the slopes, and returns a plug-in's utility."""
+    """Reads the `state` and the AP's and any amplifiers' watts, writes the slopes, and returns a plug-in's utility."""
 
-    def __init__(self, formulation: Formulation, state: State, watts: Reals, by_watts: Reals) -> None:
+    def __init__(self, formulation: Formulation, state: State, watts: Reals, output: Reals, by_watts: Reals) -> None:
+        self._output = output
         self._formulation, self._state, self._watts, self._by_watts = formulation, state, watts, by_watts
         users = len(state.rates)
         self._few = users + 1 + users * (formulation.eavesdroppers is not None)
@@ -46,13 +47,18 @@ class AskedUtility:
             return np.broadcast_to(received.mean(axis=0), (len(stack), *received.shape[1:]))
 
         leaked = stack[:, users + 1 : few] if few > users + 1 else None
-        values = formulation.objective.utility(
-            formulation.link_state(stack[:, :users], stack[:, users], varied_received, leaked)
-        )
+        link = formulation.link_state(stack[:, :users], stack[:, users], varied_received, leaked)
+        if output := self._output[0] / formulation.amplifier_efficiency:
+            link.consumed += output
+        values = formulation.objective.utility(link)
         if self._factors is not factors:
             return self()
         slopes = (values[1 : count + 1] - values[count + 1 :]) / (2 * _STEP * inputs)
         state.by_rates[:], self._by_watts[0] = slopes[:users], slopes[users]
+        if output:  # The slope in the power above includes that through the consumption.
+            link.consumed *= 1 + _STEP
+            self._by_watts[1] = (formulation.objective.utility(link)[0] - values[0]) / (_STEP * link.consumed[0])
+            self._by_watts[0] -= self._by_watts[1] / formulation.amplifier_efficiency
         state.by_leaked[: few - users - 1] = slopes[users + 1 : few]
         if count > few:
             state.by_received[:] = slopes[few:].reshape(received.shape[1:])

@@ -15,10 +15,13 @@ from starnet.surface.statistics import Fading, StackedStatistics
 
 
 class Prior:
-    """A channel's model of its statistics. It knows of no blockage, and of nothing that was drawn but a still `g`."""
+    """A channel's model of its statistics. It knows of no blockage, and of nothing that was drawn but a still `g`.
 
-    def __init__(self, channel: Channel, site: Site, surface: Surface) -> None:
-        self.site, self.surface, self.channel = site, surface, channel
+    Cascaded channels are as pilots hear them: times an active surface's `pilot_gain`.
+    """
+
+    def __init__(self, channel: Channel, site: Site, surface: Surface, pilot_gain: float = 1.0) -> None:
+        self.site, self.surface, self.channel, self.pilot_gain = site, surface, channel, pilot_gain
 
     def at(self, places: Places, g: Complexes | None = None) -> StackedStatistics:
         """With `g` (T, S, N, M) taken as known, if it is given and the model says that it is still."""
@@ -26,11 +29,14 @@ class Prior:
         (rows, users, _), elements, surface = places.users.shape, len(self.site.offsets), self.surface
         shapes = (rows, 1, users, -1), (-1, 1, elements, len(self.site.antennas)), (rows, 1, users, elements)
         d, incoming, v = map(_fading, mean, variance, shapes)
-        if any(self.site.direct_losses_db):
-            d = Fading(d.mean * self.site.direct_amplitudes, d.variance * self.site.direct_amplitudes**2)
+        if amplitudes := self.site.amplitudes:
+            d, incoming, v = (
+                Fading(hop.mean * factor, hop.variance * factor**2)
+                for hop, factor in zip((d, incoming, v), map(np.array, amplitudes), strict=True)
+            )
         if g is not None and is_g_still:
             incoming = Fading(g, np.zeros(g.shape))
-        efficiency = surface.efficiency if surface.is_present else 0.0
+        efficiency = surface.efficiency * self.pilot_gain if surface.is_present else 0.0
         return StackedStatistics(
             places.users, self.site.behind(*places), d, incoming, v, root, efficiency, surface.groups
         )

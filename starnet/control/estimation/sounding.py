@@ -63,7 +63,7 @@ class Sounding:
     def statistics(self) -> StackedStatistics:
         """At the places expected when the channels are wanted."""
         if self.times_s is None:
-            return self.prior.at(self.reported, self._world.g)
+            return self.prior.at(self.reported, self._still_g)
         return self.prior.at(self._locator.expected(self.times_s[1]), self._still_g)
 
     @cached_property

@@ -70,7 +70,7 @@ class GeneralSearch:
 
     def turned(self, point: GeneralPoint) -> GeneralPoint:
         angles = self._hardware.angles
-        if not angles.is_free.any() if angles else self._hardware.phase_bits:
+        if not angles.is_free.any() if angles else self._hardware.has_phase_steps:
             return point
         surfaces = self._map(point.surface)
         found = self._descent.refined(

@@ -86,7 +86,7 @@ class TunedSearch:
         return len(point.found.history) - 1, self.beam_search.measures(point.found.history)
 
     def turned(self, point: TunedPoint) -> TunedPoint:
-        if self.problem.hardware.phase_bits:
+        if self.problem.hardware.has_phase_steps:
             return point
         phasors = turning_phasors(self.problem.hardware, point.surface)
         return self._search(

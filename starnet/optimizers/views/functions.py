@@ -81,7 +81,7 @@ def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
     A user whose target cannot be met in a row gets no power there.
     """
     plan = solve_all(planner_of(optimizer), problems_from(problem._replace(start=None), rows=len(problem.direct)))
-    t, r, beams, order, powers, rates, floor_scale, _, _, bound, iterations, _ = plan
+    t, r, beams, order, powers, rates, floor_scale, _, _, _, bound, iterations, _ = plan
     places, counts = order.diagonal(axis1=1, axis2=2).copy(), np.array(iterations)
     own, own_beams = powers[:, : rates.shape[1]], beams[:, 0, : rates.shape[1]]
     return Solutions(t, r, own, powers.sum(axis=1), places, counts, np.array(bound), own_beams, rates, floor_scale)

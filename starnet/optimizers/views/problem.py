@@ -228,7 +228,7 @@ def objective_from(formulation: Formulation) -> Objective:
 
 def problem_from(problems: Problems) -> Problem:
     """A stack of one, with one subband, as a copy that a plug-in may change."""
-    direct, cascade, behind, formulation, hardware, seed, start, statistics = problems
+    direct, cascade, behind, formulation, hardware, seed, start, statistics, _ = problems
     antennas = 0 if direct.shape[3] == 1 else slice(None)
     channels = direct[0, 0, :, antennas].copy(), cascade[0, 0, :, :, antennas].copy(), behind[0].copy()
     demand, start, objective = copy.deepcopy((formulation.demand, start, objective_from(formulation)))

@@ -1,0 +1,46 @@
+"""An active surface's output, and its budget as one more constraint of the augmented Lagrangian."""
+
+import math
+
+from starnet.base.jit import inner_kernel
+from starnet.base.phasors import scaled, squared
+from starnet.beamforming.general.state import Amplifiers, State
+
+# The output is aimed this fraction below the budget, and may be half of it above that.
+SPARE = 2e-3
+
+
+@inner_kernel
+def fill_output(amplifiers: Amplifiers, state: State) -> None:
+    """Write the loads and the output, and in `by_beams` the output's gradient."""
+    (subbands, streams, antennas), g, gains = state.beams.shape, amplifiers.g, amplifiers.power_gains
+    amplifiers.output[0] = 0.0
+    for n in range(len(gains)):
+        amplifiers.loads[n] = amplifiers.noise
+        for s in range(subbands):
+            for stream in range(streams):
+                incident = 0j
+                for m in range(antennas):
+                    incident += g[s, n, m] * state.beams[s, stream, m]
+                amplifiers.loads[n] += squared(incident) / subbands
+                for m in range(antennas):
+                    step = scaled(incident * g[s, n, m].conjugate(), gains[n] / subbands)
+                    state.by_beams[s, stream, m] = state.by_beams[s, stream, m] + step if n else step
+        amplifiers.output[0] += gains[n] * amplifiers.loads[n]
+
+
+@inner_kernel
+def slack(amplifiers: Amplifiers) -> float:
+    return math.log(amplifiers.budget * (1 - SPARE) / (amplifiers.output[0] + 1e-200))
+
+
+@inner_kernel
+def price(amplifiers: Amplifiers, state: State, multiplier: float, penalty: float, by_output: float) -> float:
+    """That of the budget. The utility's slope `by_output` and the price's own are passed on to the beams."""
+    pressure, (subbands, streams, antennas) = max(multiplier - penalty * slack(amplifiers), 0.0), state.beams.shape
+    amplifiers.output[1] = by_output + pressure / (amplifiers.output[0] + 1e-200)
+    for s in range(subbands):
+        for stream in range(streams):
+            for m in range(antennas):
+                state.by_beams[s, stream, m] = scaled(state.by_beams[s, stream, m], amplifiers.output[1])
+    return (pressure**2 - multiplier**2) / (2 * penalty)

@@ -1,0 +1,75 @@
+"""Plans for an active surface. Any optimiser finds a passive one, and the general descent then adds the gains."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from starnet.base.errors import InputError
+from starnet.base.types import Complexes, Reals
+from starnet.beamforming.beams import Beams
+from starnet.beamforming.general.descent import MANY_USERS, GeneralDescent
+from starnet.optimizers.descent.active_map import ActiveMap
+from starnet.optimizers.plan import Plan, Unreachable, joined, plan_of
+from starnet.optimizers.problems import Problems, Settings, Surfaces
+from starnet.surface.amplifier import outputs
+
+_MOST_CUTS = 4
+
+
+def active_plan(problems: Problems, passive: Surfaces, search: Settings | None) -> tuple[Plan, dict[int, Unreachable]]:
+    """As `plan_of`. With the settings of a `search` the phases move with the gains, and otherwise they stay."""
+    if passive.are_own_beams:
+        raise InputError("optimizer: returned beams, which cannot suit the gains that starnet then adds; return none")
+    plans: list[Plan] = []
+    failures: dict[int, Unreachable] = {}
+    for row in range(len(problems.direct)):
+        problem, surface = problems.row(row), np.column_stack([passive.reflection[row], passive.transmission[row]])
+        plan, failed = _within_budget(problem, *_descend(problem.seen(), surface, search))
+        plans.append(plan)
+        failures |= {row: failed[0]} if failed else {}
+    return joined(plans), failures
+
+
+def _descend(
+    problem: Problems, surface: Complexes, search: Settings | None
+) -> tuple[Complexes, Reals, Beams | None, int]:
+    """The passive states (N, 2), the gains, any beams, and the iterations."""
+    surfaces, (tolerance, iterations, starts, _) = ActiveMap(problem, surface, search is not None), search or Settings()
+    shown, users = problem.searched(), problem.direct.shape[2]
+    reach = np.linalg.norm(shown.direct[0], axis=2) + np.linalg.norm(shown.cascade[0], axis=3).sum(axis=2)
+    descent = GeneralDescent(
+        problem.formulation, surfaces.c.shape, (reach**2).mean(axis=0), True, tolerance, iterations
+    )
+    if not descent.servable.any():
+        return surface, np.full(len(surface), surfaces.usual), None, 0
+    rng = np.random.default_rng([problem.seed, 4])
+    found = descent.best(descent.cost_on(surfaces), surfaces.starts(starts or 2 + min(users, MANY_USERS), rng), rng)
+    beams = descent.beams(surfaces.channels(found.x), found.trial)
+    return surfaces.states, surfaces.gains, beams, found.iterations
+
+
+def _within_budget(
+    problem: Problems, states: Complexes, gains: Reals, beams: Beams | None, iterations: int
+) -> tuple[Plan, dict[int, Unreachable]]:
+    """The gains fall where the beams are not sent as the descent had them, as when they are scaled to a budget."""
+    exposure, formulation, statistics = problem.exposure, problem.formulation, problem.statistics
+    assert exposure is not None
+    output = 0.0
+    for _ in range(_MOST_CUTS):
+        r, t = np.ascontiguousarray((states * gains[:, None]).T[:, None])
+        c = statistics.effective(t, r) if statistics else problem.channels(t, r)
+        c = c / np.sqrt(1 + exposure.noise(problem.behind, t, r) / formulation.band_noise)[..., None]
+        load = exposure.g, exposure.groups.spread(gains**2)[None]
+        if beams is not None and formulation.objective.chooses_power:
+            output = outputs(*load, beams.vectors, exposure.amplifier.noise).sum()
+        consuming = replace(formulation, circuits_w=formulation.circuits_w + output / formulation.amplifier_efficiency)
+        through = Problems(c, 0 * problem.cascade, problem.behind, consuming, problem.hardware)
+        plan, failures = plan_of(through, Surfaces(t, r, (np.nan,), (iterations,), (), None if statistics else beams))
+        plan, excess = (
+            plan._replace(gains=gains[None]),
+            outputs(*load, plan.beams, exposure.amplifier.noise).sum() / exposure.budget,
+        )
+        if excess <= 1:
+            break
+        gains = gains / np.sqrt(excess * (1 + (1e-2 if statistics else 1e-9)))
+    return plan, failures
