@@ -302,7 +302,7 @@ class ScenarioKeys(Model):
     def solver(self) -> str:
         """The method that will choose the coefficients, in one line."""
         method = checked_solver(self.optimizer, self.formulation(), self.surface, self.ap.count)
-        return f"{self.optimizer.kind}: {method}" + ", and then the general descent on the gains" * bool(
+        return f"{self.optimizer.kind}: {method}" + ", for a passive surface; then a local descent on the gains" * bool(
             self.surface.active
         )
 

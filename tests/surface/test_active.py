@@ -172,3 +172,15 @@ def test_the_defaults_reach_the_best_known_by_the_logged_beams(tmp_path):
     ratios = np.log2(1 + own / (noise + heard.sum(axis=2) - own)).sum(axis=1) / case["best"]
     print(ratios)
     assert 0.99 <= ratios.mean() < 1.01 and output.max() <= BUDGET and (log["gain_scale"] == 1).all()
+
+
+@pytest.mark.slow
+def test_an_agent_chooses_the_phases_and_starnet_the_gains():
+    from starnet.rl import StarRisEnv
+
+    keys = {"duration_s": 0.02, "objective.kind": "energy-efficiency", "consumption.static_w": 0.1}
+    env = StarRisEnv(standing(ACTIVE | keys | {"users.*.rate_bps_hz": 0}))
+    env.reset(seed=0)
+    _, expert, *_ = env.step(env.expert_action())
+    _, random, *_ = env.step(np.random.default_rng(0).uniform(-1, 1, env.action_space.shape))
+    assert expert > random > 0
