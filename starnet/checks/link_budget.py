@@ -93,8 +93,7 @@ def _gains(scenario: Scenario, world: World) -> Lines:
 
 def _budgets(scenario: Scenario, gains: MeanGains) -> Lines:
     """For each user, as if all the power and the whole surface were its own. Without a limit, 30 dBm stands in."""
-    ap, noise_dbm = scenario.ap, scenario.radio.noise_dbm
-    power_dbm = next(dbm for dbm in (ap.power_dbm, ap.max_power_dbm, 30.0) if dbm is not None)
+    power_dbm, noise_dbm = scenario.ap.most_dbm(otherwise=30.0), scenario.radio.noise_dbm
     direct, through = best_paths(scenario, gains, watts(power_dbm))
     for k, (user, needed) in enumerate(zip(scenario.users, needed_snrs(scenario), strict=True)):
         gain = (direct[:, k] + through[:, k]) ** 2

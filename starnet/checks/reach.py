@@ -47,7 +47,7 @@ def best_paths(scenario: Scenario, gains: MeanGains, power: float) -> tuple[Real
     surface, antennas, (d, g, v, behind) = scenario.surface, scenario.ap.count, gains
     serves = np.zeros((2, surface.count), bool)
     for side in range(2):
-        serves[side, surface.groups.members[surface.serving(bool(side), surface.groups.count)].ravel()] = True
+        serves[side, surface.elements_serving(bool(side))] = True
     v, g = v * serves[behind.astype(int)] * surface.efficiency**2, g[:, None] * antennas
     through = np.sqrt(g * v).sum(axis=2)
     if amplifier := surface.active:  # The gain that would give the same SNR with no noise from the amplifiers.
@@ -69,8 +69,7 @@ def needed_snrs(scenario: Scenario) -> Reals:
 
 def out_of_reach(scenario: Scenario, world: World, slots: Indices) -> Iterator[ModelWarning]:
     """Even with all the power and the whole surface to itself, at its best place."""
-    ap, needed = scenario.ap, needed_snrs(scenario)
-    power_dbm = next(dbm for dbm in (ap.power_dbm, ap.max_power_dbm, _MOST_DBM) if dbm is not None)
+    needed, power_dbm = needed_snrs(scenario), scenario.ap.most_dbm(otherwise=_MOST_DBM)
     power = watts(power_dbm)
     is_near = world.reach() ** 2 * power >= np.maximum(needed, _LEAST_SNR) * scenario.noise_power
     if is_near.all() and not scenario.surface.active:

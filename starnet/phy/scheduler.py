@@ -21,8 +21,10 @@ from starnet.receivers.soft_buffer import SoftBuffer
 from starnet.scenario import Scenario
 
 # What changes in a slot when a stream is not sent.
-_MUTABLE = ("power", "ap_power", "sinr", "sic_sinr", "beams", "channel", "eavesdropper_rate", "amplifier_power")
-_MUTABLE_COMMON = ("common_power", "common_sinr", "common_beam")
+_MUTABLE = (
+    *("power", "ap_power", "sinr", "sic_sinr", "beams", "channel", "eavesdropper_rate", "amplifier_power"),
+    *("common_power", "common_sinr", "common_beam"),
+)
 
 
 class Scheduler:
@@ -72,7 +74,7 @@ class Scheduler:
         logged, common = block.logged(rows), {}
         mcs, attempt = sent.mcs[:, :users], sent.attempt[:, :users]
         if self._multiplex.common:  # A user with no block of its own has the common one's, if that has data for it.
-            common = {name: logged[name] for name in _MUTABLE_COMMON} | {"common_mcs": sent.mcs[:, users]}
+            common = {"common_mcs": sent.mcs[:, users]}
             is_common = (attempt == 0) & (sent.user_rate > 0)
             mcs, attempt = (
                 np.where(is_common, values[:, users:], values[:, :users]) for values in (sent.mcs, sent.attempt)

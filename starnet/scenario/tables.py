@@ -57,6 +57,10 @@ class AccessPoint(Node):
         """Of antennas."""
         return math.prod(grid_shape(self.antennas))
 
+    def most_dbm(self, otherwise: float) -> float:
+        """The fixed power, or else the cap."""
+        return next(dbm for dbm in (self.power_dbm, self.max_power_dbm, otherwise) if dbm is not None)
+
     def offsets(self, facing_m: Reals, wavelength_m: float, position_m: Reals | None = None) -> Reals:
         """Each antenna's position (M, 3) from `position_m`: half a wavelength apart, broadside to `facing_m`."""
         direction = facing_m - (self.position_m if position_m is None else position_m)

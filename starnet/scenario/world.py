@@ -62,7 +62,7 @@ class World:
         surface, first = self._scenario.surface, slot or self.first
         incident, reach = abs(first.g[0]).max(axis=0) * surface.efficiency, []
         for d, v, behind in zip(abs(first.d[0]).max(axis=0), abs(first.v[0]).max(axis=0), first.behind[0], strict=True):
-            serving = surface.groups.members[surface.serving(behind, surface.groups.count)].ravel()
+            serving = surface.elements_serving(behind)
             reach.append((d + v[serving] @ incident[serving]).max())
         return np.array(reach)
 

@@ -11,7 +11,7 @@ from starnet.base.fields import Positive, Vector
 from starnet.base.limits import MAX_ELEMENTS
 from starnet.base.model import Added, key_fault
 from starnet.base.part import ByKind
-from starnet.base.types import Reals
+from starnet.base.types import Indices, Reals
 from starnet.mobility.nodes import Node
 from starnet.surface.errors import SurfaceErrors
 from starnet.surface.groups import Groups
@@ -90,6 +90,10 @@ class Surface(Node, Hardware):
     def aperture_gain(self) -> float:
         """`4πA / λ²`, for an element that fills its square of the grid."""
         return 4 * math.pi * self.spacing_wavelengths**2
+
+    def elements_serving(self, behind: bool) -> Indices:
+        """The elements of the groups that can send to one side."""
+        return self.groups.members[self.serving(behind, self.groups.count)].ravel()
 
     def sides_m(self, wavelength_m: float) -> tuple[float, float]:
         """Height and width, with one spacing for each element."""

@@ -11,10 +11,11 @@ import numpy as np
 
 from starnet.access.interface import WHOLE
 from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.phasors import squared, unit
+from starnet.base.phasors import unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general import precoder
+from starnet.beamforming.general.precoder import squared_norm
 from starnet.beamforming.general.state import Choices, State
 from starnet.beamforming.interface import ASKED, FREE, NULLING, REGULARISED
 
@@ -67,9 +68,13 @@ def start(
         total, weakest, least = 0.0, 0, math.inf
         for k in range(users):
             total += powers[s, k] * served[k]
-            weakest, least = (k, _gain(c[s, k])) if listening[k] and _gain(c[s, k]) < least else (weakest, least)
+            weakest, least = (
+                (k, squared_norm(c[s, k], 1e-200))
+                if listening[k] and squared_norm(c[s, k], 1e-200) < least
+                else (weakest, least)
+            )
         for k in range(users):
-            gain, units = _gain(c[s, k]), pointing.units[s, k]
+            gain, units = squared_norm(c[s, k], 1e-200), pointing.units[s, k]
             snr = min((powers[s, k] if served[k] else total) * gain / pointing.noise, most_snr) * is_nulled[k]
             units[0] = (
                 snr if pointing.rule == FREE else _DEEPEST_NULL * is_nulled[k] * (pointing.rule == NULLING)
@@ -99,14 +104,6 @@ def start(
 def _put(x: Reals, at: int, value: complex, jitter: Reals) -> None:
     value *= complex(1 + jitter[at], jitter[at + 1])
     x[at], x[at + 1] = value.real, value.imag
-
-
-@inner_kernel
-def _gain(channel: Complexes) -> float:
-    gain = 1e-200
-    for m in range(len(channel)):
-        gain += squared(channel[m])
-    return gain
 
 
 @inner_kernel

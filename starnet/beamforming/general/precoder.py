@@ -8,7 +8,7 @@ therefore stays in place as a surface moves C, so the descent does not crawl at 
 import math
 
 from starnet.base.jit import inner_kernel
-from starnet.base.phasors import dot, scaled
+from starnet.base.phasors import dot, scaled, squared
 from starnet.base.types import Complexes, Flags, Reals
 
 
@@ -97,6 +97,14 @@ def chain_common(c: Complexes, x: Reals, units: Reals, by_directions: Complexes,
                 by_coefficient += c[s, k, m] * by_directions[s, users, m]
                 by_c[s, k, m] += scaled(complex(x[at], x[at + 1]), units[s, k]) * by_directions[s, users, m].conjugate()
             slope[at], slope[at + 1] = 2 * units[s, k] * by_coefficient.real, 2 * units[s, k] * by_coefficient.imag
+
+
+@inner_kernel
+def squared_norm(vector: Complexes, floor: float) -> float:
+    """`floor + ‖vector‖²`, which can be divided by."""
+    for m in range(len(vector)):
+        floor += squared(vector[m])
+    return floor
 
 
 @inner_kernel

@@ -6,9 +6,10 @@ import numpy as np
 
 from starnet.access.sinr import hear, leftover
 from starnet.base.jit import inner_kernel
-from starnet.base.phasors import dot, scaled, squared
+from starnet.base.phasors import dot, scaled
 from starnet.base.smoothing import soft_minimum
-from starnet.base.types import Complexes, Reals
+from starnet.base.types import Reals
+from starnet.beamforming.general.precoder import squared_norm
 from starnet.beamforming.general.state import Choices, Link, State
 
 _BITS_IN_A_NAT = 1 / math.log(2)
@@ -21,7 +22,7 @@ def forward(link: Link, choices: Choices, state: State, sharpness: float) -> Non
     (subbands, users, streams), stages, by_stages = state.heard.shape, state.stages, state.by_stages
     for s in range(subbands):
         for stream in range(streams):
-            amplitude = math.sqrt(state.powers[s, stream] / _size(state.directions[s, stream]))
+            amplitude = math.sqrt(state.powers[s, stream] / squared_norm(state.directions[s, stream], 1e-300))
             for m in range(state.beams.shape[2]):
                 state.beams[s, stream, m] = scaled(state.directions[s, stream, m], amplitude)
         hear(state.c[s], state.beams[s], link.audible, state.heard[s], state.received[s])
@@ -90,7 +91,7 @@ def backward(link: Link, choices: Choices, state: State, penalty: float, by_log_
                     state.by_c[s, k, m] += by_amplitude * state.beams[s, other, m].conjugate()
                     state.by_directions[s, other, m] += by_amplitude * state.c[s, k, m].conjugate()
         for stream in range(streams):  # A direction's length changes nothing.
-            size, by_direction = _size(state.directions[s, stream]), state.by_directions[s, stream]
+            size, by_direction = squared_norm(state.directions[s, stream], 1e-300), state.by_directions[s, stream]
             for m in range(antennas):
                 along = scaled(state.directions[s, stream, m], by_log_powers[s * streams + stream] / size)
                 by_direction[m] = scaled(by_direction[m], math.sqrt(state.powers[s, stream] / size)) - along
@@ -176,11 +177,3 @@ def _disturbance(link: Link, choices: Choices, state: State, s: int, k: int, str
         if other != stream:
             total += state.received[s, k, other] * _left(link, choices, k, other, stream)
     return total
-
-
-@inner_kernel
-def _size(direction: Complexes) -> float:
-    size = 1e-300
-    for m in range(len(direction)):
-        size += squared(direction[m])
-    return size
