@@ -30,4 +30,4 @@ bench: setup
 # Runs the gallery's own commands, and keeps their pictures.
 figures: setup
 	sed -n -e 's|-o \([a-z_]*\.png\)|-o docs/figures/\1|' -e '/^starnet batch/!s/$$/ --force/' -e 's|^starnet|$(BIN)/&|p' docs/gallery.md | sh -ex
-	$(BIN)/python scenarios/active.py && cp outputs/active.png docs/figures
+	for name in active bandwidth; do $(BIN)/python scenarios/$$name.py && cp outputs/$$name.png docs/figures; done

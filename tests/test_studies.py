@@ -150,3 +150,16 @@ def test_phase_errors_cost_each_kind_of_element_some_rate(tmp_path):
     changes = {"drops": 10, "sweep.seeds": 1, "sweep.surface.errors.phase_std_deg": [0, 60]}
     rates = summary_of("phase_errors.toml", tmp_path, changes)["sum_goodput"].values
     assert (np.diff(rates, axis=0) < 0).all() and (np.diff(rates, axis=1) < -1).all()
+
+
+@pytest.mark.slow
+def test_one_surface_for_a_wide_band_lies_between_its_baselines_and_its_bound(script):
+    printed = script("bandwidth.py", "--drops", "4", "--megahertz", "0.3", "100")
+    narrow, wide = np.array(re.findall(r"([\d.]+) bit/s/Hz", printed), float).reshape(2, 4)
+    assert np.ptp(narrow) < 0.02 and (np.diff(wide) < -0.02).all()
+
+
+@pytest.mark.slow
+def test_link_adaptation_holds_its_target_on_the_3gpp_street(run):
+    log = run(starnet.load_scenario(SCENARIOS / "street_ofdm.toml", {"duration_s": 0.15}))
+    np.testing.assert_allclose((log["outcome"] > 0).mean(axis=0), 0.1, atol=0.02)

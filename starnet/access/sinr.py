@@ -88,3 +88,16 @@ def fill_powers(beams: Complexes, powers: Reals) -> float:
                 powers[stream] += squared(beams[s, stream, m]) / subbands
         total += powers[stream]
     return total
+
+
+@entry_kernel
+def fill_stages(received: Reals, power: Reals, order: Codes, noise: Reals, residual: float, stages: Reals) -> None:
+    """Write the SINR (T, S, K, L) in each subband of the stages of `fill_sinr`, from `received` watts of that shape."""
+    slots, subbands, users, streams = received.shape
+    for t in range(slots):
+        for k in range(users):
+            for stream in range(streams):
+                is_stage = stream == k or (order[t, k, stream] < order[t, k, k] and power[t, stream] > 0)
+                for s in range(subbands):
+                    below = disturbance(received[t, s, k], order[t, k], stream, noise[t % len(noise), stream], residual)
+                    stages[t, s, k, stream] = received[t, s, k, stream] / below if is_stage else np.nan

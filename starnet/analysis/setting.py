@@ -9,7 +9,7 @@ _MOST_VALUES = 8
 
 def described(scenario: dict[str, Any]) -> dict[str, str]:
     """A heading and a line for each part of a run's scenario, whose defaults are filled in."""
-    radio, users = scenario["radio"], scenario["users"]
+    radio, users, subbands = scenario["radio"], scenario["users"], scenario["radio"].get("subbands", 1)
     if "drops" in scenario:
         extent = f"{scenario['drops']:,} independent Monte Carlo drops"
     else:
@@ -20,7 +20,8 @@ def described(scenario: dict[str, Any]) -> dict[str, str]:
             f"downlink {value_label('radio.access', radio['access'])} at {with_unit(radio['carrier_hz'], 'Hz')}",
             *_shares(radio.get("oma_shares", "equal") if scenario["traits"].band_share < 1 else "equal"),
             f"noise of {with_unit(radio['noise_dbm'], 'dBm')}",
-            f"{scenario['channel']['kind'].replace('rician', 'Rician')} channel",
+            *[f"{with_unit(radio['bandwidth_hz'], 'Hz')} in {subbands} subbands"] * (subbands > 1),
+            _channel(scenario["channel"]),
             f"receiver: {_name('receiver', scenario)}",
         ],
         "AP": _access_point(scenario),
@@ -41,6 +42,14 @@ def varied(axes: dict[str, list[Any]], seeds: int) -> str:
         for key, values in axes.items()
     ]
     return ". ".join([*listed, _counted(seeds, "seed")])
+
+
+def _channel(keys: dict[str, Any]) -> str:
+    if keys["kind"] != "tr38901" or "environment" not in keys:
+        return f"{keys['kind'].replace('rician', 'Rician')} channel"
+    links = (keys[name] for name in ("ap_user", "ap_surface", "surface_user"))
+    profiles = dict.fromkeys(f"{link['profile'].upper()} of {with_unit(link['delay_spread_s'], 's')}" for link in links)
+    return f"TR 38.901 {value_label('channel.environment', keys['environment'])} with {' and '.join(profiles)}"
 
 
 def _shares(shares: Any) -> list[str]:

@@ -23,6 +23,12 @@ _KEYS = {
     "k_factor_db": ("Rician factor", "Rician factor {}"),
     "radio.noise_dbm": ("Noise power", "{} noise"),
     "radio.carrier_hz": ("Carrier frequency", "{}"),
+    "radio.bandwidth_hz": ("Bandwidth", "{}"),
+    "radio.subbands": ("Number of subbands", "{} subbands"),
+    "radio.subband_powers": ("Powers of the subbands", "{} powers"),
+    "channel.environment": ("Environment", "{}"),
+    "profile": ("Channel profile", "{}"),
+    "delay_spread_s": ("Delay spread", "{} delay spread"),
     "objective.kind": ("Objective", "{}"),
     "beamformer.kind": ("Beamformer", "{}"),
     "surface.elements": ("Number of elements", "{} elements"),
@@ -74,6 +80,7 @@ _ACRONYMS = {
     "sdma": "SDMA",
     "rsma": "RSMA",
     "multicast": "Multicast",
+    **{f"cdl-{letter}": f"CDL-{letter.upper()}" for letter in "abcde"},
     "qpsk": "QPSK",
     "16qam": "16-QAM",
     "64qam": "64-QAM",
@@ -97,6 +104,8 @@ _VALUES = {
         "aligned": "Aligned phases",
         "fixed": "Fixed coefficients",
     },
+    "channel.environment": {"umi": "UMi", "uma": "UMa", "inh": "InH"},
+    "optimizer.co_phases": {"centre-subband": "Centre subband", "strongest-tap": "Strongest tap"},
     "radio.oma_shares": {"equal": "Equal shares", "optimal": "Optimal shares"},
     "beamformer.kind": {
         "optimal": "Optimised beams",
@@ -131,7 +140,7 @@ _VALUES = {
 }
 _PREFIXED = {
     "W": ((1, "W"), (1e-3, "mW")),
-    "s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs")),
+    "s": ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")),
     "Hz": ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")),
 }
 

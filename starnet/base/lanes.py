@@ -69,35 +69,36 @@ def _pair(builder: Any, kind: Any, parts: Any) -> Any:
     return builder.insert_value(builder.insert_value(kind(None), parts[0], 0), parts[1], 1)
 
 
-def _binary(formula: Callable[..., tuple[Any, Any]]) -> Callable[[Any, Any], Any]:
+def lanewise(formula: Callable[..., tuple[Any, Any]]) -> Callable[[Any, Any], Any]:
     """A function of two blocks or numbers, `a + jb` and `c + jd`, from its formula in the builder's instructions."""
 
-    def lanewise(typing_context: Any, left: Any, right: Any) -> Any:
+    def typed(typing_context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             parts = _parts(builder, left, values[0]) + _parts(builder, right, values[1])
             return _pair(builder, _BOTH, formula(builder, *parts))
 
         return _BLOCK(left, right), generate
 
-    return intrinsic(lanewise)
+    return intrinsic(typed)
 
 
-def _root(builder: Any, value: Any) -> Any:
-    name = f"llvm.sqrt.v{LANES}f64"
-    root = builder.module.globals.get(name) or ir.Function(builder.module, ir.FunctionType(_PART, [_PART]), name)
-    return builder.call(root, [value])
+def applied(builder: Any, function: str, value: Any) -> Any:
+    """In a formula: one of LLVM's functions, such as "sqrt", of each of eight real numbers."""
+    name = f"llvm.{function}.v{LANES}f64"
+    declared = builder.module.globals.get(name) or ir.Function(builder.module, ir.FunctionType(_PART, [_PART]), name)
+    return builder.call(declared, [value])
 
 
-plus = _binary(lambda do, a, b, c, d: (do.fadd(a, c), do.fadd(b, d)))
-minus = _binary(lambda do, a, b, c, d: (do.fsub(a, c), do.fsub(b, d)))
-times = _binary(lambda do, a, b, c, d: (do.fsub(do.fmul(a, c), do.fmul(b, d)), do.fadd(do.fmul(a, d), do.fmul(b, c))))
-conjugate_times = _binary(
+plus = lanewise(lambda do, a, b, c, d: (do.fadd(a, c), do.fadd(b, d)))
+minus = lanewise(lambda do, a, b, c, d: (do.fsub(a, c), do.fsub(b, d)))
+times = lanewise(lambda do, a, b, c, d: (do.fsub(do.fmul(a, c), do.fmul(b, d)), do.fadd(do.fmul(a, d), do.fmul(b, c))))
+conjugate_times = lanewise(
     lambda do, a, b, c, d: (do.fadd(do.fmul(a, c), do.fmul(b, d)), do.fsub(do.fmul(a, d), do.fmul(b, c)))
 )
 """`conj(left) · right`."""
-times_real = _binary(lambda do, a, b, c, d: (do.fmul(a, c), do.fmul(b, c)))
+times_real = lanewise(lambda do, a, b, c, d: (do.fmul(a, c), do.fmul(b, c)))
 """`left · Re(right)`."""
-over_root = _binary(lambda do, a, b, c, d: (do.fdiv(a, _root(do, c)), _ZERO))
+over_root = lanewise(lambda do, a, b, c, d: (do.fdiv(a, applied(do, "sqrt", c)), _ZERO))
 """`Re(left) / √Re(right)`."""
 
 
@@ -129,6 +130,18 @@ def _store(typing_context: Any, array: Any, block: Any, value: Any) -> Any:
     return types.void(array, block, value), generate
 
 
+def _unpack(typing_context: Any, array: Any, start: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        assert (array.ndim, array.layout, array.dtype) == (1, "C", types.complex128)
+        data = context.make_array(array)(context, builder, values[0]).data
+        in_turn = ir.Constant(ir.VectorType(ir.IntType(32), BLOCK), [i // 2 + i % 2 * LANES for i in range(BLOCK)])
+        pairs = builder.shuffle_vector(*_parts(builder, value, values[2]), in_turn)
+        builder.store(pairs, builder.bitcast(builder.gep(data, [values[1]]), pairs.type.as_pointer()), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, value), generate
+
+
 def _total(typing_context: Any, block: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sums, lane = [], ir.IntType(32)
@@ -145,5 +158,7 @@ def _total(typing_context: Any, block: Any) -> Any:
 load: Callable[[Reals, int], Any] = intrinsic(_load)
 """Block `block` of a contiguous row. Nothing checks that the row has it."""
 store: Callable[[Reals, int, Any], None] = intrinsic(_store)
+unpack: Callable[[Complexes, int, Any], None] = intrinsic(_unpack)
+"""Write a block to eight plain complex numbers of a contiguous row, from a place on."""
 total: Callable[[Any], complex] = intrinsic(_total)
 """The sum of a block's eight numbers."""

@@ -8,7 +8,8 @@ from starnet.base.errors import InputError
 MAX_USERS, MAX_NOMA_USERS = 32, 8
 MAX_ANTENNAS = 256
 MAX_ELEMENTS = 65_536
-MAX_PATHS = 2**20  # Antennas times elements.
+MAX_SUBBANDS = 4_096
+MAX_PATHS = 2**20  # Antennas times elements times subbands.
 MAX_CORRELATED_ELEMENTS = 4_096
 MAX_SLOTS = 10**9
 MAX_RUNS = 10**6

@@ -20,6 +20,7 @@ from starnet.base.types import Array
 _kinds: dict[str, dict[str, Any]] = defaultdict(dict)
 # Built in since release 0.1.0. A plug-in may have had the name first, so it keeps it.
 _LATER_KINDS = {
+    ("channel", "tr38901"),
     ("estimator", "codebook"),
     ("estimator", "statistical"),
     ("mobility", "disc"),

@@ -19,6 +19,8 @@ Code = Literal[
     "queue",
     "aperture",
     "reach",
+    "range",
+    "subbands",
 ]
 CODES: tuple[Code, ...] = get_args(Code)
 

@@ -138,6 +138,21 @@ def _powers_updated(c: Complexes, beams: Beams, formulation: Formulation, needed
     return beams._replace(vectors=beams.vectors * np.sqrt(factors)[:, None])
 
 
+def water_filled(c: Complexes, beams: Beams, formulation: Formulation) -> Beams:
+    """With each stream's power spread exactly over the subbands of `c` (T, S, K, M), if no stream disturbs another."""
+    vectors, multiplex, subbands = beams.vectors, formulation.multiplex, c.shape[1]
+    is_alone = not multiplex.common and (multiplex.is_orthogonal or np.count_nonzero(beams.powers) == 1)
+    is_rate_all = formulation.objective.is_built_in() and formulation.eavesdroppers is None
+    if subbands == 1 or formulation.has_even_powers or not (is_alone and is_rate_all):
+        return beams
+    directions = vectors / np.maximum(np.linalg.norm(vectors, axis=3, keepdims=True), 1e-300)
+    floors = formulation.noises_in(beams.division)[:, None] / (abs((c * directions).sum(axis=3)) ** 2 + 1e-200)
+    floors -= floors.min(axis=1, keepdims=True)
+    filled = subbands * beams.powers[:, None] + np.sort(floors, axis=1).cumsum(axis=1)
+    level = (filled / np.arange(1, subbands + 1)[:, None]).min(axis=1, keepdims=True)
+    return beams._replace(vectors=directions * np.sqrt(np.maximum(level - floors, 0))[..., None])
+
+
 def just_enough(c: Complexes, beams: Beams, formulation: Formulation, most: float) -> Beams | None:
     """One row's beams, scaled until they just meet their targets; None if that changes the power by over `most` times.
 

@@ -35,12 +35,15 @@ class Formulation:
     amplifier_efficiency: float = 1.0
     circuits_w: float = 0.0
     eavesdroppers: Flags | None = None  # (K,) None if there are none. They have no rate and no weight.
+    subbands: int = 1
+    has_even_powers: bool = False  # Whether a stream has the same power in every subband.
 
     @cached_property
     def is_tuned(self) -> bool:
         """Whether the tuned solvers know every part. The general descent serves the rest."""
         is_built_in = all(part.is_built_in() for part in (self.access, self.objective, self.beamformer))
-        return is_built_in and self.multiplex.is_plain and self.objective._is_tuned and self.beamformer.is_free
+        is_plain = self.multiplex.is_plain and self.subbands == 1
+        return is_built_in and is_plain and self.objective._is_tuned and self.beamformer.is_free
 
     @cached_property
     def listeners(self) -> Flags:
@@ -137,6 +140,8 @@ class Formulation:
     def can_be_met(self, antennas: int) -> bool:
         """Whether some power meets the targets on some channel, as far as is known of the access scheme."""
         if not (self.access.is_built_in() and self.multiplex.is_plain) or np.isfinite(self.demand.scale).all():
+            return True
+        if self.subbands > 1:  # Users can be given subbands of their own.
             return True
         # The last user in NOMA's order decodes every stream with one antenna, so more antennas at the AP do not help.
         if self.multiplex.has_sic or antennas == 1:

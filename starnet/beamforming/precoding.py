@@ -38,11 +38,11 @@ def precode(c: Complexes, formulation: Formulation, found: Beams | None = None, 
 
     Row t depends on `c[t]` alone. With a budget the beams spend all of it, unless they are to be sent `as_given`.
     """
-    objective, budget, (_, subbands, _, antennas) = formulation.objective, formulation.budget, c.shape
+    objective, budget, antennas = formulation.objective, formulation.budget, c.shape[3]
     if formulation.searched is not formulation:
         own = np.ascontiguousarray(c[:, :, formulation.listeners])
         return _with_eavesdroppers(precode(own, formulation.searched, found, as_given), formulation)
-    if found is None and budget is None and subbands == antennas == 1 and formulation.is_tuned:
+    if found is None and budget is None and antennas == 1 and formulation.is_tuned:
         return _least_power_with_one_antenna(c, formulation)
     found = found or _best_beams(c, formulation)
     is_split = formulation.power_shares is not None
@@ -130,8 +130,8 @@ def _least_power_with_one_antenna(c: Complexes, formulation: Formulation) -> Pre
 
 def _best_beams(c: Complexes, formulation: Formulation) -> Beams:
     """Under least power, the budget and a fixed split are left aside."""
-    _, subbands, _, antennas = c.shape
-    if subbands > 1 or not formulation.is_tuned:
+    antennas = c.shape[3]
+    if not formulation.is_tuned:
         options = [
             general_beams(c, formulation),
             *(

@@ -5,6 +5,7 @@ from starnet.channel.interface import Channel, Channels, Moments, Sampler
 from starnet.channel.replay import Replay
 from starnet.channel.rician import Rician
 from starnet.channel.site import Poses, Site
+from starnet.channel.tr38901 import Tr38901
 
 __all__ = [
     "Blockage",
@@ -18,4 +19,5 @@ __all__ = [
     "Sampler",
     "ScriptedBlockage",
     "Site",
+    "Tr38901",
 ]

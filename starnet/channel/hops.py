@@ -15,6 +15,11 @@ from starnet.channel.nakagami import nakagami
 from starnet.channel.propagation import Aperture, Law, link_gains
 
 
+def mean_shadow(shadowing_db: float) -> float:
+    """The mean power gain of log-normal shadowing."""
+    return math.exp((shadowing_db * math.log(10) / 10) ** 2 / 2)
+
+
 class Hop(NamedTuple):
     """From an aperture, the surface or the AP's array, to any point."""
 
@@ -44,12 +49,12 @@ class Hop(NamedTuple):
 
     def moments(self, line_of_sight: Complexes) -> tuple[Complexes, Reals]:
         """The mean and the variance of the gains, with shadowing at its mean power."""
-        shadow = math.exp((self.shadowing_db * math.log(10) / 10) ** 2 / 2)
+        shadow = mean_shadow(self.shadowing_db)
         power = line_of_sight.real**2 + line_of_sight.imag**2
         return line_of_sight * (self.law.direct * math.sqrt(shadow)), power * (self.law.scattered**2 * shadow)
 
 
-class _Fields:
+class Fields:
     """Random fields over a link's ends."""
 
     def __init__(self, fields: Reals, streams: Streams, *name: str, coherence_s: float | None = None) -> None:
@@ -77,7 +82,7 @@ class Scattered:
 
     def __init__(self, hop: Hop, waves: int, streams: Streams, *name: str, antenna: int = 0) -> None:
         self._hop, own = hop, ("scattering", *name, *[str(antenna)] * (antenna > 0))
-        self._scattering = _Fields(
+        self._scattering = Fields(
             field.scattering(streams(*own), hop.elements, waves, hop.aperture.wavelength_m),
             streams,
             *own,
@@ -85,7 +90,7 @@ class Scattered:
         )
         if hop.shadowing_db:
             shared = ("shadowing", *name)
-            self._shadowing = _Fields(field.shadowing(streams(*shared), hop.shadowing_distance_m), streams, *shared)
+            self._shadowing = Fields(field.shadowing(streams(*shared), hop.shadowing_distance_m), streams, *shared)
 
     def __call__(self, ends: Ends) -> Complexes:
         """The gains (T, N), or (1, N) if all are alike."""

@@ -19,7 +19,10 @@ from starnet.channel.site import Poses, Site
 
 
 class Channels(NamedTuple):
-    """Complex amplitudes, with `c_k = d_k + v_k^H Θ_k g`. With several antennas, `d` and `g` have a last axis M."""
+    """Complex amplitudes, with `c_k = d_k + v_k^H Θ_k g`.
+
+    With several antennas, `d` and `g` have a further axis M. With several subbands, all three have a last axis S.
+    """
 
     d: Complexes  # (T, K)
     g: Complexes  # (T, N), or (N,) where it is still
@@ -72,7 +75,7 @@ class Channel(Part):
             samplers = (self.sampler(one_slot, Streams(int(seeds.integers(2**63)))) for _ in times)
             drops = [map(np.array, one(np.zeros(1), at[None])) for one, at in zip(samplers, positions, strict=True)]
             d, g, v = zip(*drops, strict=True)
-            still = 1 + len(site.antenna_axis)
+            still = 1 + len(site.antenna_axis + site.subband_axis)
             return Channels(np.concatenate(d), np.array([x if x.ndim == still else x[0] for x in g]), np.concatenate(v))
 
         return sample
@@ -125,11 +128,13 @@ class _CheckedChannel(Adapter[Channel], family=Channel):
 
     def _checked(self, channels: Channels, site: Site, slots: int) -> Channels:
         (d, g, v), users, elements, antennas = channels, len(site.users), len(site.offsets), site.antenna_axis
-        if antennas and np.ndim(d) == 2:
+        if (band := site.subband_axis) and np.ndim(v) == 3:
+            raise self.part.fault("serves one subband; give d, g and v a last axis for site.frequencies_hz, or use one")
+        if antennas and np.ndim(d) == 2 + len(band):
             raise self.part.fault("serves one antenna; give d and g a last axis for site.antennas, or use one")
-        still = (elements, *antennas)
+        still = (elements, *antennas, *band)
         return Channels(
-            self.part.checked("d", d, (slots, users, *antennas), complex).copy(),
+            self.part.checked("d", d, (slots, users, *antennas, *band), complex).copy(),
             self.part.checked("g", g, still if np.ndim(g) == len(still) else (slots, *still), complex).copy(),
-            self.part.checked("v", v, (slots, users, elements), complex).copy(),
+            self.part.checked("v", v, (slots, users, elements, *band), complex).copy(),
         )

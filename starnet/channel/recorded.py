@@ -34,7 +34,7 @@ class Wording(NamedTuple):
     name: str  # with {} for d, g, v or cascade
     axes: str
     no_direct: str
-    sizes: Mapping[str, str]  # how to change K, N or M
+    sizes: Mapping[str, str]  # how to change K, N, M or S
 
 
 class Recording:
@@ -42,7 +42,7 @@ class Recording:
 
     Args:
         choices: for each of "d", "g", "v" and "cascade".
-        known: the sizes that are known already, of K users, N elements and M antennas.
+        known: the sizes that are known already, of K users, N elements, M antennas and S subbands.
         direct: False to take the direct links as 0, whatever the file holds.
 
     Attributes:
@@ -70,7 +70,7 @@ class Recording:
             self._layouts, sizes = settled_reading(variables, known, wording.sizes)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        self.length, self.elements, self.antennas = (sizes[axis] for axis in "TNM")
+        self.length, self.elements, self.antennas, self.subbands = (sizes[axis] for axis in "TNMS")
 
     def equation(self, conjugate_beams: bool = False) -> str:
         """The channel that is assumed, in the file's own names and order of axes, and in ASCII but for those."""
@@ -80,20 +80,22 @@ class Recording:
             entry = (self._choices[key].name or self._names[key]) + (f"({indices})" if indices else "")
             return f"conj({entry})" if self._choices[key].conjugate != (key == "v") else entry
 
-        has_antennas = self.antennas > 1
-        c, direct = "c(k,m)" if has_antennas else "c(k)", f"{term('d')} + " if "d" in self._names else ""
+        has_antennas, band = self.antennas > 1, ",s" * (self.subbands > 1)
+        c, direct = f"c(k{',m' * has_antennas}{band})", f"{term('d')} + " if "d" in self._names else ""
         path = f"{term('cascade')} theta_k(n)" if "cascade" in self._names else f"{term('v')} theta_k(n) {term('g')}"
         text = f"{c} = {direct}sum_n {path}" + ("" if direct else ", with no direct link")
         if has_antennas:
-            text += f"; user k hears a beam w as sum_m {f'conj({c})' if conjugate_beams else c} w(m)"
+            text += f"; user k hears a beam w as sum_m {f'conj({c})' if conjugate_beams else c} w(m{band})"
         return text
 
     def read(self, start: int, stop: int) -> Channels:
-        """d (T, K), g (T, N) or (N,), and v (T, K, N). With several antennas, d and g have a last axis M."""
+        """d (T, K), g (T, N) or (N,), and v (T, K, N). Several antennas and subbands add axes, as in `Channels`."""
         g, v = self._hops(start, stop)
-        d = self._read("d", start, stop) if "d" in self._names else np.zeros((*v.shape[:2], self.antennas), complex)
+        d = self._read("d", start, stop) if "d" in self._names else np.zeros((*v.shape[:2], *g.shape[2:]), complex)
         if self.antennas == 1:
-            d, g = d[..., 0], g[..., 0]
+            d, g = d[:, :, 0], g[:, :, 0]
+        if self.subbands == 1:
+            d, g, v = d[..., 0], g[..., 0], v[..., 0]
         return Channels(d, g if "T" in self._layouts.get("g", "T") else g[0], v)
 
     def stack(self, start: int, stop: int) -> Channels:
@@ -104,10 +106,10 @@ class Recording:
     @property
     def piece(self) -> int:
         """How many samples to read at once."""
-        return max(2**18 // (self.elements * self.antennas), 1)
+        return max(2**18 // (self.elements * self.antennas * self.subbands), 1)
 
     def samples(self) -> Iterator[Channels]:
-        """Each d (K,), g (N,) and v (K, N) in turn, or d (K, M) and g (N, M) with several antennas."""
+        """Each d (K,), g (N,) and v (K, N) in turn, with any axes for antennas and subbands."""
         for start in range(0, self.length, self.piece):
             yield from map(Channels, *self.stack(start, start + self.piece))
 
@@ -119,10 +121,9 @@ class Recording:
     def _logged(self, choices: Mapping[str, Choice]) -> dict[str, Choice]:
         if "slots/v" not in self.stored:
             raise InputError(f"{self.path}: holds no channels; run its scenario again with log.channels = true")
-        return dict(choices) | {
-            key: choices[key]._replace(name=f"slots/{key}", axes=AXES[key][: len(self.stored[f"slots/{key}"].shape)])
-            for key in "dgv"
-        }
+        band = "S" * (len(self.stored["slots/v"].shape) == 4)
+        axes = {key: AXES[key][: len(self.stored[f"slots/{key}"].shape) - len(band)] + band for key in "dgv"}
+        return dict(choices) | {key: choices[key]._replace(name=f"slots/{key}", axes=axes[key]) for key in "dgv"}
 
     def _surface_keys(self) -> tuple[str, ...]:
         """A variable called `cascade` is used unasked only where nothing speaks of g and v."""
@@ -138,10 +139,12 @@ class Recording:
         return ("cascade",)
 
     def _hops(self, start: int, stop: int) -> tuple[Complexes, Complexes]:
-        """g (T, N, M), where T is 1 if it is still, and v (T, K, N)."""
+        """g (T, N, M, S), where T is 1 if it is still, and v (T, K, N, S)."""
         if "cascade" not in self._names:
             return self._read("g", start, stop), self._read("v", start, stop)
-        g, v, errors = factored(self._read("cascade", start, stop))
+        subbands = map(factored, np.moveaxis(self._read("cascade", start, stop), -1, 0))
+        g, v, errors = (np.stack(parts, axis=-1) for parts in zip(*subbands, strict=True))
+        errors = errors.max(axis=-1)
         if (errors > _CASCADE_TOLERANCE).any():
             sample, user = np.argwhere(errors > _CASCADE_TOLERANCE)[0]
             raise InputError(

@@ -19,7 +19,7 @@ _WORDING = Wording(
     "channel.{}",
     "channel.{}_axes",
     "channel.direct = false",
-    {"K": "list that many users", "N": "set surface.elements", "M": "set ap.antennas"},
+    {"K": "list that many users", "N": "set surface.elements", "M": "set ap.antennas", "S": "set radio.subbands"},
 )
 
 
@@ -89,7 +89,10 @@ class Replay(Channel):
             "cascade": Choice(self.cascade, self.cascade_axes, self.conjugate_cascade),
         }
         known = {"K": len(site.users), "N": len(site.offsets), "M": len(site.antennas)}
+        known |= dict.fromkeys("S" * len(site.subband_axis), len(site.subband_offsets_hz))
         recording = Recording(self.path, choices, known, self.direct, _WORDING)
+        if recording.subbands != len(site.subband_offsets_hz):
+            raise InputError(f"{self.path}: has {recording.subbands} subbands; set radio.subbands to that")
         count = recording.length
         if site.is_drops:
             if site.slots > count:

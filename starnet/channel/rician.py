@@ -20,7 +20,8 @@ from starnet.channel.ends import Ends, array_response, to_antennas, to_users
 from starnet.channel.hops import Drawn, Hop, Scattered
 from starnet.channel.interface import Channel, Channels, Moments, MomentsAt, Sampler
 from starnet.channel.propagation import Aperture, Law
-from starnet.channel.site import Poses, Site
+from starnet.channel.segments import Segment, delayed, segments_of
+from starnet.channel.site import Places, Poses, Site
 
 # Standing waves in each field. The direct link fades deeply and is one field, so it can afford more.
 _ELEMENT_WAVES = 32
@@ -107,14 +108,14 @@ class Rician(Channel):
         ]
         if site.motion is None and not incoming.coherence_s:
             g = self._to_surface(site, Drawn(incoming, streams, "ap-surface"), 1)[0]
-            return lambda times, positions: _to_users(site, links, times, positions, None, g)
+            return lambda times, positions: self._to_users(site, links, times, positions, None, g)
         antennas = range(len(site.antennas))
         to_surface = [Scattered(incoming, _ELEMENT_WAVES, streams, "ap-surface", antenna=m) for m in antennas]
 
         def sample(times: Reals, positions: Reals) -> Channels:
             poses = site.poses(times)
-            g = self._to_moving_surface(site, to_surface, poses or _still(site, len(times)), times)
-            return _to_users(site, links, times, positions, poses, g)
+            g = self._to_moving_surface(site, to_surface, poses or site.still(len(times)), times)
+            return self._to_users(site, links, times, positions, poses, g)
 
         return sample
 
@@ -126,7 +127,7 @@ class Rician(Channel):
             (Drawn(direct, streams, "drops", "ap-user", name), Drawn(outgoing, streams, "drops", "surface-user", name))
             for name, outgoing in zip(site.users, self._to_each_user(site), strict=True)
         ]
-        return lambda times, positions: _to_users(
+        return lambda times, positions: self._to_users(
             site, links, times, positions, None, self._to_surface(site, g, len(times))
         )
 
@@ -147,6 +148,9 @@ class Rician(Channel):
             v_mean, v_variance = unit.moments(v)
             v_moments = v_mean * direct_parts, v_variance * scattered_parts**2
             mean, variance = map(Channels._make, zip(direct.moments(d), g, v_moments, strict=True))
+            if site.subband_axis:
+                mean = self._across_the_band(site, mean, Places(positions, poses))
+                variance = Channels._make(each[..., None].repeat(site.subband_axis[0], -1) for each in variance)
             return Moments(mean, variance, outgoing.root, poses is None and not incoming.coherence_s)
 
         return moments
@@ -164,9 +168,39 @@ class Rician(Channel):
         g = incoming.line_of_sight(site.from_surface(poses.ap[:, None], poses)[:, 0] if poses else site.ap)
         return abs(d) ** 2, abs(g) ** 2, abs(v) ** 2
 
+    def _to_users(
+        self,
+        site: Site,
+        links: Sequence[tuple[_Link, _Link]],
+        times: Reals,
+        positions: Reals,
+        poses: Poses | None,
+        g: Complexes,
+    ) -> Channels:
+        slots, users, _ = positions.shape
+        d, v = (np.empty((slots, users, len(points)), complex) for points in (site.antennas, site.offsets))
+        for k, (from_ap, from_surface) in enumerate(to_users(site, times, positions, poses)):
+            d[:, k] = links[k][0](from_ap)
+            np.conjugate(links[k][1](from_surface), out=v[:, k])
+        channels = Channels(d.reshape(slots, users, *site.antenna_axis), g, v)
+        return self._across_the_band(site, channels, Places(positions, poses)) if site.subband_axis else channels
+
+    def _across_the_band(self, site: Site, at_carrier: Channels, places: Places) -> Channels:
+        """A link has no delay spread of its own: at each element, all of it has the delay of the line of sight."""
+
+        def spread(gains: Complexes, segments: list[Segment], offsets_hz: Reals) -> Complexes:
+            lengths = np.stack([segment.lengths(self.wavefront == "spherical") for segment in segments], axis=1)
+            rows = gains.size // lengths[0].size
+            out = np.empty((rows, len(offsets_hz), lengths[0].size), complex)
+            delayed(gains.reshape(rows, -1), lengths, offsets_hz, out)
+            return np.moveaxis(out, 1, -1).reshape(*gains.shape, -1)
+
+        offsets_hz = site.subband_offsets_hz  # v is a conjugate, so its phases turn the other way.
+        return Channels._make(map(spread, at_carrier, segments_of(site, places), (offsets_hz, offsets_hz, -offsets_hz)))
+
     def _sight_of_surface(self, site: Site, incoming: Hop, poses: Poses | None) -> Complexes:
         links = [lambda ends: incoming.line_of_sight(ends.seen)] * len(site.antennas)
-        return self._to_moving_surface(site, links, poses or _still(site, 1), None)
+        return self._to_moving_surface(site, links, poses or site.still(1), None)
 
     def _hops(self, site: Site) -> tuple[Hop, Hop, Hop]:
         """From the AP to a user, from the AP to the surface, and from the surface to a user."""
@@ -236,18 +270,3 @@ def coherence_times(channel: Channel) -> dict[str, float]:
     """The `coherence_s` of each link that has one."""
     names = ("ap_user", "ap_surface", "surface_user") if isinstance(channel, Rician) else ()
     return {name: time for name in names if (time := getattr(channel, name).coherence_s)}
-
-
-def _still(site: Site, count: int) -> Poses:
-    return Poses(np.tile(site.ap, (count, 1)), np.tile(site.centre, (count, 1)), np.zeros(count))
-
-
-def _to_users(
-    site: Site, links: Sequence[tuple[_Link, _Link]], times: Reals, positions: Reals, poses: Poses | None, g: Complexes
-) -> Channels:
-    slots, users, _ = positions.shape
-    d, v = np.empty((slots, users, len(site.antennas)), complex), np.empty((slots, users, len(site.offsets)), complex)
-    for k, (from_ap, from_surface) in enumerate(to_users(site, times, positions, poses)):
-        d[:, k] = links[k][0](from_ap)
-        np.conjugate(links[k][1](from_surface), out=v[:, k])
-    return Channels(d.reshape(slots, users, *site.antenna_axis), g, v)

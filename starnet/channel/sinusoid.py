@@ -1,8 +1,11 @@
 """A cosine that vectorises, where the C library's does not."""
 
+from typing import Any
+
 import numpy as np
 
 from starnet.base.jit import inline_kernel
+from starnet.base.lanes import LANES, applied, lanewise
 
 # sin(2πx) / x as a polynomial in x² on |x| ≤ 1/4, from the highest power down. The sine is right to 1e-13.
 _C6, _C5, _C4, _C3 = 3.66579728967305, -15.08147226530064, 42.05813411946565, -76.705847521398
@@ -15,3 +18,24 @@ def cos_turns(turns: float) -> float:
     x = 0.25 - abs(turns - np.rint(turns))
     u = x * x
     return x * ((((((_C6 * u + _C5) * u + _C4) * u + _C3) * u + _C2) * u + _C1) * u + _C0)
+
+
+def _phasors(do: Any, turns: Any, _: Any, factor: Any, __: Any) -> tuple[Any, Any]:
+    """`cos_turns` in the instructions of `lanes`, for the cosine and for the sine."""
+
+    def constant(value: float) -> Any:
+        return turns.type([value] * LANES)
+
+    def cosine(angle: Any) -> Any:
+        x = do.fsub(constant(0.25), applied(do, "fabs", do.fsub(angle, applied(do, "rint", angle))))
+        u, polynomial = do.fmul(x, x), constant(_C6)
+        for coefficient in (_C5, _C4, _C3, _C2, _C1, _C0):
+            polynomial = do.fadd(do.fmul(polynomial, u), constant(coefficient))
+        return do.fmul(x, polynomial)
+
+    product = do.fmul(turns, factor)
+    return cosine(product), cosine(do.fsub(product, constant(0.25)))
+
+
+phasors = lanewise(_phasors)
+"""`exp(j2π Re(left) Re(right))` for blocks of `lanes`."""

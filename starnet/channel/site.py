@@ -8,6 +8,7 @@ import numpy as np
 
 from starnet.base.geometry import turned
 from starnet.base.types import Flags, Indices, Reals
+from starnet.base.units import LIGHT_MPS
 
 # Rounding must not put a user who is in the surface's plane behind it.
 PLANE_TOLERANCE_M = 1e-9
@@ -62,11 +63,46 @@ class Site:
     aboard: tuple[str, ...] = ()  # The users who travel with the surface.
     k_factors_db: tuple[float | None, ...] = ()  # Each user's own, if it has one, on its link to the surface.
     amplitudes: Amplitudes | None = None  # starnet applies these on top of what a model gives.
+    subband_offsets_hz: Reals = field(default_factory=lambda: np.zeros(1))  # (S,) of their centres from the carrier
+    paths: Callable[[Reals], Reals] | None = (
+        None  # From rising times (T,) to what each user's mobility gives (T, K, 3).
+    )
 
     @property
     def antenna_axis(self) -> tuple[int, ...]:
-        """The last axis of `d` and `g`: (M,), or () for one antenna."""
+        """The axis that `d` and `g` have for antennas: (M,), or () for one antenna."""
         return (len(self.antennas),) if len(self.antennas) > 1 else ()
+
+    @property
+    def subband_axis(self) -> tuple[int, ...]:
+        """The last axis of `d`, `g` and `v`, after any for antennas: (S,), or () for one subband."""
+        return self.subband_offsets_hz.shape if len(self.subband_offsets_hz) > 1 else ()
+
+    @property
+    def carrier_hz(self) -> float:
+        """The centre of the band."""
+        return LIGHT_MPS / self.wavelength_m
+
+    @property
+    def frequencies_hz(self) -> Reals:
+        """(S,) the centre of each subband."""
+        return self.carrier_hz + self.subband_offsets_hz
+
+    def still(self, count: int) -> Poses:
+        """The poses of time 0, so many times."""
+        return Poses(np.tile(self.ap, (count, 1)), np.tile(self.centre, (count, 1)), np.zeros(count))
+
+    def places(self, times: Reals, positions: Reals | None = None) -> Places:
+        """Where everyone is on a timeline or, as in drops, for the `positions` that the users' mobility has given."""
+        if positions is None:
+            assert self.paths is not None
+            positions = self.paths(times)
+        poses = self.poses(times)
+        if self.aboard:
+            positions, aboard = positions.astype(float), np.isin(self.users, self.aboard)
+            seats = positions[:, aboard]
+            positions[:, aboard] = poses.centre[:, None] + turned(seats, poses.turn) if poses else self.centre + seats
+        return Places(positions, poses)
 
     def poses(self, times: Reals) -> Poses | None:
         """None if the AP and the surface are still."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from starnet.base.subbands import as_shown, subbands_last
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.channel.interface import Channels
 from starnet.channel.site import Places, Poses
@@ -25,10 +26,9 @@ class Snapshots(NamedTuple):
         return Places(self.position, self.poses)
 
     def channels(self) -> Channels:
-        """As files and users have them: a `g` for every slot, no subband axis, and an antenna axis only for several."""
-        antennas = 0 if self.d.shape[3] == 1 else slice(None)
-        d, g = self.d[:, 0, :, antennas], self.g[:, 0, :, antennas]
-        return Channels(d, np.broadcast_to(g, (len(d), *g.shape[1:])), self.v[:, 0])
+        """As files and users have them: a `g` for every slot, and axes of antennas and subbands only for several."""
+        d, g = as_shown(self.d), as_shown(self.g)
+        return Channels(d, np.broadcast_to(g, (len(d), *g.shape[1:])), subbands_last(self.v))
 
     def rows(self, rows: slice | Indices) -> "Snapshots":
         """Some of the slots."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from starnet.base.types import Array, Reals
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Poses, Replay, Rician, Site
+from starnet.channel import Poses, Replay, Rician, Site, Tr38901
 from starnet.channel.site import Places
 from starnet.checks.keys import PAST, no_data
 from starnet.scenario import Scenario
@@ -31,6 +31,7 @@ class Extremes:
         self.distance_m[-1] = math.dist(site.ap, site.centre)
         self._last: Places | None = None
         self._has_data: bool | None = None
+        self._departure: str | None = None
 
     def see_slots(self, slots: dict[str, Array]) -> None:
         """Take in the next consecutive slots of a run."""
@@ -66,13 +67,15 @@ class Extremes:
         )
         nearest = self.distance_m[: points.shape[1]]
         np.minimum(nearest, np.sqrt(_squared_lengths(points).min(axis=1)), out=nearest)
+        if isinstance(channel := self._scenario.channel, Tr38901) and not self._departure:
+            self._departure = next(channel.departures(self._site, places, self._scenario.surface.is_present), None)
 
     def see_gains(self, gains: Reals) -> None:
         self.gain = np.maximum(self.gain, [column.max() for column in gains.T])
 
     def model_warnings(self) -> list[ModelWarning]:
         starved = [no_data(self._scenario)] if self._has_data is False else []
-        return [*self._doppler(), *self._near_field(), *self._passive_gain(), *starved]
+        return [*self._doppler(), *self._near_field(), *self._passive_gain(), *self._range(), *starved]
 
     def _doppler(self) -> Iterator[ModelWarning]:
         scenario, user = self._scenario, int(self.step_m.argmax())
@@ -90,7 +93,7 @@ class Extremes:
 
     def _near_field(self) -> Iterator[ModelWarning]:
         scenario, channel, surface = self._scenario, self._scenario.channel, self._scenario.surface
-        if isinstance(channel, Rician) and channel.wavefront == "planar" and scenario.sounded_elements:
+        if isinstance(channel, Rician | Tr38901) and channel.wavefront == "planar" and scenario.sounded_elements:
             distances = dict(
                 zip([*(f"user {name!r}" for name in scenario.names), "the AP"], self.distance_m, strict=True)
             )
@@ -104,6 +107,14 @@ class Extremes:
                     f"{nearest} comes within {distances[nearest]:.3g} m of a surface {side_m:.3g} m long, where waves "
                     'are far from planar; set channel.wavefront = "spherical"',
                 )
+
+    def _range(self) -> Iterator[ModelWarning]:
+        if self._departure:
+            yield ModelWarning(
+                "range",
+                f"TR 38.901 is used outside its range: {self._departure}; change the positions or "
+                "channel.environment, or state that the model is extrapolated",
+            )
 
     def _passive_gain(self) -> Iterator[ModelWarning]:
         user = int(self.gain.argmax())

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Rician, Site
+from starnet.channel import Rician, Site, Tr38901
 from starnet.channel.rician import free_space_gain_db
 from starnet.mobility import traces
 from starnet.receivers import Symbols
+from starnet.receivers.nr import NrReceiver
 from starnet.scenario.model import Scenario
 from starnet.scenario.overhead import lost_share, overhead_of
 from starnet.scenario.tables import Radio
@@ -18,6 +19,7 @@ from starnet.scenario.tables import Radio
 PAST = 1 + 1e-9
 _CARRIER_RATIO = 2.0
 _TILT_DEG = 10.0
+_COHERENCE = 0.2  # The coherence bandwidth times the delay spread, by the usual rule.
 
 
 def model_warnings(scenario: Scenario, site: Site) -> list[ModelWarning]:
@@ -28,6 +30,7 @@ def model_warnings(scenario: Scenario, site: Site) -> list[ModelWarning]:
         *_overhead(scenario),
         *_tilt(scenario, site),
         *_free_csi(scenario),
+        *_subbands(scenario),
     ]
     nodes = {key: mobility for key, mobility in scenario.moving_nodes.items() if isinstance(mobility, traces.Trace)}
     return found + traces.model_warnings(scenario.traces(), scenario.slots * scenario.slot_s, **nodes)
@@ -48,12 +51,14 @@ def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
 
 def _aperture(scenario: Scenario) -> Iterator[ModelWarning]:
     channel, surface = scenario.channel, scenario.surface
-    is_physical = isinstance(channel, Rician) and channel.reference_gain_db == "free-space" and surface.is_present
+    is_physical = isinstance(channel, Tr38901) or (
+        isinstance(channel, Rician) and channel.reference_gain_db == "free-space"
+    )
     error_db = 20 * math.log10(surface.aperture_gain or 1e-300)
-    if is_physical and surface.element_gain == "isotropic" and abs(error_db) > 3:
+    if is_physical and surface.is_present and surface.element_gain == "isotropic" and abs(error_db) > 3:
         yield ModelWarning(
             "aperture",
-            f"the path gain is that of free space, but elements count as isotropic whatever their area, so the path "
+            "the path loss is physical, but elements count as isotropic whatever their area, so the path "
             f"through the surface is {abs(error_db):.0f} dB too {'weak' if error_db > 0 else 'strong'}; "
             'set surface.element_gain = "aperture"',
         )
@@ -140,4 +145,30 @@ def _free_csi(scenario: Scenario) -> Iterator[ModelWarning]:
             f"the pilots of [estimation] {' and '.join(paid)}, but power control reads the channels {when} with no "
             f"{' and no '.join(free)}, so outage and goodput are too good; give [power_control] its own "
             f"{' and '.join(keys)}, or report the result as a bound",
+        )
+
+
+def _subbands(scenario: Scenario) -> Iterator[ModelWarning]:
+    channel, radio, receiver = scenario.channel, scenario.radio, scenario.receiver
+    if isinstance(channel, Tr38901):
+        links = [channel.ap_user, *[channel.ap_surface, channel.surface_user] * scenario.surface.is_present]
+        spread_s = max((link.delay_spread_s for link in links if link.loss_db < math.inf), default=0.0)
+        if (needed := radio.bandwidth_hz * spread_s / _COHERENCE) > radio.subbands * PAST:
+            yield ModelWarning(
+                "subbands",
+                f"a subband of {radio.bandwidth_hz / radio.subbands / 1e6:.3g} MHz is taken as flat, but a delay "
+                f"spread of {1e9 * spread_s:.3g} ns leaves a coherence bandwidth of {_COHERENCE / spread_s / 1e6:.3g} "
+                f"MHz, so the surface's gain is too high; raise radio.subbands to {math.ceil(needed / PAST):,}",
+            )
+    has_one_format = isinstance(receiver, Symbols | NrReceiver) and not scenario.link_adaptation
+    if (
+        radio.subbands > 1
+        and radio.subband_powers == "optimal"
+        and has_one_format
+        and not scenario.users[0].power_share
+    ):
+        yield ModelWarning(
+            "subbands",
+            f"the receiver {receiver.kind!r} sends one modulation on all subbands, but their powers are planned for "
+            'Shannon\'s rate, which may switch weak ones off; set radio.subband_powers = "equal"',
         )

@@ -34,6 +34,8 @@ def link_budget(scenario: Scenario, world: World) -> dict[str, str]:
 def _motion(scenario: Scenario, extremes: Extremes) -> Lines:
     wavelength_m, slot_s, policy = scenario.radio.wavelength_m, scenario.slot_s, scenario.reconfiguration
     yield "Wavelength", f"{_length(wavelength_m)} at {scenario.radio.carrier_hz / 1e9:g} GHz"
+    if (subbands := scenario.radio.subbands) > 1:
+        yield "Subbands", f"{subbands:,} of {scenario.radio.bandwidth_hz / subbands / 1e6:.3g} MHz, under one surface"
     if scenario.drops:
         yield "Drops", f"{scenario.drops:,}, each with new positions and fading"
         return

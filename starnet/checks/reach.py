@@ -9,7 +9,7 @@ import numpy as np
 from starnet.base.types import Flags, Indices, Reals
 from starnet.base.units import watts
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Rician
+from starnet.channel import Rician, Tr38901
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
@@ -28,17 +28,17 @@ class MeanGains(NamedTuple):
 
 
 def mean_gains(scenario: Scenario, world: World, slots: Indices) -> MeanGains:
-    """The Rician model states its means. Any other channel is sampled at a few of the slots."""
+    """The built-in models state their means. Any other channel is sampled at a few of the slots."""
     channel, elements = scenario.channel, scenario.surface.count
-    if type(channel) is Rician:
+    if isinstance(channel, Rician | Tr38901) and channel.is_built_in():
         places = world.spare().places(slots[:: -(-len(slots) * elements // 10**5)])
         d, g, v = channel.mean_gains(world.site, *places)
         if amplitudes := world.site.amplitudes:
             d, g, v = d * amplitudes.d**2, g * amplitudes.g**2, v * amplitudes.v**2
     else:
         sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
-        places, d, v = sample.places, abs(sample.d[:, 0]) ** 2, abs(sample.v[:, 0]) ** 2
-        g = (abs(sample.g[:, 0]) ** 2).mean(axis=2)
+        places, (d, g, v) = sample.places, ((abs(hop) ** 2).mean(axis=1) for hop in (sample.d, sample.g, sample.v))
+        g = g.mean(axis=2)
     return MeanGains(d, np.broadcast_to(g, (len(d), elements)), v, world.site.behind(*places))
 
 

@@ -25,7 +25,7 @@ Axes = Annotated[
     str | None,
     typer.Option(
         metavar="LETTERS",
-        help="Its axes in order, as in KNT: K users, N elements, M antennas, T realisations.",
+        help="Its axes in order, as in KNT: K users, N elements, M antennas, S subbands, T realisations.",
         rich_help_panel=_FILE,
     ),
 ]
@@ -65,6 +65,7 @@ def optimize(
     ] = None,
     oma_shares: Annotated[str | None, typer.Option(help="equal, optimal, or each user's share of the band.")] = None,
     eavesdroppers: Annotated[str | None, typer.Option(help="For each user, 1 if it is one and else 0.")] = None,
+    subband_powers: Annotated[str | None, typer.Option(help="optimal, or equal in all of a stream's subbands.")] = None,
     weights: Annotated[str | None, typer.Option(help="Each user's weight in the sum rate.")] = None,
     power_share: Annotated[str | None, typer.Option(help="A fixed split of the power, such as 0.8,0.2.")] = None,
     surface: Annotated[
@@ -103,6 +104,9 @@ def optimize(
     g_axes: Axes = None,
     v_axes: Axes = None,
     cascade_axes: Axes = None,
+    subbands: Annotated[
+        int | None, typer.Option(min=1, help="The length of the arrays' axis of subbands.", rich_help_panel=_FILE)
+    ] = None,
     no_direct: Annotated[bool, _switch("--no-direct", "There is no direct link.")] = False,
     conjugate_d: Annotated[bool, _switch("--conjugate-d", "d holds the conjugates of the gains.")] = False,
     conjugate_g: Annotated[bool, _switch("--conjugate-g", "g holds the conjugates of the gains.")] = False,
@@ -125,6 +129,7 @@ def optimize(
         "consumption": _keys("--consumption", consumption),
         "oma_shares": oma_shares if oma_shares and oma_shares.isalpha() else _numbers("--oma-shares", oma_shares),
         "eavesdroppers": _flags("--eavesdroppers", eavesdroppers),
+        "subband_powers": subband_powers,
         "weights": _numbers("--weights", weights),
         "power_share": _numbers("--power-share", power_share),
         "surface": surface,
@@ -165,8 +170,11 @@ def optimize(
             "v": Choice(v, v_axes, conjugate_v),
             "cascade": Choice(cascade, cascade_axes, conjugate_cascade),
         }
-        wording = Wording("--{}", "--{}-axes", "--no-direct", {"K": "give --rates and --sides an entry for each user"})
-        recording = Recording(channels, choices, {"K": len(options["rates"])}, not no_direct, wording)
+        remedies = {"K": "give --rates and --sides an entry for each user", "S": "give their number as --subbands"}
+        known = {"K": len(options["rates"])} | ({"S": subbands} if subbands else {})
+        recording = Recording(
+            channels, choices, known, not no_direct, Wording("--{}", "--{}-axes", "--no-direct", remedies)
+        )
         recording.check_values(recording.length)
         arrays = stacked(_solutions(recording, options, show), with_floors=part.has_floors)
     if conjugate_beams:
@@ -244,7 +252,7 @@ def _powers(arrays: dict[str, Any]) -> "Table":
     from starnet.analysis.display import dbm
     from starnet.analysis.tables import Table
 
-    (count, users, antennas), elements = arrays["beams"].shape, arrays["transmission"].shape[1]
+    (count, users, antennas, *band), elements = arrays["beams"].shape, arrays["transmission"].shape[1]
     means = {"AP power": arrays["total_power"].mean(), "Lower bound": arrays["lower_bound"].mean()}
     means |= {f"Power of user {k}": watts for k, watts in enumerate(arrays["powers"].mean(axis=0))}
     if "amplifier_power" in arrays:
@@ -256,7 +264,7 @@ def _powers(arrays: dict[str, Any]) -> "Table":
         for name, watts in means.items()
         if not np.isnan(watts)
     ]
-    sizes = {"user": users, "element": elements, "antenna": antennas}
+    sizes = {"user": users, "element": elements, "antenna": antennas} | ({"subband": band[0]} if band else {})
     title = ", ".join(f"{size} {noun}{'s' * (size > 1)}" for noun, size in sizes.items())
     return Table(title + (f", mean of {count:,} realisations" if count > 1 else ""), ["", "mW", "dBm"], rows)
 

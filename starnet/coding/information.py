@@ -27,6 +27,15 @@ def information(bits_per_symbol: int) -> Reals:
     return total / np.sqrt(np.pi) / (bits_per_symbol // 2) + 1e-12 * np.arange(len(total))
 
 
+def effective_sinr(sinrs: Reals, bits_per_symbol: int) -> Reals:
+    """The one SINR that has the mean information of `sinrs` (..., S): mutual-information effective SINR mapping."""
+    if sinrs.shape[-1] == 1:
+        return sinrs[..., 0]
+    curve = information(bits_per_symbol)
+    levels, curve = np.append(0, 10 ** (LEVELS_DB / 10)), np.append(0, curve)
+    return np.asarray(np.interp(np.interp(sinrs, levels, curve).mean(axis=-1), curve, levels))
+
+
 def capacity_snr_db(bits_per_symbol: int, code_rate: float | Reals) -> Reals:
     """The Es/N0 that an endless code of this rate needs."""
     return np.asarray(np.interp(code_rate, information(bits_per_symbol), LEVELS_DB))

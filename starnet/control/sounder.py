@@ -14,7 +14,7 @@ from starnet.base.types import Array, Complexes, Indices, Reals
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
 from starnet.control.estimation import Estimate, Estimation, Estimator, Memory, Pilots
-from starnet.control.estimation.inference import by_user, inference_of
+from starnet.control.estimation.inference import by_row, by_user, inference_of
 from starnet.control.estimation.positions import Locator
 from starnet.control.estimation.priors import Prior
 from starnet.control.estimation.sounding import Csi, PilotNoise, Sounding
@@ -53,7 +53,7 @@ class ChannelSounder:
         )
         pilot_keys = {key: getattr(estimator, key) for key in ("pilot_power_dbm", "pilot_repeats")}
         self._least_squares = estimator if isinstance(estimator, Estimation) else Estimation(**pilot_keys)
-        self._infer, self._prior, self._still_g = inference_of(estimator, prior.channel, split), prior, still_g
+        self._infer, self._prior, self._still_g = inference_of(estimator, prior, split), prior, still_g
         self._elements = elements = surface.groups.count if surface.is_present and split is None else 0
         self._groups, self._efficiency = surface.groups, surface.efficiency if elements else 0.0
         self._noise, self._variance = noise_power, estimator.noise_variance(elements, noise_power)
@@ -115,7 +115,7 @@ class ChannelSounder:
             return np.full(world.d.shape, np.nan, complex), np.full(shape, np.nan, complex)
         true = by_user(world.d, sounding.true_cascade[:, :, :, : self._elements])
         direct, cascade = self._least_squares.estimate(*true, self._noise, self._rng)
-        return direct.reshape(world.d.shape), cascade.reshape(shape)
+        return by_row(direct, world.d.shape), by_row(cascade, shape)
 
 
 @entry_kernel

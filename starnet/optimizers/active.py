@@ -34,7 +34,10 @@ def _descend(
     problem: Problems, surface: Complexes, search: Settings | None
 ) -> tuple[Complexes, Reals, Beams | None, int]:
     """The passive states (N, 2), the gains, any beams, and the iterations."""
-    surfaces, (tolerance, iterations, starts, _) = ActiveMap(problem, surface, search is not None), search or Settings()
+    surfaces, (tolerance, iterations, starts, *_) = (
+        ActiveMap(problem, surface, search is not None),
+        search or Settings(),
+    )
     shown, users = problem.searched(), problem.direct.shape[2]
     reach = np.linalg.norm(shown.direct[0], axis=2) + np.linalg.norm(shown.cascade[0], axis=3).sum(axis=2)
     descent = GeneralDescent(
@@ -44,7 +47,7 @@ def _descend(
         return surface, np.full(len(surface), surfaces.usual), None, 0
     rng = np.random.default_rng([problem.seed, 4])
     found = descent.best(descent.cost_on(surfaces), surfaces.starts(starts or 2 + min(users, MANY_USERS), rng), rng)
-    beams = descent.beams(surfaces.channels(found.x), found.trial)
+    beams = descent.beams(surfaces.channels(found.x), found.trial, has_amplifiers=True)
     return surfaces.states, surfaces.gains, beams, found.iterations
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from starnet.base.adapter import Adapter
+from starnet.base.subbands import as_shown, subbands_last
 from starnet.base.types import Complexes
 from starnet.beamforming.beams import Beams, just_enough, send
 from starnet.optimizers.interface import Optimizer
@@ -47,24 +48,24 @@ def surfaces_from(answer: Coefficients, problem: Problems, fault: Fault) -> Surf
 
 
 def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fault) -> Beams:
-    formulation, (_, _, users, antennas) = problem.formulation, c.shape
+    formulation, (_, subbands, users, antennas) = problem.formulation, c.shape
     if formulation.power_shares is not None or not formulation.beamformer.is_free:
         raise fault("returned beams, but power_share or the beamformer sets them; return none, or remove that key")
     if not formulation.multiplex.is_plain:
         raise fault("returned beams, which cannot say how a common stream or the band is divided; return none")
     try:
         vectors = np.array(answer.beams, complex)
-        ranks = (abs(c[0, 0]) ** 2).sum(axis=1) if answer.order is None else np.array(answer.order, float)
+        ranks = (abs(c[0]) ** 2).sum(axis=(0, 2)) if answer.order is None else np.array(answer.order, float)
     except (TypeError, ValueError):
         raise fault("must return beams, and any order, as arrays of numbers") from None
-    if vectors.shape != (users, antennas) and (antennas, vectors.shape) != (1, (users,)):
-        raise fault(f"returned beams of shape {vectors.shape}; they must be {(users, antennas)}")
+    if vectors.shape not in (wanted := subbands_last(c).shape[1:], as_shown(c).shape[1:]):
+        raise fault(f"returned beams of shape {vectors.shape}; they must be {wanted}")
     if ranks.shape != (users,):
         raise fault(f"returned an order of shape {ranks.shape}; it must be {(users,)}")
     if not (np.isfinite(vectors).all() and np.isfinite(ranks).all()):
         raise fault("returned NaN or infinity in its beams or their order; they must be finite")
-    vectors = vectors.reshape(c.shape)
-    is_served = vectors[0, 0].any(axis=1)
+    vectors = np.ascontiguousarray(vectors.reshape(1, users, antennas, subbands).transpose(0, 3, 1, 2))
+    is_served = vectors[0].any(axis=(0, 2))
     ranks = ranks if answer.order is None else ranks - ranks.min() + 1
     order = formulation.order_for(np.where(is_served, ranks, 0.0)) * is_served[:, None]
     beams = Beams(vectors, order[None])

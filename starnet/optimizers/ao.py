@@ -22,7 +22,7 @@ _COLD = np.empty(0, complex)
 def algorithm_1(problem: SisoProblem, settings: Settings) -> SisoAnswer:
     """A local optimum of a continuous coupled surface, for two or more users who all have a target."""
     direct, cascade, behind, demand, _, seed, start = problem
-    tolerance, sweeps, starts, _ = settings
+    tolerance, sweeps, starts, *_ = settings
     users, elements = cascade.shape
     orders, swaps, usual_starts, size = _schedule(users, elements, demand.has_sic)
     warm_t, warm_r = (_COLD, _COLD) if start is None else start

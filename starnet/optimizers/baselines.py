@@ -9,6 +9,7 @@ from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.optimizers.problems import Problems, Settings, Surfaces, unproven
+from starnet.optimizers.taps import strongest, taps_of
 from starnet.surface import Hardware
 from starnet.surface.states import nearest_with_split
 
@@ -18,10 +19,20 @@ _BEAM_STEPS = 12
 def aligned_surfaces(problems: Problems, settings: Settings) -> Surfaces:
     """Every path to a side's first user in phase with its direct link, as nearly as the surface allows."""
     direct, cascade, behind, _, hardware, *_ = problems
-    _, subbands, _, elements, antennas = cascade.shape
-    x, y = hardware.split(settings.transmit_share, elements)
-    d, a = (np.ascontiguousarray(channels[:, subbands // 2]) for channels in (direct, cascade))
-    d, a = (d[..., 0], a[..., 0]) if antennas == 1 else _through_best_beams(d, a, behind, x, y)
+    if settings.co_phases == "strongest-tap":
+        direct, cascade = strongest(*taps_of(direct, cascade), 1)
+    d, a = (np.ascontiguousarray(channels[:, channels.shape[1] // 2]) for channels in (direct, cascade))
+    return co_phased(d, a, behind, hardware, settings.transmit_share)
+
+
+def co_phased(direct: Complexes, cascade: Complexes, behind: Flags, hardware: Hardware, share: float) -> Surfaces:
+    """For T rows of one subband or tap, (T, K, M) and (T, K, N, M), with this `share` of the power transmitted."""
+    x, y = hardware.split(share, cascade.shape[2])
+    d, a = (
+        (direct[..., 0], cascade[..., 0])
+        if direct.shape[2] == 1
+        else _through_best_beams(direct, cascade, behind, x, y)
+    )
     return _allowed(hardware, *_aligned(d, a, behind, x, y, hardware.coupling, _phases(hardware)))
 
 

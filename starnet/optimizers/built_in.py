@@ -2,12 +2,13 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from starnet.access import Oma
 from starnet.base.fields import Share
+from starnet.base.model import Added
 from starnet.beamforming import OptimalBeamformer
 from starnet.objectives import LeastPower
 from starnet.optimizers.interface import Optimizer
@@ -46,8 +47,7 @@ class _BuiltIn(Optimizer):
         return self._solver(problems).stacked
 
     def _solver(self, problems: Problems) -> Solver:
-        _, subbands, _, antennas = problems.direct.shape
-        return solver_in(self._method, problems.formulation, problems.hardware, antennas, subbands)
+        return solver_in(self._method, problems.formulation, problems.hardware, problems.direct.shape[3])
 
 
 def coefficients_of(optimizer: _BuiltIn, problem: Problems) -> Coefficients:
@@ -94,6 +94,7 @@ class AlignedOptimizer(_BuiltIn):
 
     kind = _method = "aligned"
     transmit_share: Share = 0.5
+    co_phases: Annotated[Literal["centre-subband", "strongest-tap"], Added] = "centre-subband"
 
 
 class RandomOptimizer(_BuiltIn):

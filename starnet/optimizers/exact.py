@@ -31,7 +31,7 @@ def solve_exactly(problem: SisoProblem, settings: Settings) -> SisoAnswer:
 
 def solve_all_exactly(problems: Problems, settings: Settings) -> Surfaces:
     """`solve_exactly` for a stack."""
-    (direct, cascade, behind, formulation, hardware, *_), (tolerance, budget, _, _) = problems, settings
+    (direct, cascade, behind, formulation, hardware, *_), (tolerance, budget, *_) = problems, settings
     (rows, _, _, elements, _), (_, _, _, _, scale, growth) = cascade.shape, formulation.demand
     t, r, coupling = np.empty((rows, elements), complex), np.empty((rows, elements), complex), hardware.coupling
     bounds, evaluations = [math.nan] * rows, [0] * rows

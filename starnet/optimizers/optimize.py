@@ -66,10 +66,13 @@ def optimize(
     consumption: Consumption | Mapping[str, float] | None = None,
     states: str | PathLike[str] | None = None,
     amplifier: Amplifier | Mapping[str, float] | None = None,
+    subband_powers: str = "optimal",
 ) -> Solution:
     """The coefficients and beams that meet every rate with the least AP power, or make the most of a fixed power.
 
     User k's channel is `c_k = d_k + v_k^H Θ_k g`, where `Θ_k` holds T behind the surface and R on the AP's side.
+
+    For S subbands, give `d`, `g` and `v` a last axis S. They share the surface, and a rate is the mean over them.
 
     `access`, `surface`, `method`, `objective` and `beamformer` also take a plug-in, or its kind.
 
@@ -104,12 +107,14 @@ def optimize(
         consumption: the keys of a scenario's `[consumption]`.
         states: for the surface "table", the file that lists an element's allowed T and R.
         amplifier: the keys of a scenario's `[surface.amplifier]`, for an active surface.
+        subband_powers: "optimal", or "equal" for one power in all of a stream's subbands.
 
     >>> round(optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], rates=[2, 2]).total_power, 6)
     0.0195
     """
     d, g, v = _complex("d", d), _complex("g", g), _complex("v", v)
-    antennas = g.shape[1] if g.ndim == 2 else 1
+    band = v.shape[2:3]
+    subbands, antennas = band[0] if band else 1, g.shape[1] if g.ndim == 2 + len(band) else 1
     optimizer, behind, formulation, hardware, _ = setup_of(
         _listed(rates), _listed(sides), noise_power, access, residual_interference, antennas,
         surface, phase_bits, amplitude_levels, insertion_loss_db,
@@ -117,6 +122,7 @@ def optimize(
         objective, power, _listed(weights), _listed(power_share), beamformer,
         oma_shares if isinstance(oma_shares, str) else _listed(oma_shares), _listed(eavesdroppers), max_power,
         consumption, len(g) if consumption is not None and g.ndim else 0, states, amplifier,
+        subbands, subband_powers,
     )  # fmt: skip
     direct, cascade = _channels(d, g, v, len(formulation.rates), antennas, hardware.efficiency)
     if type(seed) is not int or seed < 0:
@@ -124,7 +130,7 @@ def optimize(
     earlier = None if start is None else _start(start, len(g))
     problem = Problems(direct, cascade, behind, formulation, hardware, seed, earlier)
     if active := hardware.active:
-        hops = g.reshape(1, 1, len(g), antennas), abs(v[None, None]) ** 2
+        hops = _by_subband(g, antennas, subbands), abs(_by_subband(v, len(g), subbands)) ** 2
         problem = problem._replace(
             exposure=Exposure.of(active, *hops, hardware.efficiency, Groups((1, len(g)), (1, 1)), 1)
         )
@@ -168,22 +174,34 @@ def _listed(values: Any) -> Any:
 def _channels(
     d: Complexes, g: Complexes, v: Complexes, users: int, antennas: int, efficiency: float
 ) -> tuple[Complexes, Complexes]:
-    if g.ndim not in (1, 2) or not 1 <= len(g) <= MAX_ELEMENTS:
-        raise InputError(f"g: has shape {g.shape}; give a value or a row for each of 1 to {MAX_ELEMENTS:,} elements")
-    if antennas > 1:
-        check_size("g", antennas, len(g))
+    band = v.shape[2:3]
+    subbands, in_band = band[0] if band else 1, ", and then the last axis that v has for subbands" if band else ""
+    if g.ndim - len(band) not in (1, 2) or not 1 <= len(g) <= MAX_ELEMENTS or g.shape[g.ndim - len(band) :] != band:
+        raise InputError(
+            f"g: has shape {g.shape}; give a value or a row for each of 1 to {MAX_ELEMENTS:,} elements{in_band}"
+        )
+    if antennas * subbands > 1:
+        check_size("g", antennas, len(g), subbands)
     if d.shape != (users, *g.shape[1:]):
         raise InputError(
             f"d: has shape {d.shape}, but {users} rates and g of shape {g.shape} need {(users, *g.shape[1:])}; "
-            "give d as (K,) with g (N,), or for M antennas as (K, M) with g (N, M)"
+            f"give d as (K,) with g (N,), or for M antennas as (K, M) with g (N, M){in_band}"
         )
-    if v.shape != (users, len(g)):
-        raise InputError(f"v: has shape {v.shape}, but d and g need {(users, len(g))}; give a row for each user")
-    direct, cascade = d.reshape(1, 1, users, antennas), np.empty((1, 1, users, len(g), antennas), complex)
-    if not _fill_and_weigh(direct, g.reshape(-1, antennas), v, efficiency, cascade) < _LARGEST_GAIN:
+    if v.shape != (shape := (users, len(g), *band)):
+        raise InputError(f"v: has shape {v.shape}, but d and g need {shape}; give a row for each user")
+    direct, cascade = _by_subband(d, antennas, subbands), np.empty((1, subbands, users, len(g), antennas), complex)
+    hops = _by_subband(g, antennas, subbands), _by_subband(v, len(g), subbands)
+    if not _fill_and_weigh(direct, *hops, efficiency, cascade) < _LARGEST_GAIN:
         name, values = max({"d": d, "g": g, "v": v}.items(), key=lambda item: _worst(item[1]))
         raise InputError(f"{name}: holds {values.flat[np.argmax(abs(values))]}; give finite, linear amplitudes")
     return direct, cascade
+
+
+def _by_subband(values: Complexes, columns: int, subbands: int) -> Complexes:
+    """As (1, S, rows, columns)."""
+    if subbands == 1:
+        return values.reshape(1, 1, -1, columns)
+    return np.ascontiguousarray(values.reshape(1, -1, columns, subbands).transpose(0, 3, 1, 2))
 
 
 def _worst(values: Complexes) -> float:
@@ -205,13 +223,14 @@ def _complex(name: str, values: Any) -> Complexes:
 @entry_kernel
 def _fill_and_weigh(d: Complexes, g: Complexes, v: Complexes, efficiency: float, cascade: Complexes) -> float:
     """Write the cascade, and in the same call return a measure of the size of all three."""
-    (_, _, users, elements, antennas), total = cascade.shape, 0.0
-    for k in range(users):
-        for m in range(antennas):
-            total += squared(d[0, 0, k, m])
-            for n in range(elements):
-                cascade[0, 0, k, n, m] = path(v[k, n], g[n, m], efficiency)
-                total += squared(v[k, n]) + squared(g[n, m])
+    (_, subbands, users, elements, antennas), total = cascade.shape, 0.0
+    for s in range(subbands):
+        for k in range(users):
+            for m in range(antennas):
+                total += squared(d[0, s, k, m])
+                for n in range(elements):
+                    cascade[0, s, k, n, m] = path(v[0, s, k, n], g[0, s, n, m], efficiency)
+                    total += squared(v[0, s, k, n]) + squared(g[0, s, n, m])
     return total
 
 

@@ -12,7 +12,7 @@ from starnet.access.interface import OmaShares, checked_oma_shares
 from starnet.base.adapter import adapted_by_name
 from starnet.base.errors import InputError
 from starnet.base.fields import Rate, Residual, Share, Weight
-from starnet.base.limits import MAX_ANTENNAS, MAX_USERS
+from starnet.base.limits import MAX_ANTENNAS, MAX_SUBBANDS, MAX_USERS
 from starnet.base.model import KeyFaults, Model
 from starnet.base.part import by_name
 from starnet.base.types import Flags
@@ -57,6 +57,8 @@ class Options(NamedTuple):
     elements: int
     states: Any
     amplifier: Any
+    subbands: int
+    subband_powers: Any
 
 
 class Setup(NamedTuple):
@@ -84,6 +86,7 @@ class _LinkOptions(Model):
     eavesdroppers: tuple[bool, ...] | None
     max_power: Annotated[float, Field(ge=1e-60, le=1e30)] | None
     consumption: Consumption | None
+    subband_powers: Literal["optimal", "equal"]
 
 
 def setup_of(*options: Any) -> Setup:
@@ -114,6 +117,8 @@ def _setup(options: Options) -> Setup:
             raise InputError(f"{key}: has {len(given)} entries for {users} rates; give {wanted} for each user")
     if not 1 <= options.antennas <= MAX_ANTENNAS:
         raise InputError(f"g: has {options.antennas} columns; give one for each of 1 to {MAX_ANTENNAS} antennas")
+    if not 1 <= options.subbands <= MAX_SUBBANDS:
+        raise InputError(f"v: has a last axis of {options.subbands:,} subbands; give 1 to {MAX_SUBBANDS:,}")
     try:
         hardware, optimizer = _hardware(options), _optimizer(options)
     except KeyFaults as error:
@@ -141,6 +146,7 @@ def _setup(options: Options) -> Setup:
         eavesdroppers=link.eavesdroppers,
         cap=link.max_power or math.inf,
         consumption=(consumption.amplifier_efficiency, circuits_w),
+        band=(options.subbands, link.subband_powers == "equal"),
     )
     checked_solver(optimizer, formulation, hardware, options.antennas)
     check_targets(formulation, options.antennas)
@@ -160,7 +166,7 @@ def _hardware(options: Options) -> Hardware:
 
 
 def _optimizer(options: Options) -> Optimizer:
-    keys = {key: value for key in Settings._fields if (value := getattr(options, key)) is not None}
+    keys = {key: value for key in Settings._fields if (value := getattr(options, key, None)) is not None}
     method = options.method
     try:
         if isinstance(method, Optimizer):

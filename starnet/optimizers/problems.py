@@ -92,6 +92,7 @@ class Settings(NamedTuple):
     max_iterations: int = 200
     starts: int | None = None
     transmit_share: float = 0.5
+    co_phases: str = "centre-subband"
 
 
 class Surfaces(NamedTuple):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from starnet.base.subbands import subbands_last
 from starnet.base.types import Codes, Complexes, Reals
 from starnet.optimizers.plan import Plan
 
@@ -34,7 +35,10 @@ class Solution:
     `sum-rate`; the common factor of the rates under `max-min`; and the utility of a plug-in.
     """
     beams: Complexes = field(default_factory=lambda: np.empty((0, 1), complex))
-    """(K, M) in √W: user k hears message m with the amplitude `c[k] @ beams[m]`."""
+    """(K, M) in √W: user k hears message m with the amplitude `c[k] @ beams[m]`.
+
+    With several subbands, this and `common_beam` have a last axis S. A power is then the mean over the subbands.
+    """
     rates: Reals = field(default_factory=lambda: np.empty(0))
     """(K,) bit/s/Hz that those beams carry, by Shannon's formula, with each user's part of any common stream."""
     floor_scale: float = 1.0
@@ -56,9 +60,10 @@ class Solution:
 
 
 def solution_from(plan: Plan) -> Solution:
-    """A plan of one row and one subband. The two share their arrays."""
+    """A plan of one row. The two share their arrays."""
     t, r, beams, order, powers, rates, floor_scale, value, division, gains, bound, iterations, history = plan
     powers, proven, users = powers[0], float(bound[0]), rates.shape[1]
+    beams = subbands_last(beams)[0]
     solution = Solution(
         t[0],
         r[0],
@@ -68,14 +73,14 @@ def solution_from(plan: Plan) -> Solution:
         int(iterations[0]),
         None if math.isnan(proven) else proven,
         np.asarray(history) if len(history) else value,
-        beams[0, 0, :users],
+        beams[:users],
         rates[0],
         floor_scale.item(),
     )
     solution.gains = None if gains is None else gains[0]
     if division is not None and len(powers) > users:
         solution.common_beam, solution.common_rates = (
-            beams[0, 0, users],
+            beams[users],
             division["part"][0, :users] * division["rate"][0, users],
         )
         solution.order[:] = 0

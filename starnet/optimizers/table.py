@@ -73,7 +73,8 @@ _CONDITIONS: dict[str, Callable[[_Traits], bool]] = {
     "`least-power` or `max-min`": lambda case: not case.has_floors,
     "a rate objective": lambda case: case.sets_rates,
     "several antennas or a rate objective": lambda case: case.has_antennas or case.sets_rates,
-    "no tuned solver": lambda case: case.has_subbands or not (case.is_tuned and case.model),
+    "no tuned solver": lambda case: not (case.is_tuned and case.model),
+    "several subbands": lambda case: case.has_subbands,
     "optimal beams": lambda case: case.has_free_beams,
     "no choice of power": lambda case: not case.chooses_power,
     "fixed power": lambda case: case.has_budget,
@@ -98,7 +99,7 @@ _BEAMS_ALONE = Solver("the beams alone", no_surfaces, stacked=True)
 
 def _general_descent(problem: Problems, settings: Settings) -> Surfaces:
     def solve_case(case: Problems, settings: Settings) -> Surfaces:
-        solve = solver_in("ao", case.formulation, case.hardware, case.direct.shape[3], case.direct.shape[1]).solve
+        solve = solver_in("ao", case.formulation, case.hardware, case.direct.shape[3]).solve
         assert solve is not None
         return solve(case, settings)
 
@@ -145,6 +146,7 @@ TABLE = (
     Row(("random",), (), Solver("random phases", random_surfaces, stacked=True)),
     Row(_AO, (_GENERAL, "`none`"), _BEAMS_ALONE),
     Row(_AO, (_GENERAL,), Solver("the general descent on the surface and the beams", _general_descent)),
+    Row(_CVXPY + _GLOBAL, ("several subbands",), "the method {method} serves one subband; use 'ao'"),
     Row(_CVXPY + _GLOBAL, (_GENERAL,), "the method {method} serves only the cases that have a tuned solver; use 'ao'"),
     Row(_AO, ("several antennas or a rate objective", "`none`"), _BEAMS_ALONE),
     Row(_AO, ("several antennas",), _DESCENT),
@@ -186,7 +188,6 @@ def solver_in(
     formulation: Formulation,
     hardware: Hardware,
     antennas: int,
-    subbands: int = 1,
     users: int | None = None,
 ) -> Solver:
     """The table's solver for a built-in `method`, or "" for a plug-in. Raises `InputError` for a refused case.
@@ -194,7 +195,7 @@ def solver_in(
     A user with no target does not count, unless the objective may give it a rate, or the number of `users` is given.
     """
     formulation, model = formulation.searched, hardware.model if type(hardware.model) is str else ""
-    return _solver(method, formulation, users, antennas > 1, subbands > 1, model, hardware.is_discrete)
+    return _solver(method, formulation, users, antennas > 1, formulation.subbands > 1, model, hardware.is_discrete)
 
 
 @lru_cache(maxsize=64)

@@ -34,10 +34,12 @@ def formulate(
     eavesdroppers: Sequence[bool] | None = None,
     cap: float = math.inf,
     consumption: tuple[float, float] = (1.0, 0.0),
+    band: tuple[int, bool] = (1, False),
 ) -> Formulation:
     """From `adapted` parts, and the noise in watts over the whole band. By default the targets are Shannon's.
 
-    `consumption` is the amplifier's efficiency, and the watts of the circuits.
+    `consumption` is the amplifier's efficiency, and the watts of the circuits. `band` is the number of subbands, and
+    whether they have even powers.
     """
     listeners = np.ones(len(rates), bool) if eavesdroppers is None else ~np.array(eavesdroppers, bool)
     rates, multiplex = np.array(rates, float) * listeners, multiplex_for(parts[0], listeners, oma_shares)
@@ -59,6 +61,7 @@ def formulate(
         cap if budget is None and parts[1].chooses_power else math.inf,
         *consumption,
         None if listeners.all() else ~listeners,
+        *band,
     )
 
 
@@ -132,12 +135,13 @@ def checked_solver(optimizer: Optimizer, formulation: Formulation, hardware: Har
     return solver_in(method, formulation, hardware, antennas).description
 
 
-def check_size(key: str, antennas: int, elements: int) -> None:
-    """`key` is where the antennas were given."""
-    if antennas * elements > MAX_PATHS:
+def check_size(key: str, antennas: int, elements: int, subbands: int = 1) -> None:
+    """`key` is where the antennas, or several subbands, were given."""
+    if antennas * elements * subbands > MAX_PATHS:
+        band = f" times {subbands:,} subbands" * (subbands > 1)
         raise InputError(
-            f"{key}: {antennas} antennas times {elements:,} elements is past the limit of {MAX_PATHS:,}; "
-            "use fewer of either"
+            f"{key}: {antennas} antennas times {elements:,} elements{band} is past the limit of {MAX_PATHS:,}; "
+            f"use fewer of {'any' if band else 'either'}"
         )
 
 

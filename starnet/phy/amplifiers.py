@@ -34,8 +34,8 @@ class Amplified:
         )
         sides = np.where(world.behind[..., None], table.transmission[active, None], table.reflection[active, None])
         passed = abs(sides) ** 2 * (amplifier.noise / scenario.noise_power)
-        self._at_users = (passed * abs(world.v[:, 0]) ** 2).sum(axis=2)
-        self._at_ap = np.einsum("tkn,tnm->tkm", passed, abs(self._g[:, 0]) ** 2)
+        self._at_users = (passed[:, None] * abs(world.v) ** 2).sum(axis=3)
+        self._at_ap = np.einsum("tkn,tsnm->tskm", passed, abs(self._g) ** 2)
         self.ceilings = np.ones(len(active))  # Power control may hold the gains below the plan's.
 
     def settled(
@@ -47,7 +47,7 @@ class Amplified:
         """
         scales = self._allowed(some, self._as_sent(self._block.beams[self._rows][some]))
         for cut in range(_MOST_CUTS):
-            noisier = np.sqrt(1 + scales[:, None, None] ** 2 * self._at_ap[some])[:, None]
+            noisier = np.sqrt(1 + scales[:, None, None, None] ** 2 * self._at_ap[some])
             found = plan(self._channels(some, scales, errors * noisier))
             allowed = self._allowed(some, self._as_sent(found.beams))
             if (allowed >= scales).all() or cut == _MOST_CUTS - 1:
@@ -62,7 +62,9 @@ class Amplified:
         scales = np.minimum(self._allowed(every, block.beams[rows]), self.ceilings)
         block.channels[rows] = self._channels(every, scales, 0)
         output = outputs(self._g, self._power_gains * scales[:, None] ** 2, block.beams[rows], self._noise)
-        for values, found in zip(block.amplifiers, (self._rise(every, scales), scales, output), strict=True):
+        for values, found in zip(
+            block.amplifiers, (self._rise(every, scales).mean(axis=1), scales, output), strict=True
+        ):
             values[rows] = found
 
     def _as_sent(self, beams: Complexes) -> Complexes:
@@ -74,8 +76,8 @@ class Amplified:
         return np.sqrt(self._budget / np.maximum(output, self._budget))
 
     def _rise(self, some: Indices, scales: Reals) -> Reals:
-        return 1 + scales[:, None] ** 2 * self._at_users[some]
+        return 1 + scales[:, None, None] ** 2 * self._at_users[some]
 
     def _channels(self, some: Indices, scales: Reals, errors: Complexes | float) -> Complexes:
         channels = self._direct[some] + scales[:, None, None, None] * self._through[some] + errors
-        return channels / np.sqrt(self._rise(some, scales))[:, None, :, None]
+        return channels / np.sqrt(self._rise(some, scales))[..., None]

@@ -6,6 +6,7 @@ import numpy as np
 
 from starnet.access.division import even_division
 from starnet.access.interface import WHOLE, Multiplex
+from starnet.base.subbands import subbands_last
 from starnet.base.types import Array, Flags, Reals
 from starnet.channel.snapshots import Snapshots
 
@@ -13,7 +14,7 @@ from starnet.channel.snapshots import Snapshots
 class AmplifierRows(NamedTuple):
     """An active surface in each slot."""
 
-    noise_rise: Reals  # (T, K) the factor on each user's noise. The block's channels are divided by its root.
+    noise_rise: Reals  # (T, K) the mean factor on each user's noise. The block's channels are divided by its root.
     gain_scale: Reals  # (T,) the factor on the commanded amplitude gains
     outputs: Reals  # (T, L + 1) watts, for each stream and for the noise
 
@@ -34,6 +35,8 @@ class Block:
         self.planned_rates = np.empty((slots, users))  # What the beams were planned to carry.
         self.data_share = data_share  # What power control's pilots leave of a slot with data.
         self.sinr, self.sic_sinr = np.empty((slots, users)), np.empty((slots, users, streams))
+        # With several subbands: the SINR in each, of every stream that a user decodes, and NaN for the others.
+        self.stages = np.empty(self.heard.shape) if subbands > 1 else None
         self.leaked = np.zeros((slots, users))
         self.amplifiers: AmplifierRows | None = None
         # A plain multiplex needs neither: each stream then has its user's rate.
@@ -58,21 +61,24 @@ class Block:
     def messages(self, rows: slice) -> dict[str, Array]:
         """What concerns each user's own message (T, K). Under multicast that is the common stream.
 
-        The `channel` is the effective one: with several antennas, along that beam, and 0 without a beam.
+        The `channel` is the effective one: with several antennas, along that beam, and 0 without a beam. With several
+        subbands it is the real gain that gives the power which is heard over the whole band.
         """
-        users = self.sinr.shape[1]
+        users, (_, subbands, _, antennas) = self.sinr.shape[1], self.channels.shape
         power, sinr = self.power[rows, :users], self.sinr[rows]
-        heard = np.diagonal(self.heard[rows, 0], axis1=1, axis2=2)
+        heard = np.diagonal(self.heard[rows], axis1=2, axis2=3)
         if self.multiplex.common == WHOLE:
-            stage, heard = self.sic_sinr[rows, :, users], self.heard[rows, 0, :, users] * self._listening(rows)
-            power, sinr = self.power[rows, users:] * self._listening(rows), np.where(np.isnan(stage), 0.0, stage)
-        has_beams = self.channels.shape[3] > 1
-        channel = heard / np.sqrt(np.where(power > 0, power, 1.0)) if has_beams else self.channels[rows, 0, :, 0]
-        return {"power": power, "sinr": sinr, "channel": channel}
+            stage, listening = self.sic_sinr[rows, :, users], self._listening(rows)
+            heard = self.heard[rows, :, :, users] * listening[:, None]
+            power, sinr = self.power[rows, users:] * listening, np.where(np.isnan(stage), 0.0, stage)
+        if subbands == antennas == 1:
+            return {"power": power, "sinr": sinr, "channel": self.channels[rows, 0, :, 0]}
+        heard = heard[:, 0] if subbands == 1 else np.sqrt(_band_mean(heard.real**2 + heard.imag**2)) + 0j
+        return {"power": power, "sinr": sinr, "channel": heard / np.sqrt(np.where(power > 0, power, 1.0))}
 
     def logged(self, rows: slice) -> dict[str, Array]:
         """Some rows of all that is known of each slot, in a file's shapes. Its layout chooses among them."""
-        world, channels, users = self.world, self.channels[rows, 0], self.sinr.shape[1]
+        world, channels, users = self.world, self.channels[rows], self.sinr.shape[1]
         arrays: dict[str, Array] = {
             "time": world.time,
             "position": world.position,
@@ -82,7 +88,7 @@ class Block:
             "sent_rate": self.rates,
             "eavesdropper_rate": self.leaked,
             "sending": self.sending,
-            "beams": self.beams[:, 0, :users],
+            "beams": subbands_last(self.beams[:, :, :users]),
             **world.channels()._asdict(),
         }
         arrays |= zip(("ap_position", "surface_position", "turn"), world.poses or (), strict=False)
@@ -90,10 +96,14 @@ class Block:
             arrays |= {"band_share": self.division["share"][:, :users], "common_part": self.division["part"][:, :users]}
         if self.multiplex.common:
             arrays |= {"common_power": self.power[:, users], "common_sinr": self.sic_sinr[..., users]}
-            arrays["common_beam"] = self.beams[:, 0, users]
+            arrays["common_beam"] = subbands_last(self.beams[:, :, users])
         derived: dict[str, Array] = {"side": (~world.behind[rows]).view(np.int8), **self.messages(rows)}
         derived["data_share"] = self.sending[rows] * self.data_share
-        derived["gain"] = np.einsum("tkm,tkm->tk", channels, channels.conj()).real
+        derived["gain"] = np.einsum("tskm,tskm->tk", channels, channels.conj()).real / channels.shape[1]
+        if self.stages is not None:
+            stages = self.stages[rows]
+            own = stages[..., users] if self.multiplex.common == WHOLE else stages.diagonal(0, 2, 3)
+            derived["subband_sinr"] = subbands_last(np.nan_to_num(own))
         if self.amplifiers:
             rise = derived["noise_rise"] = self.amplifiers.noise_rise[rows]
             derived |= {"gain_scale": self.amplifiers.gain_scale[rows], "amplifier_power": self.amplifier_power(rows)}
@@ -109,3 +119,8 @@ class Block:
 
     def _listening(self, rows: slice) -> Flags:
         return self.order[rows].diagonal(axis1=1, axis2=2) > 0
+
+
+def _band_mean(values: Reals) -> Reals:
+    """Of (T, S, K), summed in an order that does not depend on T."""
+    return sum(values.swapaxes(0, 1), np.zeros(values.shape[::2])) / values.shape[1]

@@ -24,13 +24,17 @@ class Configurations(NamedTuple):
     gains: Reals | None  # (E, N)
 
     @classmethod
-    def empty(cls, count: int, multiplex: Multiplex, elements: int, antennas: int, is_active: bool) -> Self:
-        users, streams = multiplex.audible.shape
+    def empty(cls, count: int, multiplex: Multiplex, shape: tuple[int, int, int], is_active: bool) -> Self:
+        """`shape` is the subbands, the elements and the antennas."""
+        (users, streams), (subbands, elements, antennas) = multiplex.audible.shape, shape
         division = None if multiplex.is_plain else even_division(multiplex, count)
         gains = np.empty((count, elements)) if is_active else None
         slots = np.empty((2, count), np.int64)
         surface = np.empty((2, count, elements), complex)
-        beams, order = np.empty((count, 1, streams, antennas), complex), np.empty((count, users, streams), np.int8)
+        beams, order = (
+            np.empty((count, subbands, streams, antennas), complex),
+            np.empty((count, users, streams), np.int8),
+        )
         return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)), division, gains)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from starnet.access.division import sent_division, user_rates
 from starnet.access.interface import WHOLE
-from starnet.access.sinr import fill_sinr
+from starnet.access.sinr import fill_sinr, fill_stages
 from starnet.base.rates import shannon_sinr
+from starnet.base.subbands import subbands_last
 from starnet.base.types import Array, Flags
 from starnet.channel.snapshots import Snapshots
 from starnet.phy.amplifiers import Amplified
@@ -34,10 +35,11 @@ class PhysicalLayer:
         self._power_control = PowerController(scenario, block_slots) if scenario.power_control else None
         self._reception: type[Reception] = Reception
         is_one_gain = multiplex.is_orthogonal or multiplex.common or (multiplex.has_sic and scenario.ap.count == 1)
-        if not (access.is_built_in() and is_one_gain):
+        if not (access.is_built_in() and is_one_gain and scenario.radio.subbands == 1):
             self._reception = limited = BeamedReception if access.is_built_in() else ReceptionInOwnOrders
             if not scenario.receiver.is_built_in():  # One that reads what has no meaning here is refused at once.
-                self._receiver.decode(limited.of_one_clear_slot(self._service, self._targets), np.random.default_rng(0))
+                trial = limited.of_one_clear_slot(self._service, self._targets, scenario.radio.subbands)
+                self._receiver.decode(trial, np.random.default_rng(0))
 
     def block(self, start: int, world: Snapshots) -> Block:
         """Room for the slots from `start` on. Blocks are made in their order."""
@@ -93,6 +95,9 @@ class PhysicalLayer:
         fill_sinr(
             *sent, *link, np.empty(block.heard.shape[1:]), block.heard[rows], block.sinr[rows], block.sic_sinr[rows]
         )
+        if block.stages is not None:
+            heard = block.heard[rows]
+            fill_stages(heard.real**2 + heard.imag**2, *sent[2:], *link[1:], block.stages[rows])
         if formulation.eavesdroppers is not None:
             block.leaked[rows] = formulation.leaked(block.heard[rows], block.order[rows], division)
 
@@ -113,10 +118,13 @@ class PhysicalLayer:
     def _receptions(self, block: Block, rows: slice, sent: slice | Flags) -> Iterator[tuple[slice, Reception]]:
         """All users at once or, where their shares of the band differ, each in turn. A multicast is each one's own."""
         users, own = len(self._targets), {name: values[sent] for name, values in block.messages(rows).items()}
-        order, heard = block.order[rows, :, :users][sent], block.heard[rows, 0][sent]
+        order, heard = block.order[rows, :, :users][sent], block.heard[rows][sent]
+        stages = None if block.stages is None else block.stages[rows][sent]
         if self._multiplex.common == WHOLE:
             order, heard = 0 * order, heard[..., users:] * np.eye(users)
-        arrays = own["power"], order.diagonal(0, 1, 2), own["sinr"], block.sic_sinr[rows, :, :users][sent], heard, order
+            stages = None if stages is None else np.where(np.eye(users), np.nan_to_num(stages[..., users:]), np.nan)
+        arrays = own["power"], order.diagonal(0, 1, 2), own["sinr"], block.sic_sinr[rows, :, :users][sent]
+        wide = subbands_last(heard), order, None if stages is None else subbands_last(stages[..., :users])
         targets = block.targets[rows][sent] if self._rates_vary else self._targets
         for some, service in self._services:
             yield (
@@ -126,6 +134,7 @@ class PhysicalLayer:
                     targets if len(self._services) == 1 else targets * (service.rates > 0),
                     own["channel"],
                     *arrays,
+                    *wide,
                 ),
             )
 

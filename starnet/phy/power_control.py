@@ -27,12 +27,12 @@ class PowerController:
         self._period, self._delay = scenario.power_control.in_slots(scenario.slot_s)
         self._formulation, self._adapts_rates = scenario.formulation(), scenario.adapts_rates
         self._holds_planned_rates = scenario.objective.sets_rates and not self._adapts_rates
-        variance = scenario.power_control.noise_variance(scenario.noise_power)
+        variance = scenario.power_control.noise_variance(scenario.pilot_noise)
         self._pilot_noise = PilotNoise(variance, Streams(scenario.seed)("power control"))
         kept, users = (min(self._delay, scenario.slots) + block_slots) // self._period + 3, len(scenario.users)
         multiplex = self._formulation.multiplex
         streams, self._division = len(multiplex.shares), even_division(multiplex, kept)
-        self._beams = np.empty((kept, 1, streams, scenario.ap.count), complex)
+        self._beams = np.empty((kept, scenario.radio.subbands, streams, scenario.ap.count), complex)
         self._gain_scales = np.empty(kept)
         self._order, self._rates = np.empty((kept, users, streams), np.int8), np.empty((kept, users))
 

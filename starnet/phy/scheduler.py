@@ -16,6 +16,7 @@ from starnet.mac.slots import Offered, Sent, Slot
 from starnet.phy.block import Block
 from starnet.phy.physical_layer import PhysicalLayer
 from starnet.receivers import Decoded, NrLdpc, Service
+from starnet.receivers.nr import NrReceiver, reported_sinr
 from starnet.receivers.nr_ldpc_sic import Codewords
 from starnet.receivers.soft_buffer import SoftBuffer
 from starnet.scenario import Scenario
@@ -23,7 +24,7 @@ from starnet.scenario import Scenario
 # What changes in a slot when a stream is not sent.
 _MUTABLE = (
     *("power", "ap_power", "sinr", "sic_sinr", "beams", "channel", "eavesdropper_rate", "amplifier_power"),
-    *("common_power", "common_sinr", "common_beam"),
+    *("common_power", "common_sinr", "common_beam", "subband_sinr"),
 )
 
 
@@ -100,9 +101,15 @@ class Scheduler:
         if block.division is not None and block.planned_division is not None:
             rates, parts, shares = (block.division[name][rows].copy() for name in ("rate", "part", "share"))
             planned = block.planned_division["rate"][rows]
+        planned_sinr = shannon_sinr(planned / np.maximum(shares, 1e-300))
+        if block.stages is not None and self._schemes and isinstance(self._receiver, NrReceiver):
+            reported = reported_sinr(np.moveaxis(block.stages[rows], 1, -1), self.mac.formats)
+            # Until a report comes, the AP goes by its plan, less what the modulation loses on a selective channel.
+            losses: Array = np.nan_to_num(np.fmin.reduce(reported / np.maximum(stages, 1e-300), axis=1), nan=1.0)
+            planned_sinr, stages[:] = planned_sinr * losses, reported
         heard_as = block.power[rows], heard.real**2 + heard.imag**2, block.order[rows], stages
         sent_as = rates, block.targets[rows], parts, shares / self._multiplex.shares + 0 * parts
-        return Offered(block.sending[rows], *heard_as, shannon_sinr(planned / np.maximum(shares, 1e-300)), *sent_as)
+        return Offered(block.sending[rows], *heard_as, planned_sinr, *sent_as)
 
     def _without(self, block: Block, rows: slice, muted: Flags) -> Block:
         block = block.without(rows, muted)
@@ -137,7 +144,7 @@ class Scheduler:
                 continue
             codes, order = {stream: buffer.code for stream, buffer in buffers.items()}, block.order[slot]
             listeners = np.flatnonzero(now.is_addressed).tolist() if users in codes else own
-            heard = (block.heard[slot, 0] / math.sqrt(service.noise)).astype(complex)
+            heard = np.moveaxis(block.heard[slot] / math.sqrt(service.noise), 1, -1).astype(complex)
             codewords = Codewords(codes, heard, order, rng, buffers, listeners)
             for user in listeners:
                 last = user if user in codes else users

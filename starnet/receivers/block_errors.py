@@ -39,19 +39,27 @@ class _BlockErrors(Receiver):
         return np.array([self.target(m, service) if rate else 0.0 for m, rate in enumerate(service.rates)])
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
-        return drawn_outcomes(reception, lambda sinr, message: self.error_rate(sinr, message, reception.service), rng)
+        def error_rate(sinrs: Reals, message: int) -> Reals:
+            if sinrs.shape[1] == 1:
+                return self.error_rate(sinrs[:, 0], message, reception.service)
+            return self._wideband_error_rate(sinrs, message, reception.service)
+
+        return drawn_outcomes(reception, error_rate, rng)
+
+    def _wideband_error_rate(self, sinrs: Reals, message: int, service: Service) -> Reals:
+        """For SINRs (n, S). By default it is that of the one SINR which carries their mean rate."""
+        return self.error_rate(np.expm1(np.log1p(sinrs).mean(axis=1)), message, service)
 
 
 def drawn_outcomes(
     reception: Reception, error_rate: Callable[[Reals, int], Reals], rng: np.random.Generator
 ) -> Decoded:
-    """Each stage of SIC fails independently, at the `error_rate` of its SINR and message."""
-    stages, own = reception.sic_sinr.copy(), np.arange(len(reception.targets))
-    stages[:, own, own] = reception.sinr
-    draws, failed = rng.random(stages.shape), np.zeros(stages.shape, bool)
+    """Each stage of SIC fails independently, at the `error_rate` of its subbands' SINRs (n, S) and its message."""
+    stages, own = reception.subband_sinr, np.arange(len(reception.targets))
+    draws, failed = rng.random(stages.shape[:3]), np.zeros(stages.shape[:3], bool)
     for m in map(int, np.flatnonzero(reception.targets)):
-        attempted = ~np.isnan(stages[..., m])
-        chance = error_rate(stages[attempted, m], m)
+        attempted = ~np.isnan(stages[:, :, m, 0])
+        chance = error_rate(np.ascontiguousarray(stages[attempted, m]), m)
         failed[attempted, m] = draws[attempted, m] < chance
     own_failed = failed[:, own, own]
     failed[:, own, own] = False
@@ -71,6 +79,17 @@ class FiniteBlocklength(_BlockErrors):
 
     def error_rate(self, sinr: Reals, message: int, service: Service) -> Reals:
         return _normal_approximation(sinr, service.rates[message] / service.share, self.blocklength * service.share)
+
+    def _wideband_error_rate(self, sinrs: Reals, message: int, service: Service) -> Reals:
+        """Parallel channels have the mean of their capacities, and of their dispersions."""
+        from scipy.special import ndtr
+
+        if type(self).error_rate is not FiniteBlocklength.error_rate:
+            return super()._wideband_error_rate(sinrs, message, service)
+        capacities, nats = np.log1p(sinrs), service.rates[message] / service.share * np.log(2)
+        dispersion = abs(np.expm1(-2 * capacities)).mean(axis=1)
+        with np.errstate(divide="ignore", over="ignore"):
+            return ndtr((nats - capacities.mean(axis=1)) * np.sqrt(self.blocklength * service.share / dispersion))
 
     def target(self, message: int, service: Service) -> float:
         return _normal_target(

@@ -18,6 +18,8 @@ from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 from starnet.coding.mcs import Mcs
 from starnet.receivers.formats import AT_TARGET, DECODED, SHANNON, Formats
 
+_ONE_SUBBAND = "receiver: reads reception.{}, which cannot describe several subbands; use reception.subband_heard"
+
 
 class Service(NamedTuple):
     """What each user is sent."""
@@ -44,11 +46,13 @@ class Reception(_ReceptionFields):
 
     User k removes message m before it decodes its own if `sic_order[t, k, m] < sic_order[t, k, k]` and m has power.
     Under the built-in access schemes all users have the same `order`. Where `heard` is not given, it is that of one
-    antenna: `channel_k √power_m`. Plug-ins may unpack the other seven fields.
+    antenna: `channel_k √power_m`. Plug-ins may unpack the other seven fields. With several subbands, each SINR among
+    those is the one that carries the mean rate.
     """
 
-    heard: Complexes  # (T, K, K) √W: at user k, the amplitude of message m; 0 for one in another part of the band
+    subband_heard: Complexes  # (T, K, K, S) `heard` in each subband
     sic_order: Codes  # (T, K, K) each message's place in each user's decoding order
+    _subband_sinr: Reals | None = None
 
     def __new__(
         cls,
@@ -61,43 +65,69 @@ class Reception(_ReceptionFields):
         sic_sinr: Reals,
         heard: Complexes | None = None,
         sic_order: Codes | None = None,
+        subband_sinr: Reals | None = None,
     ) -> Self:
         if heard is None:
             audible = np.eye(len(service.users)) if service.share < 1 else 1
             heard = channel[:, :, None] * np.sqrt(power)[:, None, :] * audible + 0j
         reception = super().__new__(cls, service, targets, channel, power, order, sinr, sic_sinr)
-        reception.heard = heard
+        reception.heard, reception._subband_sinr = heard, subband_sinr
         reception.sic_order = (
             np.asarray(order)[:, None].repeat(len(service.users), 1) if sic_order is None else sic_order
         )
         return reception
 
+    @property
+    def heard(self) -> Complexes:
+        """(T, K, K) √W: at user k, the amplitude of message m; 0 for one in another part of the band."""
+        if self.subband_heard.shape[3] > 1:
+            raise InputError(_ONE_SUBBAND.format("heard"))
+        return self.subband_heard[..., 0]
+
+    @heard.setter
+    def heard(self, heard: Complexes) -> None:
+        self.subband_heard = heard if np.ndim(heard) == 4 else np.asarray(heard)[..., None]
+
+    @property
+    def subband_sinr(self) -> Reals:
+        """(T, K, K, S) `sic_sinr` in each subband, with each user's own message on the diagonal."""
+        if self._subband_sinr is not None:
+            return self._subband_sinr
+        return np.where(np.eye(self.sinr.shape[1]), self.sinr[..., None], self.sic_sinr)[..., None]
+
     def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
-        """A new `channel` or `power` changes what is heard, and a new `order` holds for every user."""
-        kept: dict[str, Any] = {} if changes.keys() & {"channel", "power"} else {"heard": self.heard}
+        """A new `channel` or `power` changes what is heard, and a new `order` or SINR holds throughout."""
+        kept: dict[str, Any] = {} if changes.keys() & {"channel", "power"} else {"heard": self.subband_heard}
         kept |= {} if "order" in changes else {"sic_order": self.sic_order}
+        kept |= {} if changes.keys() & {"sinr", "sic_sinr"} else {"subband_sinr": self._subband_sinr}
         return type(self)(**self._asdict() | kept | changes)
 
 
 class BeamedReception(Reception):
-    """Under SDMA, or NOMA with several antennas, one gain for each user does not tell what that user hears."""
+    """Under SDMA, NOMA with several antennas, or subbands, one gain does not tell what a user hears."""
 
     @property
     def channel(self) -> Complexes:  # type: ignore[override]
+        if self.subband_heard.shape[3] > 1:
+            raise InputError(_ONE_SUBBAND.format("channel"))
         raise InputError(
             "receiver: reads reception.channel, which cannot describe SDMA, or NOMA with several antennas; "
             "use reception.heard, the amplitude of each message at each user"
         )
 
     def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
-        return super()._replace(**{"heard": self.heard} | changes)
+        return super()._replace(**{"heard": self.subband_heard} | changes)
 
     @classmethod
-    def of_one_clear_slot(cls, service: Service, targets: Reals) -> Self:
+    def of_one_clear_slot(cls, service: Service, targets: Reals, subbands: int) -> Self:
         """For trying a plug-in before a run."""
         ones, heard = np.ones((1, len(targets))), np.eye(len(targets), dtype=complex)[None]
         order, sic_sinr = np.zeros(ones.shape, np.int8), np.full(heard.shape, np.nan)
-        return cls(service, targets, ones.astype(complex), ones, order, ones / service.noise, sic_sinr, heard)
+        heard = heard[..., None].repeat(subbands, axis=3)
+        stages = np.where(heard, 1 / service.noise, np.nan)
+        return cls(
+            service, targets, ones.astype(complex), ones, order, ones / service.noise, sic_sinr, heard, None, stages
+        )
 
 
 class ReceptionInOwnOrders(BeamedReception):

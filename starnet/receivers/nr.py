@@ -15,12 +15,12 @@ from starnet.base.limits import MAX_USERS
 from starnet.base.rates import BITS_PER_SYMBOL, Modulation
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
-from starnet.coding.information import information
+from starnet.coding.information import effective_sinr, information
 from starnet.coding.mcs import Mcs
 from starnet.coding.sizes import SMALLEST_BLOCK
 from starnet.coding.transport import TransportCode
 from starnet.coding.waterfalls import waterfall_of
-from starnet.receivers.formats import Formats
+from starnet.receivers.formats import AT_TARGET, Formats
 from starnet.receivers.interface import Receiver, Service
 
 # TS 38.214, section 5.1.3: the span of its tables of code rates, and the most, with CRCs, that a user must decode.
@@ -142,6 +142,20 @@ class _NrReceiver(Receiver):
             f"users[{user}]: rate_bps_hz = {service.rates[user]:g} with {modulation}{where} "
             f"{_fault(codes[modulation])}; {remedy}"
         )
+
+
+def reported_sinr(sinrs: Reals, formats: Formats) -> Reals:
+    """What users report of the SINRs (T, K, L, S) in the subbands, as one SINR that selects the MCS which suits them.
+
+    It is their effective SINR for the densest modulation that has a usable MCS, and is held below the next one's.
+    """
+    sinrs = np.ascontiguousarray(sinrs)
+    reported, ceiling = np.full(sinrs.shape[:3], np.nan), np.inf
+    for modulation in np.unique(formats.modulation)[::-1].tolist():
+        lowest = np.where(formats.modulation == modulation, formats.thresholds, np.inf).min(axis=1)
+        effective = np.minimum(effective_sinr(sinrs, 2 * modulation + 2), ceiling * AT_TARGET)
+        reported, ceiling = np.where(reported >= ceiling, reported, effective), np.minimum(lowest, ceiling)
+    return reported
 
 
 def _fault(code: TransportCode) -> str | None:

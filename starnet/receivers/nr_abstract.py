@@ -10,6 +10,7 @@ from starnet.base.errors import InputError
 from starnet.base.model import key_fault
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
+from starnet.coding.information import effective_sinr
 from starnet.coding.transport import TransportCode
 from starnet.coding.waterfalls import MEASURED_ITERATIONS, waterfall_of
 from starnet.receivers.block_errors import drawn_outcomes
@@ -29,8 +30,9 @@ class NrAbstract(NrReceiver):
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         codes = self.codes(reception.service)
 
-        def error_rate(sinr: Reals, message: int) -> Reals:
-            return waterfall_of(replace(codes[message], rnti=None)).error_rate(sinr)
+        def error_rate(sinrs: Reals, message: int) -> Reals:
+            code = codes[message]
+            return waterfall_of(replace(code, rnti=None)).error_rate(effective_sinr(sinrs, code.bits_per_symbol))
 
         return drawn_outcomes(reception, error_rate, rng)
 

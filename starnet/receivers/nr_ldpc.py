@@ -22,9 +22,9 @@ class NrLdpc(NrReceiver):
     _model: ClassVar[int] = DECODED
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
-        codes, shape = self.codes(reception.service), reception.heard.shape[:2]
+        codes, shape = self.codes(reception.service), reception.subband_heard.shape[:2]
         outcome, bits, errors = np.zeros(shape, np.int8), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
-        heard = reception.heard / math.sqrt(reception.service.noise)
+        heard = reception.subband_heard / math.sqrt(reception.service.noise)
         batch = min((code.batch for code in codes.values()), default=1)
         for start in range(0, len(heard) if codes else 0, batch):
             rows = slice(start, start + batch)

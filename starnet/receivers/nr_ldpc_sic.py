@@ -7,19 +7,20 @@ import numpy as np
 
 from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
 from starnet.coding.arrays import Bits, Samples
-from starnet.coding.noise import add_signal, draw
-from starnet.coding.qam import demap, modulate
+from starnet.coding.noise import draw
+from starnet.coding.qam import modulate
 from starnet.coding.transport import TransportCode
 from starnet.receivers.interface import outcomes
 from starnet.receivers.soft_buffer import SoftBuffer
+from starnet.receivers.subbands import add_through, soft_bits
 
 
 class Codewords:
     """Some slots as they are sent: a random transport block for each user who has a code, and each one's noise.
 
-    `heard` (T, K, L) is the amplitude of message `m` at user `k`, where the noise has variance 1, and `order` its place
-    in that user's SIC. Every code has the same number of symbols. One slot may have `buffers`, for blocks under HARQ.
-    The `listeners` are by default the users with a code.
+    `heard` (T, K, L, S) is the amplitude of message `m` at user `k`, where the noise has variance 1, and `order` its
+    place in that user's SIC. Every code has the same number of symbols. One slot may have `buffers`, for blocks under
+    HARQ. The `listeners` are by default the users with a code.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class Codewords:
     ) -> None:
         listeners = list(codes) if listeners is None else listeners
         self._codes, self._order, self._buffers = codes, order, buffers or {}
-        self._heard = np.where([m in codes for m in range(order.shape[2])], heard, 0)
+        self._heard = np.where([[m in codes] for m in range(order.shape[2])], heard, 0)
         ends = np.cumsum([code.payload_bits for code in codes.values()])
         bits, noise = draw(rng, len(heard), int(ends[-1]), len(listeners) * next(iter(codes.values())).symbols)
         self._payloads = dict(zip(codes, np.split(bits, ends[:-1], axis=1), strict=True))
@@ -52,22 +53,22 @@ class Codewords:
         last = user if last is None else last
         heard, received = self._heard[:, user], self._noise[user].astype(complex)
         for m, symbols in self._symbols.items():
-            add_signal(received, heard[:, m].copy(), symbols)
-        present = heard.real**2 + heard.imag**2  # (T, K) the power of each message that is still in `received`
+            add_through(received, heard[:, m], symbols)
+        present = heard.real**2 + heard.imag**2  # (T, L, S) the power of each message that is still in `received`
 
         def decode(m: int, slots: Indices | slice) -> tuple[Bits, Flags]:
             code, variance = self._codes[m], _noise_and_interference(present[slots], m)
             if m in self._buffers:
                 return self._buffers[m].decode(user, received[slots], heard[slots, m], variance, iterations)
-            return code.decode(demap(received[slots], code.bits_per_symbol, heard[slots, m], variance), iterations)
+            return code.decode(soft_bits(received[slots], code.bits_per_symbol, heard[slots, m], variance), iterations)
 
-        sic_failed = np.zeros(heard.shape, bool)
+        sic_failed = np.zeros(heard.shape[:2], bool)
         for m, slots in self._stages(user, last):
             payload, accepted = decode(m, slots)
             sic_failed[slots, m] = ~accepted
-            removed = np.zeros(len(heard), complex)
+            removed = np.zeros(heard.shape[::2], complex)
             removed[slots[accepted]] = (1 - math.sqrt(residual)) * heard[slots[accepted], m]
-            add_signal(received, -removed, self._rebuilt(m, slots[accepted], payload[accepted]))
+            add_through(received, -removed, self._rebuilt(m, slots[accepted], payload[accepted]))
             present[slots[accepted], m] *= residual
         payload, accepted = decode(last, slice(None))
         errors = np.count_nonzero(payload != self._payloads[last], axis=1)
@@ -78,7 +79,7 @@ class Codewords:
     def _stages(self, user: int, last: int) -> list[tuple[int, Indices]]:
         """Each message that the user must remove, with the slots in which it is next. The order may change by slot."""
         order = self._order[:, user]
-        earlier = (order < order[:, [last]]) & self._heard.any(axis=1)
+        earlier = (order < order[:, [last]]) & self._heard.any(axis=(1, 3))
         stages = [
             (m, np.flatnonzero(earlier[:, m] & (order[:, m] == place)))
             for place in np.unique(order[earlier])
@@ -101,4 +102,4 @@ class Codewords:
 
 
 def _noise_and_interference(present: Reals, message: int) -> Reals:
-    return sum((present[:, m] for m in range(present.shape[1]) if m != message), np.ones(len(present)))
+    return sum((present[:, m] for m in range(present.shape[1]) if m != message), np.ones(present.shape[::2]))

@@ -6,9 +6,9 @@ import numpy as np
 
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.coding.arrays import Bits, Llrs
-from starnet.coding.qam import demap
 from starnet.coding.transport import VERSIONS, TransportCode
 from starnet.receivers.formats import CHASE, INCREMENTAL
+from starnet.receivers.subbands import at_each_symbol, soft_bits
 
 
 class SoftBuffer:
@@ -41,18 +41,20 @@ class SoftBuffer:
     def decode(
         self, user: int, received: Complexes, gain: Complexes, variance: Reals, iterations: int
     ) -> tuple[Bits, Flags]:
-        """As `TransportCode.decode`, from this attempt's symbols (1, n) and the user's earlier ones."""
+        """As `TransportCode.decode`, from this attempt's symbols (1, n), with their gains (1, S), and earlier ones."""
         if user in self._decoded:
             return self._decoded[user], np.ones(1, bool)
         if self._combining == CHASE:  # Maximum ratio combining, after which the gain and the variance are both the SNR.
             matched, snr = self._symbols.get(user, (0.0, 0.0))
             received, snr = self._symbols[user] = (
-                matched + received * (gain.conj() / variance),
+                matched + received * at_each_symbol(gain.conj() / variance, received.shape[1]),
                 snr + abs(gain) ** 2 / variance,
             )
             gain, variance = snr.astype(complex), np.maximum(snr, 1e-300)
         heard = self._llrs.setdefault(user, {}) if self._combining == INCREMENTAL else {}
-        heard[self.version] = demap(received, self.code.bits_per_symbol, gain, variance) + heard.get(self.version, 0)
+        heard[self.version] = soft_bits(received, self.code.bits_per_symbol, gain, variance) + heard.get(
+            self.version, 0
+        )
         payload, accepted = self.code.decode(heard, iterations)
         if accepted[0]:
             self._decoded[user] = payload

@@ -30,7 +30,8 @@ class Symbols(Receiver):
         service = reception.service
         bits = _bits_per_symbol(service)
         errors, slips = _transmit(
-            reception.heard * np.sqrt(3 / (service.noise * (2**bits - 1))),
+            np.ascontiguousarray(np.moveaxis(reception.subband_heard, -1, 1))
+            * np.sqrt(3 / (service.noise * (2**bits - 1))),
             reception.power > 0,
             reception.sic_order,
             bits // 2,
@@ -60,27 +61,34 @@ def _transmit(
 ) -> tuple[Indices, Indices]:
     """Each user's wrong bits (T, K), and wrong decisions on the messages that it removed.
 
-    Square QAM has `bits` on each of two axes. At user k, message m has the levels `±1, ±3, …` times `spacing[t, k, m]`,
-    in noise of variance 1 on each axis. An array of samples holds all the real parts, and then the imaginary ones.
+    Square QAM has `bits` on each of two axes. At user k, message m has the levels `±1, ±3, …` times
+    `spacing[t, s, k, m]`, in noise of variance 1 on each axis. The symbols are dealt to the subbands in turn.
     """
-    slots, users, _ = order.shape
+    slots, subbands, users, _ = spacing.shape
     errors, slips = np.zeros((slots, users), np.int64), np.zeros((slots, users), np.int64)
-    sent, received = np.empty((users, 2 * symbols), np.int32), np.empty(2 * symbols)
-    for t in range(slots):
+    all_sent, all_received = np.empty(users * 2 * symbols, np.int32), np.empty(2 * symbols)
+    for row in range(slots * subbands):
+        t, s = divmod(row, subbands)
+        samples = 2 * ((symbols + subbands - 1 - s) // subbands)  # All the real parts, and then the imaginary ones.
+        sent, received, heard = (
+            all_sent[: users * samples].reshape(users, samples),
+            all_received[:samples],
+            spacing[t, s],
+        )
         for m in range(users):
             _draw_levels(sent[m], bits[m], rng)
         for k in range(users):
-            turn = _phase_of_strongest(spacing[t, k]).conjugate()  # Noise is the same at every phase.
+            turn = _phase_of_strongest(heard[k]).conjugate()  # Noise is the same at every phase.
             for i in range(len(received)):
                 received[i] = rng.standard_normal()
             for m in range(users):
-                if spacing[t, k, m] != 0:
-                    _add(received, sent[m], bits[m], turn * spacing[t, k, m])
+                if heard[k, m] != 0:
+                    _add(received, sent[m], bits[m], turn * heard[k, m])
             for place in range(order[t, k, k]):
                 for m in range(users):
                     if order[t, k, m] == place and is_sent[t, m]:
-                        slips[t, k] += _decide(received, sent[m], bits[m], turn * spacing[t, k, m], cancelled)
-            errors[t, k] = _decide(received, sent[k], bits[k], turn * spacing[t, k, k], 0.0)
+                        slips[t, k] += _decide(received, sent[m], bits[m], turn * heard[k, m], cancelled)
+            errors[t, k] += _decide(received, sent[k], bits[k], turn * heard[k, k], 0.0)
     return errors, slips
 
 

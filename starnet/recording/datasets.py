@@ -2,6 +2,7 @@
 
 import math
 
+from starnet.channel import Tr38901
 from starnet.scenario import Scenario
 from starnet.storage import schema
 from starnet.storage.writer import FileLayout
@@ -13,13 +14,15 @@ _ASSUMED_GAP_SLOTS, _ASSUMED_PACKETS = 10, 1024
 
 def layout_of(scenario: Scenario) -> FileLayout:
     variables, policy, has_array = dict(schema.ALWAYS), scenario.reconfiguration, scenario.ap.count > 1
-    multiplex = scenario.multiplex()
+    multiplex, has_band = scenario.multiplex(), scenario.radio.subbands > 1
+    has_beams = (has_array or has_band) and scenario.log.coefficients
     for datasets, is_logged in (
         (schema.COEFFICIENTS, scenario.log.coefficients),
         (schema.NODES, scenario.moving_nodes),
         (schema.ARRAY, has_array),
-        (schema.BEAMS, has_array and scenario.log.coefficients),
-        (schema.CONTROLLED_BEAMS, has_array and scenario.log.coefficients and scenario.power_control),
+        (schema.SUBBANDS, has_band),
+        (schema.BEAMS, has_beams),
+        (schema.CONTROLLED_BEAMS, has_beams and scenario.power_control),
         (schema.SENT_RATES, scenario.adapts_rates or scenario.has_mac),
         (schema.DATA_SHARE, scenario.pilot_share or scenario.has_mac),
         (schema.MAC, scenario.has_mac),
@@ -39,12 +42,15 @@ def layout_of(scenario: Scenario) -> FileLayout:
         (schema.BLOCKAGES, scenario.channel.blockages),
     ):
         variables |= datasets if is_logged else {}
-    for name in variables.keys() & schema.PER_ANTENNA if has_array else ():
-        variables[name] = variables[name]._replace(dims=(*variables[name].dims, "antenna"))
+    if has_array:
+        variables = schema.with_last_dimension(variables, schema.PER_ANTENNA, "antenna")
+    if has_band:
+        variables = schema.with_last_dimension(variables, schema.PER_SUBBAND, "subband")
     if not policy.is_built_in():
         variables[_REASON] = variables[_REASON]._replace(flags=(*schema.REASONS, "_".join(policy.kind.split())))
     users = len(scenario.users)
     sizes = {"time": scenario.slots, "event": _expected_events(scenario), "spell": 64, "axis": 3}
+    sizes["subband"] = scenario.radio.subbands
     sizes |= {"user": users, "message": users, "element": scenario.surface.count, "antenna": scenario.ap.count}
     rates_hz = (getattr(user.traffic, "rate_hz", 0) for user in scenario.users if user.traffic.is_built_in())
     sizes["packet"] = max(math.ceil(sum(rates_hz) * (scenario.duration_s or 0)), _ASSUMED_PACKETS)
@@ -63,6 +69,8 @@ def format_version(scenario: Scenario) -> int:
         or moves
         or has_eavesdroppers
         or is_real
+        or scenario.radio.subbands > 1
+        or type(scenario.channel) is Tr38901
         or scenario.adapts_rates
         or scenario.pilot_share
         or scenario.has_mac

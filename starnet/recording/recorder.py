@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from starnet.access.interface import DIVIDED, WHOLE
+from starnet.base.subbands import subbands_last
 from starnet.base.types import Array, Reals
 from starnet.base.units import power_ratio, watts
 from starnet.base.warnings import ModelWarning
@@ -100,8 +101,8 @@ class Recorder:
             "channel_energy": errors[1],
             "transmission": plan.transmission,
             "reflection": plan.reflection,
-            "beams": plan.beams[:, 0, : len(self._names)],
-            "common_beam": plan.beams[:, 0, -1],
+            "beams": subbands_last(plan.beams[:, :, : len(self._names)]),
+            "common_beam": subbands_last(plan.beams[:, :, -1]),
             "pilot_energy": np.broadcast_to([self._pilot_w * request.pilots_s for request in requests], numbers.shape),
             "rate": plan.rates if self._fixed_rates is None else np.broadcast_to(self._fixed_rates, plan.rates.shape),
             "floor_scale": plan.floor_scale,
@@ -115,7 +116,13 @@ def _fixed(scenario: Scenario, world: World, names: list[str]) -> dict[str, Any]
     """The values of the datasets that do not grow."""
     site, service = world.site, scenario.service()
     counts = {"element": np.arange(len(site.offsets)), "antenna": np.arange(len(site.antennas))}
-    scales = {"user": site.users, "message": site.users, "axis": list("xyz"), **counts}
+    scales = {
+        "user": site.users,
+        "message": site.users,
+        "axis": list("xyz"),
+        "subband": site.subband_offsets_hz,
+        **counts,
+    }
     unset = np.nan if scenario.objective.sets_rates else 0.0
     return {name: scales.get(name.split("/")[1]) for name in names} | {
         "slots/rate": service.rates,

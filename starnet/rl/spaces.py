@@ -6,6 +6,7 @@ co-phases a user is then the conjugate of its observed channels: a linear functi
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -37,11 +38,11 @@ class Observer:
 
     def __init__(self, timeline: AgentTimeline) -> None:
         assert timeline.due is not None
-        scenario, (direct, cascade, *_) = timeline.scenario, timeline.due.problems
-        _, _, users, elements, antennas = cascade.shape
-        self._site = timeline.world.site
+        scenario, (direct, cascade) = timeline.scenario, _channels(timeline.due)
+        users, elements, antennas = cascade.shape
+        self._site = replace(timeline.world.site, motion=None, paths=None)  # It is pickled with the environment.
         self._centre, self._bound = timeline.world.site.centre.astype(float), max(_BOUND, float(elements))
-        reach = np.linalg.norm(np.concatenate([direct[0, 0, :, None], cascade[0, 0]], 1), axis=2).sum(axis=1).max()
+        reach = np.linalg.norm(np.concatenate([direct[:, None], cascade], 1), axis=2).sum(axis=1).max()
         self.unit_gain = 10.0 ** round(2 * math.log10(reach)) if reach > 1e-100 else 1.0
         farthest_m = abs(self._site.from_surface(*timeline.world.places(sampled_slots(scenario))) - self._centre).max()
         self.unit_m = 2.0 ** round(math.log2(max(farthest_m, 1.0)))
@@ -52,8 +53,7 @@ class Observer:
         problems, seen = request.problems, np.empty(self._size, np.float32)
         units = self.unit_gain, self.unit_m, self._bound
         _observe(
-            problems.direct[0, 0],
-            problems.cascade[0, 0],
+            *_channels(request),
             problems.behind[0],
             self._site.from_surface(*request.reported)[0],
             self._centre,
@@ -61,6 +61,15 @@ class Observer:
             seen,
         )
         return seen
+
+
+def _channels(request: Request) -> tuple[Complexes, Complexes]:
+    """(K, M) and (K, N, M), where each antenna in each subband counts as one."""
+    (direct,), (cascade,) = request.problems[:2]
+    if len(direct) == 1:
+        return direct[0], cascade[0]
+    direct, cascade = (np.ascontiguousarray(np.moveaxis(values, 0, -1)) for values in (direct, cascade))
+    return direct.reshape(len(direct), -1), cascade.reshape(*cascade.shape[:2], -1)
 
 
 class Actuator:

@@ -18,7 +18,7 @@ from starnet.mac.reports import report_timing
 from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
 from starnet.optimizers.validation import check_size, check_targets, checked_solver
-from starnet.receivers import NrAbstract, Threshold
+from starnet.receivers import NrAbstract, Symbols, Threshold
 from starnet.receivers.nr import NrReceiver
 from starnet.receivers.nr_abstract import LOWEST_BLER
 from starnet.scenario.keys import ScenarioKeys
@@ -51,7 +51,7 @@ def _check_names(scenario: ScenarioKeys) -> None:
 
 
 def _check_site(scenario: ScenarioKeys) -> None:
-    ap, surface = scenario.ap, scenario.surface
+    ap, surface, subbands = scenario.ap, scenario.surface, scenario.radio.subbands
     if not scenario.moving_nodes:  # A path may need a file, which is read when the run is built.
         position, centre = np.array(ap.still_at), np.array(surface.still_at)
         check_ap_side(ap, position, centre, surface.facing(position, centre))
@@ -63,9 +63,10 @@ def _check_site(scenario: ScenarioKeys) -> None:
     for user in scenario.users:
         if user.k_factor_db is not None and not isinstance(scenario.channel, Rician):
             raise InputError(
-                f"users.{user.name}.k_factor_db: the channel {scenario.channel.kind!r} has no K-factor; remove it"
+                f"users.{user.name}.k_factor_db: the channel {scenario.channel.kind!r} has no K-factor to set; "
+                "remove it"
             )
-    check_size("ap.antennas", ap.count, surface.count)
+    check_size("ap.antennas" if subbands == 1 else "radio.subbands", ap.count, surface.count, subbands)
 
 
 def _check_power(scenario: ScenarioKeys) -> None:
@@ -96,6 +97,12 @@ def _check_streams(scenario: ScenarioKeys) -> None:
             f"radio.oma_shares: the codes of the receiver {receiver.kind!r} fill a fixed share of the band; give each "
             "user's share, or use 'finite-blocklength' with [link_adaptation], or 'threshold'"
         )
+    if (subbands := scenario.radio.subbands) > 1 and isinstance(receiver, NrReceiver | Symbols):
+        share = multiplex.shares.min() if isinstance(receiver, NrReceiver) else 1
+        if (symbols := int(scenario.data_receiver().key_values()["symbols_per_slot"] * share + 1e-9)) < subbands:
+            raise InputError(
+                f"receiver.symbols_per_slot: a user's {symbols} symbols cannot fill {subbands} subbands; raise it"
+            )
     if multiplex.has_free_shares and harq and harq.combining != "none":
         raise InputError(
             "harq.combining: optimal shares change a block's size from one attempt to the next; set it to 'none', or "

@@ -36,7 +36,7 @@ from starnet.optimizers.views import problem as views
 from starnet.receivers import Receiver, Service, Threshold
 from starnet.receivers.formats import Formats
 from starnet.receivers.nr import NrReceiver
-from starnet.scenario.motion import Motion, check_ap_side
+from starnet.scenario.motion import Motion, UserPaths, check_ap_side
 from starnet.scenario.tables import AccessPoint, Log, Radio, User
 from starnet.surface import Surface
 
@@ -88,6 +88,11 @@ class ScenarioKeys(Model):
     def noise_power(self) -> float:
         """Watts over the whole band."""
         return watts(self.radio.noise_dbm)
+
+    @property
+    def pilot_noise(self) -> float:
+        """The watts of noise that each subband's estimate meets, as if it had all of a pilot: they share its energy."""
+        return self.noise_power * self.radio.subbands
 
     @property
     def sounded_elements(self) -> int:
@@ -197,6 +202,8 @@ class ScenarioKeys(Model):
             motion,
             aboard,
             *own,
+            self.radio.subband_offsets_hz,
+            None if self.drops else UserPaths(self.users, Streams(self.seed), (self.slots - 1) * self.slot_s),
         )
 
     def multiplex(self) -> Multiplex:
@@ -289,6 +296,7 @@ class ScenarioKeys(Model):
             eavesdroppers=[user.eavesdropper for user in self.users],
             cap=self.cap / self.margin,
             consumption=(self.consumption.amplifier_efficiency, self.circuits_w),
+            band=(self.radio.subbands, self.radio.subband_powers == "equal"),
         )
 
     def aim(self) -> views.Objective:

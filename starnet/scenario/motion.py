@@ -1,4 +1,8 @@
-"""The paths of a scenario's AP and surface."""
+"""The paths of a scenario's users, AP and surface."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +14,7 @@ from starnet.channel import Poses
 from starnet.channel.site import PLANE_TOLERANCE_M
 from starnet.mobility import Mobility, Static, Trajectory
 from starnet.mobility.nodes import Heading, Node
+from starnet.scenario.tables import User
 from starnet.surface import Surface
 
 
@@ -27,6 +32,29 @@ class Motion:
     def __call__(self, times: Reals) -> Poses:
         ap, centre = (np.asarray(path(times), float) for path in (self._ap, self._centre))
         return Poses(ap, centre, self._heading(times) - self._first_heading)
+
+
+class UserPaths:
+    """Times (T,) to what each user's mobility gives (T, K, 3). Without a `duration_s`, each time is the next drop."""
+
+    def __init__(self, users: Sequence[User], streams: Streams, duration_s: float | None) -> None:
+        self._users, self._streams, self._duration_s = users, streams, duration_s
+
+    def __call__(self, times: Reals) -> Reals:
+        return np.stack([trajectory(times) for trajectory in self._trajectories], axis=1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A site can be pickled, though trajectories cannot."""
+        return {name: value for name, value in vars(self).items() if name != "_trajectories"}
+
+    @cached_property
+    def _trajectories(self) -> list[Trajectory]:
+        return [self._trajectory(user, self._streams("mobility", user.name)) for user in self._users]
+
+    def _trajectory(self, user: User, rng: np.random.Generator) -> Trajectory:
+        if self._duration_s is None:
+            return lambda times: adapted(user.mobility).drop_positions(len(times), rng)
+        return trajectory_of(user.mobility, f"users.{user.name}", self._duration_s, rng)
 
 
 def trajectory_of(mobility: Mobility, key: str, duration_s: float, rng: np.random.Generator) -> Trajectory:

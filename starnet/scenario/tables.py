@@ -2,17 +2,17 @@
 
 import math
 import unicodedata
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from starnet.access import Access
 from starnet.access.interface import OmaShares, checked_oma_shares
 from starnet.base.adapter import adapted_by_name
 from starnet.base.fields import Decibels, Loss, OpenDecibels, Positive, Rate, Share, Vector, Weight
-from starnet.base.limits import MAX_ANTENNAS
-from starnet.base.model import Added, Model
+from starnet.base.limits import MAX_ANTENNAS, MAX_SUBBANDS
+from starnet.base.model import Added, Model, key_fault
 from starnet.base.part import ByKind, by_name
 from starnet.base.rates import Modulation
 from starnet.base.types import Reals
@@ -31,6 +31,19 @@ class Radio(Model):
     access: Annotated[str | Access, by_name(Access)] = "noma"
     oma_shares: Annotated[OmaShares, PlainValidator(checked_oma_shares), Added] = "equal"
     bandwidth_hz: Positive = 1e6
+    subbands: Annotated[int, Field(ge=1, le=MAX_SUBBANDS), Added] = 1
+    subband_powers: Annotated[Literal["optimal", "equal"], Added] = "optimal"
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if self.subbands > 1 and self.bandwidth_hz >= 2 * self.carrier_hz:
+            raise key_fault("bandwidth_hz", "reaches down to 0 Hz; keep it under twice carrier_hz")
+        return self
+
+    @property
+    def subband_offsets_hz(self) -> Reals:
+        """(S,) from the carrier to the centre of each subband."""
+        return (np.arange(self.subbands) - (self.subbands - 1) / 2) * (self.bandwidth_hz / self.subbands)
 
     @property
     def scheme(self) -> Access:

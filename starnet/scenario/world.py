@@ -5,18 +5,18 @@ from functools import cached_property
 import numpy as np
 
 from starnet.base.adapter import adapted
-from starnet.base.geometry import turned
 from starnet.base.streams import Streams
+from starnet.base.subbands import subbands_second
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.base.units import amplitude_ratio
 from starnet.channel import Channels
 from starnet.channel.blockage import draw_spells
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
-from starnet.mobility import Trace, Trajectory
+from starnet.mobility import Trace
 from starnet.mobility.traces import preload
-from starnet.scenario import Scenario, User
-from starnet.scenario.motion import trajectory_of
+from starnet.scenario import Scenario
+from starnet.scenario.motion import UserPaths
 
 _BLOCK_VALUES, _MOST_VALUES = 2**17, 2**24
 # Channels are sampled in whole vector registers, so a shorter block wastes work.
@@ -32,7 +32,7 @@ class World:
         )
         self._scenario, self.site = scenario, scenario.site()
         streams, channel = Streams(scenario.seed), adapted(scenario.channel)
-        self._trajectories = [self._trajectory(user, streams) for user in scenario.users]
+        self._paths = self.site.paths or UserPaths(scenario.users, streams, None)
         self._sampler = (channel.drop_sampler if scenario.drops else channel.sampler)(self.site, streams)
         self.spells = draw_spells(scenario.blockages(), scenario.slots, scenario.slot_s, streams)
 
@@ -45,6 +45,7 @@ class World:
         """How many slots to compute at once."""
         users, elements, antennas = len(self.site.users), len(self.site.offsets), len(self.site.antennas)
         values = users * elements * antennas if self._scenario.drops else max(users, antennas) * max(elements, users)
+        values *= self._scenario.radio.subbands
         fitting = max(_BLOCK_VALUES // values // _SHORTEST_BLOCK, 1) * _SHORTEST_BLOCK
         return max(min(fitting, _LONGEST_BLOCK, _MOST_VALUES // values), 1)
 
@@ -54,7 +55,7 @@ class World:
         return self.spare().at(np.arange(1), with_blockage=False)
 
     def g_at_start(self) -> Complexes:
-        """(N,) or (N, M) in the first slot, blockage included."""
+        """As a file has it, in the first slot, blockage included."""
         return self._blocked(Channels(*(np.array(values) for values in self.first.channels())), np.arange(1)).g[0]
 
     def reach(self, slot: Snapshots | None = None) -> Reals:
@@ -68,31 +69,22 @@ class World:
 
     def places(self, slots: Indices) -> Places:
         """Where the users are, and any moving AP and surface."""
-        times, site = slots * self._scenario.slot_s, self.site
-        positions, poses = np.stack([trajectory(times) for trajectory in self._trajectories], axis=1), site.poses(times)
-        if site.aboard:
-            positions, aboard = positions.astype(float), np.isin(site.users, site.aboard)
-            seats = positions[:, aboard]
-            positions[:, aboard] = poses.centre[:, None] + turned(seats, poses.turn) if poses else site.centre + seats
-        return Places(positions, poses)
+        times = slots * self._scenario.slot_s
+        return self.site.places(times, self._paths(times))
 
     def at(self, slots: Indices, with_blockage: bool = True) -> Snapshots:
-        times, (positions, poses) = slots * self._scenario.slot_s, self.places(slots)
+        site, times, (positions, poses) = self.site, slots * self._scenario.slot_s, self.places(slots)
         d, g, v = self._sampler(times, positions)
-        channels = Channels(d, g.reshape(-1, len(self.site.offsets), *self.site.antenna_axis), v)
-        d, g, v = self._blocked(channels, slots) if with_blockage else channels
-        d, g = (np.ascontiguousarray(values).reshape(len(values), 1, values.shape[1], -1) for values in (d, g))
-        if amplitudes := self.site.amplitudes:
-            d, g, v = d * amplitudes.d, g * amplitudes.g, v * amplitudes.v
-        return Snapshots(
-            times, positions, self.site.behind(positions, poses), d, g, np.ascontiguousarray(v)[:, None], poses
+        channels = Channels(d, g.reshape(-1, len(site.offsets), *site.antenna_axis, *site.subband_axis), v)
+        d, g, v = (
+            np.ascontiguousarray(subbands_second(values, len(site.subband_offsets_hz)))
+            for values in (self._blocked(channels, slots) if with_blockage else channels)
         )
-
-    def _trajectory(self, user: User, streams: Streams) -> Trajectory:
-        scenario, rng = self._scenario, streams("mobility", user.name)
-        if scenario.drops:
-            return lambda times: adapted(user.mobility).drop_positions(len(times), rng)
-        return trajectory_of(user.mobility, f"users.{user.name}", (scenario.slots - 1) * scenario.slot_s, rng)
+        d, g = d.reshape(*d.shape[:3], -1), g.reshape(*g.shape[:3], -1)
+        if amplitudes := site.amplitudes:
+            d, g = d * amplitudes.d, g * amplitudes.g
+            np.multiply(v.view(float), amplitudes.v, out=v.view(float))
+        return Snapshots(times, positions, site.behind(positions, poses), d, g, v, poses)
 
     def _blocked(self, channels: Channels, slots: Indices) -> Channels:
         d, g, v = channels

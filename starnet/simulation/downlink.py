@@ -37,8 +37,7 @@ class Downlink:
         self._table = Configurations.empty(
             self._block_slots + 1,
             scenario.multiplex(),
-            scenario.surface.count,
-            scenario.ap.count,
+            (scenario.radio.subbands, scenario.surface.count, scenario.ap.count),
             bool(scenario.surface.active),
         )
         self._latest = 0  # Its row in the table.

@@ -15,7 +15,8 @@ _OF_RUNS = ("doppler", "rate", "overhead", "reach")
 def sample_channels(scenario: Scenario) -> Channels:
     """A scenario's `d` (T, K), `g` (T, N) and `v` (T, K, N) in each of its T slots or drops, without simulating.
 
-    With several antennas, `d` and `g` have a last axis M. It raises the warnings that concern channels.
+    With several antennas, `d` and `g` have a further axis M, and with several subbands all three have a last axis S.
+    It raises the warnings that concern channels.
     """
     for warning in foreseen(scenario):
         if warning.code not in _OF_RUNS:

@@ -59,8 +59,8 @@ def _amplified_pilots(scenario: Scenario, world: World) -> tuple[float, float]:
     """
     amplifier, surface, pilot_dbm = scenario.surface.active, scenario.surface, scenario.estimation.pilot_power_dbm
     if amplifier is None or pilot_dbm is None:
-        return 1.0, scenario.noise_power
-    incident = watts(pilot_dbm) * (abs(world.first.v) ** 2).sum(axis=3).max()
+        return 1.0, scenario.pilot_noise
+    incident = watts(pilot_dbm) * (abs(world.first.v) ** 2).sum(axis=3).mean(axis=1).max()
     gain = float(amplifier.common_gain(incident, surface.count))
     passed = (gain * surface.efficiency) ** 2 * (abs(world.first.g) ** 2).sum(axis=2).mean()
-    return gain, scenario.noise_power + amplifier.noise * passed
+    return gain, scenario.pilot_noise + amplifier.noise * passed * scenario.radio.subbands

@@ -47,6 +47,7 @@ SCALES = {
     "axis": Variable(("axis",), TEXT, "1", "Cartesian axis"),
     "element": Variable(("element",), "i4", "1", "number of the element"),
     "antenna": Variable(("antenna",), "i4", "1", "number of the AP's antenna"),
+    "subband": Variable(("subband",), "f8", "Hz", "offset of the subband's centre from the carrier"),
 }
 ALWAYS = {
     "slots/rate": Variable(("user",), "f8", "bit/s/Hz", "rate of the user's message"),
@@ -132,8 +133,12 @@ AMPLIFIERS = {
 GAINS = {"reconfigurations/gain": Variable(_PER_ELEMENT, "f8", "1", "amplitude gain, which the coefficients include")}
 PILOT_ENERGY = {"reconfigurations/pilot_energy": Variable(("event",), "f8", "J", "energy that the pilots radiate")}
 FLOORS = {"reconfigurations/floor_scale": Variable(("event",), "f8", "1", "factor by which the rate floors fell")}
-# These gain a last axis where the AP has several antennas.
+SUBBANDS = {
+    "slots/subband_sinr": Variable((*_PER_USER, "subband"), "f8", "1", "SINR of the user's own message in the subband")
+}
+# These gain an axis where the AP has several antennas, and then a last one where there are several subbands.
 PER_ANTENNA = {"slots/d", "slots/g", "site/g"}
+PER_SUBBAND = {*PER_ANTENNA, "slots/v", *BEAMS, *CONTROLLED_BEAMS, *COMMON_BEAM, *CONTROLLED_COMMON_BEAM}
 CHANNELS = {
     "slots/d": Variable(_PER_USER, "c16", "1", "channel from the AP to the user"),
     "slots/g": Variable(("time", "element"), "c16", "1", "channel from the AP to the element"),
@@ -157,6 +162,11 @@ def as_factors(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     name = "arbitrary factor of the cascaded channel conj(v) g"
     factors = variables.keys() & {"site/g", "slots/g", "slots/v"}
     return dict(variables) | {path: variables[path]._replace(long_name=name) for path in factors}
+
+
+def with_last_dimension(variables: Mapping[str, Variable], paths: set[str], dim: str) -> dict[str, Variable]:
+    """The variables, of which those at some paths have one more dimension."""
+    return {path: one._replace(dims=(*one.dims, dim)) if path in paths else one for path, one in variables.items()}
 
 
 def with_scales(variables: Mapping[str, Variable]) -> dict[str, Variable]:

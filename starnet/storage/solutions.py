@@ -14,7 +14,7 @@ from starnet.storage.labelled import write_labelled
 from starnet.storage.matlab import save_mat
 from starnet.storage.output import check_output, writing
 from starnet.storage.provenance import root_attributes
-from starnet.storage.schema import SCALES, Variable
+from starnet.storage.schema import SCALES, Variable, with_last_dimension
 
 _SCALES = {
     "realization": Variable(("realization",), "i8", "1", "number of the realisation"),
@@ -22,6 +22,7 @@ _SCALES = {
     "element": SCALES["element"],
     "antenna": Variable(("antenna",), "i8", "1", "number of the AP's antenna"),
 }
+_SUBBAND = Variable(("subband",), "i8", "1", "number of the subband")
 SOLUTIONS = {
     "transmission": Variable(("realization", "element"), "c16", "1", "transmission coefficient, with loss"),
     "reflection": Variable(("realization", "element"), "c16", "1", "reflection coefficient, with loss"),
@@ -77,6 +78,10 @@ def save_solutions(path: Path, arrays: dict[str, Any], equation: str, options: M
         else:
             sizes = (*arrays["powers"].shape, arrays["transmission"].shape[1], arrays["beams"].shape[2])
             scales = dict(zip(_SCALES, map(np.arange, sizes), strict=True))
+            variables = _SCALES | {name: SOLUTIONS[name] for name in arrays}
+            for subbands in arrays["beams"].shape[3:]:
+                variables = {"subband": _SUBBAND} | with_last_dimension(variables, {"beams", "common_beam"}, "subband")
+                scales["subband"] = np.arange(subbands)
             with new_hdf5(temporary) as file:
                 file.attrs.update(root_attributes("solutions", complete=True), equation=equation, **options)
-                write_labelled(file, _SCALES | {name: SOLUTIONS[name] for name in arrays}, scales | arrays)
+                write_labelled(file, variables, scales | arrays)

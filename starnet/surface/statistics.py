@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from starnet.base.subbands import as_shown
 from starnet.base.types import Array, Complexes, Flags, Reals
 from starnet.surface.groups import Groups
 
@@ -103,7 +104,9 @@ class StackedStatistics:
 
 
 class Statistics:
-    """What a channel model expects at the users' expected positions. With several antennas, arrays have a last axis M.
+    """What a channel model expects at the users' expected positions.
+
+    With several antennas, arrays have a further axis M, and with several subbands a last axis S.
 
     Attributes:
         position_m: (K, 3) where the users are expected in the middle of the configuration's life.
@@ -120,7 +123,7 @@ class Statistics:
     def gains(self, transmission: Complexes, reflection: Complexes) -> Reals:
         """(K,) each user's expected `‖c_k‖²` under these coefficients (N,), which are before insertion loss."""
         second = self._row.second_moments(np.asarray(transmission)[None], np.asarray(reflection)[None])
-        return np.trace(second[0, 0], axis1=1, axis2=2).real
+        return np.trace(second[0], axis1=2, axis2=3).real.mean(axis=0)
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Complexes, Complexes]:
         """Gaussian draws of the direct (count, K) and the cascaded (count, K, N) channels."""
@@ -137,8 +140,7 @@ class Statistics:
 
 
 def _shown(values: Array) -> Array:
-    """A copy without the subband, and without the axis of a single antenna."""
-    return np.array(values[:, 0, ..., 0] if values.shape[-1] == 1 else values[:, 0])
+    return np.array(as_shown(values))
 
 
 def _paths(outgoing: Array, incoming: Array) -> Any:

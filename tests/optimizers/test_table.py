@@ -60,6 +60,9 @@ def outcome(method, case):
 
 def test_every_row_is_reached_and_only_plug_ins_reach_the_last():
     reached = {method: {outcome(method, case) for case in cases()} for method in [*METHODS, "mine"]}
+    with pytest.raises(starnet.InputError) as refusal:
+        starnet.optimize(np.ones((2, 3)), np.ones((4, 3)), np.ones((2, 4, 3)), [1, 1], method="global")
+    reached["global"].add(str(refusal.value).replace("'global'", "{method}"))
     assert set().union(*reached.values()) == {row.outcome for row in TABLE}
     assert [method for method, outcomes in reached.items() if TABLE[-1].outcome in outcomes] == ["mine"]
 

@@ -59,7 +59,9 @@ def test_the_environment_warns_where_a_batch_does(tmp_path, changes, are_same):
         NOISY | {"estimation.kind": "predictive", "reconfiguration.delay_s": 0.025},
         {"power_control": {"delay_s": 0.002}, "receiver.kind": "symbols", "receiver.symbols_per_slot": 4},
         {"reconfiguration.kind": "outage", "optimizer.kind": "random", "surface.insertion_loss_db": 1},
+        {"surface.mobility": {"kind": "linear", "position_m": [0, 50, 0], "velocity_mps": [1, 0, 0]}},
         pytest.param({"optimizer.kind": "ao", "ap.antennas": 2}, marks=pytest.mark.slow),
+        pytest.param({"optimizer.kind": "ao", "radio.subbands": 2}, marks=pytest.mark.slow),
     ],
 )
 def test_a_copy_goes_on_exactly_as_the_original_does(duplicate, steps, changes):

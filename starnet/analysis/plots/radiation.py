@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
 
+    from starnet.channel import Rician
+
 _FIELD_VALUES = 3 * 10**7
 _MOST_PANELS = 8
 _RANGE_DB = 40
@@ -73,7 +75,11 @@ def beams(
 ) -> None:
     """The field, with a panel for each message if the AP has several antennas, up to 8 users and no common stream."""
     with open_run(source, partial) as run:
-        count = len(run.users) if "beams" in run.events and message is None else 1
+        count = (
+            len(run.users)
+            if "antenna_position" in run.file["site"] and "beams" in run.events and message is None
+            else 1
+        )
         if count == 1 or count > _MOST_PANELS or "common_beam" in run.events:
             field(source, made.subplots(), time_s=time_s, drop=drop, message=message, partial=partial, **look)
             return
@@ -121,11 +127,11 @@ def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
         raise Unavailable("drop: the run kept g for drop 0 alone; choose that, or run it with log.channels = true")
     if "turn" in run.slots and slot and "g" not in run.slots:
         raise Unavailable("time_s: the run kept g, which moves, for time 0 alone; run it with log.channels = true")
-    g = run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()]
+    g = _at_centre(run, run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()])
     if g.ndim == 1:
         return g[:, None], np.ones(1)
-    weights = _beams_in(run.slots, slot) if "beams" in run.slots else np.zeros(0)
-    weights = weights if weights.any() else _beams_in(run.events, run.slots["reconfiguration"][slot])
+    weights = _at_centre(run, _beams_in(run.slots, slot)) if "beams" in run.slots else np.zeros(0)
+    weights = weights if weights.any() else _at_centre(run, _beams_in(run.events, run.slots["reconfiguration"][slot]))
     norms = np.linalg.norm(weights, axis=1)
     if not norms.any():
         raise InputError("the AP sent nothing in that slot; choose another time or drop")
@@ -134,18 +140,20 @@ def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
 
 def _beams_in(group: Any, row: int) -> Complexes:
     """Each user's, and then any common one."""
-    return np.vstack([group[name][row] for name in ("beams", "common_beam") if name in group])
+    return np.concatenate([group["beams"][row], *([group["common_beam"][row][None]] if "common_beam" in group else [])])
+
+
+def _at_centre(run: Run, values: Complexes) -> Complexes:
+    """In the centre subband, where there are several."""
+    return values[..., values.shape[-1] // 2] if "subband" in run.slots else values
 
 
 def _gains(
     run: Run, elements: Reals, normal: Reals, rows: list[Reals], transmitted: Complexes, reflected: Complexes
 ) -> Array:
     with needing_numba("the field"):
-        from starnet.channel import Rician
         from starnet.channel.propagation import link_gains
-    keys = {key: value for key, value in run.scenario["channel"].items() if key not in ("kind", "blockages")}
-    # A replay or a plug-in says nothing of other places, so there the near-field model stands in.
-    model = Rician(**keys) if run.scenario["channel"]["kind"] == "rician" else Rician(wavefront="spherical")
+    model = _last_hop(run.scenario)
     centre, wavelength_m = elements.mean(axis=0), LIGHT_MPS / run.scenario["radio"]["carrier_hz"]
     aperture = model.aperture(centre, normal, elements - centre, wavelength_m)
     law = model.surface_user.law(model.reference_db(wavelength_m))._replace(direct=1.0, scattered=0.0)
@@ -157,6 +165,22 @@ def _gains(
         is_behind = ((points - centre) @ normal < 0)[:, None]
         gains.append(abs(np.where(is_behind, h @ transmitted, h @ reflected)) ** 2)
     return np.moveaxis(np.array(gains), -1, 0)
+
+
+def _last_hop(scenario: dict[str, Any]) -> "Rician":
+    """A model with the scenario's line of sight. A replay or a plug-in says nothing of other places."""
+    from starnet.channel.rician import Rician, SurfaceLink
+    from starnet.channel.tr38901.path_loss import ENVIRONMENTS
+
+    keys = {key: value for key, value in scenario["channel"].items() if key not in ("kind", "blockages")}
+    if scenario["channel"]["kind"] == "rician":
+        return Rician(**keys)
+    if scenario["channel"]["kind"] != "tr38901" or keys.get("environment") not in ENVIRONMENTS:
+        return Rician(wavefront="spherical")
+    at_1_m, slope = ENVIRONMENTS[keys["environment"]].sight
+    link = SurfaceLink(exponent=slope / 10, loss_db=keys["surface_user"]["loss_db"])
+    reference_db = -at_1_m - 20 * math.log10(scenario["radio"]["carrier_hz"] / 1e9)
+    return Rician(wavefront=keys["wavefront"], reference_gain_db=reference_db, surface_user=link)
 
 
 def _peak_db(gain: Reals) -> float:

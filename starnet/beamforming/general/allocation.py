@@ -1,6 +1,7 @@
 """From variables to each stream's power, and to its share of the band or its user's part of a common stream.
 
 The variables are the logarithms of the powers (S, L), and then any K numbers whose squares give the shares or parts.
+With even powers, those of the first subband serve for all.
 """
 
 import math
@@ -24,7 +25,8 @@ def allocate(x: Reals, link: Link, choices: Choices, state: State, sharpness: fl
     powers, (subbands, streams), wanted = state.powers, state.powers.shape, 1e-300
     for s in range(subbands):
         for stream in range(streams):
-            powers[s, stream] = math.exp(min(max(x[s * streams + stream], -300.0), 300.0)) * choices.served[stream]
+            variable = x[stream if link.has_even_powers else s * streams + stream]
+            powers[s, stream] = math.exp(min(max(variable, -300.0), 300.0)) * choices.served[stream]
             wanted += powers[s, stream] / subbands
     total, freedom = (link.budget, 0.0) if link.budget > 0 else (wanted, 1.0)
     if link.budget == 0 and link.cap < math.inf:
@@ -53,6 +55,8 @@ def chain_allocation(
     for s in range(subbands):
         for stream in range(streams):
             slope[s * streams + stream] += powers[s, stream] / (subbands * total) * (by_total - together)
+            if s > 0 and link.has_even_powers:
+                slope[stream], slope[s * streams + stream] = slope[stream] + slope[s * streams + stream], 0.0
     if is_divided(link):
         fractions, roots, mean = state.shares if link.has_free_shares else state.parts, x[powers.size :], 0.0
         size = _size(roots, choices)

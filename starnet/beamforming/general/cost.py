@@ -206,5 +206,6 @@ def _link_of(formulation: Formulation) -> Link:
         float(formulation.circuits_w),
         multiplex.common,
         multiplex.has_free_shares,
+        formulation.has_even_powers,
         not objective.sets_rates,
     )

@@ -9,7 +9,7 @@ import numpy as np
 from starnet.access.division import even_division
 from starnet.access.interface import DIVIDED, WHOLE
 from starnet.base.types import Codes, Complexes, Flags, Reals
-from starnet.beamforming.beams import Beams, just_enough
+from starnet.beamforming.beams import Beams, just_enough, water_filled
 from starnet.beamforming.demand import LEAST_GAIN
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general.cost import FIRST_PENALTY, ChannelMap, Cost, Found, Trial
@@ -116,11 +116,12 @@ class GeneralDescent:
             found = self._finished(cost, x, replace(trial, penalty=100 * FIRST_PENALTY), 1)
         return min(found, balanced, key=_merit)
 
-    def beams(self, c: Complexes, trial: Trial) -> Beams:
+    def beams(self, c: Complexes, trial: Trial, has_amplifiers: bool = False) -> Beams:
         """One row of beams. Under least power, the costliest users get none until the others' targets are met."""
         cost, formulation = self.fixed(c), self._formulation
         while trial.listening.any():
             beams = cost.beams(NO_VARIABLES, trial)
+            beams = beams if has_amplifiers else water_filled(c[None], beams, formulation)
             if met := beams if formulation.objective.sets_rates else just_enough(c[None], beams, formulation, most=1.1):
                 return met
             listening = trial.listening.copy()
@@ -149,6 +150,11 @@ class GeneralDescent:
         powers = np.exp(np.clip(trial.x[: cost.state.powers.size], -300, 300)).reshape(-1, len(served))
         powers = np.where(served, powers, powers[:, served].mean())
         yield self._fresh(cost, gains, trial.listening, served, powers)
+        if len(powers) > 1 and not self._formulation.has_even_powers:  # No gradient revives a subband that is off.
+            even = np.broadcast_to(powers.mean(axis=0), powers.shape)
+            yield self._fresh(cost, gains, trial.listening, served, even)
+            if served[:users].sum() > 1 and not multiplex.is_orthogonal:
+                yield self._fresh(cost, gains, trial.listening, served, even * _dealt(cost.state.c, served))
         optional = np.flatnonzero(self._optional(trial.listening)[:users]).tolist()
         exchanges = [[one, other] for one in optional for other in optional if served[one] > served[other]]
         toggles = [[user] for user in optional] + exchanges * (not multiplex.common or self._most_streams < users)
@@ -280,6 +286,16 @@ def _sensitivity(formulation: Formulation, strengths: Reals, power: float) -> fl
     values = formulation.objective.utility(link)
     changes = abs(values[1:] - values[0]) / step
     return float(changes[:-1].sum() or changes[-1] or 1.0)
+
+
+def _dealt(c: Complexes, served: Flags) -> Reals:
+    """Factors (S, L) on the powers that come near to OFDMA: the users take their best free subbands in turn."""
+    gains, users = (c.real**2 + c.imag**2).sum(axis=2), np.flatnonzero(served[: c.shape[1]])
+    factors = np.full((len(c), len(served)), _SPECK)
+    for user in np.resize(users, len(c)):
+        subband = gains[:, user].argmax()
+        factors[subband, user], gains[subband] = len(users), -1
+    return factors
 
 
 def _gains(c: Complexes) -> Reals:

@@ -24,6 +24,7 @@ class Link(NamedTuple):
     circuits_w: float
     common: int
     has_free_shares: bool
+    has_even_powers: bool  # over the subbands
     may_scale: bool  # Whether the power is what is minimised, so that the beams can be scaled to meet the floors.
 
 

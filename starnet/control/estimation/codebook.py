@@ -8,7 +8,7 @@ from pydantic import Field
 
 from starnet.base.fields import NonNegative
 from starnet.base.hooks import later_hook
-from starnet.base.types import Complexes, Indices
+from starnet.base.types import Complexes, Indices, Reals
 from starnet.control.estimation.interface import Estimate, Estimator, Memory, Pilots
 from starnet.surface import Surface
 
@@ -16,8 +16,9 @@ _MOST_VALUES = 2**18
 
 
 class Codebook(Estimator):
-    """Each user reports the beam that it hears best, and how well. The optimiser combines those into one surface.
+    """Each user reports the beam that it hears best, and how well in each subband.
 
+    The optimiser combines those into one surface.
     A sweep sends the N orthogonal beams to each side that has a user. The `neighbours` of each user's best, on a grid
     that is `oversampling` times as fine, are then tried. Until the next sweep only the neighbours are.
     """
@@ -55,28 +56,30 @@ class Codebook(Estimator):
                 [levels[k] for k, (_, levels) in enumerate(tried)],
             )
         cascade = np.empty(pilots.cascade.shape, complex)
+        has_antennas = cascade.ndim > 2 + (pilots.subbands > 1)
         for k, (beam, side) in enumerate(zip(memory["beams"], behind, strict=True)):
             t, r = self._patterns(surface, beam[None], side)
-            channel = pilots.send(t, r, k)[0] if cascade.ndim == 3 else heard[k]  # A beam must suit each antenna.
+            channel = pilots.send(t, r, k)[0] if has_antennas else heard[k]  # A beam must suit each antenna.
             (own,) = t if side else r
             cascade[k] = np.multiply.outer(own.conj() / max((abs(own) ** 2).sum(), 1e-300), channel)
         return np.zeros(pilots.direct.shape, complex), cascade
 
-    def _sweep(self, pilots: Pilots) -> tuple[list[Indices], list[float]]:
+    def _sweep(self, pilots: Pilots) -> tuple[list[Indices], list[Reals]]:
         beams = np.indices(pilots.surface.groups.shape).reshape(2, -1).T * self.oversampling
         behind = pilots.behind.tolist()
         best = {side: self._best(pilots, beams, side) for side in sorted(set(behind))}
         return [best[side][0][k] for k, side in enumerate(behind)], [best[side][1][k] for k, side in enumerate(behind)]
 
-    def _best(self, pilots: Pilots, beams: Indices, behind: bool) -> tuple[Indices, list[float]]:
-        """Send some beams (B, 2) to one side. For each user, the one that it hears best, and that amplitude."""
+    def _best(self, pilots: Pilots, beams: Indices, behind: bool) -> tuple[Indices, list[Reals]]:
+        """Send some beams (B, 2) to one side. For each user, the one that it hears best, and its amplitudes."""
         at_once = max(_MOST_VALUES // pilots.surface.groups.count, 1)
         pieces = (
             self._patterns(pilots.surface, beams[first : first + at_once], behind)
             for first in range(0, len(beams), at_once)
         )
         levels = abs(np.concatenate([pilots.broadcast(*patterns) for patterns in pieces]))
-        return beams[levels.argmax(axis=0)], levels.max(axis=0).tolist()
+        best = (levels if pilots.subbands == 1 else (levels**2).mean(axis=2)).argmax(axis=0)
+        return beams[best], list(levels[best, np.arange(len(best))])
 
     def _patterns(self, surface: Surface, beams: Indices, behind: bool) -> tuple[Complexes, Complexes]:
         """The allowed T and R (B, N) that send most power to one side, with each beam's slopes of phase."""

@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from starnet.base.adapter import adapted
+from starnet.base.subbands import as_shown
 from starnet.base.types import Array, Complexes
-from starnet.channel import Channel, Rician
+from starnet.channel import Rician
 from starnet.control.estimation.interface import Estimation, Estimator, Memory, Pilots
 from starnet.control.estimation.lmmse import Lmmse, shrunk
+from starnet.control.estimation.priors import Prior
 from starnet.control.estimation.sounding import Csi, Probe, Sounding
 from starnet.control.estimation.statistical import Statistical
 from starnet.surface.statistics import Statistics
@@ -18,7 +20,7 @@ Inference = Callable[[Sounding, Pilots, Memory], Csi]
 """Its pilots have the axes of `Csi`, and no cascaded channels where the elements have no pilots."""
 
 
-def inference_of(estimator: Estimator, channel: Channel, split: Array | None = None) -> Inference | None:
+def inference_of(estimator: Estimator, prior: Prior, split: Array | None = None) -> Inference | None:
     """None where the pilots are the estimate as they are. The built-in kinds that can take a whole stack at once do.
 
     `split` (2, N) is given where pilots go through random phases: each element's transmitted and reflected power.
@@ -29,7 +31,8 @@ def inference_of(estimator: Estimator, channel: Channel, split: Array | None = N
     if type(estimator) is Statistical:
         return lambda sounding, pilots, memory: _for_statistics(sounding)
     if type(estimator) is Lmmse:
-        is_modelled = estimator.mean_power == "model" or (estimator.mean_power is None and type(channel) is Rician)
+        is_flat_rician = type(prior.channel) is Rician and not prior.site.subband_axis
+        is_modelled = estimator.mean_power == "model" or (estimator.mean_power is None and is_flat_rician)
         return partial(_lmmse_from_model, split) if is_modelled else partial(_as_one_crowd, estimator)
     return partial(_row_by_row, adapted(estimator))
 
@@ -56,7 +59,7 @@ def _lmmse_from_model(split: Array | None, sounding: Sounding, pilots: Pilots, m
 def _as_one_crowd(estimator: Lmmse, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
     """No user's pilots bear on another's channels, so all drops' users can be estimated together."""
     direct, cascade = estimator.infer(_by_user(pilots, slice(None)), memory if sounding.times_s else {})
-    return Csi(direct.reshape(pilots.direct.shape), cascade.reshape(pilots.cascade.shape), sounding.behind)
+    return Csi(by_row(direct, pilots.direct.shape), by_row(cascade, pilots.cascade.shape), sounding.behind)
 
 
 def _row_by_row(estimator: Estimator, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
@@ -72,15 +75,21 @@ def _row_by_row(estimator: Estimator, sounding: Sounding, pilots: Pilots, memory
     if len(estimates) < len(answers):
         raise estimator.fault("returned statistics for some drops and channels for others; return one kind for all")
     direct, cascade = estimates[0] if len(estimates) == 1 else map(np.array, zip(*estimates, strict=True))
-    return Csi(direct.reshape(pilots.direct.shape), cascade.reshape(pilots.cascade.shape), sounding.behind)
+    return Csi(by_row(direct, pilots.direct.shape), by_row(cascade, pilots.cascade.shape), sounding.behind)
 
 
 def _by_user(pilots: Pilots, rows: slice) -> Pilots:
-    return Pilots(*by_user(pilots.direct[rows], pilots.cascade[rows]), *pilots[2:])
+    shown = Pilots(*by_user(pilots.direct[rows], pilots.cascade[rows]), *pilots[2:])
+    shown.subbands = pilots.direct.shape[1]
+    return shown
 
 
 def by_user(direct: Complexes, cascade: Complexes) -> tuple[Complexes, Complexes]:
-    """As estimators see them: with a row for each user, and an antenna axis only if there are several."""
-    rows, subbands, users, elements, antennas = cascade.shape
-    count, last = rows * subbands * users, (antennas,) if antennas > 1 else ()
-    return direct.reshape(count, *last), cascade.reshape(count, elements, *last)
+    """As estimators see them: with a row for each user, and axes of antennas and subbands only for several."""
+    direct, cascade, count = as_shown(direct), as_shown(cascade), len(direct) * direct.shape[2]
+    return direct.reshape(count, *direct.shape[2:]), cascade.reshape(count, *cascade.shape[2:])
+
+
+def by_row(values: Complexes, shape: tuple[int, ...]) -> Complexes:
+    """From `by_user` back to a `shape` (T, S, K, ..., M)."""
+    return np.moveaxis(values.reshape(shape[0], *shape[2:], shape[1]), -1, 1) if shape[1] > 1 else values.reshape(shape)

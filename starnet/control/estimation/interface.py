@@ -36,10 +36,12 @@ class Pilots(_PilotFields):
     """One sounding, despread: each channel plus white Gaussian noise, which is also its least-squares estimate.
 
     The surface's patterns are orthogonal, so this holds all that the received pilots do. With several antennas,
-    `direct` and `cascade` have a last axis M. N counts groups of elements, and is 0 without a surface. Both are NaN for
-    an estimator that declares too few pilots to sound them. Plug-ins may unpack the five fields.
+    `direct` and `cascade` have a further axis M, and with several `subbands` a last axis S. N counts groups of
+    elements, and is 0 without a surface. Both are NaN for an estimator that declares too few pilots to sound them.
+    Plug-ins may unpack the five fields.
     """
 
+    subbands: int = 1
     _probe: Probe
 
     def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
@@ -70,12 +72,12 @@ class Pilots(_PilotFields):
     def send(self, transmission: Complexes, reflection: Complexes, user: int | None = None) -> Complexes:
         """Each user sends a pilot through each of P patterns (P, N). Returns the noisy effective channels (P, K).
 
-        With a `user` only that one sends, and they are (P,). Several antennas add a last axis.
+        With a `user` only that one sends, and they are (P,). Several antennas, and then subbands, each add an axis.
         """
         return self._probe.send(transmission, reflection, user)
 
     def broadcast(self, transmission: Complexes, reflection: Complexes) -> Complexes:
-        """The AP sends a pilot towards the surface for each of P patterns (P, N). Returns what users hear (P, K)."""
+        """The AP sends a pilot towards the surface for each of P patterns (P, N). Users hear (P, K), or (P, K, S)."""
         return self._probe.broadcast(transmission, reflection)
 
 
@@ -157,7 +159,7 @@ class Estimation(Estimator):
         return pilots.direct, pilots.cascade
 
     def estimate(self, direct: Complexes, cascade: Complexes, noise_power: float, rng: np.random.Generator) -> Estimate:
-        """The true direct (K,) and cascaded (K, N) channels as pilots show them, with any antenna axis last.
+        """The true direct (K,) and cascaded (K, N) channels as pilots show them, with any other axes last.
 
         Every antenna hears each pilot at once, with noise of its own.
         """

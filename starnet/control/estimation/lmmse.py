@@ -15,7 +15,8 @@ class Lmmse(Estimator):
     """`ĥ = p / (p + σ²) · y`, for a channel of mean power `p` whose pilot `y` has noise of variance `σ²`.
 
     `mean_power` says where `p` comes from: the Rician `model`'s path loss at the users' positions, or the `pilots` so
-    far. By default it is the model's if the channel is Rician.
+    far. By default it is the model's if the channel is Rician and has one subband. From the pilots, several subbands
+    are estimated together: each tap of their inverse DFT has its own `p`.
     """
 
     kind = "lmmse"
@@ -26,8 +27,14 @@ class Lmmse(Estimator):
         variance = pilots.noise_variance
         if not variance:
             return pilots.direct, pilots.cascade
-        direct = _learnt_power(pilots.direct, variance, memory, "direct")
-        return shrunk(pilots, direct, _learnt_power(pilots.cascade, variance, memory, "cascade"))
+        if is_wide := pilots.subbands > 1:
+            direct, cascade = (np.fft.ifft(heard, norm="ortho") for heard in pilots[:2])
+            pilots = pilots._replace(direct=direct, cascade=cascade)
+        direct, cascade = shrunk(
+            pilots,
+            *(_learnt_power(getattr(pilots, name), is_wide, variance, memory, name) for name in ("direct", "cascade")),
+        )
+        return (np.fft.fft(direct, norm="ortho"), np.fft.fft(cascade, norm="ortho")) if is_wide else (direct, cascade)
 
 
 def shrunk(pilots: Pilots, direct_power: Reals, cascade_power: Reals) -> Estimate:
@@ -36,10 +43,11 @@ def shrunk(pilots: Pilots, direct_power: Reals, cascade_power: Reals) -> Estimat
     return direct * (direct_power / (direct_power + variance)), cascade * (cascade_power / (cascade_power + variance))
 
 
-def _learnt_power(heard: Complexes, variance: float, memory: Memory, name: str) -> Reals:
+def _learnt_power(heard: Complexes, has_taps: bool, variance: float, memory: Memory, name: str) -> Reals:
     energy, count = memory.get(name, (0.0, 0.0))
-    energy = _FORGETTING * energy + (heard.real**2 + heard.imag**2).sum(axis=tuple(range(1, heard.ndim)), keepdims=True)
-    count = _FORGETTING * count + max(heard[0].size, 1)
+    pooled = tuple(range(1, heard.ndim - has_taps))
+    energy = _FORGETTING * energy + (heard.real**2 + heard.imag**2).sum(axis=pooled, keepdims=True)
+    count = _FORGETTING * count + max(math.prod(heard.shape[axis] for axis in pooled), 1)
     memory[name] = energy, count
     # A power below its own standard error cannot be told from 0, for which the AP would plan without limit.
     return np.maximum(energy / count - variance, variance / math.sqrt(count))

@@ -27,7 +27,12 @@ class Prior:
         """With `g` (T, S, N, M) taken as known, if it is given and the model says that it is still."""
         mean, variance, root, is_g_still = self._moments(*places)
         (rows, users, _), elements, surface = places.users.shape, len(self.site.offsets), self.surface
-        shapes = (rows, 1, users, -1), (-1, 1, elements, len(self.site.antennas)), (rows, 1, users, elements)
+        antennas, subbands = len(self.site.antennas), len(self.site.subband_offsets_hz)
+        shapes = (
+            (rows, users, antennas, subbands),
+            (-1, elements, antennas, subbands),
+            (rows, users, elements, subbands),
+        )
         d, incoming, v = map(_fading, mean, variance, shapes)
         if amplitudes := self.site.amplitudes:
             d, incoming, v = (
@@ -56,4 +61,5 @@ def check_statistics(channel: Channel) -> None:
 
 
 def _fading(mean: Array, variance: Array, shape: tuple[int, ...]) -> Fading:
-    return Fading(mean.reshape(shape), variance.reshape(shape))
+    """From a `shape` whose last axis is the subbands."""
+    return Fading._make(np.ascontiguousarray(np.moveaxis(values.reshape(shape), -1, 1)) for values in (mean, variance))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.base.errors import InputError
+from starnet.base.subbands import as_shown, subbands_last
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.channel.ends import array_response
 from starnet.channel.site import Places
@@ -73,24 +74,23 @@ class Sounding:
         return surface.groups.summed(cascades(self._world.g, self._world.v, surface.efficiency))
 
     def uplink(self, row: int, patterns: Complexes, users: slice) -> Complexes:
-        """(P, K, M) as the AP hears some users' pilots, through each of the `patterns` (2, P, groups) of T and R."""
+        """(P, S, K, M) as the AP hears some users' pilots, through each of the `patterns` (2, P, groups) of T and R."""
         channels = self._through(row, patterns, users)
-        self.sent += channels[..., 0].size
+        self.sent += channels[:, 0, :, 0].size
         return self._noise.added_to(channels)
 
     def downlink(self, row: int, patterns: Complexes) -> Complexes:
-        """(P, K) as the users hear one pilot through each pattern. The AP points its array at the surface."""
+        """(P, S, K) as the users hear one pilot through each pattern. The AP points its array at the surface."""
         channels, poses = self._through(row, patterns, slice(None)), self._world.poses
         if poses:
             channels = channels * array_response(self.prior.site, poses)[row].conj()
         self.sent += len(channels)
-        return self._noise.added_to(channels.sum(axis=2) / math.sqrt(channels.shape[2]))
+        return self._noise.added_to(channels.sum(axis=3) / math.sqrt(channels.shape[3]))
 
     def _through(self, row: int, patterns: Complexes, users: slice) -> Complexes:
-        cascade, sides = self.true_cascade[row, 0, users], np.where(self.behind[row, users], 0, 1)
-        return self._world.d[row, 0, users] + np.stack(
-            [patterns[side] @ paths for side, paths in zip(sides, cascade, strict=True)], axis=1
-        )
+        cascade, sides = self.true_cascade[row, :, users].swapaxes(0, 1), np.where(self.behind[row, users], 0, 1)
+        through = np.stack([patterns[side] @ paths for side, paths in zip(sides, cascade, strict=True)], axis=2)
+        return self._world.d[row, :, users] + through.swapaxes(0, 1)
 
 
 class Probe:
@@ -113,11 +113,10 @@ class Probe:
     def send(self, transmission: Any, reflection: Any, user: int | None) -> Complexes:
         users = slice(None) if user is None else slice(range(len(self.behind))[user], user + 1 or None)
         heard = self._open().uplink(self._row, self._patterns(transmission, reflection), users)
-        heard = heard if user is None else heard[:, 0]
-        return heard[..., 0] if heard.shape[-1] == 1 else heard
+        return as_shown(heard if user is None else heard[:, :, 0])
 
     def broadcast(self, transmission: Any, reflection: Any) -> Complexes:
-        return self._open().downlink(self._row, self._patterns(transmission, reflection))
+        return subbands_last(self._open().downlink(self._row, self._patterns(transmission, reflection)))
 
     def _open(self) -> Sounding:
         if self._sounding is None:

@@ -10,13 +10,17 @@ from starnet.base.types import Complexes, Indices, Reals
 from starnet.beamforming.beams import Beams
 from starnet.beamforming.general.cost import Found
 from starnet.beamforming.general.descent import MANY_USERS, NO_VARIABLES, GeneralDescent
+from starnet.optimizers.baselines import co_phased
 from starnet.optimizers.descent.channel_maps import AngleMap, PhasorMap
 from starnet.optimizers.descent.phasors import free_phasors, turning_phasors
 from starnet.optimizers.problems import Problems
 from starnet.optimizers.state_search import BY_TRIAL, TRIAL, channels_for
+from starnet.optimizers.taps import strongest, taps_of
 
 # While elements move one at a time the powers are held, so floors and minima must give a little.
 _STEP_PENALTY, _STEP_SHARPNESS = 2.0, 16.0
+# A wide band has a local optimum for each set of taps or subbands that the surface could favour.
+_WIDEBAND_STARTS, _TAPS, _SUBBANDS = 32, 3, 2
 
 
 class GeneralPoint(NamedTuple):
@@ -54,10 +58,29 @@ class GeneralSearch:
 
     def from_scratch(self, count: int | None, warm: Complexes | None) -> GeneralPoint:
         surfaces, seed = self._map(), self._problem.seed
-        starts = list(surfaces.random(seed, count or 2 + 2 * min(len(self._sides), MANY_USERS)))
+        users, least = len(self._sides), _WIDEBAND_STARTS * (len(self._direct) > 1)
+        starts = list(surfaces.random(seed, count or max(2 + 2 * min(users, MANY_USERS), least // users)))
+        starts += map(surfaces.variables, self.baselines())
         starts = starts if warm is None else [surfaces.variables(warm), *starts]
         found = self._descent.best(self._descent.cost_on(surfaces), starts, np.random.default_rng([seed, 3]))
         return GeneralPoint(surfaces.surface(found.x), found)
+
+    def baselines(self) -> list[Complexes]:
+        """With several subbands: surfaces that co-phase the centre, the strongest subbands, and the strongest taps."""
+        (direct, cascade, behind, *_), subbands = self._problem, len(self._direct)
+        if subbands == 1:
+            return []
+        middle, served = slice((subbands - 1) // 2, subbands // 2 + 1), self._descent.servable
+        views = (
+            (direct[:, middle], cascade[:, middle]),
+            strongest(*taps_of(direct, cascade), 1),
+            strongest(*taps_of(direct, cascade, oversampling=2), _TAPS),
+            strongest(direct, cascade, _SUBBANDS),
+        )
+        d, a = (np.concatenate(parts, axis=1)[0].compress(served, axis=1) for parts in zip(*views, strict=True))
+        sides = behind[:, served].repeat(len(d), axis=0)
+        t, r, *_ = co_phased(d, a, sides, self._hardware, float(np.unique(sides).mean()))
+        return list(np.stack([r, t], axis=1))
 
     def progress(self, point: GeneralPoint) -> tuple[int, Reals]:
         return point.found.iterations, np.empty(0)

@@ -36,6 +36,9 @@ class JointSearch(Protocol[P]):
     def from_scratch(self, count: int | None, warm: Complexes | None) -> P:
         """The best of `count` random surfaces and a warm one, each after its descent. Steps are left aside."""
 
+    def baselines(self) -> list[Complexes]:
+        """Allowed surfaces that the answer must not be worse than. They are among the starts of `from_scratch`."""
+
     def progress(self, point: P) -> tuple[int, Reals]:
         """The iterations that led to a point, and any history of the objective."""
 

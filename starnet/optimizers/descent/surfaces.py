@@ -47,10 +47,12 @@ def _descend(
 
 
 def _best_states(search: JointSearch[P], problem: Problems, relaxed: P, warm: Complexes | None, tolerance: float) -> P:
-    """The best allowed surface found: never worse than the rounded one or the warm one, with their best beams."""
+    """The best allowed surface found: never worse than the rounded one, the warm one or a baseline."""
     hardware, rng = problem.hardware, np.random.default_rng([problem.seed, 1])
     rounded, states = np.array(hardware.nearest(*relaxed.surface[::-1])[::-1]), hardware.states()
-    best = min((search.held(surface) for surface in (rounded, warm) if surface is not None), key=_merit)
+    best = min(
+        (search.held(surface) for surface in (rounded, warm, *search.baselines()) if surface is not None), key=_merit
+    )
     for round_ in range(_MOST_ROUNDS):
         # A kick costs O(N) and matters most on a small surface, so their number falls as N grows.
         kicks = min(search.kicked_elements // rounded.shape[1], _MOST_KICKS) // (1 + round_)

@@ -82,6 +82,9 @@ class TunedSearch:
         # NOMA descends on a smoothed merit, which a short descent may improve while the true one worsens.
         return found if found.merit <= earlier.merit else earlier
 
+    def baselines(self) -> list[Complexes]:
+        return []
+
     def progress(self, point: TunedPoint) -> tuple[int, Reals]:
         return len(point.found.history) - 1, self.beam_search.measures(point.found.history)
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from starnet.access import Access
 from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
+from starnet.base.subbands import subbands_last
 from starnet.base.types import Codes, Complexes, Indices, Reals
 from starnet.beamforming import OptimalBeamformer
 from starnet.beamforming.formulation import Formulation
@@ -83,14 +84,14 @@ def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
     plan = solve_all(planner_of(optimizer), problems_from(problem._replace(start=None), rows=len(problem.direct)))
     t, r, beams, order, powers, rates, floor_scale, _, _, _, bound, iterations, _ = plan
     places, counts = order.diagonal(axis1=1, axis2=2).copy(), np.array(iterations)
-    own, own_beams = powers[:, : rates.shape[1]], beams[:, 0, : rates.shape[1]]
+    own, own_beams = powers[:, : rates.shape[1]], subbands_last(beams[:, :, : rates.shape[1]])
     return Solutions(t, r, own, powers.sum(axis=1), places, counts, np.array(bound), own_beams, rates, floor_scale)
 
 
 def solve_for_samples(
     problem: Problem, direct: ArrayLike, cascade: ArrayLike, optimizer: AlternatingOptimizer | None = None
 ) -> Coefficients:
-    """One surface for S samples of an uncertain channel, or S subbands, each with beams and powers of its own.
+    """One surface for S samples of an uncertain channel, each with beams and powers of its own.
 
     A user's rate is its mean over them. `direct` and `cascade` have the problem's shapes after a leading axis S.
     """
@@ -104,7 +105,7 @@ def solve_for_samples(
             f"direct and cascade have the shapes {direct.shape} and {cascade.shape}; give the same number of samples "
             f"of {problem.direct.shape} and {problem.cascade.shape}"
         )
-    samples = problems_from(problem._replace(direct=direct, cascade=cascade), subbands=len(direct))
+    samples = problems_from(problem._replace(direct=direct, cascade=cascade), samples=len(direct))
     return coefficients_of(optimizer or AlternatingOptimizer(), samples)
 
 

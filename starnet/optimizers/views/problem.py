@@ -12,6 +12,7 @@ from starnet.access import Access
 from starnet.access.interface import multiplex_of
 from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
+from starnet.base.subbands import as_shown, subbands_second
 from starnet.base.types import Array, Complexes, Flags, Reals
 from starnet.beamforming import OptimalBeamformer
 from starnet.beamforming.demand import Demand
@@ -92,12 +93,13 @@ _LEAST_POWER = Objective()
 class Problem(_ProblemFields):
     """One still channel: `c_k = direct_k + Σ_n cascade_kn θ_n`, with `θ = T` behind the surface and `R` before it.
 
-    With several antennas, `direct` and `cascade` have a last axis M. Plug-ins may unpack a problem into its first
-    seven fields, so `objective` and `statistics` are attributes beside them.
+    With several antennas, `direct` and `cascade` have a further axis M, and with several `subbands` a last axis S.
+    Plug-ins may unpack a problem into its first seven fields, so the rest are attributes beside them.
     """
 
     objective: Objective
     statistics: Statistics | None = None  # With statistical CSI, which `direct` and `cascade` then only represent.
+    subbands: int = 1
     _parts: Formulation | None = None  # It has the parts, which the fields know only by name.
 
     def __new__(
@@ -117,19 +119,23 @@ class Problem(_ProblemFields):
 
     def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
         problem = type(self)(**{**self._asdict(), "objective": self.objective, **changes})
-        problem._parts, problem.statistics = self._parts, self.statistics
+        problem._parts, problem.statistics, problem.subbands = self._parts, self.statistics, self.subbands
         return problem
 
     def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
-        """Each user's `c_k` as (K, M), with one antenna too."""
+        """Each user's `c_k` as (K, M), with one antenna too; or as (K, M, S) with several subbands."""
         coefficients = np.where(self.behind[:, None], transmission, reflection)
+        if self.subbands > 1:
+            c = self.direct + np.einsum("kn...,kn->k...", self.cascade, coefficients)
+            return c.reshape(len(c), -1, self.subbands)
         if self.direct.ndim == 1:
             return (self.direct + (self.cascade * coefficients).sum(axis=1))[:, None]
         return self.direct + np.einsum("knm,kn->km", self.cascade, coefficients)
 
     def gains(self, transmission: Complexes, reflection: Complexes) -> Reals:
-        """Each user's `‖c_k‖²`."""
-        return (abs(self.channels(transmission, reflection)) ** 2).sum(axis=1)
+        """Each user's `‖c_k‖²`, as a mean over any subbands."""
+        gains = (abs(self.channels(transmission, reflection)) ** 2).sum(axis=1)
+        return gains if self.subbands == 1 else gains.mean(axis=1)
 
     def power(self, transmission: Complexes, reflection: Complexes) -> float:
         """The least total AP power in watts that meets `demand.targets` under these coefficients; inf if none does."""
@@ -175,17 +181,21 @@ class Problem(_ProblemFields):
 
     @cached_property
     def _formulation(self) -> Formulation:
-        return formulation_of(self.demand, self.objective, self._parts)
+        return formulation_of(self.demand, self.objective, self._parts, self.subbands)
 
     @cached_property
     def _least_power(self) -> Formulation:
         return replace(self._formulation.least_power(self.demand.targets), budget=None, power_shares=None)
 
     def _stacked(self, transmission: Complexes, reflection: Complexes) -> Complexes:
-        return np.ascontiguousarray(self.channels(transmission, reflection), complex)[None, None]
+        return np.ascontiguousarray(
+            subbands_second(self.channels(transmission, reflection)[None], self.subbands), complex
+        )
 
 
-def formulation_of(demand: Demand, objective: Objective, source: Formulation | None = None) -> Formulation:
+def formulation_of(
+    demand: Demand, objective: Objective, source: Formulation | None = None, subbands: int = 1
+) -> Formulation:
     """From the released tuples, with the plug-in parts of the formulation that they were made from."""
     kind, budget, rates, weights, shares = objective
     users = len(demand.targets)
@@ -215,6 +225,7 @@ def formulation_of(demand: Demand, objective: Objective, source: Formulation | N
         residual=demand.residual * source.multiplex.has_sic,
         budget=budget,
         power_shares=shares,
+        subbands=subbands,
     )
 
 
@@ -227,21 +238,30 @@ def objective_from(formulation: Formulation) -> Objective:
 
 
 def problem_from(problems: Problems) -> Problem:
-    """A stack of one, with one subband, as a copy that a plug-in may change."""
+    """A stack of one, as a copy that a plug-in may change."""
     direct, cascade, behind, formulation, hardware, seed, start, statistics, _ = problems
-    antennas = 0 if direct.shape[3] == 1 else slice(None)
-    channels = direct[0, 0, :, antennas].copy(), cascade[0, 0, :, :, antennas].copy(), behind[0].copy()
+    channels = as_shown(direct)[0].copy(), as_shown(cascade)[0].copy(), behind[0].copy()
     demand, start, objective = copy.deepcopy((formulation.demand, start, objective_from(formulation)))
     problem = Problem(*channels, demand, hardware, seed, start and Coefficients(*start), objective)
     problem._parts, problem.statistics = formulation, Statistics(statistics) if statistics else None
+    problem.subbands = formulation.subbands
     return problem
 
 
-def problems_from(problem: Problem, rows: int = 1, subbands: int = 1) -> Problems:
-    """A problem whose channels have a leading axis for these `rows` or `subbands`, unless there is one of each."""
-    direct, cascade, behind, demand, hardware, seed, start = problem
-    direct = np.ascontiguousarray(direct, complex).reshape(rows, subbands, len(demand.targets), -1)
-    cascade = np.ascontiguousarray(cascade, complex).reshape(*direct.shape[:3], -1, direct.shape[3])
+def problems_from(problem: Problem, rows: int = 1, samples: int = 1) -> Problems:
+    """A problem whose channels have a leading axis for these `rows` or `samples`, unless there is one of each.
+
+    Samples count as further subbands.
+    """
+    (direct, cascade, behind, demand, hardware, seed, start), formulation = problem, problem._formulation
+    users, subbands = len(demand.targets), problem.subbands
+    direct, cascade = (
+        np.ascontiguousarray(np.reshape(values, (rows * samples, -1, subbands)).swapaxes(1, 2), complex)
+        for values in (direct, cascade)
+    )
+    direct = direct.reshape(rows, samples * subbands, users, -1)
+    cascade = cascade.reshape(*direct.shape[:3], -1, direct.shape[3])
     earlier = start and (np.ascontiguousarray(start[0], complex), np.ascontiguousarray(start[1], complex))
     sides = np.ascontiguousarray(behind, bool).reshape(rows, -1)
-    return Problems(direct, cascade, sides, problem._formulation, hardware, seed, earlier)
+    formulation = formulation if samples == 1 else replace(formulation, subbands=samples * subbands)
+    return Problems(direct, cascade, sides, formulation, hardware, seed, earlier)

@@ -1,0 +1,248 @@
+"""The sum of a profile's rays at each pair of a link's points, in each subband.
+
+A ray's phase at a point of a grid is the sum of a coarse part, for the row, and a fine one, for the column. So a ray
+needs a few dozen sines for hundreds of elements. A cluster is one tap: its rays share its delay at each point.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from starnet.base.jit import any_int, heed_signals, inline_kernel, inner_kernel, kernel
+from starnet.base.lanes import (
+    BLOCK,
+    LANES,
+    blocks_for,
+    conjugate_times,
+    load,
+    minus,
+    packed,
+    plus,
+    store,
+    times,
+    times_real,
+    unpack,
+)
+from starnet.base.types import Codes, Complexes, Indices, Reals
+from starnet.channel.sinusoid import phasors
+from starnet.channel.tr38901.profiles import RAYS
+
+# The wavelength; and the turns in a metre at the first subband's offset from the carrier, and in each step from there.
+_Waves = tuple[float, float, float]
+
+
+class Grid(NamedTuple):
+    """Each pair of a link's points is a coarse entry plus a fine one. Rows are x, y and z at each of the two ends."""
+
+    coarse: Reals  # (6, blocks) metres, packed as `lanes` has them
+    fine: Reals
+    rows: int  # of coarse entries
+    places: Indices  # (rows · fine blocks, LANES) the number of the pair that each is, or −1
+
+
+class Rays(NamedTuple):
+    """What is random in a link: one row for a timeline, or one for each drop."""
+
+    pairing: Codes  # (T, C, 4, RAYS) which offset each ray has in each of its angles
+    turns: Reals  # (T, C, RAYS) of phase
+
+
+def draw_rays(pairing: np.random.Generator, phases: np.random.Generator, rows: int, clusters: int) -> Rays:
+    """Row by row, so that their number changes none of them."""
+    in_order = np.broadcast_to(np.arange(RAYS, dtype=np.int8), (rows, clusters, 4, RAYS))
+    return Rays(np.ascontiguousarray(pairing.permuted(in_order, axis=3)), phases.random((rows, clusters, RAYS)))
+
+
+def grid_of(transmitter: Reals, receiver: Reals) -> Grid:
+    """For the offsets (P, 3) at each end. The pairs count through the transmitter's first."""
+    return _grid(*(np.asarray(offsets, float).tobytes() for offsets in (transmitter, receiver)))
+
+
+@lru_cache(maxsize=8)
+def _grid(*offset_bytes: bytes) -> Grid:
+    ends = [np.frombuffer(values).reshape(-1, 3) for values in offset_bytes]
+    large = int(len(ends[1]) > len(ends[0]))
+    many, few, width = ends[large], ends[1 - large], _width(ends[large])
+    coarse, fine = np.zeros((2, 3, len(few), len(many[::width]))), np.zeros((2, 3, width))
+    coarse[large], coarse[1 - large], fine[large] = (
+        many[::width].T[:, None],
+        few.T[..., None],
+        (many[:width] - many[0]).T,
+    )
+    numbers = np.arange(len(few) * len(many))
+    pairs = numbers.reshape(len(many), -1).T if large else numbers.reshape(len(few), -1)
+    in_rows = np.pad(pairs, [(0, 0), (0, -len(many) % width)], constant_values=-1).reshape(-1, width)
+    places = np.pad(in_rows, [(0, 0), (0, -width % LANES)], constant_values=-1).reshape(-1, LANES)
+    by_row, by_column = (np.array(packed(parts.reshape(6, -1).astype(complex)), order="C") for parts in (coarse, fine))
+    return Grid(by_row, by_column, len(in_rows), np.ascontiguousarray(places))
+
+
+def _width(points: Reals) -> int:
+    """The length of row that takes least work, of those at which each row of the points is the first one moved."""
+    count = len(points)
+
+    def work(width: int) -> float:
+        rows = math.ceil(count / width)
+        return 6 * (blocks_for(rows) + blocks_for(width)) + 3 * rows * blocks_for(width)
+
+    def fits(width: int) -> bool:
+        row, column = np.divmod(np.arange(count), width)
+        return np.allclose(points[row * width] + points[column] - points[0], points, 0, 1e-12 * abs(points).max())
+
+    return next(filter(fits, sorted(range(1, count + 1), key=work)))
+
+
+@kernel
+def fill_channels(
+    profile: tuple[float, Reals, Reals, Complexes, Complexes],
+    rays: Any,
+    grid: Any,
+    link: tuple[Complexes, Complexes, Reals, Reals],
+    waves: _Waves,
+    out: Complexes,
+) -> None:
+    """Write the sum of the clusters and a planar line of sight to `out` (T, S, P).
+
+    Args:
+        profile: the fields of a `Profile`, with its delays in metres.
+        rays: the fields of `Rays`.
+        grid: the fields of `Grid`.
+        link: in each slot the bearings, what `Travel` gives, the distance and the amplitude.
+        waves: negated for conjugate channels.
+        out: the channels.
+    """
+    (sight_power, powers, excess, centres, angles), (pairing, turns), (coarse, fine, rows, places) = profile, rays, grid
+    (bearings, travelled, distance, amplitude), wavelength, (slots, subbands, _) = link, waves[0], out.shape
+    clusters, blocks = len(powers), fine.shape[1] // BLOCK
+    room = _room(any_int(RAYS + 2), coarse.shape[1] // BLOCK), _room(any_int(RAYS + 2), blocks)
+    aims, taps, totals = (
+        np.empty((RAYS + 1, 7)),
+        _room(rows * blocks, (clusters // 2 + 1) * 4),
+        _room(any_int(1), subbands)[0],
+    )
+    for t in range(slots):
+        for c in range(clusters):
+            own, phases = pairing[t % len(pairing), c], turns[t % len(turns), c]
+            for ray in range(RAYS):
+                leaving = angles[c, 0, np.uint8(own[0, ray])], angles[c, 1, np.uint8(own[1, ray])]
+                arriving = angles[c, 2, np.uint8(own[2, ray])], angles[c, 3, np.uint8(own[3, ray])]
+                moved = _along(leaving, travelled[t, 0]) + _along(arriving, travelled[t, 1])
+                _aim(leaving, arriving, bearings[t], moved + phases[ray] * abs(wavelength), aims[ray])
+            leaving, arriving = (centres[c, 0], centres[c, 1]), (centres[c, 2], centres[c, 3])
+            _aim(leaving, arriving, bearings[t], -distance[t] - excess[c], aims[RAYS])
+            _fill_taps(aims, any_int(RAYS), grid, amplitude[t] * math.sqrt(powers[c] / RAYS), waves, room, c, taps)
+        for ray in (0, 1, RAYS):  # Rays are summed in pairs, so the line of sight is two halves.
+            _aim((1 + 0j, 1 + 0j), (1 + 0j, 1 + 0j), bearings[t], -distance[t], aims[ray])
+        _fill_taps(aims, any_int(2), grid, amplitude[t] * math.sqrt(sight_power) / 2, waves, room, clusters, taps)
+        for block in range(len(taps)):
+            _sum_taps(taps[block], totals)
+            _put_block(totals, places[block], out[t])
+        heed_signals()
+
+
+@inline_kernel
+def _aim(
+    leaving: tuple[complex, complex], arriving: tuple[complex, complex], bearings: Complexes, ahead: float, aim: Reals
+) -> None:
+    """Write a ray's unit vector at each end, and then the metres by which it is `ahead` at their centres."""
+    azimuth, zenith = leaving[0] * bearings[0, 0], leaving[1] * bearings[0, 1]
+    aim[0], aim[1], aim[2] = zenith.imag * azimuth.real, zenith.imag * azimuth.imag, zenith.real
+    azimuth, zenith = arriving[0] * bearings[1, 0], arriving[1] * bearings[1, 1]
+    aim[3], aim[4], aim[5], aim[6] = zenith.imag * azimuth.real, zenith.imag * azimuth.imag, zenith.real, ahead
+
+
+@inline_kernel
+def _along(ray: tuple[complex, complex], travelled: Complexes) -> float:
+    """The metres that an end has moved along a ray."""
+    azimuth, zenith = ray
+    level = zenith.imag * (azimuth * travelled[0]).real + zenith.real * (azimuth * travelled[1]).real
+    return level + (zenith * travelled[2]).real
+
+
+@inner_kernel
+def _project(aims: Reals, rays: int, points: Reals, with_centres: float, waves: _Waves, out: Reals) -> None:
+    """Write each ray's phasor at each point, and then the cluster's: in the first subband, and to each next."""
+    per_metre, first, step = 1 / waves[0], waves[1], waves[2]
+    for block in range(out.shape[1] // BLOCK):
+        a, b, c = load(points[0], block), load(points[1], block), load(points[2], block)
+        d, e, f = load(points[3], block), load(points[4], block), load(points[5], block)
+        for ray in range(RAYS + 1):
+            near = plus(plus(times_real(a, aims[ray, 0]), with_centres * aims[ray, 6]), times_real(b, aims[ray, 1]))
+            far = plus(plus(times_real(d, aims[ray, 3]), times_real(e, aims[ray, 4])), times_real(f, aims[ray, 5]))
+            store(out[ray], block, plus(plus(near, times_real(c, aims[ray, 2])), far))
+        for ray in range(rays):
+            store(out[ray], block, phasors(load(out[ray], block), per_metre))
+        if step:
+            ahead = load(out[RAYS], block)
+            store(out[RAYS], block, phasors(ahead, first))
+            store(out[RAYS + 1], block, phasors(ahead, step))
+
+
+@inner_kernel
+def _fill_taps(
+    aims: Reals, rays: int, grid: Any, level: float, waves: _Waves, room: tuple[Reals, Reals], cluster: int, taps: Reals
+) -> None:
+    """Write a cluster's gain in the first subband, and the factor to each next."""
+    (coarse, fine, rows, _), step, (by_row, by_column) = grid, waves[2], room
+    _project(aims, rays, coarse, 1.0, waves, by_row)
+    _project(aims, rays, fine, 0.0, waves, by_column)
+    blocks = by_column.shape[1] // BLOCK
+    for row in range(rows):
+        at = row + row // LANES * LANES
+        for block in range(blocks):
+            # The sums over the real and the imaginary parts of the rows' phasors are independent chains.
+            a = b = c = d = times_real(load(by_column[0], block), 0.0)
+            for ray in range(0, rays, 2):
+                even, odd = load(by_column[ray], block), load(by_column[ray + 1], block)
+                a, b = plus(a, times_real(even, by_row[ray, at])), plus(b, times_real(even, by_row[ray, at + LANES]))
+                c = plus(c, times_real(odd, by_row[ray + 1, at]))
+                d = plus(d, times_real(odd, by_row[ray + 1, at + LANES]))
+            gain, own = (
+                plus(times_real(plus(a, c), level), times(plus(b, d), complex(0, level))),
+                taps[row * blocks + block],
+            )
+            if step:
+                gain = times(gain, _at(by_row[RAYS], at, by_column[RAYS], block))
+                store(own, 2 * cluster + 1, _at(by_row[RAYS + 1], at, by_column[RAYS + 1], block))
+            store(own, 2 * cluster, gain)
+
+
+@inline_kernel
+def _at(by_row: Reals, at: int, by_column: Reals, block: int) -> Any:
+    return times(load(by_column, block), complex(by_row[at], by_row[at + LANES]))
+
+
+@inner_kernel
+def _sum_taps(taps: Reals, totals: Reals) -> None:
+    """Write one block of points in each subband. Two taps at a time follow `z' = 2 cos φ · z − z_before`."""
+    for s in range(len(totals) // BLOCK):
+        store(totals, s, 0.0)
+    for tap in range(0, len(taps) // BLOCK, 4):
+        a, a_step, b, b_step = load(taps, tap), load(taps, tap + 1), load(taps, tap + 2), load(taps, tap + 3)
+        a_before, b_before = conjugate_times(a_step, a), conjugate_times(b_step, b)
+        a_step, b_step = plus(a_step, a_step), plus(b_step, b_step)
+        for s in range(len(totals) // BLOCK):
+            store(totals, s, plus(load(totals, s), plus(a, b)))
+            a, a_before = minus(times_real(a, a_step), a_before), a
+            b, b_before = minus(times_real(b, b_step), b_before), b
+
+
+@inline_kernel
+def _put_block(totals: Reals, places: Indices, out: Complexes) -> None:
+    is_in_a_row = places[-1] - places[0] == LANES - 1
+    for s in range(len(out)):
+        if is_in_a_row:
+            unpack(out[s], places[0], load(totals, s))
+        for lane in range(0 if is_in_a_row else LANES):
+            if places[lane] >= 0:
+                out[s, places[lane]] = complex(totals[s * BLOCK + lane], totals[s * BLOCK + lane + LANES])
+
+
+@kernel
+def _room(rows: int, blocks: int) -> Reals:
+    """Zeros whose blocks start on the processor's cache lines."""
+    spare = np.zeros(rows * blocks * BLOCK + LANES)
+    first = LANES - np.int64(spare.ctypes.data // 8 % LANES)
+    return spare[first : first + rows * blocks * BLOCK].reshape(rows, blocks * BLOCK)
