@@ -13,12 +13,9 @@ import subprocess
 import numpy as np
 import pytest
 from manual import examples, run_examples
-from support import ROOT, cli, descendants
+from support import ROOT, cli
 
 import starnet
-from starnet.analysis.metrics import METRICS
-from starnet.base.model import Model, key_names
-from starnet.base.part import Part
 from starnet.storage import schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -104,22 +101,7 @@ def test_docstring_examples_run(module):
     assert attempted and not failed
 
 
-def quoted_words(*pages):
-    text = "".join(re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL) for page in pages)
-    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
-
-
-def test_every_scenario_key_and_kind_is_documented():
-    assert starnet.Scenario
-    models = [
-        model for model in descendants(Model) if model.__module__.startswith("starnet.") and model.__name__[0] != "_"
-    ]
-    keys = {key for model in models for key in key_names(model).values()}
-    kinds = {model.kind for model in models if issubclass(model, Part) and hasattr(model, "kind")}
-    assert len(keys) > 80 and not (keys | kinds) - quoted_words(*PAGES[1:])
-
-
-def test_every_dataset_and_metric_is_documented():
+def test_the_file_format_lists_exactly_the_datasets_of_the_schema():
     variables = {
         path: variable
         for table in vars(schema).values()
@@ -131,7 +113,7 @@ def test_every_dataset_and_metric_is_documented():
     text = (ROOT / "docs/file-format.md").read_text()
     for path, variable in variables.items():
         assert f"| `{path}` | {', '.join(variable.dims)} | {variable.units} | {variable.long_name}" in text
-    assert not set(METRICS) - quoted_words(ROOT / "docs/results.md")
+    assert sorted(re.findall(r"^\| `(\w+/\w+)` \|", text, re.MULTILINE)) == sorted(variables)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -29,7 +29,7 @@ def manual_row(row):
 
 def test_the_manual_has_the_table():
     rows = "\n".join(map(manual_row, TABLE))
-    assert f"|---|---|---|\n{rows}\n\n" in (ROOT / "docs/optimizers.md").read_text(), rows
+    assert f"|---|---|---|\n{rows}\n\n" in (ROOT / "docs/solvers.md").read_text(), rows
 
 
 def cases():
