@@ -57,6 +57,7 @@ def compare(source: Source, key: str, baseline: Any = None) -> "xarray.Dataset":
     """For each value of a batch's swept `key`, every metric minus that at `baseline`, by default the first value.
 
     Runs are paired by seed, so the channels' luck cancels. The result has the form of `summarize` for a batch.
+    The flag `jointly_scaled` is not subtracted: it is 1 if it is 1 for either scheme.
     """
     runs = with_nmse_pooled(batch_runs(source))
     key = swept_key(runs, key)

@@ -33,7 +33,10 @@ class _Job:
 
 
 class QueueJobs:
-    """Up to `workers` workers for a cluster's scheduler, each started with the given `arguments`."""
+    """Up to `workers` workers for a cluster's scheduler, each started with the given `arguments`.
+
+    Jobs that die before they connect are replaced, until two more than are wanted have done so in a row, or 10.
+    """
 
     def __init__(self, queue: Queue, cluster: Any, workers: int, arguments: list[str]) -> None:
         self._queue, self._cluster, self._workers, self._arguments = queue, cluster, workers, arguments

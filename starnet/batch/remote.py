@@ -18,7 +18,11 @@ _found_fit: set[tuple[str, str]] = set()  # The batches and fingerprints for whi
 
 
 def packed(job: Job, with_modules: bool) -> bytes:
-    """Plug-ins from a script or a notebook always travel with the job. Those from modules do if `with_modules`."""
+    """Plug-ins from a script or a notebook always travel with the job. Those from modules do if `with_modules`.
+
+    That is how a worker that has loaded another version of a plug-in gets the driver's. A module that is imported
+    inside a function cannot be sent, so if that one differs, the batch stops and names it.
+    """
     import cloudpickle
 
     modules, late = job.fingerprint.modules, job.fingerprint.late_modules  # A worker imports the late ones by itself.

@@ -1,4 +1,8 @@
-"""Which of a batch's runs must be done, why a stored one is repeated, and what is known against those that are kept."""
+"""Which of a batch's runs must be done, why a stored one is repeated, and what is known against those that are kept.
+
+Each run's file ends in a checksum. Resuming compares its size and modification time, and reads it through only if the
+time has changed, as after a copy. `python -m benchmarks.soak` tests this by killing batches at 200 random moments.
+"""
 
 import json
 from collections import Counter

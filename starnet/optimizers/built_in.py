@@ -60,6 +60,10 @@ class AlternatingOptimizer(_BuiltIn):
     """A local optimum in every case: a variant of Algorithm 1 for one antenna and least power, else quasi-Newton steps.
 
     It stops when an iteration gains less than the fraction `tolerance`, or after `max_iterations`.
+
+    The variant gives each decoding order 2 `starts`, and up to 8 on small surfaces, where poor local optima are most
+    common. With more than four NOMA users it makes 24 in all: it begins with the order of the channels' strengths, and
+    swaps users that are near in the order while that helps.
     """
 
     kind = _method = "ao"
@@ -74,7 +78,11 @@ class AlternatingOptimizer(_BuiltIn):
 
 
 class CvxpyOptimizer(_BuiltIn):
-    """Algorithm 1 with a conic solver for each element's subproblems."""
+    """Algorithm 1 with a conic solver for each element's subproblems.
+
+    It makes one start for each decoding order. For numerical safety it normalises the gains, projects a relaxed phase
+    onto the unit circle, and takes the Taylor bound no nearer to 0 than √β = 0.001.
+    """
 
     kind = _method = "ao-cvxpy"
     tolerance: Tolerance = 1e-4
@@ -90,7 +98,11 @@ class GlobalOptimizer(_BuiltIn):
 
 
 class AlignedOptimizer(_BuiltIn):
-    """A baseline: transmits `transmit_share` of the power, and co-phases each side with its first user."""
+    """A baseline: transmits `transmit_share` of the power, and co-phases each side with its first user.
+
+    With `amplitude_levels`, the first elements take the level above `transmit_share` and the rest the level below, so
+    that their mean is as near to it as can be. `RandomOptimizer` does the same.
+    """
 
     kind = _method = "aligned"
     transmit_share: Share = 0.5

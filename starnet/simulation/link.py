@@ -140,8 +140,9 @@ class Link:
         Args:
             coefficients: your own `(transmission, reflection)`, before insertion loss and with a value for each
                 element or group, in place of the optimiser's.
-                starnet plans the beams and powers. Requests in one slot are one reconfiguration, and
-                the last coefficients given for it hold.
+                starnet plans the beams and powers. Requests in one slot are one reconfiguration, with the
+                `reason` of the first, and the last coefficients given for it hold. If that reconfiguration was
+                already active, `next_reconfiguration` fires again with the same `number`.
         """
         own = None if coefficients is None else self._checked(coefficients)
         self._catch_up()
