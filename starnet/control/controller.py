@@ -173,6 +173,7 @@ class Controller:
         """When a request applies, and the middle of its life.
 
         The next request is expected after the median of the last gaps, or at the period's end if that is sooner.
+        The first request has no gap to go by, and expects one of a period, or of a slot if the policy has no period.
         """
         period = self._period
         gap = sorted(gaps)[len(gaps) // 2] if gaps else period or 1

@@ -34,7 +34,12 @@ class Observation(_ObservationFields):
 
 
 class Policy(Part):
-    """A request comes at the first slot from `earliest` on that is `triggered`."""
+    """A request comes at the first slot from `earliest` on that is `triggered`.
+
+    Periodic requests and those of an embedding model may overlap, each with its own measurement and delay. Requests in
+    one slot are one reconfiguration. One whose delay outlasts the run is still logged. Without a surface, `switching_s`
+    costs nothing.
+    """
 
     family: ClassVar[str] = "policy"
     default_kind: ClassVar[str | None] = "periodic"

@@ -14,7 +14,8 @@ _LONGEST_DELAY_PERIODS = 10**6
 class PowerControl(Model):
     """Every `period_s` each user sends one pilot through the surface as it is set. Their plan applies after `delay_s`.
 
-    The period is one slot unless it is given. Without `pilot_power_dbm` the pilots have no noise.
+    The period is one slot unless it is given. Without `pilot_power_dbm` the pilots have no noise. A reconfiguration
+    voids the measurements that were taken under earlier coefficients.
     """
 
     period_s: Positive | None = None

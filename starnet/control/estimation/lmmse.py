@@ -23,7 +23,10 @@ class Lmmse(Estimator):
     mean_power: Literal["model", "pilots"] | None = None
 
     def infer(self, pilots: Pilots, memory: Memory) -> Estimate:
-        """With `p` learnt from the pilots: one for each user's direct channels, and one for its cascaded ones."""
+        """With `p` learnt from the pilots: one for each user's direct channels, and one for its cascaded ones.
+
+        `p` is the pilots' mean power less `σ²`, where each new sounding discounts the others by `_FORGETTING`.
+        """
         variance = pilots.noise_variance
         if not variance:
             return pilots.direct, pilots.cascade

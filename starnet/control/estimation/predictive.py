@@ -19,6 +19,14 @@ class Predictive(Estimator):
 
     Each user has one `w` for its direct channels and one for its cascaded ones. A sounding's weight in the fit falls
     by the factor `forgetting` with each later one.
+
+    - The first soundings give the least-squares estimate, and the order rises as the history grows.
+    - Soundings at uneven times, as from a triggered policy, get weights that are fitted for their actual gaps.
+    - The history starts afresh when the channels' power jumps by more than fading explains, as at a blockage.
+    - A channel that cannot be predicted would tend to 0, and the AP's power to infinity. So a prediction is scaled to
+      keep half of the channels' power, which costs about 3 dB.
+    - Prediction continues when a user crosses the surface's plane. As for every estimator, the user's side is that at
+      the request, so the crossing costs outage until a later configuration is active.
     """
 
     kind = "predictive"

@@ -24,7 +24,10 @@ class _Recorded:
 
 
 def gpx_movers(path: Path, head: str) -> Movers:
-    """Each track by its name, or by its number from 0 where that does not tell it from the others."""
+    """Each track by its name, or by its number from 0 where that does not tell it from the others.
+
+    A time of `T24:00:00` is the end of its day.
+    """
     recorded = [one for one in read_xml(path, head, _listen, "export it again") if one.rows]
     if not recorded:
         raise InputError(f"{path}: has no track points; give a recorded track, as routes and waypoints have no times")
