@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slow bench figures
+.PHONY: setup demo test test-slow bench figures docs
 
 setup: .venv/installed
 
@@ -27,7 +27,12 @@ test-slow: setup
 bench: setup
 	$(BIN)/python -m benchmarks $(ONLY)
 
+docs: setup
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs outputs/docs
+	@echo Open outputs/docs/index.html
+
 # Runs the gallery's own commands, and keeps their pictures.
 figures: setup
-	sed -n -e 's|-o \([a-z_]*\.png\)|-o docs/figures/\1|' -e '/^starnet batch/!s/$$/ --force/' -e 's|^starnet|$(BIN)/&|p' docs/gallery.md | sh -ex
+	sed -n -e 's#-o \([a-z_]*\.\(png\|gif\)\)#-o docs/figures/\1#' -e '/^starnet batch/!s/$$/ --force/' -e 's|^starnet|$(BIN)/&|p' docs/gallery.md | sh -ex
 	for name in active bandwidth; do $(BIN)/python scenarios/$$name.py && cp outputs/$$name.png docs/figures; done

@@ -55,11 +55,12 @@ for elements in arguments.elements:
         consumed = summary["consumed_power"].item()
         print(f"{name}, {elements} elements: {rates[name][-1][0]:.2f} bit/s/Hz for {consumed:.3f} W")
 
+plt.style.use(starnet.plots.PAPER)
 figure, ax = plt.subplots(figsize=(3.5, 2.8), layout="constrained")
 for (name, rows), marker in zip(rates.items(), "os", strict=True):
     mean, low, high = np.transpose(rows)
-    ax.errorbar(arguments.elements, mean, [mean - low, high - mean], marker=marker, markersize=4, capsize=2, label=name)
+    ax.errorbar(arguments.elements, mean, [mean - low, high - mean], marker=marker, capsize=2, label=name)
 ax.set(xlabel="Number of elements", ylabel="Sum goodput (bit/s/Hz)")
-ax.grid(color="0.9")
+ax.grid(color="0.88", linewidth=0.4)
 ax.legend()
-figure.savefig("outputs/active.png", dpi=200)
+figure.savefig("outputs/active.png")

@@ -63,10 +63,11 @@ for megahertz in arguments.megahertz:
         rows.append([drops.mean(), 1.96 * drops.std(ddof=1) / np.sqrt(len(drops))])
         print(f"{megahertz:g} MHz, {name}: {drops.mean():.3f} bit/s/Hz")
 
+plt.style.use(starnet.plots.PAPER)
 figure, ax = plt.subplots(figsize=(3.5, 2.8), layout="constrained")
 for (name, rows), style in zip(rates.items(), ("k--", "o-", "s-", "^-"), strict=True):
-    ax.errorbar(arguments.megahertz, *np.transpose(rows), fmt=style, markersize=4, capsize=2, label=name)
+    ax.errorbar(arguments.megahertz, *np.transpose(rows), fmt=style, capsize=2, label=name)
 ax.set(xlabel="Bandwidth (MHz)", ylabel="Rate (bit/s/Hz)", xscale="log")
-ax.grid(color="0.9")
+ax.grid(color="0.88", linewidth=0.4)
 ax.legend(fontsize="small")
-figure.savefig("outputs/bandwidth.png", dpi=200)
+figure.savefig("outputs/bandwidth.png")

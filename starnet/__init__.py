@@ -6,7 +6,7 @@ from starnet.base.lazy import lazy_names
 from starnet.base.version import VERSION
 
 if TYPE_CHECKING:
-    from starnet.analysis import compare, export, plots, report, summarize
+    from starnet.analysis import animate, compare, export, plots, report, summarize
     from starnet.base.errors import InputError, RunError
     from starnet.base.fields import InputFile
     from starnet.base.outcome import Fate
@@ -34,6 +34,7 @@ __all__ = [
     "Scenario",
     "Solution",
     "Sweep",
+    "animate",
     "collect",
     "compare",
     "export",
@@ -62,7 +63,7 @@ _HOMES = {
     "starnet.scenario": ("Scenario", "load_scenario"),
     "starnet.storage.reader": ("open_results",),
     "starnet.simulation": ("Link", "sample_channels", "simulate"),
-    "starnet.analysis": ("compare", "export", "plots", "report", "summarize"),
+    "starnet.analysis": ("animate", "compare", "export", "plots", "report", "summarize"),
     "starnet.batch.collecting": ("collect",),
     "starnet.batch.driver": ("run_batch",),
     "starnet.batch.sweep": ("Sweep", "load_sweep"),

@@ -41,7 +41,7 @@ def test_the_gallerys_commands_draw_its_pictures_when_run_small(code, tmp_path, 
             length = "drops=10" if re.search("^drops", (ROOT / source).read_text(), re.MULTILINE) else "duration_s=0.1"
             options += ["--shard", "0/1", "--set", length, "--set", "sweep.seeds=2"]
         cli(command, source if command == "plot" else ROOT / source, *options)
-    drawn = [path.name for path in tmp_path.glob("*.png")]
+    drawn = [path.name for path in tmp_path.iterdir() if path.suffix in (".png", ".gif")]
     assert drawn and all(f'src="figures/{name}"' in GALLERY.read_text() for name in drawn)
 
 

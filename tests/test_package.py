@@ -123,7 +123,7 @@ def test_a_read_only_install_works_and_compiles_once(tmp_path, source):
     def command(*arguments):
         return process(site / "bin" / "starnet", *arguments, cwd=tmp_path, env=env).stdout
 
-    command("init")
+    command("init", "--from", "embedded")  # It brings walk.toml.
     run = ("run", "walk.toml", "--force", "--set", "duration_s=0.1", "--set", "optimizer.kind=global")
     assert "data saved" in command(*run)
     second = command(*run)
@@ -132,5 +132,5 @@ def test_a_read_only_install_works_and_compiles_once(tmp_path, source):
     assert "Mean transmit power" in (tmp_path / "walk.html").read_text()
 
     env["XDG_CACHE_HOME"] = str(tmp_path / "walk.toml" / "nowhere")
-    code = "import starnet.base.phasors as p; print(p.__file__, p.squared(3 + 4j))"
-    assert process(sys.executable, "-c", code, cwd=tmp_path, env=env).stdout == f"{site}/starnet/base/phasors.py 25.0\n"
+    code = "import starnet.base.units as u, starnet.base.jit as j; print(u.__file__, j.kernel(u.power_ratio)(20.0))"
+    assert process(sys.executable, "-c", code, cwd=tmp_path, env=env).stdout == f"{site}/starnet/base/units.py 100.0\n"

@@ -10,7 +10,8 @@ from starnet.analysis.caveats import Caveat
 from starnet.analysis.intervals import unseen_bound
 from starnet.analysis.metrics import FAILURE_RATES, METRICS, SPREADS
 from starnet.analysis.words import capitalised, uncapitalised
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
+from starnet.base.suggestions import suggestion
 
 if TYPE_CHECKING:
     import xarray

@@ -14,7 +14,8 @@ from starnet.analysis.metrics import METRICS
 from starnet.analysis.source import Source, content_of, open_run
 from starnet.analysis.stored import batch_runs
 from starnet.analysis.summary import summarize
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
+from starnet.base.suggestions import suggestion
 from starnet.base.types import Array
 from starnet.storage.labelled import read_all
 from starnet.storage.matlab import MAT_BYTES, save_mat

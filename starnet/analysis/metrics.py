@@ -36,7 +36,7 @@ METRICS = {
     "energy_per_bit": Variable((), "f8", "J/bit", "AP energy per delivered bit"),
     "reconfiguration_rate": Variable((), "f8", "Hz", "reconfiguration rate"),
     "overhead": Variable((), "f8", "1", "overhead"),
-    "data_slots": Variable((), "f8", "slot", "slots with data"),
+    "data_slots": Variable((), "f8", "slot", "slots open to data"),
     "outage": Variable(_USER, "f8", "1", "outage"),
     "sic_failure_rate": Variable(_USER, "f8", "1", "SIC failure rate"),
     "own_failure_rate": Variable(_USER, "f8", "1", "decoding failure rate"),
@@ -193,10 +193,7 @@ def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     yield "mean_power", slots["ap_power"] * slots.airtime
     if not slots.run.is_drops:
         yield "overhead", 1 - slots.airtime
-    yield (
-        "data_power",
-        slots["ap_power"][slots.active.any(axis=1)] if slots.run.has_mac else slots.with_data(slots["ap_power"]),
-    )
+    yield "data_power", slots.with_data(slots["ap_power"])
     yield "radiated", slots.radiated
     yield "data_slots", slots.sent
     yield "goodput", slots.delivered

@@ -31,8 +31,13 @@ class Slots:
 
     @cached_property
     def sent(self) -> Flags:
-        """(T,) whether the slot had data."""
+        """(T,) whether the slot was open to data, even if every queue was empty."""
         return self["data_share"] > 0 if "data_share" in self.run.slots else self.active[:, 0]
+
+    @cached_property
+    def has_data(self) -> Flags:
+        """(T,) whether the slot had data for anyone."""
+        return np.logical_or.reduce(self.active, axis=1) if self.run.has_mac else self.sent
 
     @cached_property
     def active(self) -> Flags:
@@ -57,7 +62,7 @@ class Slots:
 
     def with_data(self, values: Array) -> Array:
         """The rows of the slots that had data."""
-        return values if self.sent.all() else values[self.sent]
+        return values if self.has_data.all() else values[self.has_data]
 
     @cached_property
     def failed(self) -> Flags:

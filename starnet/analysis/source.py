@@ -11,9 +11,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
 from starnet.base.names import same_name
 from starnet.base.rates import BITS_PER_SYMBOL
+from starnet.base.suggestions import suggestion
 from starnet.base.types import Array, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE, slots_covering
 from starnet.storage.labelled import read_all

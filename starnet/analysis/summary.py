@@ -22,8 +22,9 @@ from starnet.analysis.source import Source, content_of, open_run
 from starnet.analysis.stored import batch_runs, stored_metrics, warnings_of
 from starnet.analysis.tallies import AGE_BINS
 from starnet.analysis.words import value_label
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
 from starnet.base.names import same_name
+from starnet.base.suggestions import suggestion
 from starnet.base.types import Flags, Reals
 from starnet.storage.reader import opened, result_path
 

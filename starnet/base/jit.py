@@ -45,8 +45,8 @@ def kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """Compile a small function into each of its callers."""
-    return _compile(function, _IN_ORDER, inline=True)
+    """Compile a small function into each of its callers, which must be kernels."""
+    return _compile(function, _IN_ORDER, inline=True, has_wrapper=False)
 
 
 def summing_kernel(function: Function) -> Function:
@@ -60,7 +60,7 @@ def entry_kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """Like `entry_kernel`, for a function that only kernels call."""
+    """Like `entry_kernel`, for a function that only kernels call, and not by its address."""
     return _compile(function, _IN_ORDER, makes_arrays=False, has_wrapper=False)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.jit import call, entry_kernel, heed_signals, inner_kernel
+from starnet.base.jit import call, heed_signals, inner_kernel
 from starnet.base.lanes import BLOCK, conjugate_times, load, minus, plus, store, times_real, total
 from starnet.base.types import Reals
 
@@ -27,7 +27,7 @@ def trial_rows(room: Reals) -> tuple[Reals, Reals]:
     return room[TRIAL], room[TRIAL_SLOPE]
 
 
-@entry_kernel
+@inner_kernel
 def minimise(function: int, context: Any, x: Reals, room: Reals, tolerance: float, history: Reals) -> tuple[float, int]:
     """Descend from `x`, in place, until two iterations running lower the value by less than `tolerance`.
 

@@ -10,10 +10,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
 from starnet.base.hooks import LaterHook, later_hook
 from starnet.base.limits import check_limits
 from starnet.base.names import same_choice
+from starnet.base.suggestions import suggestion
 
 Location = tuple[str | int, ...]
 

@@ -11,10 +11,11 @@ import numpy as np
 from pydantic import GetCoreSchemaHandler, PlainValidator
 from pydantic_core import core_schema
 
-from starnet.base.errors import InputError, RunError, suggestion
+from starnet.base.errors import InputError, RunError
 from starnet.base.hooks import later_hook
 from starnet.base.model import Model, key_fault
 from starnet.base.names import same_choice
+from starnet.base.suggestions import suggestion
 from starnet.base.types import Array
 
 _kinds: dict[str, dict[str, Any]] = defaultdict(dict)

@@ -12,7 +12,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
+from starnet.base.suggestions import suggestion
 
 _PATIENCE_S = 60
 # A user's defaults for the queue's commands would hide jobs from the listing, change its columns, or spare them.

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
 from starnet.base.names import same_name
+from starnet.base.suggestions import suggestion
 from starnet.base.types import Complexes
 from starnet.channel.cascade import factored
 from starnet.channel.interface import Channels

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import starnet
-from starnet.cli import batching, check, results, running, solving
+from starnet.cli import animating, batching, check, gallery, results, running, solving
 from starnet.cli.errors import with_short_errors
 from starnet.cli.terminal import print_any_letter
 
@@ -26,11 +26,12 @@ def _describe(
 
 
 for command in (
-    running.init,
+    gallery.init,
     check.check,
     running.run,
     results.summary,
     results.plot,
+    animating.animate,
     results.report,
     results.export,
     solving.optimize,

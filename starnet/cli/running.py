@@ -1,4 +1,4 @@
-"""`starnet init` and `starnet run`."""
+"""`starnet run`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,18 +9,6 @@ import starnet
 from starnet.base.errors import InputError
 from starnet.cli.options import Force, Settings, assignments
 from starnet.cli.terminal import progress_display
-
-
-def init(
-    name: Annotated[Path, typer.Argument(help="The file to write.")] = Path("walk.toml"), force: Force = False
-) -> None:
-    """Write a commented example scenario."""
-    from starnet.storage.output import writing
-
-    path = name if name.suffix == ".toml" or name.is_dir() else name.with_name(f"{name.name}.toml")
-    with writing(path, force) as temporary:
-        temporary.write_bytes(Path(__file__).with_name("example.toml").read_bytes())
-    print(f"Wrote {path}. Run it with: starnet run {path}")
 
 
 def run(

@@ -8,10 +8,11 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
 from starnet.base.fields import Decibels, InputFile
 from starnet.base.model import Model
 from starnet.base.names import same_name
+from starnet.base.suggestions import suggestion
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
 from starnet.coding.mcs import Mcs

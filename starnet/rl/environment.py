@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from starnet.analysis.seeds import are_alike
-from starnet.base.errors import InputError, RunError, suggestion
+from starnet.base.errors import InputError, RunError
+from starnet.base.suggestions import suggestion
 from starnet.base.warnings import ModelWarning, warn
 from starnet.optimizers.plan import Plan
 from starnet.recording.fingerprint import channel_fingerprint

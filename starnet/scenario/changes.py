@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from starnet.access import Access
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
 from starnet.base.limits import check_limits
 from starnet.base.model import Model, key_names
 from starnet.base.names import same_name
 from starnet.base.part import Part
+from starnet.base.suggestions import suggestion
 from starnet.beamforming import Beamformer
 from starnet.channel import Blockage, Channel
 from starnet.control import Estimator, Policy

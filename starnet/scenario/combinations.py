@@ -4,9 +4,10 @@ import numpy as np
 
 from starnet.access.interface import WHOLE
 from starnet.base.adapter import adapted
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
 from starnet.base.limits import MAX_SLOTS
 from starnet.base.names import same_name
+from starnet.base.suggestions import suggestion
 from starnet.channel import Rician
 from starnet.channel.interface import has_statistics
 from starnet.channel.rician import coherence_times

@@ -16,8 +16,9 @@ import simpy
 from numpy.typing import ArrayLike
 from simpy.events import ProcessGenerator
 
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
 from starnet.base.names import same_name
+from starnet.base.suggestions import suggestion
 from starnet.base.types import Array, Codes, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.blockage import Spells

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel
+from starnet.base.jit import inner_kernel
 from starnet.base.lanes import (
     BLOCK,
     conjugate_times,
@@ -51,7 +51,7 @@ def no_surface(users: int, antennas: int) -> Parameterisation:
     return parameterisation_of(np.zeros((users, antennas, 0)), np.zeros(users, np.int64), np.zeros((2, 2, 0)), False)
 
 
-@entry_kernel
+@inner_kernel
 def set_surface(surface_map: Parameterisation, x: Reals) -> None:
     """Write θ and c for the variables that `x` begins with."""
     paths, sides, blend, joint, channels, room = surface_map
@@ -77,7 +77,7 @@ def set_surface(surface_map: Parameterisation, x: Reals) -> None:
             channels[EFFECTIVE, k, m] = channels[DIRECT, k, m] + total(heard)
 
 
-@entry_kernel
+@inner_kernel
 def chain_to_phasors(surface_map: Parameterisation, factor: float, slope: Reals) -> None:
     """Write a function's slopes in the phasors. Its gradient in conj(c) is `factor · channels[BY_CHANNEL]`."""
     paths, sides, blend, joint, channels, room = surface_map

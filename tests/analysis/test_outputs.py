@@ -2,20 +2,18 @@
 
 import csv
 import html
-import os
 import shutil
-import subprocess
 
 import numpy as np
 import plain
 import pytest
 import scipy.io
+from browser import CHROMIUM, rendered
 from support import cli, contents
 
 import starnet
 from starnet.analysis import summary
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 PROBE = """<script>addEventListener("load", () => document.title = JSON.stringify([
 [...document.images].filter(image => image.naturalWidth > 0).length, document.querySelectorAll("b").length,
 performance.getEntriesByType("resource").length, document.documentElement.scrollWidth <= innerWidth,
@@ -35,20 +33,7 @@ def test_report_is_small_self_contained_and_escapes_names(request, tmp_path, awk
 @pytest.mark.parametrize(("which", "images"), [("result", 7), ("batch", 6)])
 def test_report_renders_in_a_narrow_browser_with_every_result_in_view(request, tmp_path, which, images):
     page = starnet.report(request.getfixturevalue(which), tmp_path / "a.html")
-    page.write_text(page.read_text() + PROBE)
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-    flags += " --disable-component-update --window-size=500,900" + " --no-sandbox" * (os.geteuid() == 0)
-    offline = "--host-resolver-rules=MAP * ~NOTFOUND"
-    command = [
-        CHROMIUM,
-        *flags.split(),
-        offline,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--dump-dom",
-        page.as_uri(),
-    ]
-    rendered = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-    assert f"<title>[{images},0,0,true,true]</title>" in rendered
+    assert f"<title>[{images},0,0,true,true]</title>" in rendered(page, PROBE)
 
 
 def test_a_batchs_report_summarises_it_once(batch, tmp_path, monkeypatch):

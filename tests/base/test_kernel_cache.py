@@ -2,9 +2,11 @@
 
 import importlib
 import os
+import subprocess
 import sys
 import warnings
 
+import locket
 import numba
 import pytest
 from support import process
@@ -79,7 +81,7 @@ def test_an_edit_to_code_that_is_compiled_only_into_its_callers_is_noticed(fresh
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-99] + bytes(99)], ids=["empty", "zeroed"])
 def test_a_damaged_file_is_named_and_replaced(fresh, tmp_path, damage):
     fresh()
-    (stored,) = tmp_path.glob("__pycache__/*outer*")
+    (stored,) = tmp_path.glob("__pycache__/*outer*.nbc")
     stored.write_bytes(damage(stored.read_bytes()))
     with pytest.warns(UserWarning, match=f"{stored.name}: this compiled code cannot be loaded"):
         assert fresh() == (4, True)
@@ -89,13 +91,13 @@ def test_a_damaged_file_is_named_and_replaced(fresh, tmp_path, damage):
 
 def test_a_file_that_cannot_be_written_is_named_and_done_without(fresh, tmp_path):
     fresh()
-    (stored,) = tmp_path.glob("__pycache__/*outer*")
+    (stored,) = tmp_path.glob("__pycache__/*outer*.nbc")
     stored.unlink()
     stored.mkdir()  # This stops even root.
     with pytest.warns(UserWarning) as said:
         assert fresh() == (4, True)
     assert f"{stored}: cannot be written" in str(said[-1].message) and "NUMBA_CACHE_DIR" in str(said[-1].message)
-    assert list(tmp_path.glob("__pycache__/*outer*")) == [stored]
+    assert list(tmp_path.glob("__pycache__/*outer*.nbc")) == [stored]
 
 
 def test_processes_that_start_cold_together_write_a_file_each(fresh, tmp_path, monkeypatch):
@@ -105,13 +107,42 @@ def test_processes_that_start_cold_together_write_a_file_each(fresh, tmp_path, m
     for cpu, x in (("old", 1), ("new", 1), ("new", 1.5)):
         monkeypatch.setattr(codegen, "magic_tuple", lambda self, cpu=cpu: (*own(self), cpu))
         fresh(x)
-        (path,) = tmp_path.glob("__pycache__/*outer*")
+        (path,) = tmp_path.glob("__pycache__/*outer*.nbc")
         written[path] = path.read_bytes()
         path.unlink()
     assert len(written) == 3
     for path, content in written.items():
         path.write_bytes(content)
     assert [fresh(1), fresh(1.5)] == [(4, False), (5.0, False)]
+
+
+CALL = """
+import pathlib, sys, time
+from starnet.base.compiling import watching_compilation
+from cached_caller import outer
+pathlib.Path(f"ready{sys.argv[1]}").touch()
+while len(list(pathlib.Path().glob("ready*"))) < 3:
+    time.sleep(0.01)
+told = []
+with watching_compilation(told.append):
+    print(outer(1), bool(told))
+"""
+
+
+def test_of_processes_that_start_cold_together_one_compiles(fresh, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
+    started = [subprocess.Popen([sys.executable, "-c", CALL, str(i)], **options) for i in range(3)]
+    assert sorted(each.communicate()[0] for each in started) == ["4 False\n", "4 False\n", "4 True\n"]
+
+
+def test_a_turn_that_never_comes_is_done_without(fresh, tmp_path, monkeypatch):
+    fresh()
+    (lock,) = tmp_path.glob("__pycache__/*outer*.lock")
+    lock.with_suffix(".nbc").unlink()
+    monkeypatch.setattr(kernel_cache, "_LONGEST_WAIT_S", 0.1)
+    with locket.lock_file(str(lock)):
+        assert fresh() == (4, True)
 
 
 SOLVE = """

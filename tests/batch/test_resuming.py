@@ -53,7 +53,9 @@ def test_a_correction_covers_its_own_scenarios_alone(changes, fault):
 
 
 def test_the_manual_lists_every_correction():
-    rows = [line.split()[1] for line in (ROOT / "docs/batches.md").read_text().splitlines() if line.startswith("| 0.")]
+    rows = [
+        line.split()[1] for line in (ROOT / "docs/upgrading.md").read_text().splitlines() if line.startswith("| 0.")
+    ]
     assert rows == [correction.release for correction in CORRECTIONS]
 
 

@@ -34,6 +34,8 @@ def test_latency_is_that_of_the_slotted_m_d_1_queue(tmp_path, load):
         "mean_sinr"
     ] == pytest.approx(10)
     np.testing.assert_allclose(summary["sinr_percentile"], 10)
+    np.testing.assert_allclose(summary["power_percentile"], summary["data_power"])  # Neither counts an idle slot.
+    np.testing.assert_allclose(summary["sum_rate_percentile"], np.log2(11))
     np.testing.assert_allclose(
         summary["latency_percentile"], np.nanpercentile(log["finished_at"] - log["arrived_at"], summary["percentile"])
     )

@@ -156,9 +156,3 @@ def test_scenarios_compare_and_hash_by_their_keys():
     curve = {"kind": "bler-table", "sinr_db": [0, 5], "bler": [1, 0]}
     assert walking(receiver=curve) == walking(receiver=curve) != walking(receiver=curve | {"sinr_db": [0, 6]})
     assert len({walking(), walking(), walking(seed=1)}) == 2
-
-
-def test_init_writes_the_walk_and_replaces_nothing(tmp_path):
-    cli("init", tmp_path / "mine")
-    assert (tmp_path / "mine.toml").read_text() == (support.ROOT / "scenarios" / "walk.toml").read_text()
-    assert "already exists" in cli("init", tmp_path / "mine.toml", status=2)

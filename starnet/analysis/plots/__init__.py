@@ -6,11 +6,13 @@ from starnet.analysis.plots.latency import latency
 from starnet.analysis.plots.places import paths, site
 from starnet.analysis.plots.plot_data import points
 from starnet.analysis.plots.radiation import field
+from starnet.analysis.plots.style import PAPER
 from starnet.analysis.plots.surface import amplitudes, phases
 from starnet.analysis.plots.sweeps import sweep
 from starnet.analysis.plots.timeline import ap_power, mcs, outcomes, sinr
 
 __all__ = [
+    "PAPER",
     "amplitudes",
     "ap_power",
     "cdf",

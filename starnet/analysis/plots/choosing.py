@@ -9,7 +9,8 @@ from starnet.analysis.display import points_of
 from starnet.analysis.plots import style
 from starnet.analysis.summary import matching_key, place_of
 from starnet.analysis.words import capitalised, series_label
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
+from starnet.base.suggestions import suggestion
 
 if TYPE_CHECKING:
     import xarray

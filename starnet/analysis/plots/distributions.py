@@ -16,7 +16,8 @@ from starnet.analysis.source import Source, content_of, no_finished_run, open_ru
 from starnet.analysis.stored import batch_runs
 from starnet.analysis.summary import swept_keys
 from starnet.analysis.tallies import Ageing
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
+from starnet.base.suggestions import suggestion
 from starnet.base.types import Array, Reals
 from starnet.storage.reader import result_path
 
@@ -194,7 +195,7 @@ def _quantiles_of(
         for path in paths:
             with open_run(path, partial) as run:
                 for slots in blocks_of(run):
-                    has_idle_slots |= not slots.sent.all()
+                    has_idle_slots |= not slots.has_data.all()
                     yield (slots.while_active if quantity.per_user else slots.with_data)(quantity.values(slots))
 
     with open_run(paths[0], partial) as run:

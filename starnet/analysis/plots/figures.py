@@ -17,7 +17,8 @@ from starnet.analysis.plots.surface import surface
 from starnet.analysis.plots.sweeps import sweep
 from starnet.analysis.plots.timeline import mcs, timeline
 from starnet.analysis.source import Source, content_of, open_run
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
+from starnet.base.suggestions import suggestion
 from starnet.storage.output import writing
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
-from starnet.base.errors import InputError, suggestion
+from starnet.base.errors import InputError
+from starnet.base.suggestions import suggestion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -145,27 +145,34 @@ def _draw_site(ax: "Axes", layout: SiteMap, close_up: bool, coloured: bool, name
             track: dict[str, Any] = {"color": "black", "linewidth": 0.6, "linestyle": (0, dashes)}
             ax.plot(*path.T, zorder=1, **track)
             keys.append(style.key(f"Path of the {name}", **track))
-    mark: dict[str, Any] = {"marker": "^", "color": "black", "markerfacecolor": "white", "markersize": 6}
-    ax.plot(*layout.ap[:2], zorder=4, **mark)
+    ap_key = mark_ap(ax, layout.ap)
     if close_up:
-        _point_to_ap(ax, layout, frame(ax, _near_points(layout)))
+        point_to_ap(ax, layout.ap, frame(ax, _near_points(layout)))
     else:
         ax.margins(0.1)
         ax.set(xlabel="x (m)", ylabel="y (m)")
         ax.set_aspect("equal", adjustable="datalim")
     is_shown = coloured or not close_up or ax.viewLim.contains(*layout.ap[:2])
-    return keys + [style.key("AP", linestyle="none", **mark)] * bool(is_shown)
+    return keys + [ap_key] * bool(is_shown)
 
 
-def _point_to_ap(ax: "Axes", layout: SiteMap, limits: Array) -> None:
+def mark_ap(ax: "Axes", ap: Reals) -> Any:
+    """A triangle. Returns its entry for a legend."""
+    mark: dict[str, Any] = {"marker": "^", "color": "black", "markerfacecolor": "white", "markersize": 6}
+    ax.plot(*ap[:2], zorder=4, **mark)
+    return style.key("AP", linestyle="none", **mark)
+
+
+def point_to_ap(ax: "Axes", ap: Reals, limits: Array, colour: str = "black") -> None:
     """An arrow at the edge of a view that leaves the AP out."""
     middle, half = limits.mean(axis=1), np.ptp(limits, axis=1) / 2
-    outside = np.abs((layout.ap[:2] - middle) / half).max()
+    outside = np.abs((ap[:2] - middle) / half).max()
     if outside > 1:
-        edge = (layout.ap[:2] - middle) / outside
-        arrow = {"arrowstyle": "-|>", "color": "black", "linewidth": 0.6, "shrinkA": 0, "mutation_scale": 7}
+        edge = (ap[:2] - middle) / outside
+        arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0.6, "shrinkA": 0, "mutation_scale": 7}
         ends = tuple(middle + 0.99 * edge), tuple(middle + 0.84 * edge)
-        ax.annotate("AP", *ends, arrowprops=arrow, ha="center", va="center", fontsize="small").set_in_layout(False)
+        label = ax.annotate("AP", *ends, arrowprops=arrow, ha="center", va="center", fontsize="small", color=colour)
+        label.set_in_layout(False)
 
 
 def _cells(run: Run, layout: SiteMap) -> _Cells:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _FIELD_VALUES = 3 * 10**7
 _MOST_PANELS = 8
 _RANGE_DB = 40
-_GAIN = "Gain through the surface (dB)"
+GAIN = "Gain through the surface (dB)"
 
 
 class _Field(NamedTuple):
@@ -58,8 +58,8 @@ def field(
         found = _field_of(run, run.slot_at(time_s, drop), ax)
     k = None if message is None else run.place_of(message, "message")
     gain = np.tensordot(found.powers, found.gains, 1) if k is None else found.gains[k % len(found.gains)]
-    image = _draw(ax, run, found, gain, _peak_db(gain), k)
-    style.colour_bar(ax, image, _GAIN)
+    image = _draw(ax, run, found, gain, peak_db(gain), k)
+    style.colour_bar(ax, image, GAIN)
     return finish(ax, look, style.name_keys(run.users))
 
 
@@ -87,7 +87,7 @@ def beams(
         made.set_figheight(1.6 * rows + 1.1)
         axes = made.subplots(rows, 2, sharex=True, sharey=True, squeeze=False).ravel()
         found = _field_of(run, run.slot_at(time_s, drop), axes[0])
-    peak = max(map(_peak_db, found.gains))
+    peak = max(map(peak_db, found.gains))
     for k, (ax, name) in enumerate(zip(axes, style.short_names(run.users), strict=False)):
         image = _draw(ax, run, found, found.gains[k], peak, k)
         finish(ax, look).set_title(f"Beam for {name}" + ("" if found.powers[k] else " (off)"))
@@ -96,7 +96,7 @@ def beams(
         ax.remove()
         axes[count - 2].tick_params(labelbottom=True)
         axes[count - 2].set_xlabel(look.get("xlabel", "x (m)"))
-    made.colorbar(image, ax=list(axes[:count]), label=_GAIN, location="bottom", aspect=35, pad=0.02)
+    made.colorbar(image, ax=list(axes[:count]), label=GAIN, location="bottom", aspect=35, pad=0.02)
     if "title" in look:
         made.suptitle(look["title"])
     if keys := style.name_keys(run.users):
@@ -104,15 +104,22 @@ def beams(
 
 
 def _field_of(run: Run, slot: int, ax: "Axes") -> _Field:
-    transmission, reflection = run.coefficients_in(slot)
-    users, (elements, normal) = run.slots["position"][slot], surface_in(run, slot)
+    users, elements = run.slots["position"][slot], surface_in(run, slot)[0]
     limits = frame(ax, np.vstack([users, elements]), square=True)
-    side = int(np.clip(np.sqrt(_FIELD_VALUES / len(elements)), 40, 320))
-    x, y = _centres(limits, side)
-    rows = [np.column_stack([x, np.full(side, level), np.full(side, users[:, 2].mean())]) for level in y]
-    incident, powers = _incident(run, slot)
-    gains = _gains(run, elements, normal, rows, incident * transmission[:, None], incident * reflection[:, None])
+    gains, powers = gains_on_grid(run, slot, limits, int(np.clip(np.sqrt(_FIELD_VALUES / len(elements)), 40, 320)))
+    if not powers.any():
+        raise InputError("the AP sent nothing in that slot; choose another time or drop")
     return _Field(limits, gains, powers, users, elements)
+
+
+def gains_on_grid(run: Run, slot: int, limits: Array, side: int) -> tuple[Reals, Reals]:
+    """Each beam's gain (B, side, side) at the users' mean height, and the beams' shares of the power (B,)."""
+    transmission, reflection = run.coefficients_in(slot)
+    (x, y), height = _centres(limits, side), run.slots["position"][slot][:, 2].mean()
+    rows = [np.column_stack([x, np.full(side, level), np.full(side, height)]) for level in y]
+    incident, powers = _incident(run, slot)
+    waves = incident * transmission[:, None], incident * reflection[:, None]
+    return _gains(run, *surface_in(run, slot), rows, *waves), powers
 
 
 def _centres(limits: Array, side: int) -> Array:
@@ -126,16 +133,14 @@ def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
     if run.is_drops and slot and "g" not in run.slots:
         raise Unavailable("drop: the run kept g for drop 0 alone; choose that, or run it with log.channels = true")
     if "turn" in run.slots and slot and "g" not in run.slots:
-        raise Unavailable("time_s: the run kept g, which moves, for time 0 alone; run it with log.channels = true")
+        raise Unavailable("the run kept g, which moves, for time 0 alone; run it with log.channels = true")
     g = _at_centre(run, run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()])
     if g.ndim == 1:
         return g[:, None], np.ones(1)
     weights = _at_centre(run, _beams_in(run.slots, slot)) if "beams" in run.slots else np.zeros(0)
     weights = weights if weights.any() else _at_centre(run, _beams_in(run.events, run.slots["reconfiguration"][slot]))
     norms = np.linalg.norm(weights, axis=1)
-    if not norms.any():
-        raise InputError("the AP sent nothing in that slot; choose another time or drop")
-    return g @ (weights / np.where(norms > 0, norms, 1)[:, None]).T, norms**2 / (norms**2).sum()
+    return g @ (weights / np.where(norms > 0, norms, 1)[:, None]).T, norms**2 / ((norms**2).sum() or 1)
 
 
 def _beams_in(group: Any, row: int) -> Complexes:
@@ -183,20 +188,26 @@ def _last_hop(scenario: dict[str, Any]) -> "Rician":
     return Rician(wavefront=keys["wavefront"], reference_gain_db=reference_db, surface_user=link)
 
 
-def _peak_db(gain: Reals) -> float:
+def peak_db(gain: Reals) -> float:
+    """The top of a colour scale. A few cells at the surface itself may lie above it."""
     return np.ceil(np.quantile(np.maximum(decibels(gain), -300), 0.999))
 
 
-def _draw(ax: "Axes", run: Run, found: _Field, gain: Reals, peak_db: float, message: int | None) -> "AxesImage":
-    frame(ax, np.vstack([found.users, found.elements]), square=True)
-    floor, extent = peak_db - _RANGE_DB, tuple(found.limits.ravel())
-    image = ax.imshow(
-        np.maximum(decibels(gain), floor), "viridis", origin="lower", extent=extent, vmin=floor, vmax=peak_db
+def show_gain(ax: "Axes", gain: Reals, limits: Array, top_db: float) -> "AxesImage":
+    """A grid of gains in colour, down to 40 dB below the top."""
+    floor, extent = top_db - _RANGE_DB, tuple(limits.ravel())
+    return ax.imshow(
+        np.maximum(decibels(gain), floor), "viridis", origin="lower", extent=extent, vmin=floor, vmax=top_db
     )  # type: ignore[arg-type]
+
+
+def _draw(ax: "Axes", run: Run, found: _Field, gain: Reals, top_db: float, message: int | None) -> "AxesImage":
+    frame(ax, np.vstack([found.users, found.elements]), square=True)
+    image = show_gain(ax, gain, found.limits, top_db)
     draw_surface(ax, found.elements, "white")
     for k, name in enumerate(style.short_names(run.users)):
         name_user(ax, name, found.users[k], "#ff3b30" if k == message else "white")
     x, y = _centres(found.limits, len(gain))
     series = "All beams" if message is None else f"Beam for {run.users[message]}"
-    note_points(ax, {"x (m)": x, "y (m)": y[:, None], _GAIN: decibels(gain)}, series)
+    note_points(ax, {"x (m)": x, "y (m)": y[:, None], GAIN: decibels(gain)}, series)
     return image

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 COLUMN_INCHES = 3.5
+# Neighbours alternate between dark and light.
+COLOURS = ("#003f7f", "#e69f00", "#00704f", "#cc79a7", "#000000", "#56b4e9", "#a33c00", "#888888")
 PAPER: dict[Any, Any] = {
     # STIX comes with Matplotlib and matches Times. The others serve for letters that it lacks, and in SVG viewers.
     "font.family": ["STIXGeneral", "serif"],
@@ -26,6 +28,7 @@ PAPER: dict[Any, Any] = {
     "lines.linewidth": 1.0,
     "lines.markersize": 4,
     "lines.markeredgewidth": 0.7,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.linewidth": 0.6,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
@@ -39,8 +42,6 @@ PAPER: dict[Any, Any] = {
     "svg.fonttype": "none",
     "text.usetex": False,
 }
-# Neighbours alternate between dark and light.
-COLOURS = ("#003f7f", "#e69f00", "#00704f", "#cc79a7", "#000000", "#56b4e9", "#a33c00", "#888888")
 DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.3, 1, 1.3)), (0, (1, 1.3)), (0, (4, 1.2, 1, 1.2, 1, 1.2)), (0, (8, 2)))
 MARKERS = "os^DPX*hp<>d"  # "v" stands for no failure.
 OFF_AXIS_DB = -1000.0

@@ -144,7 +144,7 @@ def timeline(
 
 def _levels(run: Run, window: range, values_of: Callable[[Slots], Array], convert: Callable[[Any], Any]) -> _Levels:
     def with_gaps(slots: Slots) -> list[Array]:
-        gapped = np.where(slots.sent[:, None], values_of(slots), np.nan)
+        gapped = np.where(slots.has_data[:, None], values_of(slots), np.nan)
         is_known = ~np.isnan(gapped)
         return [gapped, gapped, np.where(is_known, gapped, 0), is_known]
 

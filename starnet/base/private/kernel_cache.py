@@ -5,12 +5,13 @@ import pickle
 import secrets
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import locket
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, NullCache, _cache_log
@@ -22,6 +23,7 @@ from starnet.base.version import VERSION
 
 _DIGEST_BYTES = 32
 _NOT_KEPT = "so each process compiles anew; set NUMBA_CACHE_DIR to a folder that you can write"
+_LONGEST_WAIT_S = 60  # For another process's kernel. That process may have been suspended.
 _said: set[str] = set()
 
 
@@ -34,6 +36,8 @@ def cache_for(function: Callable[..., Any], recipe: bytes) -> Any:
 
 
 class _NoCache(NullCache):  # type: ignore[misc]
+    turn = ExitStack()
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         _say_once("unwritable", f"no folder for compiled code can be written, {_NOT_KEPT}")
 
@@ -43,15 +47,26 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     Numba's own numbers its files through an index, so two processes that start cold can take the same number, and
     later load each other's code.
+
+    Such processes take turns, so that one compiles a kernel and the others load it. Whoever compiles must close `turn`.
     """
 
     def __init__(self, function: Callable[..., Any], recipe: bytes) -> None:
         super().__init__(function)
-        self._function = function
+        self._function, self.turn = function, ExitStack()
         self.source = recipe + repr((VERSION, numba.__version__, self._impl.locator.get_source_stamp())).encode()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         path = self._path(signature, context.codegen())
+        compiled = self._load(path, context)
+        if compiled is None:
+            with suppress(OSError, locket.LockError):  # Without a turn, the only loss is that two processes compile.
+                path.parent.mkdir(parents=True, exist_ok=True)
+                self.turn.enter_context(locket.lock_file(str(path.with_suffix(".lock")), timeout=_LONGEST_WAIT_S))
+                compiled = self._load(path, context)
+        return compiled
+
+    def _load(self, path: Path, context: Any) -> Any:
         try:
             stored = path.read_bytes()
             checksum, stamp, payload = _split(stored)
