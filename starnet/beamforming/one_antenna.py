@@ -16,9 +16,9 @@ from starnet.beamforming.optimal.gains import least_power
 from starnet.beamforming.optimal.merit import RATES, Criterion, at_budget
 from starnet.beamforming.optimal.workspace import (
     BUDGET,
+    GAIN_FLOOR,
     GRAM,
     LAST_RATE,
-    LEAST_GAIN,
     LOADS,
     PRECISION,
     SHARES,
@@ -144,11 +144,9 @@ def highest_step(gains: Reals, search: RateSearch, floors: Reals, shares: Reals)
     users, vectors = len(gains), work.vectors
     nats = math.log(2) * (1 if work.numbers[SUPERPOSED] else users)
     for k in range(users):
-        work.matrices[GRAM, k, k], vectors[SHARES, k], vectors[WEIGHTS, k] = (
-            snr * gains[k] + LEAST_GAIN,
-            shares[k] > 0,
-            1.0,
-        )
+        work.matrices[GRAM, k, k] = snr * gains[k] + GAIN_FLOOR
+        vectors[SHARES, k] = shares[k] > 0
+        vectors[WEIGHTS, k] = 1.0
         criterion.floors[k], criterion.spans[k] = nats * floors[k], shares[k]
     work.numbers[BUDGET], work.numbers[LAST_RATE], work.numbers[PRECISION] = 1.0, 0.0, 1e-13
     if summed(shares) == 0:

@@ -87,20 +87,14 @@ def special_beams(c: Complexes, case: Formulation, formulation: Formulation, fou
 
 def _with_eavesdroppers(found: Precoding, formulation: Formulation) -> Precoding:
     """From a precoding for the other users alone."""
-    users, streams, (rows, subbands, _, antennas) = (
-        formulation.listeners,
-        formulation.streams_of_listeners,
-        found.beams.shape,
-    )
-    beams, order = (
-        np.zeros((rows, subbands, len(streams), antennas), complex),
-        np.zeros((rows, len(users), len(streams)), np.int8),
-    )
-    powers, rates, unserved = (
-        np.zeros((rows, len(streams))),
-        np.zeros((rows, len(users))),
-        np.zeros((rows, len(users)), bool),
-    )
+    users = formulation.listeners
+    streams = formulation.streams_of_listeners
+    rows, subbands, _, antennas = found.beams.shape
+    beams = np.zeros((rows, subbands, len(streams), antennas), complex)
+    order = np.zeros((rows, len(users), len(streams)), np.int8)
+    powers = np.zeros((rows, len(streams)))
+    rates = np.zeros((rows, len(users)))
+    unserved = np.zeros((rows, len(users)), bool)
     beams[:, :, streams], powers[:, streams], rates[:, users] = found.beams, found.powers, found.rates
     order[:, users] = found.order.diagonal(0, 1, 2)[..., None]
     order[:, users[:, None] & streams] = found.order.reshape(rows, -1)

@@ -11,13 +11,13 @@ from numba.extending import register_jitable
 from starnet.access.interface import DIVIDED
 from starnet.base.jit import inner_kernel
 from starnet.base.types import Reals
-from starnet.beamforming.general.state import Choices, Link, State
+from starnet.beamforming.general.state import Choices, Constants, State
 
 _TINY = 1e-14  # A share of 0 would have no noise.
 
 
 @inner_kernel
-def allocate(x: Reals, link: Link, choices: Choices, state: State, sharpness: float) -> tuple[float, float]:
+def allocate(x: Reals, link: Constants, choices: Choices, state: State, sharpness: float) -> tuple[float, float]:
     """Write the powers and the division. Returns the total power, and the slope of its logarithm in a common factor.
 
     With a budget only the ratios of the powers count. A cap is a minimum, smoothed as the others are.
@@ -46,7 +46,7 @@ def allocate(x: Reals, link: Link, choices: Choices, state: State, sharpness: fl
 
 @inner_kernel
 def chain_allocation(
-    x: Reals, link: Link, choices: Choices, state: State, total: float, by_total: float, slope: Reals
+    x: Reals, link: Constants, choices: Choices, state: State, total: float, by_total: float, slope: Reals
 ) -> None:
     """`slope` has those in each power's logarithm alone. `by_total` is what a common factor in the variables adds."""
     powers, (subbands, streams), together = state.powers, state.powers.shape, 0.0
@@ -67,7 +67,7 @@ def chain_allocation(
 
 
 @register_jitable  # type: ignore[untyped-decorator]
-def is_divided(link: Link) -> bool:
+def is_divided(link: Constants) -> bool:
     """Whether there are variables for the shares or the parts."""
     return link.has_free_shares or link.common == DIVIDED
 

@@ -7,7 +7,7 @@ from starnet.base.phasors import scaled, squared
 from starnet.beamforming.general.state import Amplifiers, State
 
 # The output is aimed this fraction below the budget, and may be half of it above that.
-SPARE = 2e-3
+MARGIN = 2e-3
 
 
 @inner_kernel
@@ -31,12 +31,13 @@ def fill_output(amplifiers: Amplifiers, state: State) -> None:
 
 @inner_kernel
 def slack(amplifiers: Amplifiers) -> float:
-    return math.log(amplifiers.budget * (1 - SPARE) / (amplifiers.output[0] + 1e-200))
+    """The logarithm of the output that is aimed at, over the present one."""
+    return math.log(amplifiers.budget * (1 - MARGIN) / (amplifiers.output[0] + 1e-200))
 
 
 @inner_kernel
 def price(amplifiers: Amplifiers, state: State, multiplier: float, penalty: float, by_output: float) -> float:
-    """That of the budget. The utility's slope `by_output` and the price's own are passed on to the beams."""
+    """The budget's term of the Lagrangian. Its slope and the utility's, `by_output`, are passed on to the beams."""
     pressure, (subbands, streams, antennas) = max(multiplier - penalty * slack(amplifiers), 0.0), state.beams.shape
     amplifiers.output[1] = by_output + pressure / (amplifiers.output[0] + 1e-200)
     for s in range(subbands):

@@ -17,8 +17,8 @@ from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general import directions, kernels
 from starnet.beamforming.general.allocation import is_divided
 from starnet.beamforming.general.directions import AskedDirections, Pointing
-from starnet.beamforming.general.kernels import SPARE, Controls
-from starnet.beamforming.general.state import Amplifiers, Choices, Link, State
+from starnet.beamforming.general.kernels import MARGIN, Controls
+from starnet.beamforming.general.state import Amplifiers, Choices, Constants, State
 from starnet.beamforming.general.utility import AskedUtility, kernel_address
 from starnet.beamforming.interface import ASKED
 from starnet.surface.parameterisation import Parameterisation, no_surface
@@ -90,7 +90,7 @@ class Cost:
         self, formulation: Formulation, surface: ChannelMap, scale: float, with_slopes: bool, max_iterations: int
     ) -> None:
         multiplex, objective, users = formulation.multiplex, formulation.objective, len(formulation.rates)
-        self.surface, self._formulation, self.link = surface, formulation, _link_of(formulation)
+        self.surface, self._formulation, self.link = surface, formulation, _constants_of(formulation)
         parts = np.full(users, float(multiplex.common == WHOLE))
         self.state = state = State.empty(surface.c, surface.by_c, multiplex.shares.copy(), parts)
         self._pointing, shape = Pointing.of(formulation, surface.c.shape), multiplex.audible.shape
@@ -188,13 +188,13 @@ class Cost:
         return np.concatenate([x, trial.x])
 
 
-def _link_of(formulation: Formulation) -> Link:
+def _constants_of(formulation: Formulation) -> Constants:
     multiplex, objective = formulation.multiplex, formulation.objective
     are_floors = objective.has_floors or not objective.sets_rates
-    return Link(
+    return Constants(
         multiplex.audible,
         ~formulation.listeners,
-        formulation.needed * (np.log(2) * (1 + SPARE) * are_floors),
+        formulation.needed * (np.log(2) * (1 + MARGIN) * are_floors),
         1 + np.log1p(formulation.targets),
         formulation.wanted,
         formulation.weights,

@@ -21,8 +21,8 @@ from starnet.objectives import MaxMin
 _SCREENING_ROUNDS, _MOST_ROUNDS, _MOST_PASSES = 3, 16, 3
 # With more users than this, the starts and the changes that are tried no longer grow with their number.
 MANY_USERS = 8
-# A stream with less than this share of the power, and less than this SINR, is one that a descent was switching off.
-_SPECK = 1e-3
+# A descent was switching a stream off if it has less than this share of the power, and under ten times this in nats.
+_NEGLIGIBLE = 1e-3
 NO_VARIABLES = np.empty(0)
 
 
@@ -92,8 +92,8 @@ class GeneralDescent:
     def refined(self, cost: Cost, x: Reals, trial: Trial) -> Found:
         """A full descent from a point. Floors that cannot be met all fall by one factor."""
         found = self._finished(cost, x, trial, 1)
-        if (specks := self._specks(cost, found.trial)).any():
-            without = self._finished(cost, found.x, self._without(found.trial, specks), 2)
+        if (negligible := self._negligible(cost, found.trial)).any():
+            without = self._finished(cost, found.x, self._without(found.trial, negligible), 2)
             found = (
                 without._replace(iterations=found.iterations)
                 if without.merit < found.merit + self._tolerance
@@ -154,7 +154,7 @@ class GeneralDescent:
             even = np.broadcast_to(powers.mean(axis=0), powers.shape)
             yield self._fresh(cost, gains, trial.listening, served, even)
             if served[:users].sum() > 1 and not multiplex.is_orthogonal:
-                yield self._fresh(cost, gains, trial.listening, served, even * _dealt(cost.state.c, served))
+                yield self._fresh(cost, gains, trial.listening, served, even * _ofdma_factors(cost.state.c, served))
         optional = np.flatnonzero(self._optional(trial.listening)[:users]).tolist()
         exchanges = [[one, other] for one in optional for other in optional if served[one] > served[other]]
         toggles = [[user] for user in optional] + exchanges * (not multiplex.common or self._most_streams < users)
@@ -218,20 +218,20 @@ class GeneralDescent:
         value, found = cost.descend(x, trial, range(_SCREENING_ROUNDS), self._tolerance, self._is_smooth)
         if cost.link.floors[trial.listening].any() or len(cost.surface.amplifiers.loads):
             found = found._replace(merit=value if value < np.inf else np.inf)
-        specks = self._specks(cost, found.trial)
-        return found._replace(trial=self._without(found.trial, specks)) if specks.any() else found
+        negligible = self._negligible(cost, found.trial)
+        return found._replace(trial=self._without(found.trial, negligible)) if negligible.any() else found
 
     def _finished(self, cost: Cost, x: Reals, trial: Trial, first_round: int) -> Found:
         return cost.descend(x, trial, range(first_round, _MOST_ROUNDS), self._tolerance / 100, self._is_smooth)[1]
 
-    def _specks(self, cost: Cost, trial: Trial) -> Flags:
+    def _negligible(self, cost: Cost, trial: Trial) -> Flags:
         """After a descent: the streams that may be left out, and that it has all but switched off."""
         powers = cost.state.powers.sum(axis=0)
         return (
             trial.served
             & self._optional(trial.listening)
-            & (powers < _SPECK * powers.sum())
-            & (cost.state.nats < 10 * _SPECK)
+            & (powers < _NEGLIGIBLE * powers.sum())
+            & (cost.state.nats < 10 * _NEGLIGIBLE)
         )
 
     def _without(self, trial: Trial, streams: Flags) -> Trial:
@@ -256,10 +256,8 @@ def general_beams(c: Complexes, formulation: Formulation) -> Beams:
 def no_beams(formulation: Formulation, shape: tuple[int, ...]) -> Beams:
     """One row in which nobody is served."""
     multiplex = formulation.multiplex
-    vectors, order = (
-        np.zeros((1, shape[0], len(multiplex.shares), shape[2]), complex),
-        np.zeros((1, *multiplex.audible.shape), np.int8),
-    )
+    vectors = np.zeros((1, shape[0], len(multiplex.shares), shape[2]), complex)
+    order = np.zeros((1, *multiplex.audible.shape), np.int8)
     return Beams(vectors, order, None if multiplex.is_plain else even_division(multiplex))
 
 
@@ -288,10 +286,10 @@ def _sensitivity(formulation: Formulation, strengths: Reals, power: float) -> fl
     return float(changes[:-1].sum() or changes[-1] or 1.0)
 
 
-def _dealt(c: Complexes, served: Flags) -> Reals:
+def _ofdma_factors(c: Complexes, served: Flags) -> Reals:
     """Factors (S, L) on the powers that come near to OFDMA: the users take their best free subbands in turn."""
     gains, users = (c.real**2 + c.imag**2).sum(axis=2), np.flatnonzero(served[: c.shape[1]])
-    factors = np.full((len(c), len(served)), _SPECK)
+    factors = np.full((len(c), len(served)), _NEGLIGIBLE)
     for user in np.resize(users, len(c)):
         subband = gains[:, user].argmax()
         factors[subband, user], gains[subband] = len(users), -1

@@ -36,7 +36,7 @@ class Pointing(NamedTuple):
     common_units: Reals  # (S, K)
     precoder_x: Reals  # (S, K, 1 + 2K) the variables, which a linear rule leaves as they are
     by_precoder_x: Reals
-    kept: Complexes
+    work: Complexes  # (S, 7, K, K) what `precoder.point` leaves for `precoder.chain`
 
     @classmethod
     def of(cls, formulation: Formulation, shape: tuple[int, ...]) -> Self:
@@ -121,7 +121,7 @@ def point(pointing: Pointing, x: Reals, choices: Choices, is_eavesdropper: Flags
     if UNPOINTED < pointing.rule < ASKED:
         for i in range(pointing.precoder_x.size if pointing.rule == FREE else 0):
             pointing.precoder_x.flat[i] = x[i]
-        precoder.point(state.c, pointing.precoder_x, pointing.units, pointing.couples, state.directions, pointing.kept)
+        precoder.point(state.c, pointing.precoder_x, pointing.units, pointing.couples, state.directions, pointing.work)
     if pointing.has_common:
         precoder.point_common(
             state.c, x[pointing.precoder_x.size * (pointing.rule == FREE) :], pointing.common_units, state.directions
@@ -133,7 +133,7 @@ def chain(pointing: Pointing, x: Reals, state: State, slope: Reals) -> float:
     """After `point`: add to `by_c`, and write the slopes in `x`. Returns that in the logarithm of the total power."""
     own, by_total = pointing.precoder_x.size * (pointing.rule == FREE), 0.0
     if UNPOINTED < pointing.rule < ASKED:
-        given = state.c, pointing.precoder_x, pointing.units, pointing.couples, pointing.kept
+        given = state.c, pointing.precoder_x, pointing.units, pointing.couples, pointing.work
         precoder.chain(*given, state.by_directions, state.by_c, pointing.by_precoder_x)
         for i in range(own):
             slope[i] = pointing.by_precoder_x.flat[i]

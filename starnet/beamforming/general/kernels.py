@@ -11,13 +11,13 @@ from starnet.base.types import Indices, Reals
 from starnet.beamforming.general import amplifiers, directions, rates
 from starnet.beamforming.general.allocation import allocate, chain_allocation, is_divided
 from starnet.beamforming.general.directions import Pointing
-from starnet.beamforming.general.state import Amplifiers, Choices, Link, State
+from starnet.beamforming.general.state import Amplifiers, Choices, Constants, State
 from starnet.beamforming.interface import ASKED
 from starnet.objectives.interface import Slopes
 from starnet.surface.parameterisation import Parameterisation, chain_to_phasors, set_surface
 
 # Floors are aimed at with this fraction to spare, which is what a descent may miss them by.
-SPARE = 1e-4
+MARGIN = 1e-4
 # A point that misses a floor counts as worse than any that meets them all.
 UNMET = 1e6
 # Each round sharpens the minima, and updates the floors' multipliers.
@@ -44,10 +44,9 @@ class Controls(NamedTuple):
 @entry_kernel
 def evaluate(given: Any) -> float:
     """Minus the utility, with a price on each floor. `given` is the context, the variables, and room for the slopes."""
-    (surface, link_fields, choice_fields, state_fields, pointing_fields, control_fields, amplifier_fields), x, slope = (
-        given
-    )
-    link, choices, state = Link(*link_fields), Choices(*choice_fields), State(*state_fields)
+    context, x, slope = given
+    surface, link_fields, choice_fields, state_fields, pointing_fields, control_fields, amplifier_fields = context
+    link, choices, state = Constants(*link_fields), Choices(*choice_fields), State(*state_fields)
     pointing, controls, active = Pointing(*pointing_fields), Controls(*control_fields), Amplifiers(*amplifier_fields)
     own, sharpness, callbacks = controls.surface_variables, controls.sharpness[0], controls.callbacks
     pointed = own + state.powers.size + len(state.rates) * is_divided(link)
@@ -61,7 +60,7 @@ def evaluate(given: Any) -> float:
         _call_back(callbacks[DIRECTIONS])
     rates.forward(link, choices, state, sharpness)
     amplifiers.fill_output(active, state)
-    controls.power[0], controls.utility[0] = total, _utility(link, state, controls, total, active.output[0])
+    controls.utility[0] = _utility(link, state, controls, total, active.output[0])
     factor = -1 / controls.scale[0]
     for k in range(len(state.rates)):
         state.by_rates[k], state.by_leaked[k] = factor * state.by_rates[k], factor * state.by_leaked[k]
@@ -92,8 +91,8 @@ def _call_back(callback: Indices) -> float:
 
 
 @inner_kernel
-def _utility(link: Link, state: State, controls: Controls, power: float, output: float) -> float:
-    """Its slopes are written too. A line search that has gone much too far is worth nothing."""
+def _utility(link: Constants, state: State, controls: Controls, power: float, output: float) -> float:
+    """Its slopes and the `power` are written too. A line search that has gone much too far is worth nothing."""
     controls.by_watts[0], controls.by_watts[1], controls.power[0], total = 0.0, 0.0, power, 0.0
     for k in range(len(state.rates)):
         state.by_rates[k], state.by_leaked[k], total = 0.0, 0.0, total + state.rates[k] + state.leaked[k]
@@ -114,20 +113,23 @@ def exact_merit(address: int, context: Any, x: Reals, room: Reals) -> float:
 
     Under least power, one that is just missed can be met by scaling the beams.
     """
-    link, choices, state, controls = Link(*context[1]), Choices(*context[2]), State(*context[3]), Controls(*context[5])
+    link = Constants(*context[1])
+    choices = Choices(*context[2])
+    state = State(*context[3])
+    controls = Controls(*context[5])
     for i in range(len(x)):
         room[TRIAL, i] = x[i]
     controls.sharpness[0], met, active = np.inf, np.inf, Amplifiers(*context[6])
     call(address, (context, room[TRIAL], room[TRIAL_SLOPE]))
     heed_signals()
     if len(active.loads):
-        met = math.exp(min(amplifiers.slack(active) + amplifiers.SPARE / 2, 1.0))
+        met = math.exp(min(amplifiers.slack(active) + amplifiers.MARGIN / 2, 1.0))
     for user in range(len(state.rates)):
         for k in range(len(state.rates)):
             if rates.has_floor(link, choices, state, k, user):
-                met = min(met, rates.carried_nats(link, state, k, user) / link.floors[user] * (1 + SPARE))
+                met = min(met, rates.carried_nats(link, state, k, user) / link.floors[user] * (1 + MARGIN))
     merit = (
-        -controls.utility[0] / controls.scale[0] if met >= (1 - SPARE if link.may_scale else 1) else UNMET * (2 - met)
+        -controls.utility[0] / controls.scale[0] if met >= (1 - MARGIN if link.may_scale else 1) else UNMET * (2 - met)
     )
     return merit if merit < np.inf else np.inf
 
@@ -144,28 +146,31 @@ def descend(
     is_smooth: bool,
 ) -> tuple[float, float, int]:
     """From `x`, in place. Returns the last cost, the `exact_merit`, and the iterations."""
-    link, choices, state, controls = Link(*context[1]), Choices(*context[2]), State(*context[3]), Controls(*context[5])
+    link = Constants(*context[1])
+    choices = Choices(*context[2])
+    state = State(*context[3])
+    controls = Controls(*context[5])
     value, merit, iterations, shortfall, penalty = np.inf, np.inf, 0, np.inf, controls.penalty
     for number in range(rounds[0], rounds[1]):
         controls.sharpness[0] = _SHARPNESS[min(number, len(_SHARPNESS) - 1)]
         value, steps = minimise(address, context, x, room, tolerance, history)
         merit, iterations = exact_merit(address, context, x, room), iterations + max(steps, 0)
         before, shortfall = shortfall, _update_multipliers(link, choices, state, Amplifiers(*context[6]), penalty[0])
-        if shortfall < SPARE / 2 and (is_smooth or number >= len(_SHARPNESS) - 1):
+        if shortfall < MARGIN / 2 and (is_smooth or number >= len(_SHARPNESS) - 1):
             break
-        if shortfall > max(before / 4, SPARE / 2):
+        if shortfall > max(before / 4, MARGIN / 2):
             penalty[0] = min(4 * penalty[0], _MOST_PENALTY)
     return value, merit, iterations
 
 
 @inner_kernel
-def _update_multipliers(link: Link, choices: Choices, state: State, active: Amplifiers, penalty: float) -> float:
+def _update_multipliers(link: Constants, choices: Choices, state: State, active: Amplifiers, penalty: float) -> float:
     """Returns how far the floors are from being met, or from being free where they are passed."""
     most = 0.0
     if len(active.loads):
         step = min(amplifiers.slack(active), choices.multipliers[-1, 0] / penalty)
         choices.multipliers[-1, 0] -= penalty * step
-        most = abs(step) * SPARE / amplifiers.SPARE * 2
+        most = abs(step) * MARGIN / amplifiers.MARGIN * 2
     for user in range(len(state.rates)):
         for k in range(len(state.rates)):
             if rates.has_floor(link, choices, state, k, user):

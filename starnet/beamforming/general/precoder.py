@@ -13,20 +13,20 @@ from starnet.base.types import Complexes, Flags, Reals
 
 
 @inner_kernel
-def point(c: Complexes, x: Reals, units: Reals, audible: Flags, directions: Complexes, kept: Complexes) -> None:
-    """Write the users' `directions` (S, K, M), and in `kept` (S, 7, K, K) what `chain` needs, which has room there too.
+def point(c: Complexes, x: Reals, units: Reals, audible: Flags, directions: Complexes, work: Complexes) -> None:
+    """Write the users' `directions` (S, K, M), and in `work` (S, 7, K, K) what `chain` needs, which has room there too.
 
     `x` (S, K, 1 + 2K) holds each user's `ln λ` and then its row of A, and `units` (S, K, 1 + K) what each is times.
     """
     subbands, users, antennas = c.shape
     for s in range(subbands):
-        gram, inverse, mixed, coefficients = kept[s, 0], kept[s, 1], kept[s, 2], kept[s, 3]
+        gram, inverse, mixed, coefficients = work[s, 0], work[s, 1], work[s, 2], work[s, 3]
         for k in range(users):
             for j in range(users):
                 gram[k, j] = 0
                 for m in range(antennas if audible[k, j] else 0):
                     gram[k, j] += c[s, k, m] * c[s, j, m].conjugate()
-                inverse[k, j] = scaled(gram[k, j], _uplink(x[s, k], units[s, k])) + (k == j)
+                inverse[k, j] = scaled(gram[k, j], _uplink_power(x[s, k], units[s, k])) + (k == j)
                 coefficients[k, j] = scaled(complex(x[s, k, 1 + 2 * j], x[s, k, 2 + 2 * j]), units[s, k, 1 + j])
         _invert(inverse)
         _multiply(inverse, False, coefficients, False, mixed)
@@ -43,7 +43,7 @@ def chain(
     x: Reals,
     units: Reals,
     audible: Flags,
-    kept: Complexes,
+    work: Complexes,
     by_directions: Complexes,
     by_c: Complexes,
     slope: Reals,
@@ -51,8 +51,8 @@ def chain(
     """From a gradient in conj(directions), add to the one in conj(c), and write the slopes in `x`."""
     subbands, users, antennas = c.shape
     for s in range(subbands):
-        by_mixed, by_coefficients, heard, by_system = kept[s, 3], kept[s, 4], kept[s, 5], kept[s, 6]
-        gram, inverse, mixed = kept[s, 0], kept[s, 1], kept[s, 2]
+        by_mixed, by_coefficients, heard, by_system = work[s, 3], work[s, 4], work[s, 5], work[s, 6]
+        gram, inverse, mixed = work[s, 0], work[s, 1], work[s, 2]
         for k in range(users):
             for stream in range(users):
                 by_mixed[k, stream] = 0
@@ -63,7 +63,7 @@ def chain(
         _multiply(gram, False, mixed, False, heard)
         _multiply(by_coefficients, False, mixed, True, by_system)
         for k in range(users):
-            uplink, slope[s, k, 0] = _uplink(x[s, k], units[s, k]), 0.0
+            uplink, slope[s, k, 0] = _uplink_power(x[s, k], units[s, k]), 0.0
             for j in range(users):
                 slope[s, k, 0] -= 2 * uplink * dot(by_coefficients[k, j], heard[k, j])
                 by_entry = scaled(by_coefficients[k, j], 2 * units[s, k, 1 + j])
@@ -108,7 +108,7 @@ def squared_norm(vector: Complexes, floor: float) -> float:
 
 
 @inner_kernel
-def _uplink(x: Reals, units: Reals) -> float:
+def _uplink_power(x: Reals, units: Reals) -> float:
     return units[0] * math.exp(min(x[0], 12.0))
 
 

@@ -10,13 +10,13 @@ from starnet.base.phasors import dot, scaled
 from starnet.base.smoothing import soft_minimum
 from starnet.base.types import Reals
 from starnet.beamforming.general.precoder import squared_norm
-from starnet.beamforming.general.state import Choices, Link, State
+from starnet.beamforming.general.state import Choices, Constants, State
 
 _BITS_IN_A_NAT = 1 / math.log(2)
 
 
 @inner_kernel
-def forward(link: Link, choices: Choices, state: State, sharpness: float) -> None:
+def forward(link: Constants, choices: Choices, state: State, sharpness: float) -> None:
     """Write the beams, what is heard of them, each stage's nats, and the users' rates and leaks."""
     order, served, listening, _ = choices
     (subbands, users, streams), stages, by_stages = state.heard.shape, state.stages, state.by_stages
@@ -52,15 +52,13 @@ def forward(link: Link, choices: Choices, state: State, sharpness: float) -> Non
 
 
 @inner_kernel
-def backward(link: Link, choices: Choices, state: State, penalty: float, by_log_powers: Reals) -> float:
+def backward(link: Constants, choices: Choices, state: State, penalty: float, by_log_powers: Reals) -> float:
     """From the slopes in the rates, the leaks and the received powers, write the rest. Returns the floors' price."""
     price = _to_stages(link, choices, state, penalty)
-    (subbands, users, streams), antennas, stages, by_heard = (
-        state.heard.shape,
-        state.c.shape[2],
-        state.stages,
-        state.by_heard,
-    )
+    subbands, users, streams = state.heard.shape
+    antennas = state.c.shape[2]
+    stages = state.stages
+    by_heard = state.by_heard
     for s in range(subbands):
         for m in range(antennas):
             for k in range(users):
@@ -81,7 +79,7 @@ def backward(link: Link, choices: Choices, state: State, penalty: float, by_log_
                     if link.has_free_shares:
                         state.by_division[stream] -= by_signal * signal / below * link.noise / subbands
                     for other in range(streams):
-                        part = 1.0 if other == stream else -_left(link, choices, k, other, stream) * signal / below
+                        part = 1.0 if other == stream else -_leftover(link, choices, k, other, stream) * signal / below
                         by_heard[other] += by_signal * part
             for other in range(streams):
                 slope = by_heard[other] / subbands
@@ -99,7 +97,7 @@ def backward(link: Link, choices: Choices, state: State, penalty: float, by_log_
 
 
 @inner_kernel
-def _to_stages(link: Link, choices: Choices, state: State, penalty: float) -> float:
+def _to_stages(link: Constants, choices: Choices, state: State, penalty: float) -> float:
     """Turn `by_stages` from the minima's weights to the cost's slopes, and write `by_division`."""
     users, by_stages, price, by_common = len(state.rates), state.by_stages, 0.0, 0.0
     for user in range(users):
@@ -135,34 +133,34 @@ def _to_stages(link: Link, choices: Choices, state: State, penalty: float) -> fl
 
 
 @inner_kernel
-def has_floor(link: Link, choices: Choices, state: State, k: int, user: int) -> bool:
+def has_floor(link: Constants, choices: Choices, state: State, k: int, user: int) -> bool:
     """Whether `user`'s floor must hold at user k: at itself, and at each who removes its stream."""
     is_decoder = k == user or (state.stages[k, user] < np.inf and not link.is_eavesdropper[k])
     return link.floors[user] > 0 and choices.listening[user] and is_decoder
 
 
 @inner_kernel
-def carried_nats(link: Link, state: State, k: int, user: int) -> float:
+def carried_nats(link: Constants, state: State, k: int, user: int) -> float:
     """Over the whole band, of `user`'s own stream as user k decodes it, with its part of a common one."""
     own = state.shares[user] * state.stages[k, user] if state.stages[k, user] < np.inf else 1e-200
     return own + state.parts[user] * state.nats[len(state.rates)] if link.common else own
 
 
 @inner_kernel
-def slack(link: Link, nats: float, user: int) -> float:
+def slack(link: Constants, nats: float, user: int) -> float:
     """How far a user lies above its floor. At any SNR that is about the logarithm of the ratio of their SINRs."""
     return link.stiffness[user] * math.log(nats / link.floors[user])
 
 
 @inner_kernel
-def _overheard(link: Link, state: State, eve: int, user: int) -> float:
+def _overheard(link: Constants, state: State, eve: int, user: int) -> float:
     stages, users = state.stages[eve], len(state.rates)
     own = state.shares[user] * stages[user] if stages[user] < np.inf else 0.0
     return own + state.parts[user] * stages[users] if link.common and stages[users] < np.inf else own
 
 
 @inner_kernel
-def _left(link: Link, choices: Choices, k: int, other: int, stream: int) -> float:
+def _leftover(link: Constants, choices: Choices, k: int, other: int, stream: int) -> float:
     """The share of `other` that disturbs user k at `stream`. An eavesdropper meets what the stream's own user does."""
     if stream == len(choices.order):
         return 1.0
@@ -171,9 +169,9 @@ def _left(link: Link, choices: Choices, k: int, other: int, stream: int) -> floa
 
 
 @inner_kernel
-def _disturbance(link: Link, choices: Choices, state: State, s: int, k: int, stream: int) -> float:
+def _disturbance(link: Constants, choices: Choices, state: State, s: int, k: int, stream: int) -> float:
     total = link.noise * state.shares[stream]
     for other in range(state.received.shape[2]):
         if other != stream:
-            total += state.received[s, k, other] * _left(link, choices, k, other, stream)
+            total += state.received[s, k, other] * _leftover(link, choices, k, other, stream)
     return total

@@ -7,7 +7,7 @@ import numpy as np
 from starnet.base.types import Codes, Complexes, Flags, Reals
 
 
-class Link(NamedTuple):
+class Constants(NamedTuple):
     """What stays the same through a descent, for K users and L streams."""
 
     audible: Flags  # (K, L)

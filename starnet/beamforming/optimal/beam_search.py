@@ -12,7 +12,7 @@ from starnet.base.types import Complexes, Reals
 from starnet.beamforming.beams import Beams
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.optimal import gains, noma, sdma
-from starnet.beamforming.optimal.finish import SPARE_RATE, finish
+from starnet.beamforming.optimal.finish import RATE_MARGIN, finish
 from starnet.beamforming.optimal.merit import LEAST_POWER, MOST_MET, OWN_SPLIT, RATES, Criterion, evaluate
 from starnet.beamforming.optimal.rows import Rows, rows_for, terms_for
 from starnet.beamforming.optimal.search import HISTORIES, search
@@ -45,7 +45,7 @@ class BeamSearch:
 
         self.floors, self.has_floors = np.log1p(demand.targets), any(demand.targets.tolist())
         if self.has_floors and self.sets_rates:
-            self.floors = formulation.wanted * ((1 + SPARE_RATE) / self.bits_per_nat)
+            self.floors = formulation.wanted * ((1 + RATE_MARGIN) / self.bits_per_nat)
         weights, self.top_weight = self.work.vectors[WEIGHTS], max(formulation.weights.tolist()) or 1.0
         if self.has_shares:
             np.divide(formulation.weights, self.top_weight, out=weights)

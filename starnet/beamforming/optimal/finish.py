@@ -18,7 +18,7 @@ from starnet.beamforming.optimal.workspace import EXACT, POWERS, SHARPNESS, SUPE
 # Least powers aim at an SINR that is higher by this fraction.
 _SAFETY = 4e-12
 # Floors are aimed at with this much to spare, so that rounding never leaves a rate just under one that can be met.
-SPARE_RATE = 1e-9
+RATE_MARGIN = 1e-9
 
 
 @entry_kernel

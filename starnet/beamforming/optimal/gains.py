@@ -25,13 +25,11 @@ from starnet.beamforming.optimal.workspace import (
 def least_power(work: Workspace) -> float:
     """The scheme. It writes the best decoding order, which is that of the gains."""
     vectors, matrices, _, order, numbers = work
-    targets, scale, growth, gains, grown = (
-        vectors[TARGETS],
-        vectors[SPARE],
-        vectors[SPARE + 1],
-        vectors[SPARE + 2],
-        vectors[POWERS],
-    )
+    targets = vectors[TARGETS]
+    scale = vectors[SPARE]
+    growth = vectors[SPARE + 1]
+    gains = vectors[SPARE + 2]
+    grown = vectors[POWERS]
     users, residual, power = len(order), numbers[SIC_RESIDUAL], 0.0
     slack = fill_factors(targets, 1.0, numbers[SUPERPOSED] > 0, residual, scale, growth)
     for k in range(users):

@@ -7,9 +7,10 @@ import numpy as np
 
 from starnet.base.jit import entry_kernel
 from starnet.base.types import Complexes, Indices, Reals
+from starnet.beamforming.demand import LEAST_GAIN
 
-# A gain below the first, or below the second times the strongest user's, is no channel at all.
-_LEAST_GAIN, _LEAST_RATIO = 1e-200, 1e-100
+# A gain below this times the strongest user's is no channel at all.
+_LEAST_RATIO = 1e-100
 
 
 class Terms(NamedTuple):
@@ -67,13 +68,13 @@ def _fill_terms(
     scales: Reals,
 ) -> None:
     for row in range(len(strengths)):
-        strongest, alone, total, most = _LEAST_GAIN, 0.0, 0.0, 0.0
+        strongest, alone, total, most = LEAST_GAIN, 0.0, 0.0, 0.0
         for k in range(len(asked)):
             strongest = max(strongest, strengths[row, k])
         budget = min(max(snr * strongest, 1e-150), 1e150) if snr > 0 else 0.0
         for k in range(len(asked)):
             floors[row, k] = spans[row, k] = 0.0
-            if strengths[row, k] > max(_LEAST_GAIN, _LEAST_RATIO * strongest):
+            if strengths[row, k] > max(LEAST_GAIN, _LEAST_RATIO * strongest):
                 gain = strengths[row, k] / strongest
                 floors[row, k], spans[row, k] = asked[k], math.log1p(budget * gain) if weights[k] > 0 else 0.0
                 alone, total, most = alone + math.expm1(asked[k]) / gain, total + asked[k], max(most, asked[k])

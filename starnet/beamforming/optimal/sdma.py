@@ -83,7 +83,7 @@ def least_power(work: Workspace) -> float:
     solve_positive(tables[0], step)
     for k in range(users):
         vectors[MARGINALS, k] = step[k] * errors[k, k].real * errors[k, k].real
-    _pull(work)
+    _differentiate(work)
     return power
 
 
@@ -107,7 +107,7 @@ def inverse_sum_rate(work: Workspace) -> float:
         rate += vectors[WEIGHTS, k] * math.log1p(vectors[TARGETS, k])
     for k in range(users):
         multipliers[k] = vectors[WEIGHTS, k] / (errors[k, k].real * rate * rate)
-    _pull(work)
+    _differentiate(work)
 
     # q_k scales row k of C, so the slope in ln q_k is Σ_m multiplier_m ∂S_mm/∂ln q_k.
     total = 0.0
@@ -194,7 +194,7 @@ def _balance(work: Workspace) -> bool:
 
 
 @inner_kernel
-def _pull(work: Workspace) -> None:
+def _differentiate(work: Workspace) -> None:
     """Write the directions, and the gradient of `Σ_m multiplier_m S_mm`, which is `−D S diag(multiplier) S D`."""
     vectors, matrices, _, _, _ = work
     users = vectors.shape[1]

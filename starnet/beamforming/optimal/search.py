@@ -184,7 +184,7 @@ def _change(criterion: Criterion, work: Workspace, x: Reals, spare: Reals, chang
 
 @inner_kernel
 def _start_precoder(criterion: Criterion, work: Workspace, x: Reals, given: bool) -> None:
-    """Turn a start's order and aims into the users' own, or else aim each message at those who decode it.
+    """Turn a start's order and precoder into the users' own, or else aim each message at those who decode it.
 
     Each user's channel is first turned into phase with that of the user who decodes everything.
     """

@@ -13,9 +13,9 @@ FRESH, RESUMED, POLISH, AS_IT_IS = range(4)
 
 
 class Starts(NamedTuple):
-    """S starts. A `RESUMED` one is by user. In any other, the order is by rank of gain, and the aims are by place."""
+    """S starts. A `RESUMED` one is by user. Others list the order by rank of gain, and the precoder by place."""
 
-    variables: Reals  # (S, 2L + K + 2K²): any phasors, the shares, and the aims if the scheme has them
+    variables: Reals  # (S, 2L + K + 2K²): any phasors, the shares, and any precoder coefficients
     orders: Indices  # (S, K)
     stages: Indices  # (S,)
 
@@ -54,7 +54,7 @@ def beam_starts(users: int, has_precoder: bool, count: int, even: int, rest: flo
     # Each message aims at those who decode it: first in phase, and in later starts less so.
     noise = rng.normal(size=(total, users, 2 * users)).view(complex)
     spread = np.where(np.arange(total) < max(len(every_order), 1), 0.03, 0.7)[:, None, None]
-    aim = np.triu(np.ones((users, users))) * (1 + spread * noise) + 0.03 * noise
+    precoder = np.triu(np.ones((users, users))) * (1 + spread * noise) + 0.03 * noise
     if fallback:
-        aim[-1] = 1 + 0.1 * noise[-1, 0]
-    return Starts(np.hstack([shares, aim.view(float).reshape(total, -1)]), orders, stages)
+        precoder[-1] = 1 + 0.1 * noise[-1, 0]
+    return Starts(np.hstack([shares, precoder.view(float).reshape(total, -1)]), orders, stages)

@@ -31,9 +31,7 @@ PRECODER_GRADIENT = 4  # Written: ∂P/∂conj(PRECODER).
 SCRATCH = 5
 
 # The entries of `Workspace.numbers`.
-SIC_RESIDUAL = (
-    0  # The part of a message's power that reaches those not decoded before it: ε, 1 for SDMA, and 0 for OMA.
-)
+SIC_RESIDUAL = 0  # The share of a message's power that SIC leaves: ε, 1 for SDMA, and 0 for OMA.
 SUPERPOSED = 1  # 1 where a message decoded later interferes.
 SHARPNESS = 2  # A maximum is smoothed to the p-norm with p = 2^SHARPNESS. From EXACT up it is the true maximum.
 BUDGET = 3
@@ -41,7 +39,7 @@ LAST_RATE = 4  # Kept between calls, as a first guess.
 PRECISION = 5  # How nearly a budget must be spent, as a fraction.
 EXACT = 64
 # Added to every gain, so that a channel that cancels exactly costs much power, but not NaN.
-LEAST_GAIN = 1e-130
+GAIN_FLOOR = 1e-130
 
 
 class Workspace(NamedTuple):
@@ -58,12 +56,10 @@ class Workspace(NamedTuple):
 def workspace_for(users: int, residual: float, superposed: bool) -> Workspace:
     """Room for one scheme to serve this many users."""
     numbers = np.zeros(6)
-    numbers[SIC_RESIDUAL], numbers[SUPERPOSED], numbers[SHARPNESS], numbers[PRECISION] = (
-        residual,
-        superposed,
-        EXACT,
-        1e-12,
-    )
+    numbers[SIC_RESIDUAL] = residual
+    numbers[SUPERPOSED] = superposed
+    numbers[SHARPNESS] = EXACT
+    numbers[PRECISION] = 1e-12
     matrices, order = np.zeros((7, users, users), np.complex128), np.zeros(users, np.int64)
     return Workspace(np.zeros((10, users)), matrices, np.zeros((4, users, users)), order, numbers)
 
@@ -103,4 +99,4 @@ def fill_gram(c: Complexes, gram: Complexes) -> None:
             for m in range(c.shape[1]):
                 product += c[k, m] * c[j, m].conjugate()
             gram[k, j], gram[j, k] = product, product.conjugate()
-        gram[k, k] = gram[k, k].real + LEAST_GAIN
+        gram[k, k] = gram[k, k].real + GAIN_FLOOR
