@@ -34,10 +34,8 @@ def _descend(
     problem: Problems, surface: Complexes, search: Settings | None
 ) -> tuple[Complexes, Reals, Beams | None, int]:
     """The passive states (N, 2), the gains, any beams, and the iterations."""
-    surfaces, (tolerance, iterations, starts, *_) = (
-        ActiveMap(problem, surface, search is not None),
-        search or Settings(),
-    )
+    surfaces = ActiveMap(problem, surface, search is not None)
+    tolerance, iterations, starts, *_ = search or Settings()
     shown, users = problem.searched(), problem.direct.shape[2]
     reach = np.linalg.norm(shown.direct[0], axis=2) + np.linalg.norm(shown.cascade[0], axis=3).sum(axis=2)
     descent = GeneralDescent(

@@ -22,9 +22,10 @@ _ONE_SIDE = -1
 def solve_exactly(problem: SisoProblem, settings: Settings) -> SisoAnswer:
     """The optimum with quantisation left aside. Users past two must have no target, unless the model is `none`."""
     direct, cascade, behind, demand, hardware, _, _ = problem
+    tolerance, budget = settings.tolerance, settings.max_iterations
     t, r = np.empty(cascade.shape[1], complex), np.empty(cascade.shape[1], complex)
     bound, evaluations = optimum(
-        direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, settings[0], settings[1], np.inf, t, r
+        direct, cascade, behind, hardware.coupling, demand.scale, demand.growth, tolerance, budget, np.inf, t, r
     )
     return SisoAnswer(t, r, bound, evaluations)
 

@@ -38,7 +38,8 @@ class Problems(NamedTuple):
         channels, statistics = (self.direct[rows], self.cascade[rows], self.behind[rows]), self.statistics
         return Problems(
             *channels,
-            *self[3:5],
+            self.formulation,
+            self.hardware,
             self.seed + t,
             self.start,
             statistics and statistics.row(t),

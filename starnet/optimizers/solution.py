@@ -79,10 +79,8 @@ def solution_from(plan: Plan) -> Solution:
     )
     solution.gains = None if gains is None else gains[0]
     if division is not None and len(powers) > users:
-        solution.common_beam, solution.common_rates = (
-            beams[users],
-            division["part"][0, :users] * division["rate"][0, users],
-        )
+        solution.common_beam = beams[users]
+        solution.common_rates = division["part"][0, :users] * division["rate"][0, users]
         solution.order[:] = 0
     elif division is not None:
         solution.shares = division["share"][0].copy()

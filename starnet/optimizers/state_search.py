@@ -127,13 +127,13 @@ def _downhill(
     """
     down_r = down_t = 0j
     for k in range(len(sides)):
-        pull, along, gain, own = 0j, 0.0, 1e-300, 0.0
+        down, along, gain, own = 0j, 0.0, 1e-300, 0.0
         for m in range(cascade.shape[2]):
-            pull -= cascade[k, n, m].conjugate() * c[_BY_PRESENT, k, m]
+            down -= cascade[k, n, m].conjugate() * c[_BY_PRESENT, k, m]
             along, gain = along + dot(c[_PRESENT, k, m], c[_BY_PRESENT, k, m]), gain + squared(c[_PRESENT, k, m])
             own += squared(cascade[k, n, m])
-        pull += scaled(t if sides[k] else r, own * along / gain if cascade.shape[2] == 1 else 0.0)
-        down_r, down_t = (down_r, down_t + pull) if sides[k] else (down_r + pull, down_t)
+        down += scaled(t if sides[k] else r, own * along / gain if cascade.shape[2] == 1 else 0.0)
+        down_r, down_t = (down_r, down_t + down) if sides[k] else (down_r + down, down_t)
     size = math.sqrt(squared(down_r) + squared(down_t))
     return (scaled(down_r, 1 / size), scaled(down_t, 1 / size)) if 0 < size < np.inf else (0j, 0j)
 

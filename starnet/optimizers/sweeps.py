@@ -39,7 +39,7 @@ def descend(
     `c` goes into the first row of `channels` (3, K). Its other rows, and `step` (2, size), are room to work in.
     """
     groups, users, _, size = paths.shape
-    c, pull, moved, x, y = channels[0], channels[1], channels[2], step[0], step[1]
+    c, downhill, moved, x, y = channels[0], channels[1], channels[2], step[0], step[1]
     power = 0.0
     for k in range(users):
         re = im = 0.0
@@ -57,7 +57,7 @@ def descend(
             for m in range(size):
                 x[m] = y[m] = 0.0
             for k in range(users):
-                towards = pull[k] = scaled(c[k], weights[k] / (before * (squared(c[k]) + FLOOR) ** 2))
+                towards = downhill[k] = scaled(c[k], weights[k] / (before * (squared(c[k]) + FLOOR) ** 2))
                 for m in range(size):
                     x[m] += towards.real * paths[g, k, 0, m] + towards.imag * paths[g, k, 1, m]
                     y[m] += towards.imag * paths[g, k, 0, m] - towards.real * paths[g, k, 1, m]
@@ -75,7 +75,7 @@ def descend(
                         re += paths[g, k, 0, m] * (x[m] - z[g, 0, m]) - paths[g, k, 1, m] * (y[m] - z[g, 1, m])
                         im += paths[g, k, 0, m] * (y[m] - z[g, 1, m]) + paths[g, k, 1, m] * (x[m] - z[g, 0, m])
                     moved[k] = c[k] + complex(re, im)
-                    promised += dot(pull[k], complex(re, im))
+                    promised += dot(downhill[k], complex(re, im))
                     trial += weights[k] / (squared(moved[k]) + FLOOR)
                 if trial < power:
                     power = trial

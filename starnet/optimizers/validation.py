@@ -82,12 +82,10 @@ def multiplex_for(access: Access, listeners: Flags, oma_shares: OmaShares) -> Mu
 
 def check_parts(formulation: Formulation, antennas: int) -> None:
     """Refuse the access schemes, beamformers and objectives that have no meaning together."""
-    searched, access, beamformer, objective = (
-        formulation.searched,
-        formulation.access,
-        formulation.beamformer,
-        formulation.objective,
-    )
+    searched = formulation.searched
+    access = formulation.access
+    beamformer = formulation.beamformer
+    objective = formulation.objective
     multiplex, users = searched.multiplex, int(formulation.listeners.sum())
     if multiplex.has_order and access.is_built_in() and users > MAX_NOMA_USERS:
         raise InputError(f"access: NOMA serves at most {MAX_NOMA_USERS} users, not {users}; use SDMA, RSMA or OMA")

@@ -34,14 +34,14 @@ def test_ao_is_feasible_monotone_and_near_the_reference_optimum(method, seed):
 
 @pytest.mark.parametrize("method", ["ao", "ao-cvxpy", "global"])
 @pytest.mark.parametrize(("access", "powers"), [("noma", [3e-3, 16.5e-3]), ("oma", [7.5e-3, 18.75e-3])])
-def test_worked_example(method, access, powers):
+def test_the_worked_example_has_its_powers_and_order(method, access, powers):
     solution = optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], [2, 2], access=access, method=method)
     np.testing.assert_allclose(solution.powers, powers)
     assert list(solution.order) == ([1, 0] if access == "noma" else [0, 0])
 
 
 @pytest.mark.parametrize("method", ["ao", "ao-cvxpy"])
-def test_iteration_limit_tolerance_and_warm_start(method):
+def test_the_limit_and_the_tolerance_stop_it_and_a_warm_start_is_kept(method):
     case = CASES[8]
     assert solve(case, method=method, max_iterations=1).iterations == 1
     loose, tight = solve(case, method=method, tolerance=0.5), solve(case, method=method, tolerance=1e-5)

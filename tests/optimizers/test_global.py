@@ -9,7 +9,7 @@ SURFACES = ["coupled", "independent", "conventional"]
 
 
 @pytest.mark.parametrize("surface", SURFACES)
-def test_matches_every_reference_case(surface):
+def test_the_optimum_and_its_bound_match_every_reference_case(surface):
     for case in plain.reference_cases():
         solution = optimize(
             case["d"], case["g"], case["v"], case["rates"], access=case["access"], surface=surface, method="global"
@@ -77,7 +77,7 @@ def test_bound_is_tight_and_never_beaten(kind, surface, trials=150):
 
 @pytest.mark.parametrize("elements", [1, 2, 3])
 @pytest.mark.parametrize("sides", plain.SIDE_PAIRS)
-def test_brute_force_agrees(elements, sides):
+def test_a_many_start_general_solver_finds_the_same_optimum(elements, sides):
     rng = np.random.default_rng(elements)
     for access, direct in (("noma", 0.1), ("oma", 0.1), ("noma", 0)):
         d, g, v = plain.drop(rng, elements)

@@ -42,11 +42,9 @@ class GeneralSearch:
 
     def __init__(self, problem: Problems, tolerance: float, max_iterations: int) -> None:
         self._problem, self._hardware = problem, problem.hardware
-        self._direct, self._cascade, self._sides = (
-            problem.direct[0],
-            problem.cascade[0],
-            problem.behind[0].astype(np.int64),
-        )
+        self._direct = problem.direct[0]
+        self._cascade = problem.cascade[0]
+        self._sides = problem.behind[0].astype(np.int64)
         reach, paths = np.linalg.norm(self._direct, axis=2), np.linalg.norm(self._cascade, axis=3)
         for user, behind in enumerate(problem.behind[0]):
             reach[:, user] += paths[:, user, self._hardware.serving(behind, paths.shape[2])].sum(axis=1)
@@ -102,10 +100,8 @@ class GeneralSearch:
         return GeneralPoint(surfaces.surface(found.x), found)
 
     def cost_of_channels(self, point: GeneralPoint) -> tuple[tuple[int, Any], Complexes, Complexes, Indices]:
-        cost, (subbands, _, elements, antennas) = (
-            self._descent.fixed(self._channels(point.surface)),
-            self._cascade.shape,
-        )
+        cost = self._descent.fixed(self._channels(point.surface))
+        subbands, _, elements, antennas = self._cascade.shape
         cost.smooth(NO_VARIABLES, replace(point.found.trial, penalty=_STEP_PENALTY), _STEP_SHARPNESS)
         channels = channels_for(self._direct.reshape(-1, antennas))
         layers = channels.reshape(-1, *self._direct.shape)

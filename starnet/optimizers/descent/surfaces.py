@@ -38,9 +38,8 @@ def _descend(
     warm = None if problem.start is None else np.array(hardware.nearest(*problem.start)[::-1])
     point = search.from_scratch(settings.starts, warm)
     iterations, history = search.progress(point)
-    if (
-        hardware.is_discrete or hardware.angles
-    ):  # A plug-in's angles have local optima that a jump of one element leaves.
+    # A plug-in's angles have local optima that a jump of one element leaves.
+    if hardware.is_discrete or hardware.angles:
         point, history = _best_states(search, problem, point, warm, settings.tolerance), history[:0]
     surface = np.ascontiguousarray(point.surface)
     return Surfaces(surface[1:], surface[:1], (np.nan,), (iterations,), history, search.beams(point))

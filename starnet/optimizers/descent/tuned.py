@@ -51,15 +51,13 @@ class TunedSearch:
 
     def __init__(self, problem: Problems, tolerance: float, max_iterations: int) -> None:
         self.problem, self.tolerance, self.max_iterations = problem, float(tolerance), max_iterations
-        self.direct, self.cascade, self.sides = (
-            problem.direct[0],
-            problem.cascade[0, 0],
-            problem.behind[0].astype(np.int64),
-        )
+        self.direct = problem.direct[0]
+        self.cascade = problem.cascade[0, 0]
+        self.sides = problem.behind[0].astype(np.int64)
         users, elements, antennas = self.cascade.shape
         self.phasors = free_phasors(problem.hardware, elements)
         strengths, self._paths = np.empty((1, users)), np.zeros((users, antennas, self.phasors.packed.shape[2]))
-        _survey(self.direct, self.cascade, self.sides, self.phasors.serving, strengths, self._paths)
+        _pack_paths(self.direct, self.cascade, self.sides, self.phasors.serving, strengths, self._paths)
         self.beam_search = BeamSearch(problem.formulation, antennas, strengths, has_surface=True)
         self._paths *= 1 / self.beam_search.terms.scales.item()
         terms = self.beam_search.terms
@@ -135,7 +133,7 @@ class TunedSearch:
 
 
 @entry_kernel
-def _survey(
+def _pack_paths(
     direct: Complexes, cascade: Complexes, sides: Indices, serving: Flags, strengths: Reals, paths: Reals
 ) -> None:
     """Pack the paths that can serve each user, and write `(‖d_k‖ + Σ_n ‖a_kn‖)²`, the most that its gain can be."""
