@@ -10,7 +10,7 @@ from starnet.base.types import Complexes, Reals
 
 
 def sinc_root(offsets: Reals, wavelength_m: float) -> Reals:
-    """The symmetric square root (N, N) of `R_mn = sinc(2 · distance_mn / wavelength)`. Do not change it."""
+    """The symmetric square root (N, N) of `R_mn = sinc(2 · distance_mn / wavelength)`. Callers share the array."""
     return _sinc_root(np.asarray(offsets, float).tobytes(), wavelength_m)
 
 

@@ -106,10 +106,8 @@ class _CheckedChannel(Adapter[Channel], family=Channel):
         def checked(positions: Reals, poses: Poses | None) -> Moments:
             with self.part.blamed():
                 mean, variance, root, is_g_still = Moments(*moments_at(positions.copy(), copy.deepcopy(poses)))
-                mean, variance = (
-                    self._checked(mean, site, len(positions)),
-                    self._checked(variance, site, len(positions)),
-                )
+                mean = self._checked(mean, site, len(positions))
+                variance = self._checked(variance, site, len(positions))
             if any((values.real < 0).any() or values.imag.any() for values in variance):
                 raise self.part.fault("returned a variance that is negative or complex")
             root = (

@@ -11,7 +11,7 @@ from starnet.channel.sinusoid import cos_turns
 
 
 class Aperture(NamedTuple):
-    """The fixed end of a link: the surface, or the AP as one point."""
+    """The array at one end of a link: the surface's elements, or the AP's antennas."""
 
     centre: Reals  # (3,)
     normal: Reals  # (3,)

@@ -161,10 +161,8 @@ class Rician(Channel):
         With the `poses` of an AP and a surface that move, `g` is (T, N).
         """
         direct, incoming, outgoing = self._hops(site)
-        d, v = (
-            direct.line_of_sight(site.from_ap(positions, poses)),
-            outgoing.line_of_sight(site.from_surface(positions, poses)),
-        )
+        d = direct.line_of_sight(site.from_ap(positions, poses))
+        v = outgoing.line_of_sight(site.from_surface(positions, poses))
         g = incoming.line_of_sight(site.from_surface(poses.ap[:, None], poses)[:, 0] if poses else site.ap)
         return abs(d) ** 2, abs(g) ** 2, abs(v) ** 2
 
@@ -255,10 +253,8 @@ class Rician(Channel):
 
     def _to_moving_surface(self, site: Site, links: Sequence[_Link], poses: Poses, times: Reals | None) -> Complexes:
         """`g` in each pose, from a link for each antenna."""
-        g, is_spherical = (
-            np.empty((len(poses.turn), len(site.offsets), len(links)), complex),
-            self.wavefront == "spherical",
-        )
+        g = np.empty((len(poses.turn), len(site.offsets), len(links)), complex)
+        is_spherical = self.wavefront == "spherical"
         for m, ends in enumerate(to_antennas(site, times, poses, is_spherical)):
             g[..., m] = links[m](ends)
         if not site.antenna_axis:

@@ -64,9 +64,7 @@ class Site:
     k_factors_db: tuple[float | None, ...] = ()  # Each user's own, if it has one, on its link to the surface.
     amplitudes: Amplitudes | None = None  # starnet applies these on top of what a model gives.
     subband_offsets_hz: Reals = field(default_factory=lambda: np.zeros(1))  # (S,) of their centres from the carrier
-    paths: Callable[[Reals], Reals] | None = (
-        None  # From rising times (T,) to what each user's mobility gives (T, K, 3).
-    )
+    paths: Callable[[Reals], Reals] | None = None  # From rising times (T,) to what each mobility gives (T, K, 3).
 
     @property
     def antenna_axis(self) -> tuple[int, ...]:

@@ -93,10 +93,8 @@ class _NrReceiver(Receiver):
             code = codes[place[0]][place[1]]
             if code and code.symbols and code.effective_rate <= _HIGHEST_EFFECTIVE_RATE:
                 waterfall = waterfall_of(replace(code, rnti=None))
-                formats.rates[place], formats.modulation[place] = (
-                    code.payload_bits / self.symbols_per_slot,
-                    code.bits_per_symbol // 2 - 1,
-                )
+                formats.rates[place] = code.payload_bits / self.symbols_per_slot
+                formats.modulation[place] = code.bits_per_symbol // 2 - 1
                 formats.thresholds[place] = power_ratio(waterfall.snr_db(target_bler))
                 formats.centres_db[place], formats.spread_db[place], formats.code_blocks[place] = waterfall
         if schemes and np.isinf(formats.thresholds).all():

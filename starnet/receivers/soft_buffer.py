@@ -52,9 +52,8 @@ class SoftBuffer:
             )
             gain, variance = snr.astype(complex), np.maximum(snr, 1e-300)
         heard = self._llrs.setdefault(user, {}) if self._combining == INCREMENTAL else {}
-        heard[self.version] = soft_bits(received, self.code.bits_per_symbol, gain, variance) + heard.get(
-            self.version, 0
-        )
+        llrs = soft_bits(received, self.code.bits_per_symbol, gain, variance)
+        heard[self.version] = llrs + heard.get(self.version, 0)
         payload, accepted = self.code.decode(heard, iterations)
         if accepted[0]:
             self._decoded[user] = payload

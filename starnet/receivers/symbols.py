@@ -70,11 +70,9 @@ def _transmit(
     for row in range(slots * subbands):
         t, s = divmod(row, subbands)
         samples = 2 * ((symbols + subbands - 1 - s) // subbands)  # All the real parts, and then the imaginary ones.
-        sent, received, heard = (
-            all_sent[: users * samples].reshape(users, samples),
-            all_received[:samples],
-            spacing[t, s],
-        )
+        sent = all_sent[: users * samples].reshape(users, samples)
+        received = all_received[:samples]
+        heard = spacing[t, s]
         for m in range(users):
             _draw_levels(sent[m], bits[m], rng)
         for k in range(users):

@@ -85,10 +85,8 @@ class Angles:
             normal = slopes @ slopes.swapaxes(1, 2) + damping[:, None, None] * np.eye(len(free))
             moved = angles + np.linalg.solve(normal, slopes @ (wanted - states).view(float)[..., None])[..., 0]
             gains = before - _distances(self.states(moved), wanted)
-            angles, damping = (
-                np.where(gains[:, None] > 0, moved, angles),
-                np.clip(damping * np.where(gains > 0, 0.1, 10), 1e-12, 1e6),
-            )
+            angles = np.where(gains[:, None] > 0, moved, angles)
+            damping = np.clip(damping * np.where(gains > 0, 0.1, 10), 1e-12, 1e6)
             if (abs(gains) <= 1e-4 * before + 1e-20).all():
                 break
         return angles

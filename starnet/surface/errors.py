@@ -12,7 +12,7 @@ from starnet.base.types import Complexes
 
 
 class SurfaceErrors(Part):
-    """The controller is told of neither kind of error, and learns of them only through pilots."""
+    """Errors that last, and errors in each reconfiguration. The controller learns of them only through pilots."""
 
     family: ClassVar[str] = "errors"
     default_kind: ClassVar[str | None] = "random"

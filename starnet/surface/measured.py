@@ -12,7 +12,7 @@ _MOST_STATES = 65_536
 
 
 def read_states(path: Path, is_amplified: bool) -> Complexes:
-    """(Q, 2) R and then T. With an amplifier, any gain is its, so the states are scaled until the largest has none."""
+    """(Q, 2) R and then T. With an amplifier, states with gain are scaled until the strongest has a power of 1."""
     states = np.ascontiguousarray(read_coefficients(path).swapaxes(1, 2).reshape(-1, 2)[:, ::-1])
     powers = (abs(states) ** 2).sum(axis=1)
     if len(states) > _MOST_STATES or not powers.any():

@@ -65,7 +65,7 @@ class StackedStatistics:
         """
         d, g, v, cascade = self.d, self.g, self.v, self.cascade()
         _, _, users, antennas = d.mean.shape
-        direct, paths = np.sqrt(d.power) * _phases(d.mean, _unlike(users, antennas)), cascade.mean
+        direct, paths = np.sqrt(d.power) * _phases(d.mean, _orthogonal(users, antennas)), cascade.mean
         lengths = unscaled = _norms(paths).sum(axis=3)
         if not lengths.all():
             stand_in = _paths(np.sqrt(v.power) * _phases(v.mean.conj(), 1.0), np.sqrt(g.power) * _phases(g.mean, 1.0))
@@ -157,7 +157,7 @@ def _norms(values: Complexes) -> Reals:
 
 
 @cache
-def _unlike(users: int, antennas: int) -> Complexes:
+def _orthogonal(users: int, antennas: int) -> Complexes:
     """Scattering makes users' direct channels unlike each other, so orthogonal ones stand in for them."""
     return np.exp(2j * np.pi * np.outer(np.arange(users), np.arange(antennas)) / antennas)
 

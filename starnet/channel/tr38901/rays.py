@@ -66,11 +66,9 @@ def _grid(*offset_bytes: bytes) -> Grid:
     large = int(len(ends[1]) > len(ends[0]))
     many, few, width = ends[large], ends[1 - large], _width(ends[large])
     coarse, fine = np.zeros((2, 3, len(few), len(many[::width]))), np.zeros((2, 3, width))
-    coarse[large], coarse[1 - large], fine[large] = (
-        many[::width].T[:, None],
-        few.T[..., None],
-        (many[:width] - many[0]).T,
-    )
+    coarse[large] = many[::width].T[:, None]
+    coarse[1 - large] = few.T[..., None]
+    fine[large] = (many[:width] - many[0]).T
     numbers = np.arange(len(few) * len(many))
     pairs = numbers.reshape(len(many), -1).T if large else numbers.reshape(len(few), -1)
     in_rows = np.pad(pairs, [(0, 0), (0, -len(many) % width)], constant_values=-1).reshape(-1, width)
@@ -117,11 +115,9 @@ def fill_channels(
     (bearings, travelled, distance, amplitude), wavelength, (slots, subbands, _) = link, waves[0], out.shape
     clusters, blocks = len(powers), fine.shape[1] // BLOCK
     room = _room(any_int(RAYS + 2), coarse.shape[1] // BLOCK), _room(any_int(RAYS + 2), blocks)
-    aims, taps, totals = (
-        np.empty((RAYS + 1, 7)),
-        _room(rows * blocks, (clusters // 2 + 1) * 4),
-        _room(any_int(1), subbands)[0],
-    )
+    aims = np.empty((RAYS + 1, 7))
+    taps = _room(rows * blocks, (clusters // 2 + 1) * 4)
+    totals = _room(any_int(1), subbands)[0]
     for t in range(slots):
         for c in range(clusters):
             own, phases = pairing[t % len(pairing), c], turns[t % len(turns), c]
@@ -199,10 +195,8 @@ def _fill_taps(
                 a, b = plus(a, times_real(even, by_row[ray, at])), plus(b, times_real(even, by_row[ray, at + LANES]))
                 c = plus(c, times_real(odd, by_row[ray + 1, at]))
                 d = plus(d, times_real(odd, by_row[ray + 1, at + LANES]))
-            gain, own = (
-                plus(times_real(plus(a, c), level), times(plus(b, d), complex(0, level))),
-                taps[row * blocks + block],
-            )
+            gain = plus(times_real(plus(a, c), level), times(plus(b, d), complex(0, level)))
+            own = taps[row * blocks + block]
             if step:
                 gain = times(gain, _at(by_row[RAYS], at, by_column[RAYS], block))
                 store(own, 2 * cluster + 1, _at(by_row[RAYS + 1], at, by_column[RAYS + 1], block))
