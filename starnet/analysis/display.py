@@ -104,10 +104,8 @@ def trials(summary: "xarray.Dataset", metric: str) -> tuple["xarray.DataArray", 
     if metric == "packet_loss":
         return total(summary, "packet_count"), "packets"
     if metric != "floor_miss_rate":
-        slots, own = (
-            total(summary, "data_slots"),
-            total(summary, "first_attempts" if metric == "first_bler" else "attempts"),
-        )
+        slots = total(summary, "data_slots")
+        own = total(summary, "first_attempts" if metric == "first_bler" else "attempts")
         return own.fillna(slots) if (own < slots * (1 - 1e-9)).any() else slots, "slots"
     duration = summary["duration"]
     duration = duration.sel(statistic="mean", drop=True) if "statistic" in duration.dims else duration

@@ -25,10 +25,8 @@ def pilot_power(run: Run, data_slots: float, airtime: float) -> float:
     if "pilot_energy" in run.events:
         return control_w + sum(block.sum() for block in run.event_blocks("pilot_energy")) / (run.length * run.slot_s)
     # Releases 0.1.0 and 0.2.0 always sounded every element, unless a plug-in chose otherwise.
-    estimation, elements = (
-        run.scenario["estimation"],
-        len(run.file["site/element"]) * run.scenario["traits"].has_surface,
-    )
+    estimation = run.scenario["estimation"]
+    elements = len(run.file["site/element"]) * run.scenario["traits"].has_surface
     if estimation.get("kind", "least-squares") not in ("least-squares", "lmmse", "predictive"):
         return math.nan
     pilots = len(run.events["requested_at"]) * len(run.users) * (elements + 1) * estimation.get("pilot_repeats", 1)

@@ -25,7 +25,7 @@ from starnet.storage.schema import GROWING
 
 _Columns = dict[str, Array]
 _CELLS_AT_ONCE = 10**6
-_RELEASED = (
+_SINCE_0_1 = (
     *("duration", "mean_power", "peak_power", "energy_per_bit", "reconfiguration_rate", "overhead", "data_slots"),
     *("outage", "sic_failure_rate", "own_failure_rate", "outage_count", "mean_outage_length", "longest_outage"),
     *("goodput", "bit_error_rate", "bits", "mean_sinr", "sinr_percentile", "mean_age", "sinr_by_age", "outage_by_age"),
@@ -108,7 +108,7 @@ def _run_columns(source: Source, table: str, partial: bool) -> Iterator[_Columns
 def _metric_columns(dataset: Any, row_dims: list[str]) -> _Columns:
     columns: _Columns = {}
     # A release's new columns come after the earlier ones, which a script may find by their place.
-    for name in sorted(_metrics_in(dataset), key=lambda name: (name not in _RELEASED, name.startswith(_SINCE_0_3))):
+    for name in sorted(_metrics_in(dataset), key=lambda name: (name not in _SINCE_0_1, name.startswith(_SINCE_0_3))):
         dims = [dim for dim in dataset[name].dims if dim not in row_dims]
         values = dataset[name].transpose(*row_dims, *dims).values
         labels = [[f"{x:g}" if dim != "user" else x for x in dataset[dim].values.tolist()] for dim in dims]

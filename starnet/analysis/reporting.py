@@ -106,13 +106,10 @@ def _run_figures(scenario: dict[str, Any]) -> Iterator[_Request]:
 def _batch_figures(summary: "xarray.Dataset", scenario: dict[str, Any]) -> Iterator[_Request]:
     keys, has_fixed_power = by_preference(summary, swept_keys(summary)), "power_dbm" in scenario.get("ap", ())
     by_size = sorted(keys, key=summary.sizes.__getitem__, reverse=True)
-    found, metrics = (
-        caveats(summary),
-        ["sum_goodput" if has_fixed_power else "data_power", "outage", "goodput", "sum_rate"],
-    )
-    metrics += ["ergodic_rate"] * has_fixed_power + ["sic_gated_rate"] * differ(
-        summary, "sic_gated_rate", "ergodic_rate"
-    )
+    found = caveats(summary)
+    metrics = ["sum_goodput" if has_fixed_power else "data_power", "outage", "goodput", "sum_rate"]
+    metrics += ["ergodic_rate"] * has_fixed_power
+    metrics += ["sic_gated_rate"] * differ(summary, "sic_gated_rate", "ergodic_rate")
     metrics += ["sum_secrecy_rate"] * differ(summary, "sum_secrecy_rate", "sum_rate")
     metrics += ["energy_efficiency"] * has_consumption(summary)
     for key in [key for key in keys if summary.sizes[key] > 1 and summary[key].dtype.kind in "if"] or by_size[:1]:

@@ -116,8 +116,10 @@ def _control(scenario: dict[str, Any]) -> list[str]:
 def _mac(scenario: dict[str, Any]) -> list[str]:
     rule, harq, facts = scenario.get("link_adaptation"), scenario.get("harq"), []
     if rule:
-        aim = f"MCS {rule['mcs']}" if rule["kind"] == "fixed" else f"target BLER {rule['target_bler']:g}"
-        facts.append(f"link adaptation: {_name('link_adaptation', scenario)} on MCS table {rule['table']} with {aim}")
+        choice = f"MCS {rule['mcs']}" if rule["kind"] == "fixed" else f"target BLER {rule['target_bler']:g}"
+        facts.append(
+            f"link adaptation: {_name('link_adaptation', scenario)} on MCS table {rule['table']} with {choice}"
+        )
     if harq:
         facts.append(
             f"HARQ with up to {_counted(harq['transmissions'], 'transmission')} {_time(harq['round_trip_s'])} apart"

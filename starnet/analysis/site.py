@@ -13,6 +13,7 @@ from starnet.base.units import LIGHT_MPS
 from starnet.mobility import Mobility
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import opened, result_path
+from starnet.storage.schema import RunStatus
 
 _POINTS = 4000
 _DROPS, _PATH_POINTS = 600, 400
@@ -41,9 +42,9 @@ def first_run(source: Source, partial: bool = False) -> Path:
         if file.attrs["content"] != "summary":
             return path
         status = file["status"][()]
-        names = read_all(file["file"])[status == 0]
+        names = read_all(file["file"])[status == RunStatus.DONE]
     if not len(names):
-        raise no_finished_run(source, int((status == 2).sum()))
+        raise no_finished_run(source, int((status == RunStatus.FAILED).sum()))
     if found := next((path.parent / name for name in names if (path.parent / name).exists()), None):
         return found
     raise Unavailable(f"{source}: its run files are not here; copy the batch's folder runs too")

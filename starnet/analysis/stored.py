@@ -18,12 +18,13 @@ from starnet.analysis.source import Run, Source, content_of, released_carried_ra
 from starnet.base.errors import InputError
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import open_results, opened, result_path
+from starnet.storage.schema import RunStatus
 
 if TYPE_CHECKING:
     import xarray
 
-# Every run has these metrics, but earlier releases did not store them.
-_MARK_OF_0_2, _MARK_OF_TODAY = "sum_rate", "data_power"
+# A metric that every run has had since that release, and that none had before.
+_MARK_OF_0_2, _MARK_OF_0_3 = "sum_rate", "data_power"
 _CORRECTED = ("goodput", "energy_per_bit")
 
 
@@ -45,7 +46,7 @@ def stored_metrics(file: h5py.File) -> dict[str, Any]:
     """The metrics in one of a batch's run files, and `user`. Those that it does not have are None."""
     group = file["metrics"]
     names = {name.decode() for name in group.id}
-    is_old = _MARK_OF_TODAY not in names
+    is_old = _MARK_OF_0_3 not in names
     if is_old and "slots" in file:
         return run_metrics(Run(file))
     found = {name: _read_numbers(group, name) if name in names else None for name in METRICS}
@@ -82,7 +83,7 @@ def batch_runs(source: Source) -> "xarray.Dataset":
         raise InputError(f"{source}: is not a batch; give a folder that starnet batch wrote")
     with open_results(source) as tree:
         runs = tree.to_dataset().load()
-    runs = runs if _MARK_OF_TODAY in runs else _brought_up_to_date(runs, source)
+    runs = runs if _MARK_OF_0_3 in runs else _brought_up_to_date(runs, source)
     return runs if "same_channels" in runs else _with_seeds_judged(runs, source)
 
 
@@ -90,7 +91,7 @@ def _with_seeds_judged(runs: "xarray.Dataset", source: Source) -> "xarray.Datase
     """Releases 0.1.0 and 0.2.0 took every seed for a new sample."""
     status, folder = runs["status"], result_path(source).parent
     power, sinr, files = (runs[name].values for name in ("mean_power", "mean_sinr", "file"))
-    is_done, same = status.values == 0, np.zeros(status.shape, bool)
+    is_done, same = status.values == RunStatus.DONE, np.zeros(status.shape, bool)
     for point in np.ndindex(status.shape[:-1]):
         if (seeds := is_done[point]).any():
             done = (*point, seeds)
@@ -102,15 +103,16 @@ def _with_seeds_judged(runs: "xarray.Dataset", source: Source) -> "xarray.Datase
 
 def _brought_up_to_date(runs: "xarray.Dataset", source: Source) -> "xarray.Dataset":
     status, users = runs["status"], runs["user"].values.tolist()
-    drops = runs["drop_count"].values[status.values == 0] if "drop_count" in runs else np.empty(0)
+    is_done = status.values == RunStatus.DONE
+    drops = runs["drop_count"].values[is_done] if "drop_count" in runs else np.empty(0)
     added = [name for name in metrics_of(drops) if name not in runs]
     for name in added:
         variable = METRICS[name]
         dims = (*status.dims, *variable.dims)
         attributes = {"units": variable.units, "long_name": variable.long_name}
         runs[name] = dims, np.full([runs.sizes[dim] for dim in dims], np.nan), attributes
-    unread = int((status == 0).sum())
-    for place in map(tuple, np.argwhere(status.values == 0)):
+    unread = int(is_done.sum())
+    for place in map(tuple, np.argwhere(is_done)):
         with suppress(InputError), opened(result_path(source).parent / str(runs["file"].values[place])) as file:
             found = stored_metrics(file)
             for name in (*added, *_CORRECTED):

@@ -27,6 +27,7 @@ from starnet.base.names import same_name
 from starnet.base.suggestions import suggestion
 from starnet.base.types import Flags, Reals
 from starnet.storage.reader import opened, result_path
+from starnet.storage.schema import RunStatus
 
 if TYPE_CHECKING:
     import xarray
@@ -155,7 +156,7 @@ def summary_of(runs: "xarray.Dataset", differences: "xarray.Dataset | None" = No
     status = runs["status"]
     counts = {f"{label}_runs": int((status == code).sum()) for code, label in enumerate(status.flag_meanings.split())}
     coordinates = {name: values for name, values in metrics.coords.items() if name != "seed"}
-    remarks = _remarks(runs.attrs, int(((status == 0) & runs["sum_rate"].isnull()).sum()))
+    remarks = _remarks(runs.attrs, int(((status == RunStatus.DONE) & runs["sum_rate"].isnull()).sum()))
     if same_channels.any():
         remarks["notes"] = f"Seeds that all met the same channels count as one.\n{remarks['notes']}".strip()
     return with_missing_noted(xarray.Dataset(summary, coordinates | {"statistic": STATISTICS}, counts | remarks))

@@ -22,10 +22,9 @@ from starnet.storage.labelled import write_labelled
 from starnet.storage.output import writing
 from starnet.storage.provenance import root_attributes
 from starnet.storage.reader import SUMMARY_NAME, opened
-from starnet.storage.schema import TEXT, Variable
+from starnet.storage.schema import TEXT, RunStatus, Variable
 
-STATUSES = ("done", "missing", "failed")
-DONE, MISSING, FAILED = range(3)
+STATUSES = tuple(status.name.lower() for status in RunStatus)
 
 
 def collect(folder: str | PathLike[str]) -> Path:
@@ -37,7 +36,7 @@ def is_collected(folder: Path, manifest: Manifest) -> bool:
     """Whether the summary is of this sweep, with no run missing."""
     try:
         with opened(folder / SUMMARY_NAME) as file:
-            return bool(file.attrs.get("sweep") == manifest.digest and (file["status"][()] == DONE).all())
+            return bool(file.attrs.get("sweep") == manifest.digest and (file["status"][()] == RunStatus.DONE).all())
     except InputError:
         return False
 
@@ -49,17 +48,17 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     values = {
         name: np.full((len(runs), *(sizes[dim] for dim in variable.dims)), np.nan) for name, variable in METRICS.items()
     }
-    status, versions, model_warnings = np.full(len(runs), MISSING), set(), []
+    status, versions, model_warnings = np.full(len(runs), RunStatus.MISSING), set(), []
     fingerprints: dict[int, Reals | None] = {}
     for row, run in enumerate(runs):
         if found := _metrics_of(folder, run):
-            status[row] = DONE
+            status[row] = RunStatus.DONE
             versions.add(found["starnet_version"])
             model_warnings.append(found["warnings"])
             fingerprints[row] = found["fingerprint"]
             _store(values, row, found, [manifest.users.index(name) for name in found["user"]])
         elif (folder / run.failure_name).exists():
-            status[row] = FAILED
+            status[row] = RunStatus.FAILED
     if len(versions) > 1:
         warnings.warn(f"{folder} mixes runs from starnet {' and '.join(sorted(versions))}", stacklevel=3)
 
@@ -70,7 +69,7 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     values["same_channels"] = _same_channels(folder, runs, fingerprints, values)
     values |= {"status": status, "file": np.array([run.name for run in runs], dtype=object)}
     arrays |= {name: array.reshape(shape + array.shape[1:]) for name, array in values.items()}
-    per_run = {name: METRICS[name] for name in metrics_of(values["drop_count"][status == DONE])} | {
+    per_run = {name: METRICS[name] for name in metrics_of(values["drop_count"][status == RunStatus.DONE])} | {
         "status": Variable((), "i1", "1", "whether the run is whole", STATUSES),
         "file": Variable((), TEXT, "1", "path of the run within the batch folder"),
         "same_channels": SAME_CHANNELS,

@@ -20,7 +20,14 @@ from starnet.batch.collecting import is_collected, write_summary
 from starnet.batch.dispatch import Activity, Ending, run_on_cluster
 from starnet.batch.job import Job, clear_leftovers
 from starnet.batch.manifest import Manifest, RunFile
-from starnet.batch.model_warnings import WarningCount, announce, counted, unheard, warnings_of_runs, warnings_of_summary
+from starnet.batch.model_warnings import (
+    WarningCount,
+    announce,
+    counted,
+    lacking_warnings,
+    warnings_of_runs,
+    warnings_of_summary,
+)
 from starnet.batch.queue_systems import check_queue
 from starnet.batch.resuming import Resumption
 from starnet.batch.survey import Survey, at_point
@@ -105,7 +112,7 @@ def run_batch(
     status.expected_bytes, coming = _forecast(sweep, missing, metrics_only)
     announce(coming, f"of the {len(missing):,} runs to do")
     to_do = set(missing)
-    _, unstored = _forecast(sweep, unheard([run for run in runs if run not in to_do], folder), metrics_only)
+    _, unstored = _forecast(sweep, lacking_warnings([run for run in runs if run not in to_do], folder), metrics_only)
     announce({code: warning for code, warning in unstored.items() if code not in coming}, "of the runs that are done")
     status.warnings = early = unstored | coming
     _warn_of_little_space(folder, status.expected_bytes)

@@ -53,10 +53,10 @@ def warnings_of_runs(sweep: Sweep, runs: list[RunFile], folder: Path) -> dict[Co
     return {code: warning for code, warning in model_warnings.items() if code not in silenced}
 
 
-def unheard(runs: list[RunFile], folder: Path) -> list[RunFile]:
+def lacking_warnings(runs: list[RunFile], folder: Path) -> list[RunFile]:
     """Those of some whole runs that may have stored too few warnings. One run speaks for its point."""
-    is_heard = {point: _stored_all(folder / run.name) for point, run in {run.point: run for run in runs}.items()}
-    return [run for run in runs if not is_heard[run.point]]
+    has_all = {point: _stored_all(folder / run.name) for point, run in {run.point: run for run in runs}.items()}
+    return [run for run in runs if not has_all[run.point]]
 
 
 def _stored_all(path: Path) -> bool:

@@ -42,7 +42,7 @@ class QueueJobs:
         self._queue, self._cluster, self._workers, self._arguments = queue, cluster, workers, arguments
         self._jobs: dict[str, _Job] = {}
         self._submitted = 0
-        self._stillborn: list[_Job] = []  # Those that ended without a worker, since one last connected.
+        self._never_connected: list[_Job] = []  # Those that ended without a worker, since one last connected.
         self._asked_at = self._answered_at = time.monotonic()
         self._interval_s = _FIRST_INTERVAL_S
 
@@ -50,7 +50,7 @@ class QueueJobs:
         """Replace the jobs that have ended, and say what those without workers are doing."""
         connected = {name.split("-")[0] for name in worker_names} & self._jobs.keys()
         for job in map(self._jobs.__getitem__, connected):
-            self._stillborn = self._stillborn if job.has_connected else []
+            self._never_connected = self._never_connected if job.has_connected else []
             job.has_connected, job.silent_since, job.state = True, math.inf, "disconnected"
         if len(connected) == len(self._jobs):
             self._interval_s, self._answered_at = _FIRST_INTERVAL_S, time.monotonic()
@@ -58,14 +58,14 @@ class QueueJobs:
             self._ask_about(self._jobs.keys() - connected, is_stalled=not connected)
 
         wanted = math.ceil(min(self._workers, runs_left) / self._queue.cores)
-        if len(self._stillborn) < min(wanted + 2, _MOST_DEATHS):
+        if len(self._never_connected) < min(wanted + 2, _MOST_DEATHS):
             while len(self._jobs) < wanted:
                 self._submit()
         elif not connected and not any(self._queue.is_running(job.state) for job in self._jobs.values()):
-            raise RunError(self._obituary())
+            raise RunError(self._why_none_connected())
         states = Counter(job.state for name, job in self._jobs.items() if name not in connected)
         listed = [f"{count} {state}" for state, count in sorted(states.items())]
-        listed += [f"{len(self._stillborn)} died before connecting"] if self._stillborn else []
+        listed += [f"{len(self._never_connected)} died before connecting"] if self._never_connected else []
         return f"waiting for workers ({self._queue.name} jobs: {', '.join(listed)})"
 
     def close(self) -> None:
@@ -90,7 +90,7 @@ class QueueJobs:
             is_gone = job.queued not in states and now > job.submitted_at + _FIRST_INTERVAL_S
             if is_gone or now > job.silent_since + _LONGEST_SILENCE_S:
                 self._queue.cancel(self._jobs.pop(name).queued)
-                self._stillborn += [] if job.has_connected else [job]
+                self._never_connected += [] if job.has_connected else [job]
 
     def _submit(self) -> None:
         name, scheduler = f"job{self._submitted}", self._cluster.scheduler
@@ -109,9 +109,9 @@ class QueueJobs:
         self._submitted += 1
         self._asked_at, self._interval_s = time.monotonic(), _FIRST_INTERVAL_S
 
-    def _obituary(self) -> str:
-        start = f"{len(self._stillborn)} jobs in a row ended before a worker connected"
-        for job in reversed(self._stillborn):
+    def _why_none_connected(self) -> str:
+        start = f"{len(self._never_connected)} jobs in a row ended before a worker connected"
+        for job in reversed(self._never_connected):
             named = re.compile(rf"(?<!\d){job.queued.number}(\.\d+|\.\D.*)?$")
             logs = [path for path in self._queue.logs.glob(f"*{job.queued.number}*") if named.search(path.name)]
             for log in sorted(logs, key=lambda path: ".e" not in path.name.lower()):  # Standard error comes first.
@@ -120,5 +120,5 @@ class QueueJobs:
                         return "\n  ".join([f"{start}. The end of {log}:", *lines[-_LOG_LINES:]])
         return (
             f"{start}, and left no log in {self._queue.logs.absolute()}; check that nodes can write there, "
-            f"and what {self._queue.name} says of job {self._stillborn[-1].queued.number}"
+            f"and what {self._queue.name} says of job {self._never_connected[-1].queued.number}"
         )

@@ -55,7 +55,7 @@ class Datasets:
         dataset.write(h5s.create_simple(rows.shape), place, np.ascontiguousarray(rows), _memory_type(rows.dtype))
         self._lengths[path] += len(rows)
 
-    def _create(self, path: str, variable: Variable, space: h5s.SpaceID, properties: h5p.PropDCID) -> h5d.DatasetID:
+    def _create(self, path: str, variable: Variable, space: h5s.SpaceID, properties: h5p.PropDCID) -> None:
         folder, slash, name = path.rpartition("/")
         if folder not in self._groups:
             self._groups[folder] = self._groups[""].require_group(folder)
@@ -70,7 +70,6 @@ class Datasets:
         else:
             for axis, dim in enumerate(variable.dims):
                 h5ds.attach_scale(dataset, self._ids[f"{folder}{slash}{dim}"], axis)
-        return dataset
 
 
 def set_attributes(owner: Any, attributes: Mapping[str, Any]) -> None:

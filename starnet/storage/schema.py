@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import h5py
@@ -15,6 +16,14 @@ REASONS = ("initial", "periodic", "distance", "outage", "external")
 LINKS = ("ap-user", "ap-surface", "surface-user")
 # The dimension along which each group's datasets grow during a run.
 GROWING = {"slots": "time", "reconfigurations": "event", "blockages": "spell", "packets": "packet"}
+
+
+class RunStatus(IntEnum):
+    """The dataset `status` of a batch's summary."""
+
+    DONE = 0
+    MISSING = 1
+    FAILED = 2
 
 
 class Variable(NamedTuple):

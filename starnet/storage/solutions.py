@@ -48,14 +48,12 @@ _FIELDS = {"achieved_rates": "rates"}
 
 def stacked(solutions: Sequence[Solution], with_floors: bool) -> dict[str, Array]:
     """Those of `SOLUTIONS` that they have, but `floor_scale` only `with_floors`. A lower bound of None becomes NaN."""
+    is_kept = {name: getattr(solutions[0], _FIELDS.get(name, name)) is not None for name in SOLUTIONS}
+    is_kept |= {"floor_scale": with_floors, "lower_bound": True}
     return {
         name: np.array([getattr(one, _FIELDS.get(name, name)) for one in solutions], kind.dtype)
         for name, kind in SOLUTIONS.items()
-        if (
-            with_floors
-            if name == "floor_scale"
-            else name == "lower_bound" or getattr(solutions[0], _FIELDS.get(name, name)) is not None
-        )
+        if is_kept[name]
     }
 
 

@@ -20,6 +20,7 @@ from starnet.base.errors import InputError
 from starnet.base.suggestions import suggestion
 from starnet.base.types import Array, Reals
 from starnet.storage.reader import result_path
+from starnet.storage.schema import RunStatus
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -179,10 +180,10 @@ def files_of(source: Source, partial: bool) -> tuple[Any, list[str]]:
         with open_run(source, partial) as run:
             return xarray.Dataset({"path": ("seed", np.array([source], object))}, {"user": run.users}), []
     runs, folder = batch_runs(source), result_path(source).parent
-    if not (runs["status"] == 0).any():
-        raise no_finished_run(source, int((runs["status"] == 2).sum()))
+    if not (is_done := runs["status"] == RunStatus.DONE).any():
+        raise no_finished_run(source, int((runs["status"] == RunStatus.FAILED).sum()))
     paths = np.array([folder / name for name in runs["file"].values.flat], object).reshape(runs["file"].shape)
-    return runs.assign(path=(runs["file"].dims, np.where(runs["status"] == 0, paths, None))), swept_keys(runs)  # type: ignore[call-overload]
+    return runs.assign(path=(runs["file"].dims, np.where(is_done, paths, None))), swept_keys(runs)  # type: ignore[call-overload]
 
 
 def _quantiles_of(

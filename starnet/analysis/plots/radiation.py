@@ -75,11 +75,8 @@ def beams(
 ) -> None:
     """The field, with a panel for each message if the AP has several antennas, up to 8 users and no common stream."""
     with open_run(source, partial) as run:
-        count = (
-            len(run.users)
-            if "antenna_position" in run.file["site"] and "beams" in run.events and message is None
-            else 1
-        )
+        has_beams = "antenna_position" in run.file["site"] and "beams" in run.events
+        count = len(run.users) if has_beams and message is None else 1
         if count == 1 or count > _MOST_PANELS or "common_beam" in run.events:
             field(source, made.subplots(), time_s=time_s, drop=drop, message=message, partial=partial, **look)
             return

@@ -121,11 +121,8 @@ def sweep(
         _draw(ax, places, np.where(unseen, np.nan, [mean, low, high]), label=label, **line)
         columns = {xlabel: shown, ylabel: mean, "low": low, "high": high}
         columns |= {noun: pick(counts, indices)} if metric in FAILURE_RATES and not paired else {}
-        note_points(
-            ax,
-            columns
-            | ({"jointly_scaled": 1.0 * pick(scaled, indices)} if metric == "outage" and metric in found else {}),
-        )
+        columns |= {"jointly_scaled": 1.0 * pick(scaled, indices)} if metric == "outage" and metric in found else {}
+        note_points(ax, columns)
         unseen_trials += pick(counts, indices)[unseen].tolist()
         for place in places[unseen]:
             unseen_at[place].append(line["color"])
@@ -165,14 +162,12 @@ def _batch_summary(source: "Source | xarray.Dataset") -> "xarray.Dataset":
     import xarray
 
     if isinstance(source, xarray.Dataset):
-        summary = source if "statistic" in source.dims else None
+        name, summary = "source", source if "statistic" in source.dims else None
     else:
-        summary = summarize(source) if content_of(source) == "summary" else None
+        name, summary = str(source), summarize(source) if content_of(source) == "summary" else None
     if summary is None:
-        name = "source" if isinstance(source, xarray.Dataset) else source
         raise InputError(f"{name}: is one run; a sweep's figure needs a folder that starnet batch wrote")
     if summary.attrs.get("done_runs") == 0:
-        name = "source" if isinstance(source, xarray.Dataset) else source
         raise no_finished_run(name, summary.attrs["failed_runs"])
     return without_untried_sic(summary)
 

@@ -206,7 +206,7 @@ def _plot_decibels(ax: "Axes", times: Reals, levels: Reals, **line: Any) -> None
 
 
 def _causes(run: Run) -> int:
-    """A user's rows in the strip. Only NOMA has SIC to fail."""
+    """A user's rows in the strip. With SIC, its failures have a row of their own."""
     return 2 if run.scenario["traits"].has_sic else 1
 
 
