@@ -12,7 +12,7 @@ from starnet.formats.cells import SECONDS
 from starnet.mobility.traces.trace import Trace, preload
 from starnet.mobility.traces.track import Track
 
-# A walk that is read in centimetres is faster than the one, and read in frames or degrees is slower than the other.
+# Speeds that suggest a wrong unit: centimetres make a walk too fast, and frames or degrees make it too slow.
 _FASTEST_MPS = 100.0
 _SLOWEST_MPS = 0.1
 _SLOWEST_IN_FRAMES_MPS = 0.3

@@ -31,8 +31,8 @@ def gpx_movers(path: Path, head: str) -> Movers:
     recorded = [one for one in read_xml(path, head, _listen, "export it again") if one.rows]
     if not recorded:
         raise InputError(f"{path}: has no track points; give a recorded track, as routes and waypoints have no times")
-    uses = Counter(one.name.strip() for one in recorded)
     names = [one.name.strip() for one in recorded]
+    uses = Counter(names)
     names = [name if name and uses[name] == 1 else str(number) for number, name in enumerate(names)]
     if len(set(names)) < len(names):
         names = list(map(str, range(len(names))))

@@ -10,7 +10,7 @@ from starnet.formats.headings import known_unit
 from starnet.mobility.traces.track import METRES
 
 _COMPASS = {"x": {"lon", "lng", "long", "longitude"}, "y": {"lat", "latitude"}}
-_FRAMES = {"frame", "frames", "frameid", "frameno", "framenumber"}
+FRAMES = ("frame", "frames", "frameid", "frameno", "framenumber")
 _NO_LENGTHS = ("deg", "rad", "px")
 # Not a word that follows a number, as in "every 40 ms", and not part of a speed, as in "km/h".
 _LOOSE_WORD = re.compile(r"(?<![\w/])(?<!\d )[^\W\d_]{2,}(?![\w/])")
@@ -37,7 +37,7 @@ def settled_units(cells: Cells, is_named: bool, is_scaled: bool) -> Units:
         if name in units:
             if heading.unit in known and heading.unit != units[name]:
                 model_warnings.append(f"{given}, but columns gives {units[name]!r}, which is used; correct one of them")
-        elif heading.unit in known or heading.unit in _NO_LENGTHS or heading.unit in _FRAMES:
+        elif heading.unit in known or heading.unit in _NO_LENGTHS or heading.unit in FRAMES:
             units[name] = heading.unit
         elif not (name == "time" and is_scaled):
             base = next(iter(known))
@@ -48,7 +48,7 @@ def settled_units(cells: Cells, is_named: bool, is_scaled: bool) -> Units:
     time_unit = units.get("time")
     if cells.has_timestamps("time"):
         time_unit = "s"
-    elif time_unit in _FRAMES or (time_unit is None and _words(cells, "time") & _FRAMES):
+    elif time_unit in FRAMES or (time_unit is None and _words(cells, "time").intersection(FRAMES)):
         time_unit = "frames"
     if time_unit == "frames" or (is_named and is_scaled and "time" not in cells.units):
         units.pop("time", None)

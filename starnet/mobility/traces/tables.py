@@ -13,7 +13,7 @@ from starnet.formats.table import Wanted, read_table
 from starnet.mobility.traces.id_columns import may_hold_ids
 from starnet.mobility.traces.sumo_table import has_both_kinds, vehicles_and_persons
 from starnet.mobility.traces.table_rows import movers_of
-from starnet.mobility.traces.table_units import settled_units
+from starnet.mobility.traces.table_units import FRAMES, settled_units
 from starnet.mobility.traces.track import Movers, TraceFile
 
 
@@ -39,7 +39,7 @@ _WANTED = Wanted(
     ),
     if_unnamed=_renaming,
     fallbacks={
-        "time": ("timesteptime", "datetime", "frame", "frames", "frameid", "frameno", "framenumber"),
+        "time": ("timesteptime", "datetime", *FRAMES),
         "x": (*_axis("x"), "longitude", "lon", "lng", "long"),
         "y": (*_axis("y"), "latitude", "lat"),
         "z": _axis("z"),
