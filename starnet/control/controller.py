@@ -26,7 +26,7 @@ _GAPS_REMEMBERED = 5
 
 @dataclass(slots=True, eq=False)
 class Request:
-    """A reconfiguration, with its times in slots, or a stack of drops that each count on by one from the first."""
+    """A reconfiguration, with its times in slots, or a stack of drops, with the first drop's number and slots."""
 
     number: int
     reason: str
@@ -43,7 +43,7 @@ class Request:
     realised: Plan = field(init=False)  # that plan, with the coefficients that the surface really takes
 
 
-def counted_on(requests: Sequence[Request], name: str) -> Indices:
+def per_row(requests: Sequence[Request], name: str) -> Indices:
     """One of the requests' numbers or slots, for each of their rows."""
     firsts = np.array([getattr(request, name) for request in requests])
     return firsts if len(requests) > 1 else firsts + np.arange(len(requests[0].problems.direct))
@@ -96,10 +96,8 @@ class Controller:
         measured = self._measure(
             self._sounder, world.rows(slice(row, row + 1)), request.requested, request.target, request.number
         )
-        (request.problems, request.reported, request.pilot_slots, request.pilots_s), request.is_effective = (
-            measured,
-            False,
-        )
+        request.problems, request.reported, request.pilot_slots, request.pilots_s = measured
+        request.is_effective = False
 
     def preview(self, world: Snapshots, row: int, slot: int) -> Problems:
         """What sounding each element would find in this slot. Nothing is used up or remembered."""
@@ -126,7 +124,7 @@ class Controller:
         """Command a plan, to which the surface then adds its errors."""
         request.plan = request.realised = plan
         if self._flaws:
-            t, r = self._flaws.applied(counted_on([request], "number"), plan.transmission, plan.reflection)
+            t, r = self._flaws.applied(per_row([request], "number"), plan.transmission, plan.reflection)
             request.realised = plan._replace(transmission=t, reflection=r)
 
     def adopt(self, request: Request, plan: Plan) -> None:
@@ -146,7 +144,7 @@ class Controller:
         `world` begins with the slot `first`, and `at` gives any other. Past the run's `slots` both are NaN.
         """
         direct, cascade = (_joined([request.problems[part] for request in requests]) for part in range(2))
-        targets, errors = counted_on(requests, "target"), np.full((2, *direct.shape[::2]), np.nan)
+        targets, errors = per_row(requests, "target"), np.full((2, *direct.shape[::2]), np.nan)
         is_here = (first <= targets) & (targets < first + len(world.d))
         is_effective = np.broadcast_to([request.is_effective for request in requests], targets.shape)
         for here, effective in ((True, False), (False, False), (True, True), (False, True)):
@@ -159,10 +157,8 @@ class Controller:
                 t, r = (_joined([request.realised[part] for request in requests])[some] for part in range(2))
                 sounder, truth, rows = self._effective_sounder, truth.rows(rows).through(t, r), np.arange(len(chosen))
             elif self._flaws:
-                truth, rows = (
-                    self._flaws.heard(truth.rows(rows), counted_on(requests, "number")[some]),
-                    np.arange(len(chosen)),
-                )
+                truth = self._flaws.heard(truth.rows(rows), per_row(requests, "number")[some])
+                rows = np.arange(len(chosen))
             errors[:, some] = sounder.errors(direct[some], cascade[some], truth, rows)
         return errors
 

@@ -46,11 +46,9 @@ class ChannelSounder:
         streams: Streams,
         split: Array | None = None,
     ) -> None:
-        surface, users, name = (
-            prior.surface,
-            len(prior.site.users),
-            ("estimation", *["effective"] * (split is not None)),
-        )
+        surface = prior.surface
+        users = len(prior.site.users)
+        name = "estimation", *["effective"] * (split is not None)
         pilot_keys = {key: getattr(estimator, key) for key in ("pilot_power_dbm", "pilot_repeats")}
         self._least_squares = estimator if isinstance(estimator, Estimation) else Estimation(**pilot_keys)
         self._infer, self._prior, self._still_g = inference_of(estimator, prior, split), prior, still_g
@@ -59,14 +57,10 @@ class ChannelSounder:
         self._noise, self._variance = noise_power, estimator.noise_variance(elements, noise_power)
         declared, full = adapted(estimator).pilot_count(users, elements), users * (elements + 1)
         self._sounds_all, self._spare_pilots = declared >= full, declared - full * (declared >= full)
-        self._pilots_s, self._pilot_s = (
-            estimator.duration_s(users, elements),
-            estimator.pilot_repeats * estimator.pilot_s,
-        )
-        self._rng, self._pilot_noise = (
-            streams(*name),
-            PilotNoise(self._least_squares.noise_variance(0, noise_power), streams(*name, "patterns")),
-        )
+        self._declared_s = estimator.duration_s(users, elements)
+        self._each_pilot_s = estimator.pilot_repeats * estimator.pilot_s
+        self._rng = streams(*name)
+        self._pilot_noise = PilotNoise(self._least_squares.noise_variance(0, noise_power), streams(*name, "patterns"))
         self._locator = Locator(estimator.position_error_m, estimator.position_reports, streams(*name, "positions"))
         self._is_exact = self._infer is None and not self._variance and not estimator.position_error_m
         self._memory: Memory = {}
@@ -86,7 +80,7 @@ class ChannelSounder:
         """
         if self._is_exact:
             cascade = self._groups.summed(cascades(world.g, world.v, self._efficiency))
-            return Measurement(Csi(world.d, cascade, world.behind), world.places, self._pilots_s)
+            return Measurement(Csi(world.d, cascade, world.behind), world.places, self._declared_s)
         known_g, gain = flawless_g if times_s is None else self._still_g, self._prior.pilot_gain
         world = world if gain == 1 else world._replace(g=world.g * gain)
         sounding = Sounding(world, times_s, self._locator, self._prior, known_g, self._pilot_noise)
@@ -101,7 +95,7 @@ class ChannelSounder:
             statistics = csi.statistics and replace(csi.statistics, efficiency=csi.statistics.efficiency / gain)
             csi = csi._replace(cascade=csi.cascade / gain, statistics=statistics)
         beyond = max(sounding.sent - self._spare_pilots, 0)
-        return Measurement(csi, sounding.reported, self._pilots_s + beyond * self._pilot_s)
+        return Measurement(csi, sounding.reported, self._declared_s + beyond * self._each_pilot_s)
 
     def errors(self, direct: Complexes, cascade: Complexes, world: Snapshots, rows: Indices) -> Reals:
         """The NMSE of E estimates, each against one row of the world, and the energy that it divides by: (2, E, K)."""

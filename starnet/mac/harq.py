@@ -106,9 +106,5 @@ def next_process(harq: Processes, queues: Queues, stream: int, slot: int) -> int
 def clear_buffers(harq: Processes, stream: int, process: int) -> None:
     for user in range(harq.is_decoded.shape[2]):
         at = stream, process, user
-        harq.is_decoded[at], harq.soft.total[at], harq.soft.dispersion[at], harq.soft.error_rate[at] = (
-            False,
-            0.0,
-            0.0,
-            1.0,
-        )
+        harq.is_decoded[at] = False
+        harq.soft.total[at], harq.soft.dispersion[at], harq.soft.error_rate[at] = 0.0, 0.0, 1.0

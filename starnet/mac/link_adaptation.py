@@ -94,10 +94,8 @@ class Olla(LinkAdaptation):
         return self.target_bler, self.step_db, 0.0
 
     def choose(self, feedback: Feedback, memory: dict[str, Any]) -> Indices:
-        offsets_db, chosen = (
-            memory.setdefault("offsets_db", np.zeros(feedback.sinr.shape)),
-            np.empty(len(feedback.planned_sinr), np.int64),
-        )
+        offsets_db = memory.setdefault("offsets_db", np.zeros(feedback.sinr.shape))
+        chosen = np.empty(len(feedback.planned_sinr), np.int64)
         outer_loop(feedback, self.loop(feedback.round_trip), offsets_db, chosen)
         return chosen
 
@@ -108,12 +106,10 @@ def outer_loop(feedback: Feedback, loop: tuple[float, float, float], offsets_db:
 
     A user's own offset holds all its losses at the target. Those of the streams that it removes share half of that.
     """
-    sinr, failed, thresholds, (users, streams) = (
-        feedback.sinr,
-        feedback.failed,
-        feedback.thresholds,
-        feedback.sinr.shape,
-    )
+    sinr = feedback.sinr
+    failed = feedback.failed
+    thresholds = feedback.thresholds
+    users, streams = feedback.sinr.shape
     target, step_db, growth = loop
     for stream in range(streams):
         lowest, highest, worst, level = 0, 0, math.inf, math.inf
@@ -126,17 +122,17 @@ def outer_loop(feedback: Feedback, loop: tuple[float, float, float], offsets_db:
         if feedback.attempted_mcs[stream] == highest:
             worst = min(worst, thresholds[stream, highest])
         for user in range(users):
-            own, aim = sinr[user, stream] / 10 ** (offsets_db[user, stream] / 10), target
+            own, bler = sinr[user, stream] / 10 ** (offsets_db[user, stream] / 10), target
             if user != stream and (stream < users or failed[user, user] >= 0):
                 removed = 0
                 for other in range(streams):
                     removed += other != user and failed[user, other] >= 0
-                aim = target / (2 * max(removed, 1))
+                bler = target / (2 * max(removed, 1))
             is_below_table = feedback.attempted_mcs[stream] == lowest and own < thresholds[stream, lowest] / _SLACK
             if failed[user, stream] == 1 and not is_below_table:
                 offsets_db[user, stream] = _stepped(offsets_db[user, stream], step_db, growth)
             elif failed[user, stream] == 0 and not own > worst * _SLACK:
-                offsets_db[user, stream] = _stepped(offsets_db[user, stream], -step_db * aim / (1 - aim), growth)
+                offsets_db[user, stream] = _stepped(offsets_db[user, stream], -step_db * bler / (1 - bler), growth)
             if sinr[user, stream] >= 0:
                 level = min(level, sinr[user, stream] / 10 ** (offsets_db[user, stream] / 10))
         chosen[stream] = lowest

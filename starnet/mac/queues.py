@@ -38,10 +38,8 @@ class Queues(NamedTuple):
 
     @classmethod
     def empty(cls, traffic: Sequence[Traffic]) -> Self:
-        limit, fills_blocks = (
-            np.array([one.queue_packets for one in traffic]),
-            np.array([one.fills_blocks for one in traffic]),
-        )
+        limit = np.array([one.queue_packets for one in traffic])
+        fills_blocks = np.array([one.fills_blocks for one in traffic])
         deadlines, shape = np.array([one.deadline_s or np.inf for one in traffic]), (len(traffic), int(limit.max()))
         oldest, unsent, arrived = np.zeros((3, len(traffic)), np.int64)
         (time, bits, bits_left), (ticket, blocks) = np.zeros((3, *shape)), np.zeros((2, *shape), np.int64)

@@ -32,10 +32,8 @@ class Reports(NamedTuple):
 
     @classmethod
     def empty(cls, period: int, delay: int, round_trip: int, users: int, streams: int) -> Self:
-        sinr, failed = (
-            np.full((delay + 1, users, streams), np.nan),
-            np.full((round_trip, users, streams), NO_NEWS, np.int8),
-        )
+        sinr = np.full((delay + 1, users, streams), np.nan)
+        failed = np.full((round_trip, users, streams), NO_NEWS, np.int8)
         return cls(period, np.zeros(1, bool), sinr, failed, np.zeros((round_trip, streams), np.int64))
 
 

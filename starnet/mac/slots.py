@@ -184,12 +184,10 @@ def _receive(
     user: int, offered: Offered, draws: Reals, settings: Settings, formats: Formats, harq: Processes, now: Slot
 ) -> int:
     """A user's outcome after SIC. A block that it fails to decode stays as interference."""
-    received, order, streams, outcome = (
-        offered.received[now.row[0]],
-        offered.order[now.row[0], user],
-        len(now.process),
-        _DECODED,
-    )
+    received = offered.received[now.row[0]]
+    order = offered.order[now.row[0], user]
+    streams = len(now.process)
+    outcome = _DECODED
     for stream in range(streams):
         now.remaining[stream] = now.process[stream] != NONE
     for place in range(order[user] + 1):
@@ -204,10 +202,8 @@ def _receive(
                     for other in range(streams):
                         disturbance += received[s, user, other] * now.remaining[other] if other != stream else 0.0
                     now.sinrs[s] = received[s, user, stream] / disturbance
-                block, attempt = (
-                    (stream, harq.mcs[stream, process], harq.rate[stream, process], formats.shares[stream] * width),
-                    harq.attempts[stream, process],
-                )
+                block = stream, harq.mcs[stream, process], harq.rate[stream, process], formats.shares[stream] * width
+                attempt = harq.attempts[stream, process]
                 chance = error_rate(formats, block, now.sinrs, harq.combining, attempt, harq.soft, at)
                 harq.is_decoded[at] = draws[user, stream] >= chance
             now.failed[user, stream] = not harq.is_decoded[at]

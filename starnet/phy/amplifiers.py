@@ -28,10 +28,8 @@ class Amplified:
         self._noise, self._budget = amplifier.noise, watts(amplifier.power_dbm)
         self._margin, self._cap, self._block, self._rows = scenario.margin, scenario.cap, block, rows
         self._direct, self._through = world.d, block.channels[rows] - world.d
-        self._g, self._power_gains = (
-            np.broadcast_to(world.g, (len(active), *world.g.shape[1:])),
-            table.gains[active] ** 2,
-        )
+        self._g = np.broadcast_to(world.g, (len(active), *world.g.shape[1:]))
+        self._power_gains = table.gains[active] ** 2
         sides = np.where(world.behind[..., None], table.transmission[active, None], table.reflection[active, None])
         passed = abs(sides) ** 2 * (amplifier.noise / scenario.noise_power)
         self._at_users = (passed[:, None] * abs(world.v) ** 2).sum(axis=3)

@@ -31,10 +31,8 @@ class Configurations(NamedTuple):
         gains = np.empty((count, elements)) if is_active else None
         slots = np.empty((2, count), np.int64)
         surface = np.empty((2, count, elements), complex)
-        beams, order = (
-            np.empty((count, subbands, streams, antennas), complex),
-            np.empty((count, users, streams), np.int8),
-        )
+        beams = np.empty((count, subbands, streams, antennas), complex)
+        order = np.empty((count, users, streams), np.int8)
         return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)), division, gains)
 
 

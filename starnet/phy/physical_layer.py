@@ -15,7 +15,7 @@ from starnet.phy.amplifiers import Amplified
 from starnet.phy.block import AmplifierRows, Block
 from starnet.phy.configurations import Configurations
 from starnet.phy.power_control import PowerController
-from starnet.phy.steps import amplify, through_surface
+from starnet.phy.steps import scale_beams, through_surface
 from starnet.receivers import Decoded, Outcome, Reception
 from starnet.receivers.interface import BeamedReception, ReceptionInOwnOrders
 from starnet.scenario import Scenario
@@ -74,7 +74,7 @@ class PhysicalLayer:
         amplified = Amplified(self._active, block, rows, table) if self._active else None
         if self._power_control:
             self._power_control.update(block, rows, table, amplified)
-        amplify(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
+        scale_beams(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
         if amplified:
             amplified.apply()
         if block.division is not None:
@@ -86,10 +86,8 @@ class PhysicalLayer:
 
     def hear(self, block: Block, rows: slice) -> None:
         """From some rows' channels and beams to their SINR, and to what any eavesdroppers hear."""
-        sent, formulation = (
-            (block.channels[rows], block.beams[rows], block.power[rows], block.order[rows]),
-            self._formulation,
-        )
+        sent = block.channels[rows], block.beams[rows], block.power[rows], block.order[rows]
+        formulation = self._formulation
         division = None if block.division is None else block.division[rows]
         link = self._multiplex.audible, formulation.noises_in(division), formulation.residual
         fill_sinr(

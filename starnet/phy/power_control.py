@@ -56,10 +56,8 @@ class PowerController:
             else [measured]
         ):
             if len(some):
-                plan, places = (
-                    partial(self._plan, planned_rates=table.rates[active[some[0]]]),
-                    slots[some] // period % kept,
-                )
+                plan = partial(self._plan, planned_rates=table.rates[active[some[0]]])
+                places = slots[some] // period % kept
                 if amplified:
                     found, self._gain_scales[places] = amplified.settled(some, self._errors[rows][some], plan)
                 else:

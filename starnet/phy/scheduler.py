@@ -22,15 +22,17 @@ from starnet.receivers.soft_buffer import SoftBuffer
 from starnet.scenario import Scenario
 
 # What changes in a slot when a stream is not sent.
-_MUTABLE = (
+_CHANGED_BY_MUTING = (
     *("power", "ap_power", "sinr", "sic_sinr", "beams", "channel", "eavesdropper_rate", "amplifier_power"),
     *("common_power", "common_sinr", "common_beam", "subband_sinr"),
 )
 
 
 class Scheduler:
-    """Joins the MAC to the physical layer. A block holds each slot as it would be with every stream sent, which is
-    what users report and policies see. `decode` gives the slots as they were.
+    """Joins the MAC to the physical layer.
+
+    A block holds each slot as it would be with every stream sent, which is what users report and policies see.
+    `decode` gives the slots as they were.
     """
 
     def __init__(self, scenario: Scenario, phy: PhysicalLayer) -> None:
@@ -81,7 +83,7 @@ class Scheduler:
                 np.where(is_common, values[:, users:], values[:, :users]) for values in (sent.mcs, sent.attempt)
             )
         return {
-            **{name: logged[name] for name in _MUTABLE if name in logged},
+            **{name: logged[name] for name in _CHANGED_BY_MUTING if name in logged},
             **common,
             **counted,
             **{f"packets/{name}": values for name, values in packets.items()},

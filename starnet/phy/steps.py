@@ -51,7 +51,7 @@ def _inner(v: Complexes, radiated: Complexes) -> complex:
 
 
 @entry_kernel
-def amplify(beams: Complexes, sending: Flags, margin: float, cap: float, power: Reals, ap_power: Reals) -> None:
+def scale_beams(beams: Complexes, sending: Flags, margin: float, cap: float, power: Reals, ap_power: Reals) -> None:
     """Scale each slot's planned `beams` (T, S, L, M) to those that are sent, and write their powers (T, L) and total.
 
     One factor scales them all: the margin, or less if the total would pass the cap, or 0 in a slot with no data.

@@ -14,7 +14,7 @@ from starnet.base.units import power_ratio, watts
 from starnet.base.warnings import ModelWarning
 from starnet.channel import Replay
 from starnet.channel.blockage import Spells
-from starnet.control.controller import Request, counted_on
+from starnet.control.controller import Request, per_row
 from starnet.formats.checksum import sha256
 from starnet.optimizers.plan import joined
 from starnet.recording.datasets import format_version, layout_of
@@ -69,10 +69,8 @@ class Recorder:
                 packets = schema.with_scales(schema.PACKETS)
                 self.writer.add_group(FileLayout(packets, self._sizes))
                 self._variables = self._variables | packets
-            rows["packets/packet"], self._packet_count = (
-                self._packet_count + np.arange(count),
-                self._packet_count + count,
-            )
+            rows["packets/packet"] = self._packet_count + np.arange(count)
+            self._packet_count += count
         if errors is not None:
             rows |= {f"reconfigurations/{name}": values for name, values in self._events(requests, errors).items()}
         if self._spells:
@@ -86,7 +84,7 @@ class Recorder:
         return self.writer.finish({"warnings": _as_json(warnings), "channel_fingerprint": fingerprint})
 
     def _events(self, requests: Sequence[Request], errors: Reals) -> dict[str, Array]:
-        plan, numbers = joined([request.plan for request in requests]), counted_on(requests, "number")
+        plan, numbers = joined([request.plan for request in requests]), per_row(requests, "number")
         reasons = np.array([_REASONS.get(request.reason, len(_REASONS)) for request in requests], np.int8)
         hardware: dict[str, Array] = {} if plan.gains is None else {"gain": plan.gains}
         if self._scenario.surface.errors:
@@ -94,8 +92,8 @@ class Recorder:
             hardware |= {"applied_transmission": realised.transmission, "applied_reflection": realised.reflection}
         return hardware | {
             "event": numbers,
-            "requested_at": counted_on(requests, "requested") * self._slot_s,
-            "applied_at": counted_on(requests, "applied") * self._slot_s,
+            "requested_at": per_row(requests, "requested") * self._slot_s,
+            "applied_at": per_row(requests, "applied") * self._slot_s,
             "reason": np.broadcast_to(reasons, numbers.shape),
             "estimation_error": errors[0],
             "channel_energy": errors[1],

@@ -80,7 +80,7 @@ class Scorer:
 
 
 def _dbm(watts: float) -> float:
-    """Nobody asks for anything where the power is 0."""
+    """0 for no power, as when no user asks for a rate."""
     return 10 * math.log10(watts) + 30 if watts > 0 else 0.0
 
 

@@ -50,12 +50,10 @@ class _TappedDownlink(Downlink):
                     decoded[name] for name in ("sinr", "ap_power", "heard", "sent_rate", "delivered_rate")
                 )
             else:
-                sinr, ap_power, heard, rates = (
-                    block.sinr[rows],
-                    block.ap_power[rows],
-                    block.heard[rows],
-                    block.rates[rows],
-                )
+                sinr = block.sinr[rows]
+                ap_power = block.ap_power[rows]
+                heard = block.heard[rows]
+                rates = block.rates[rows]
                 delivered = (decoded["outcome"] == Outcome.DECODED.value) * (rates * block.data_share)
             self._untaken += (
                 GovernedSlots(

@@ -152,13 +152,7 @@ class Downlink:
 
     def _fill_headroom(self, rows: slice, headroom: Reals) -> None:
         block = self.block
-        fill_headroom(
-            block.sinr[rows],
-            block.sic_sinr[rows],
-            block.sending[rows],
-            block.targets[rows],
-            headroom,
-        )
+        fill_headroom(block.sinr[rows], block.sic_sinr[rows], block.sending[rows], block.targets[rows], headroom)
 
     def _decode_final_slots(self) -> None:
         if self.now > self._decoded:

@@ -85,7 +85,7 @@ class Link:
         self._changes: list[BlockageChange] = []
         self._alarm, self._is_running = math.inf, True
         self._last_read: tuple[int, dict[str, Array]] | None = None
-        self._unpaid: tuple[int, Problems] | None = None
+        self._last_measured: tuple[int, Problems] | None = None
         self._deliveries = Deliveries(env, self._origin, lambda time_s, value: self._at(time_s / self._slot_s, value))
         self._timeline.downlink.on_packets, self._is_stepping = self._deliveries.announce, False
         # The file closes during the last slot, because `env.run(until=t)` stops short of the events at `t`.
@@ -124,16 +124,16 @@ class Link:
         self._read()
         slot, timeline, estimation = self._catch_up(), self._timeline, self.scenario.estimation
         are_free = type(estimation) is Statistical or (estimation.pilot_power_dbm is None and not estimation.pilot_s)
-        if are_free or self._unpaid is None or self._unpaid[0] <= timeline.last_sounded:
+        if are_free or self._last_measured is None or self._last_measured[0] <= timeline.last_sounded:
             with self._stopping_on_error():
-                self._unpaid = slot, timeline.preview(slot)
-        if self._unpaid[0] < slot:
+                self._last_measured = slot, timeline.preview(slot)
+        if self._last_measured[0] < slot:
             warnings.warn(
                 "link.measure() repeats its last answer, since no reconfiguration has sent pilots after it; "
                 "call request_reconfiguration() in each slot in which you measure",
                 stacklevel=2,
             )
-        return problem_from(self._unpaid[1])
+        return problem_from(self._last_measured[1])
 
     def request_reconfiguration(self, coefficients: tuple[ArrayLike, ArrayLike] | None = None) -> simpy.Event:
         """Reconfigure at this slot's start, or else the next. The event fires when that is active.
@@ -147,7 +147,7 @@ class Link:
         """
         own = None if coefficients is None else self._checked(coefficients)
         self._catch_up()
-        slot, done = math.ceil(self._elapsed() - self._tolerance()), self.env.event()
+        slot, done = self._coming_slot(), self.env.event()
         if self._is_running and slot < self._slots:
             self._timeline.request(slot, lambda request: done.succeed(self._describe(request)), own)
             self._last_read = None
@@ -171,10 +171,7 @@ class Link:
         self._catch_up()
         if not self._is_running:
             return self.env.event()
-        (ticket, done), slot = (
-            self._deliveries.expect(name, float(bits)),
-            math.ceil(self._elapsed() - self._tolerance()),
-        )
+        (ticket, done), slot = self._deliveries.expect(name, float(bits)), self._coming_slot()
         with self._stopping_on_error():
             self._timeline.downlink.send_packet(
                 slot, self.env.now - self._origin, names.index(name), float(bits), ticket
@@ -244,6 +241,10 @@ class Link:
 
     def _tolerance(self) -> float:
         return max(SLOT_TOLERANCE, min(64 * math.ulp(self.env.now) / self._slot_s, 0.1))
+
+    def _coming_slot(self) -> int:
+        """The slot that has just begun, or else the next."""
+        return math.ceil(self._elapsed() - self._tolerance())
 
     def _at(self, slot: float, value: object = None) -> simpy.Event:
         return self.env.timeout(max(self._origin + slot * self._slot_s - self.env.now, 0), value)

@@ -38,7 +38,7 @@ class Timeline(Run):
         self._policy, self._observes = adapted(scenario.reconfiguration), scenario.reconfiguration.observes
         self._switching_slots = slots_covering(switching_s(scenario), scenario.slot_s)
         self._unlogged: list[Request] = []
-        self._sounded = -1
+        self.last_sounded = -1  # The slot of the latest pilots that sounded each element.
         self.downlink = self._downlink_type(scenario, self.world, self._record_with_requests, self.block_slots)
         self._reconfigure("initial")
         self._policy_process = self.env.process(self._follow_policy())
@@ -55,11 +55,6 @@ class Timeline(Run):
     def request(self, slot: int, when_applied: Callable[[Request], object], own: OwnSurface = None) -> None:
         """Ask for a reconfiguration from outside, with coefficients of one's `own` in place of the optimiser's."""
         self.env.process(self._request(slot, when_applied, own))
-
-    @property
-    def last_sounded(self) -> int:
-        """The slot of the latest pilots that sounded each element."""
-        return self._sounded
 
     def preview(self, slot: int) -> Problems:
         """What a reconfiguration in the current slot plans for, or would."""
@@ -131,7 +126,7 @@ class Timeline(Run):
             self.env.process(self._apply_after_delay(request))
 
     def _decide(self, request: Request, own: OwnSurface) -> None:
-        self._sounded = self._sounded if request.is_effective else request.requested
+        self.last_sounded = self.last_sounded if request.is_effective else request.requested
         self._controller.adopt(request, self._controller.solve(request, own))
 
     def _apply_after_delay(self, request: Request) -> ProcessGenerator:

@@ -51,10 +51,8 @@ class Codebook(Estimator):
                 self._best(pilots, beam + self._steps(surface), side)
                 for beam, side in zip(memory["beams"], behind, strict=True)
             ]
-            memory["beams"], heard = (
-                [beams[k] for k, (beams, _) in enumerate(tried)],
-                [levels[k] for k, (_, levels) in enumerate(tried)],
-            )
+            memory["beams"] = [beams[k] for k, (beams, _) in enumerate(tried)]
+            heard = [levels[k] for k, (_, levels) in enumerate(tried)]
         cascade = np.empty(pilots.cascade.shape, complex)
         has_antennas = cascade.ndim > 2 + (pilots.subbands > 1)
         for k, (beam, side) in enumerate(zip(memory["beams"], behind, strict=True)):

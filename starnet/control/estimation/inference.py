@@ -33,7 +33,7 @@ def inference_of(estimator: Estimator, prior: Prior, split: Array | None = None)
     if type(estimator) is Lmmse:
         is_flat_rician = type(prior.channel) is Rician and not prior.site.subband_axis
         is_modelled = estimator.mean_power == "model" or (estimator.mean_power is None and is_flat_rician)
-        return partial(_lmmse_from_model, split) if is_modelled else partial(_as_one_crowd, estimator)
+        return partial(_lmmse_from_model, split) if is_modelled else partial(_all_rows_at_once, estimator)
     return partial(_row_by_row, adapted(estimator))
 
 
@@ -50,13 +50,12 @@ def _lmmse_from_model(split: Array | None, sounding: Sounding, pilots: Pilots, m
         effective = statistics.effective(*split[:, None].repeat(len(direct), axis=1))
         direct = effective.real**2 + effective.imag**2
     elif split is not None:  # Through random phases, the paths add in power.
-        direct = direct + (cascade * np.where(sounding.behind[..., None], split[0], split[1])[:, None, ..., None]).sum(
-            axis=3
-        )
+        shares = np.where(sounding.behind[..., None], split[0], split[1])
+        direct = direct + (cascade * shares[:, None, ..., None]).sum(axis=3)
     return Csi(*shrunk(pilots, direct, cascade[:, :, :, : pilots.cascade.shape[3]]), sounding.behind)
 
 
-def _as_one_crowd(estimator: Lmmse, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
+def _all_rows_at_once(estimator: Lmmse, sounding: Sounding, pilots: Pilots, memory: Memory) -> Csi:
     """No user's pilots bear on another's channels, so all drops' users can be estimated together."""
     direct, cascade = estimator.infer(_by_user(pilots, slice(None)), memory if sounding.times_s else {})
     return Csi(by_row(direct, pilots.direct.shape), by_row(cascade, pilots.cascade.shape), sounding.behind)

@@ -125,10 +125,7 @@ class Probe:
 
     def _patterns(self, transmission: Any, reflection: Any) -> Complexes:
         count = self.surface.groups.count
-        if np.ndim(transmission) != 2 or not np.shape(transmission) == np.shape(reflection) == (
-            len(transmission),
-            count,
-        ):
+        if np.shape(transmission)[1:] != (count,) or np.shape(reflection) != np.shape(transmission):
             raise InputError(
                 f"estimation: T and R of the pilots' patterns must each have the shape (patterns, {count})"
             )
