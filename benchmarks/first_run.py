@@ -35,6 +35,8 @@ def first_run(folder):
     yield Figure("cold, the whole demo", cold_s, "s")
     yield Figure("warm, starnet run", warm_run_s, "s")
     yield Figure("warm, the whole demo", warm_s, "s")
+    options = "--set", "ap.antennas=4", "-o", folder / "antennas.h5"
+    yield Figure("cold, starnet run with four antennas", timed(folder / "antennas", "run", WALK, *options)[1], "s")
 
 
 BENCHMARKS = {"first-run": first_run}

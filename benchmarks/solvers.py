@@ -49,7 +49,7 @@ def against_cvxpy(folder):
 
 
 def eight_users(folder):
-    """Release 0.1.0 took 47 ms, a 105th of a two-user solve with `ao-cvxpy`. The target is five times as fast."""
+    """`ao-cvxpy` solves only for two users, so that is the baseline."""
     places = [[x, 50 + y, 0] for x in (-2, -0.7, 0.7, 2) for y in (2.5, -2.5)]
     users = [
         {"name": str(k), "mobility": {"kind": "linear", "position_m": place, "velocity_mps": [0.1, 0, 0]}}

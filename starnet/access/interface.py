@@ -42,6 +42,7 @@ class Multiplex(NamedTuple):
     common: int
     shares: Reals  # (L,) of the band: those given, or else all `share`
     has_free_shares: bool
+    common_power_share: float = 0.0  # of each subband's power; 0 where it is optimised
 
     @property
     def has_sic(self) -> bool:

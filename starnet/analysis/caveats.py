@@ -30,6 +30,8 @@ _SCALED = (
     f"user's weak channel lowers every user's SINR. {_EACH_USERS}"
 )
 _IDEAL = "The ergodic rate assumes the right rate in every slot. The goodput is what was delivered."
+_LOAD = "With traffic the ergodic rate follows the load. For what the channel could carry, use full buffers."
+_NOT_ESTIMATED = "Statistical CSI and a codebook do not estimate the fading, so their NMSE says little of how they do."
 _SIC = "The ergodic rate and the SINR count a slot whose SIC failed. The SIC-gated rate is 0 in it."
 _IDLE = "Slots of pilots, switching or empty queues count as 0 W in mean_power, and are left out of data_power."
 _PILOTS = "The energy per bit leaves out the pilots."
@@ -41,11 +43,20 @@ _SECRECY = (
 )
 _NO_CIRCUITS = "Without [consumption], only radiated power counts as consumed."
 _AMPLIFIERS = "The transmit power leaves out what an active surface puts out. consumed_power includes it."
+_RSMA = (
+    "RSMA divides the power as if its CSI were exact, which leaves the common stream too little. For its gain under "
+    "imperfect CSI, sweep radio.common_power_share."
+)
 _MULTICAST = "Under multicast, the one message counts once for each user."
 _MARKS = {
     "has_consumption": r'\b(static|antenna|element)_w"? = (?!0(\.0)?$)|\bamplifier_efficiency"? = (?!1(\.0)?$)',
     "has_amplifier": r'\bamplifier(\]|(\.power_dbm)?"? = )',
     "has_multicast": r'\baccess"? = [^=]*"multicast"',
+    "has_chosen_rates": r'\blink_adaptation\b|\bkind"? = [^=]*"(sum-rate|max-min|energy-efficiency|secrecy-rate)"',
+    "has_fixed_power": r'(^\[(\w+\.)?ap\]\n(.+\n)*|"ap\.)power_dbm',
+    "has_rsma": r'\baccess"? = [^=]*"rsma"',
+    "has_common_power_share": r"\bcommon_power_share\b",
+    "has_long_term_csi": r'\bkind"? = [^=]*"(statistical|codebook)"',
 }
 _RATIOS = "The mean of each estimate's NMSE is ruled by the weakest channels. nmse is total error over total energy."
 
@@ -60,6 +71,9 @@ def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
     if differ(summary, "sum_rate", "sum_goodput"):
         found |= dict.fromkeys(("sum_rate", "ergodic_rate"), Caveat("with ideal rate adaptation", _IDEAL))
         found["sic_gated_rate"] = Caveat("with ideal rate adaptation")
+    if has_packets(summary):
+        found |= dict.fromkeys(("sum_rate", "ergodic_rate"), Caveat("with empty queues as 0", _LOAD))
+        found["sic_gated_rate"] = Caveat("with empty queues as 0")
     if differ(summary, "ergodic_rate", "sic_gated_rate"):
         found["sic_gated_rate"] = found.get("sic_gated_rate", Caveat())._replace(note=_SIC)
         found["mean_sinr"] = found["sinr_by_age"] = Caveat("assuming SIC succeeds")
@@ -72,6 +86,10 @@ def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
     if summary.attrs.get("has_amplifier"):
         for name in ("data_power", "mean_power", "energy_per_bit"):
             found[name] = found.get(name, Caveat("of the AP alone"))._replace(note=_AMPLIFIERS)
+    if summary.attrs.get("has_long_term_csi"):
+        found["nmse"] = Caveat(note=_NOT_ESTIMATED)
+    if summary.attrs.get("has_rsma") and not summary.attrs.get("has_common_power_share") and _has_csi_errors(summary):
+        found["sum_goodput"] = Caveat(note=_RSMA)
     if summary.attrs.get("has_multicast"):
         found["sum_goodput"] = Caveat(note=_MULTICAST)
     if differ(summary, "outage", "first_bler"):
@@ -97,6 +115,11 @@ def marks_of(scenario: str) -> dict[str, int]:
 def has_consumption(summary: "xarray.Dataset") -> bool:
     """Whether the scenario, or a sweep, says what the circuits consume."""
     return bool(summary.attrs.get("has_consumption"))
+
+
+def has_packets(summary: "xarray.Dataset") -> bool:
+    """Whether any packet was delivered or lost."""
+    return "packet_count" in summary and bool((_means(summary["packet_count"]) > 0).any())
 
 
 def differ(summary: "xarray.Dataset", first: str, second: str) -> bool:
@@ -126,6 +149,10 @@ def with_missing_noted(summary: "xarray.Dataset") -> "xarray.Dataset":
         "in a new folder." * lacks("sic_gated_rate", "ergodic_rate"),
     ]
     return summary.assign_attrs(notes="\n".join(filter(None, [summary.attrs["notes"], *lines])))
+
+
+def _has_csi_errors(summary: "xarray.Dataset") -> bool:
+    return "nmse" in summary and bool((_means(summary["nmse"]) > 0).any())
 
 
 def _fail_together(summary: "xarray.Dataset") -> bool:

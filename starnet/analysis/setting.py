@@ -19,7 +19,7 @@ def described(scenario: dict[str, Any]) -> dict[str, str]:
         "Link": [
             f"downlink {value_label('radio.access', radio['access'])} at {with_unit(radio['carrier_hz'], 'Hz')}",
             *_shares(radio.get("oma_shares", "equal") if scenario["traits"].band_share < 1 else "equal"),
-            f"noise of {with_unit(radio['noise_dbm'], 'dBm')}",
+            f"noise of {with_unit(round(radio['noise_dbm'], 2), 'dBm')}",
             *[f"{with_unit(radio['bandwidth_hz'], 'Hz')} in {subbands} subbands"] * (subbands > 1),
             _channel(scenario["channel"]),
             f"receiver: {_name('receiver', scenario)}",

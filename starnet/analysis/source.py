@@ -16,7 +16,7 @@ from starnet.base.names import same_name
 from starnet.base.rates import BITS_PER_SYMBOL
 from starnet.base.suggestions import suggestion
 from starnet.base.types import Array, Complexes, Reals
-from starnet.base.units import SLOT_TOLERANCE, slots_covering
+from starnet.base.units import SLOT_TOLERANCE, slots_covering, thermal_noise_dbm
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import opened, result_path
 from starnet.storage.traits import traits_of
@@ -53,11 +53,14 @@ def scenario_of(file: h5py.File) -> dict[str, Any]:
     """The stored scenario as plain TOML, so that a result opens without its input files and plug-ins.
 
     The access scheme and the surface model are their names, and `traits` says what those and the objective do.
+    The noise is a number.
     """
     scenario = tomllib.loads(file.attrs["scenario"])
     for table, key in (("radio", "access"), ("surface", "model")):
         if isinstance(part := scenario[table][key], dict):
             scenario[table][key] = part["kind"]
+    if (radio := scenario["radio"])["noise_dbm"] == "thermal":
+        radio["noise_dbm"] = thermal_noise_dbm(radio["bandwidth_hz"]) + radio.get("noise_figure_db", 0)
     return scenario | {"traits": traits_of(file.attrs, scenario)}
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from starnet.base.units import unit_of_key
 
-# For a key, or its last parts: its name on an axis, and its form in a legend. `{}` is the value with its unit.
+_LINKS = {"*": "", "ap_user": ", direct link", "ap_surface": ", AP to surface", "surface_user": ", surface to user"}
+# For a key, or its part within a user: its name on an axis, and its form in a legend. `{}` is the value with its unit.
 _KEYS = {
     "point": ("Scheme", "{}"),
     "ap.power_dbm": ("Transmit power", "{}"),
@@ -27,8 +28,14 @@ _KEYS = {
     "radio.subbands": ("Number of subbands", "{} subbands"),
     "radio.subband_powers": ("Powers of the subbands", "{} powers"),
     "channel.environment": ("Environment", "{}"),
-    "profile": ("Channel profile", "{}"),
-    "delay_spread_s": ("Delay spread", "{} delay spread"),
+    **{
+        f"channel.{link}.{key}": (name + where, form + where)
+        for link, where in _LINKS.items()
+        for key, name, form in (("profile", "Profile", "{}"), ("delay_spread_s", "Delay spread", "{} delay spread"))
+    },
+    "radio.common_power_share": ("Power share of the common stream", "common share {}"),
+    "radio.noise_figure_db": ("Noise figure", "{} noise figure"),
+    **{f"mobility.velocity_mps[{n}]": (f"Velocity along {axis}", "{}") for n, axis in enumerate("xyz")},
     "objective.kind": ("Objective", "{}"),
     "beamformer.kind": ("Beamformer", "{}"),
     "surface.elements": ("Number of elements", "{} elements"),
@@ -65,7 +72,7 @@ _KEYS = {
     "link_adaptation.table": ("MCS table", "MCS table {}"),
     "link_adaptation.target_bler": ("Target BLER", "target BLER {}"),
     "link_adaptation.delay_s": ("Report delay", "{} report delay"),
-    "harq.transmissions": ("Most transmissions", "up to {} transmissions"),
+    "harq.transmissions": ("Maximum number of transmissions", "transmissions ≤ {}"),
     "harq.round_trip_s": ("HARQ round-trip time", "{} round trip"),
     "harq.combining": ("HARQ combining", "{}"),
     "traffic.rate_hz": ("Packet arrival rate", "{} arrivals"),
@@ -157,7 +164,7 @@ def uncapitalised(text: str) -> str:
 
 def key_label(key: str) -> str:
     """A swept key as an axis or a column is headed, such as "Transmit power (dBm)"."""
-    (user, rest), unit = _user_and_rest(key), unit_of_key(key)[1]
+    (user, rest), unit = _user_and_rest(key), _unit_of(key)
     name = _KEYS[rest][0] if rest in _KEYS else capitalised(_plain(rest))
     return name + (f" of user {user}" if user else "") + (f" ({unit})" if unit else "")
 
@@ -181,7 +188,7 @@ def series_label(key: str, value: Any) -> str:
     shown = value_label(key, value)
     if key in own:
         return own[key].format(shown)
-    (user, rest), unit = _user_and_rest(key), unit_of_key(key)[1]
+    (user, rest), unit = _user_and_rest(key), _unit_of(key)
     amount = with_unit(value, unit) if isinstance(value, int | float) else f"{shown} {unit}".strip()
     is_word = isinstance(value, str) and value[:1].isalpha() and value not in ("true", "false", "none")
     label = (_KEYS[rest][1] if rest in _KEYS else "{}" if is_word else f"{_plain(rest)} {{}}").replace("{}", amount)
@@ -197,8 +204,13 @@ def with_unit(value: float, unit: str) -> str:
 
 def _user_and_rest(key: str) -> tuple[str, str]:
     """The one user that a key is about, if any, and the key within that user."""
-    found = re.fullmatch(r"users(?:\.(.+?)|\[(\d+)\])\.((?:mobility|traffic)\.\w+|\w+)", key)
+    found = re.fullmatch(r"users(?:\.(.+?)|\[(\d+)\])\.((?:mobility|traffic)\.\w+(?:\[\d\])?|\w+)", key)
     return (("" if found[1] == "*" else found[1] or f"[{found[2]}]"), found[3]) if found else ("", key)
+
+
+def _unit_of(key: str) -> str:
+    """An item of a list has the list's unit."""
+    return unit_of_key(re.sub(r"\[\d+\]$", "", key))[1]
 
 
 def _plain(key: str) -> str:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from starnet.base.limits import MAX_COORDINATE_M, MAX_RATE_BPS_HZ
 
@@ -58,3 +59,16 @@ Residual = Annotated[float, Field(ge=0, lt=1)]
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Vector = Annotated[tuple[Coordinate, Coordinate, Coordinate], BeforeValidator(_three_numbers)]
 InputFile = Annotated[Path, BeforeValidator(_existing_file)]
+
+
+def decibels_or(word: str) -> PlainValidator:
+    """Validates a key that holds decibels, or one word for a formula."""
+
+    def validated(value: Any) -> float | str:
+        if isinstance(value, str) and value == word:
+            return value
+        if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= 300:
+            raise ValueError(f'must be a number from -300 to 300, or "{word}", not {value!r}')
+        return float(value)
+
+    return PlainValidator(validated)

@@ -40,6 +40,11 @@ def watts(dbm: float) -> float:
     return power_ratio(dbm - 30)
 
 
+def thermal_noise_dbm(bandwidth_hz: float) -> float:
+    """At 290 K, with the customary density of −174 dBm/Hz."""
+    return -174 + 10 * math.log10(bandwidth_hz)
+
+
 def slots_covering(time_s: float, slot_s: float) -> int:
     """The number of slots that start before `time_s`, which is also the first slot to start at or after it."""
     return math.ceil(time_s / slot_s - SLOT_TOLERANCE)

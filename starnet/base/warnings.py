@@ -21,6 +21,9 @@ Code = Literal[
     "reach",
     "range",
     "subbands",
+    "symbols",
+    "mcs",
+    "baseline",
 ]
 CODES: tuple[Code, ...] = get_args(Code)
 

@@ -79,7 +79,7 @@ class Formulation:
         multiplex, users = self.multiplex, int(self.listeners.sum())
         if multiplex.has_free_shares:
             return (replace(self, multiplex=multiplex._replace(has_free_shares=False)),)
-        if multiplex.common != DIVIDED or not self.access.is_built_in():
+        if multiplex.common != DIVIDED or multiplex.common_power_share or not self.access.is_built_in():
             return ()
         schemes = [Sdma(), Noma()] if users == 2 and self.beamformer.is_free else [Sdma()]
         return tuple(

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Loss, OpenDecibels, Positive
+from starnet.base.fields import Loss, OpenDecibels, Positive, decibels_or
 from starnet.base.hooks import later_hook
 from starnet.base.limits import MAX_CORRELATED_ELEMENTS
 from starnet.base.model import Model, key_fault
@@ -34,14 +34,6 @@ Exponent = Annotated[float, Field(ge=0, le=20)]
 def free_space_gain_db(wavelength_m: float) -> float:
     """`(λ / 4π)²`: the path gain at 1 m between isotropic antennas."""
     return 20 * math.log10(wavelength_m / (4 * math.pi))
-
-
-def _decibels_or_free_space(value: Any) -> float | str:
-    if value == "free-space":
-        return value
-    if type(value) not in (int, float) or not abs(value) <= 300:
-        raise ValueError(f'must be a number from -300 to 300, or "free-space", not {value!r}')
-    return float(value)
 
 
 class SurfaceLink(Model):
@@ -79,7 +71,7 @@ class Rician(Channel):
 
     kind = "rician"
     serves_moving_nodes: ClassVar[bool] = True
-    reference_gain_db: Annotated[float | Literal["free-space"], PlainValidator(_decibels_or_free_space)] = -30.0
+    reference_gain_db: Annotated[float | Literal["free-space"], decibels_or("free-space")] = -30.0
     wavefront: Literal["planar", "spherical"] = "planar"
     element_correlation: Literal["none", "sinc"] = "none"
     element_pattern_exponent: Exponent = 0.0

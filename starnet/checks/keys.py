@@ -19,6 +19,7 @@ from starnet.scenario.tables import Radio
 PAST = 1 + 1e-9
 _CARRIER_RATIO = 2.0
 _TILT_DEG = 10.0
+_BAND_USED = (0.5, 1.05)  # Guard bands and control may leave half of the symbols. 1,024 may stand for 1,000.
 _COHERENCE = 0.2  # The coherence bandwidth times the delay spread, by the usual rule.
 
 
@@ -31,6 +32,7 @@ def model_warnings(scenario: Scenario, site: Site) -> list[ModelWarning]:
         *_tilt(scenario, site),
         *_free_csi(scenario),
         *_subbands(scenario),
+        *_symbols(scenario),
     ]
     nodes = {key: mobility for key, mobility in scenario.moving_nodes.items() if isinstance(mobility, traces.Trace)}
     return found + traces.model_warnings(scenario.traces(), scenario.slots * scenario.slot_s, **nodes)
@@ -172,3 +174,17 @@ def _subbands(scenario: Scenario) -> Iterator[ModelWarning]:
             f"the receiver {receiver.kind!r} sends one modulation on all subbands, but their powers are planned for "
             'Shannon\'s rate, which may switch weak ones off; set radio.subband_powers = "equal"',
         )
+
+
+def _symbols(scenario: Scenario) -> Iterator[ModelWarning]:
+    """Without packets, a slot's symbols only set the length of a codeword."""
+    receiver, room = scenario.receiver, scenario.radio.bandwidth_hz * scenario.slot_s
+    if isinstance(receiver, NrReceiver) and scenario.has_packets:
+        used = receiver.symbols_per_slot / room
+        if not _BAND_USED[0] / PAST <= used <= _BAND_USED[1] * PAST:
+            yield ModelWarning(
+                "symbols",
+                f"a slot holds {room:,.0f} symbols, but the receiver sends {receiver.symbols_per_slot:,} in it, so "
+                f"queues are served {used:.2g} times as fast as the band allows, and latency is wrong; set "
+                "receiver.symbols_per_slot to radio.bandwidth_hz × slot_s",
+            )

@@ -95,7 +95,7 @@ def _gains(scenario: Scenario, world: World) -> Lines:
 
 def _budgets(scenario: Scenario, gains: MeanGains) -> Lines:
     """For each user, as if all the power and the whole surface were its own. Without a limit, 30 dBm stands in."""
-    power_dbm, noise_dbm = scenario.ap.most_dbm(otherwise=30.0), scenario.radio.noise_dbm
+    power_dbm, noise_dbm = scenario.ap.most_dbm(otherwise=30.0), scenario.radio.band_noise_dbm
     direct, through = best_paths(scenario, gains, watts(power_dbm))
     for k, (user, needed) in enumerate(zip(scenario.users, needed_snrs(scenario), strict=True)):
         gain = (direct[:, k] + through[:, k]) ** 2
@@ -104,7 +104,7 @@ def _budgets(scenario: Scenario, gains: MeanGains) -> Lines:
         if gain.any() and not user.eavesdropper:
             yield (
                 f"Budget to {user.name}",
-                f"{power_dbm:g} dBm, a gain of {_decibels(gain)} at best{paths}, and noise of {noise_dbm:g} dBm give "
+                f"{power_dbm:g} dBm, a gain of {_decibels(gain)} at best{paths}, and noise of {noise_dbm:.4g} dBm give "
                 f"an SNR of {_decibels(gain * watts(power_dbm) / scenario.noise_power)}{target}",
             )
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from starnet.base.types import Array, Indices
 from starnet.base.warnings import CODES, ModelWarning, warn
+from starnet.checks.baselines import wasted_side
 from starnet.checks.extremes import Extremes
 from starnet.checks.keys import model_warnings
 from starnet.checks.queues import Backlog, overloads
 from starnet.checks.rate_choice import LostRates, rates_without_margin
 from starnet.checks.reach import out_of_reach
+from starnet.checks.top_mcs import TopMcs
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
@@ -47,12 +49,8 @@ class ModelWarnings:
     """One warning for each code that the scenario does not ignore. Traces may give several."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
-        self._ignored, self._seen, self._lost = (
-            scenario.ignore_warnings,
-            Extremes(scenario, world.site),
-            LostRates(scenario),
-        )
-        self._backlog = Backlog(scenario)
+        self._ignored = scenario.ignore_warnings
+        self._watchers = Extremes(scenario, world.site), LostRates(scenario), Backlog(scenario), TopMcs(scenario)
         self._raised: set[str] = set()
         self.found: list[ModelWarning] = []
         sampled = sampled_extremes(scenario, world)
@@ -62,18 +60,18 @@ class ModelWarnings:
                 *sampled.model_warnings(),
                 *overloads(scenario),
                 *out_of_reach(scenario, world, sampled_slots(scenario)),
+                *wasted_side(scenario, world, sampled_slots(scenario)),
                 *rates_without_margin(scenario, bool(sampled.step_m.any())),
             ]
         )
 
     def see(self, slots: dict[str, Array]) -> None:
-        self._seen.see_slots(slots)
-        self._lost.see_slots(slots)
-        self._backlog.see_slots(slots)
+        for watcher in self._watchers:
+            watcher.see_slots(slots)
 
     def conclude(self) -> None:
         """Add what the slots so far have shown and the sample missed."""
-        self._add([*self._seen.model_warnings(), *self._lost.model_warnings(), *self._backlog.model_warnings()])
+        self._add(warning for watcher in self._watchers for warning in watcher.model_warnings())
 
     def announce(self) -> None:
         """Raise each that has not been raised yet."""

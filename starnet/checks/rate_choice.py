@@ -10,6 +10,7 @@ from starnet.channel import Replay
 from starnet.channel.rician import coherence_times
 from starnet.checks.keys import PAST
 from starnet.control import Codebook, Statistical
+from starnet.mac import FixedMcs
 from starnet.receivers import Outcome
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share
@@ -18,7 +19,7 @@ from starnet.surface import RandomErrors
 _USUAL_TARGET_BLER = 0.1
 _REMEDY = (
     "so less than the ergodic rate is delivered; report sum_goodput, and back the rates off with ap.margin_db, "
-    "add [link_adaptation], or improve the CSI"
+    "add [power_control] or, on a timeline, [link_adaptation], or improve the CSI"
 )
 
 
@@ -55,24 +56,32 @@ def rates_without_margin(scenario: Scenario, users_move: bool) -> Iterator[Model
 
 
 class LostRates:
-    """Counts the slots in which a user was sent a rate that the objective chose, and those that it lost."""
+    """Counts the slots in which a user was sent a rate that was chosen from the CSI, and those that it lost.
+
+    In drops there are no reports, so link adaptation too has only the CSI.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+        self._scenario, rule = scenario, scenario.link_adaptation
+        self._is_blind = (
+            bool(scenario.drops) and not isinstance(rule, FixedMcs) if rule else scenario.objective.sets_rates
+        )
+        self._most_lost = _USUAL_TARGET_BLER + (1.5 * rule.target_bler if rule else 0)
         self._sent, self._lost = np.zeros((2, len(scenario.users)), np.int64)
 
     def see_slots(self, slots: dict[str, Array]) -> None:
         """Take in the next slots of a run."""
-        if self._scenario.objective.sets_rates and not self._scenario.link_adaptation:
+        if self._is_blind:
             sent = (slots["sent_rate"] if "common_part" in slots else slots["power"]) > 0
             self._sent += sent.sum(axis=0)
             self._lost += (sent & (slots["outcome"] != Outcome.DECODED)).sum(axis=0)
 
     def model_warnings(self) -> Iterator[ModelWarning]:
         shares = self._lost / np.maximum(self._sent, 1)
-        if shares.max() > _USUAL_TARGET_BLER * PAST:
+        if shares.max() > self._most_lost * PAST:
+            chooser = "link adaptation" if self._scenario.link_adaptation else self._scenario.objective.kind
             yield ModelWarning(
                 "rate-choice",
                 f"user {self._scenario.names[shares.argmax()]!r} lost {shares.max():.0%} of its slots at the rates "
-                f"that {self._scenario.objective.kind} chose, {_REMEDY}",
+                f"that {chooser} chose, {_REMEDY}",
             )

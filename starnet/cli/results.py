@@ -101,6 +101,7 @@ def plot(
     """Draw a figure, one column wide. By default a run's timeline, the CDF of drops, or a batch's sweep."""
     from starnet.analysis.plots.figures import figure, format_of, save
     from starnet.analysis.plots.plot_data import notes
+    from starnet.analysis.tables import warning_lines
     from starnet.storage.output import check_output
 
     format_of(output)
@@ -111,6 +112,9 @@ def plot(
     given |= {"xlim": xlim, "ylim": ylim, "labels": label or None, "legend": legend, "size": size}
     options = {name: value for name, value in given.items() if value is not None}
     made = figure(_up_to_date(source), kind, partial=partial, **options)
+    if source.is_dir():
+        for line in warning_lines(starnet.summarize(source)):
+            print(f"Warning {line}")
     print(*notes(made), f"Wrote {save(made, output, force=force)}", sep="\n")
 
 

@@ -128,7 +128,7 @@ TABLE = (
     Row(
         _ANY,
         ("unequal weights", "`least-power` or `max-min`"),
-        "weights count only in the objective 'sum-rate' and in your own; remove them",
+        "weights do not count in this objective; remove them, or choose 'sum-rate'",
     ),
     Row(_ANY, ("every weight 0", "rate floors"), "no user counts in the sum rate; give some user a weight"),
     Row(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from starnet.access import Access
-from starnet.access.interface import WHOLE, Multiplex, OmaShares, multiplex_of
+from starnet.access.interface import DIVIDED, WHOLE, Multiplex, OmaShares, multiplex_of
 from starnet.base.errors import InputError
 from starnet.base.limits import MAX_NOMA_USERS, MAX_PATHS
 from starnet.base.rates import shannon_sinr
@@ -31,6 +31,7 @@ def formulate(
     targets: Reals | None = None,
     *,
     oma_shares: OmaShares = "equal",
+    common_power_share: float | None = None,
     eavesdroppers: Sequence[bool] | None = None,
     cap: float = math.inf,
     consumption: tuple[float, float] = (1.0, 0.0),
@@ -43,6 +44,8 @@ def formulate(
     """
     listeners = np.ones(len(rates), bool) if eavesdroppers is None else ~np.array(eavesdroppers, bool)
     rates, multiplex = np.array(rates, float) * listeners, multiplex_for(parts[0], listeners, oma_shares)
+    if common_power_share and multiplex.common == DIVIDED:
+        multiplex = multiplex._replace(common_power_share=common_power_share)
     targets = shannon_sinr(rates / multiplex.shares[: len(rates)]) if targets is None else np.array(targets, float)
     weights = (np.ones(len(rates)) if weights is None else np.array(weights, float)) * listeners
     shares = None if power_shares is None else np.array(power_shares, float)

@@ -36,6 +36,7 @@ _FAMILIES: dict[str, type[Part]] = {
     "beamformer": Beamformer,
     "model": SurfaceModel,
 }
+_LINKS = ("ap_user", "ap_surface", "surface_user")
 _NODES, _PLACES = ("ap", "surface"), {"position_m": "mobility", "mobility": "position_m"}
 
 
@@ -43,6 +44,7 @@ def changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     """A copy of `keys` with each change made.
 
     An item of a list is chosen as `users.alice`, `users[0]`, `users.0` or, for all of them, `users.*`.
+    `channel.*` stands for the three links.
     """
     check_limits(changes)
     result = dict(keys)
@@ -77,6 +79,8 @@ def _with_value(container: Any, rest: str, value: Any, key: str, table: str) -> 
         )
     name, rest = step.groups()
     keys = dict(container or {})
+    if table == "channel" and name == "*":
+        return keys | {link: _with_value(keys.get(link, defaults.get(link)), rest, value, key, link) for link in _LINKS}
     if table in _NODES and name in _PLACES and value is not None:  # Each takes the other's place.
         keys.pop(_PLACES[name], None)
     name = same_name(name, map(str, keys)) or name

@@ -87,7 +87,7 @@ class ScenarioKeys(Model):
     @property
     def noise_power(self) -> float:
         """Watts over the whole band."""
-        return watts(self.radio.noise_dbm)
+        return watts(self.radio.band_noise_dbm)
 
     @property
     def pilot_noise(self) -> float:
@@ -293,6 +293,7 @@ class ScenarioKeys(Model):
             None if None in shares else shares,
             self.targets(),
             oma_shares=self.radio.oma_shares,
+            common_power_share=self.radio.common_power_share,
             eavesdroppers=[user.eavesdropper for user in self.users],
             cap=self.cap / self.margin,
             consumption=(self.consumption.amplifier_efficiency, self.circuits_w),

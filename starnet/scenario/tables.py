@@ -10,13 +10,13 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 from starnet.access import Access
 from starnet.access.interface import OmaShares, checked_oma_shares
 from starnet.base.adapter import adapted_by_name
-from starnet.base.fields import Decibels, Loss, OpenDecibels, Positive, Rate, Share, Vector, Weight
+from starnet.base.fields import Decibels, Loss, OpenDecibels, Positive, Rate, Share, Vector, Weight, decibels_or
 from starnet.base.limits import MAX_ANTENNAS, MAX_SUBBANDS
 from starnet.base.model import Added, Model, key_fault
 from starnet.base.part import ByKind, by_name
 from starnet.base.rates import Modulation
 from starnet.base.types import Reals
-from starnet.base.units import LIGHT_MPS
+from starnet.base.units import LIGHT_MPS, thermal_noise_dbm
 from starnet.mac import FullBuffer, Traffic
 from starnet.mobility import Mobility
 from starnet.mobility.nodes import Node
@@ -27,9 +27,11 @@ class Radio(Model):
     """The band, and how users share it."""
 
     carrier_hz: Annotated[float, Field(ge=1e6, le=1e15)] = 3.5e9
-    noise_dbm: Decibels = -80.0
+    noise_dbm: Annotated[float | Literal["thermal"], decibels_or("thermal")] = -80.0
+    noise_figure_db: Annotated[float, Field(ge=0, le=100), Added] = 0.0
     access: Annotated[str | Access, by_name(Access)] = "noma"
     oma_shares: Annotated[OmaShares, PlainValidator(checked_oma_shares), Added] = "equal"
+    common_power_share: Annotated[Annotated[float, Field(ge=0.001, le=0.999)] | None, Added] = None
     bandwidth_hz: Positive = 1e6
     subbands: Annotated[int, Field(ge=1, le=MAX_SUBBANDS), Added] = 1
     subband_powers: Annotated[Literal["optimal", "equal"], Added] = "optimal"
@@ -38,7 +40,15 @@ class Radio(Model):
     def _check_band(self) -> Self:
         if self.subbands > 1 and self.bandwidth_hz >= 2 * self.carrier_hz:
             raise key_fault("bandwidth_hz", "reaches down to 0 Hz; keep it under twice carrier_hz")
+        if self.noise_figure_db and self.noise_dbm != "thermal":
+            raise key_fault("noise_figure_db", 'adds only to thermal noise; set noise_dbm = "thermal", or remove it')
         return self
+
+    @property
+    def band_noise_dbm(self) -> float:
+        """Each user's noise power over the whole band."""
+        given = self.noise_dbm
+        return thermal_noise_dbm(self.bandwidth_hz) + self.noise_figure_db if isinstance(given, str) else given
 
     @property
     def subband_offsets_hz(self) -> Reals:

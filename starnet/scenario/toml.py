@@ -32,9 +32,10 @@ def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None =
     check_limits(changes or {})
     keys = read_toml(Path(path))
     with keys_of(Path(path)):
-        if "sweep" in keys:
-            raise InputError("has a [sweep] table; run it with starnet batch, or remove the table")
-        return Scenario(**changed(keys, changes or {}))
+        keys = changed(keys, changes or {})
+        if keys.pop("sweep", None):
+            raise InputError("has a [sweep] table; run it with starnet batch, or leave it out with --set 'sweep={}'")
+        return Scenario(**keys)
 
 
 @contextmanager

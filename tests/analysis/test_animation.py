@@ -41,11 +41,9 @@ def test_the_brightest_direction_follows_the_user(tmp_path, shown):
 
 
 def test_the_view_follows_a_moving_surface_and_a_scenario_is_run_with_what_that_needs(tmp_path, shown):
-    text = (ROOT / "scenarios/train.toml").read_text()
-    (tmp_path / "train.toml").write_text(text[: text.index("[sweep]")])
-    cli("animate", tmp_path / "train.toml", "-o", tmp_path / "a.gif", "--frames", 2, "--end-s", 0.06)
+    options = "--frames", 2, "--set", "sweep={}", "--set", "duration_s=0.06"
+    cli("animate", ROOT / "scenarios/train.toml", "-o", tmp_path / "a.gif", *options)
     assert shown[1][1] - shown[0][1] == pytest.approx(np.array([[5, 5], [0, 0]]), abs=0.05)  # At 300 km/h.
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.gif", "train.toml"]
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
@@ -63,6 +61,7 @@ def test_the_page_needs_nothing_else_and_its_slider_turns_the_frames(tmp_path):
         (walking(), ["--start-s", 5], "the run lasts 0.3 s"),
         (walking({"log.coefficients": False}), [], "log.coefficients = true"),
         (walking({"surface.model": "none"}), [], "has no surface"),
+        (walking(), ["--set", "seed=1"], "give the TOML file"),
         (dropped(), [], "independent drops"),
     ],
 )

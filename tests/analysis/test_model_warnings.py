@@ -6,9 +6,11 @@ import json
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from plain_links import link_at
 from support import cli, standing, walking
 
 import starnet
+from starnet.analysis.display import PROBABILITIES
 
 SPEED = "users.*.mobility.speed_mps"
 
@@ -90,3 +92,42 @@ def test_a_summary_says_how_replayed_channels_were_read(tmp_path):
     scenario = standing(duration_s=0.001, channel={"kind": "replay", "path": tmp_path / "channels.npz"})
     path = starnet.simulate(scenario, tmp_path / "a.h5")
     assert scenario.channel.equation(scenario.site()) in cli("summary", path)
+
+
+@pytest.fixture(scope="module")
+def load_sweep(tmp_path_factory):
+    traffic = {"kind": "poisson", "packet_bits": 1000, "rate_hz": 500, "deadline_s": 0.003}
+    scenario = link_at([10, 10, 10, -10], {"users.a.traffic": traffic, "harq.transmissions": 1}, slots=200)
+    folder = tmp_path_factory.mktemp("load")
+    sweep = starnet.Sweep(scenario, {"users.a.traffic.rate_hz": [300, 600]}, seeds=2)
+    starnet.run_batch(sweep, folder, shard=(0, 1), metrics_only=True)
+    return folder
+
+
+@pytest.mark.parametrize("metric", [name for name in PROBABILITIES if "bit" not in name and "floor" not in name])
+def test_a_probability_is_drawn_as_a_fraction_and_never_labelled_as_a_percentage(load_sweep, metric):
+    summary = starnet.summarize(load_sweep).fillna(0.25).isel(age=0, missing_dims="ignore")
+    summary = summary.assign({metric: summary["packet_loss"]})
+    ax = starnet.plots.sweep(summary, Figure().subplots(), metric=metric)
+    assert "%" not in ax.get_ylabel()
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), summary[metric].sel(statistic="mean").values.ravel())
+
+
+def test_with_traffic_the_figures_name_the_latency_its_percentile_and_the_idle_slots(load_sweep):
+    def label(**options):
+        return starnet.plots.sweep(load_sweep, Figure().subplots(), **options).get_ylabel()
+
+    assert label().startswith("Mean latency") and "with empty queues as 0" in label(metric="ergodic_rate")
+    assert "Latency, 99th percentile" in label(metric="latency_percentile", where={"percentile": 99})
+
+
+def test_a_fixed_power_is_not_the_default_figure_and_plot_repeats_the_warnings(tmp_path):
+    scenario = walking({"ap.power_dbm": 10, "objective.kind": "max-min", "optimizer.kind": "global"}, duration_s=0.05)
+    starnet.run_batch(starnet.Sweep(scenario, {"surface.elements": [4, 8]}), tmp_path / "a", shard=(0, 1))
+    assert "Warning [rate-choice]" in cli("plot", tmp_path / "a", "-o", tmp_path / "a.csv")
+    assert "Sum goodput" in (tmp_path / "a.csv").read_text()
+
+
+def test_an_axis_of_names_refuses_a_log_scale(speed_sweep):
+    with pytest.raises(starnet.InputError, match="have no log axis"):
+        starnet.plots.sweep(speed_sweep, Figure().subplots(), x="radio.access", xscale="log")

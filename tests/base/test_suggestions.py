@@ -22,7 +22,7 @@ import starnet
         ("optimiser", "optimizer"),
         ("radio.subcarrier_spacing_hz", None),
         ("radio.numerology", None),
-        ("radio.noise_figure_db", None),
+        ("radio.noise_density_dbm_hz", None),
         ("ap.height_m", None),
         ("surface.polarisation", None),
         ("channel.coherence_time_s", None),

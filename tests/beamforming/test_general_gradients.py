@@ -49,6 +49,8 @@ EVE, CAPPED = {"eavesdroppers": [False, True, False]}, {"cap": 2.0, "consumption
         (Sdma(), LeastPower(), OptimalBeamformer(), "conventional", 3, 4, {}),
         (Oma(), Mixed(), OptimalBeamformer(), "time-switching", 2, 2, {}),
         (Rsma(), MaxMin(), OptimalBeamformer(), "coupled", 1, 2, {}),
+        (Rsma(), SumRate(), OptimalBeamformer(), "coupled", 2, 2, {"common_power_share": 0.7}),
+        (Rsma(), LeastPower(), Mrt(), "coupled", 2, 2, {"common_power_share": 0.3, "band": (2, True)}),
         (Rsma(), SecrecyRate(), Mrt(), "coupled", 2, 3, EVE),
         (Rsma(), EnergyEfficiency(), RegularisedZeroForcing(), "coupled", 1, 2, CAPPED),
         (Multicast(), LeastPower(), OptimalBeamformer(), "independent", 2, 3, {}),

@@ -6,9 +6,11 @@ import pytest
 from formulations import formulated
 from plain import db
 from scipy import stats
+from support import walking
 
 import starnet
 from starnet import optimize
+from starnet.checks.model_warnings import foreseen
 from starnet.optimizers import Objective, Optimizer, Problem, RandomOptimizer, Solutions, solve, solve_stack
 from starnet.surface import Hardware
 
@@ -168,3 +170,18 @@ def test_a_plug_in_may_not_split_a_time_switching_surface():
 
     with pytest.raises(starnet.InputError, match="element 0 of this time-switching surface cannot"):
         optimize(*CHANNEL, [1, 1], access="oma", surface="time-switching", method=Halves())
+
+
+@pytest.mark.parametrize(
+    ("changes", "remedy"),
+    [
+        ({}, None),
+        ({"users.r.mobility.position_m": [1, 54, 0]}, "transmit_share = 1"),
+        ({"users.t.mobility.position_m": [1, 44, 0]}, "transmit_share = 0"),
+        ({"users.t.mobility.position_m": [1, 44, 0], "optimizer.transmit_share": 0}, None),
+        ({"users.t.mobility.position_m": [1, 44, 0], "surface.model": "conventional"}, None),
+    ],
+)
+def test_a_baseline_that_wastes_a_side_is_warned_of(changes, remedy):
+    found = foreseen(walking({"optimizer.kind": "aligned"} | changes))
+    assert [each.message.endswith(remedy) for each in found if each.code == "baseline"] == [True] * bool(remedy)

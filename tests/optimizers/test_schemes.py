@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from plain import DATA, gaussian
 from scipy.optimize import minimize_scalar
-from support import contents
+from support import contents, dropped
 
 import starnet
 
@@ -184,3 +184,18 @@ def test_the_defaults_reach_the_best_known_by_the_logged_beams(name, tmp_path):
             found = private.sum() / ((abs(beams) ** 2).sum() / 0.5 + 0.2 + 16 * 0.001)
         figures.append(found / case["best"][drop])
     assert 0.99 <= np.mean(figures) < 1.01
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"objective.kind": "sum-rate", "ap.power_dbm": 20},
+        {"objective.kind": "max-min", "ap.power_dbm": 20, "radio.subbands": 2, "beamformer.kind": "zero-forcing"},
+        {"objective.kind": "least-power"},
+    ],
+)
+def test_the_common_stream_gets_its_given_share_of_the_power(run, changes):
+    log = run(dropped({"radio.access": "rsma", "radio.common_power_share": 0.7, "ap.antennas": 2} | changes, drops=3))
+    common, private = (abs(log[f"reconfigurations/{name}"]).reshape(3, -1) ** 2 for name in ("common_beam", "beams"))
+    np.testing.assert_allclose(common.sum(axis=1) / private.sum(axis=1), 0.7 / 0.3, rtol=1e-6)
+    assert (log["outcome"] == starnet.Outcome.DECODED).all()

@@ -156,3 +156,21 @@ def test_scenarios_compare_and_hash_by_their_keys():
     curve = {"kind": "bler-table", "sinr_db": [0, 5], "bler": [1, 0]}
     assert walking(receiver=curve) == walking(receiver=curve) != walking(receiver=curve | {"sinr_db": [0, 6]})
     assert len({walking(), walking(), walking(seed=1)}) == 2
+
+
+def test_thermal_noise_follows_the_bandwidth(tmp_path):
+    keys = {"radio.noise_dbm": "thermal", "radio.noise_figure_db": 7, "radio.bandwidth_hz": 1e7, "duration_s": 0.01}
+    snrs = [
+        starnet.summarize(starnet.simulate(walking(keys | {"ap.power_dbm": 0} | other), tmp_path / "a.h5", force=True))
+        for other in ({}, {"radio.noise_dbm": -97, "radio.noise_figure_db": 0})
+    ]
+    assert snrs[0]["mean_snr"].values == pytest.approx(snrs[1]["mean_snr"].values)
+    assert walking(keys).updated({"radio.bandwidth_hz": 1e8}).noise_power == pytest.approx(10**-11.7)
+    with pytest.raises(starnet.InputError, match="adds only to thermal noise"):
+        walking({"radio.noise_figure_db": 7})
+
+
+def test_a_star_changes_all_three_links():
+    channel = walking({"channel.kind": "tr38901", "channel.*.delay_spread_s": 3e-8}).channel
+    assert {link.delay_spread_s for link in (channel.ap_user, channel.ap_surface, channel.surface_user)} == {3e-8}
+    assert channel.ap_user.profile == walking({"channel.kind": "tr38901"}).channel.ap_user.profile

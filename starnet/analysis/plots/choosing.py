@@ -42,8 +42,10 @@ class Lines:
         self._all = math.prod(dataset.sizes[dim] for dim in self._varied)
         self.count = min(self._all, style.MOST_LINES)
         if self._all > self.count and not trim:
+            example = ", such as percentile=99" * ("percentile" in self._varied)
             raise InputError(
                 f"the figure would have {self._all} lines; fix some of {', '.join(self._varied)} with --where KEY=VALUE"
+                + example
             )
 
     def __iter__(self) -> Iterator[Line]:

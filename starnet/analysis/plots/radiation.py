@@ -130,7 +130,9 @@ def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
     if run.is_drops and slot and "g" not in run.slots:
         raise Unavailable("drop: the run kept g for drop 0 alone; choose that, or run it with log.channels = true")
     if "turn" in run.slots and slot and "g" not in run.slots:
-        raise Unavailable("the run kept g, which moves, for time 0 alone; run it with log.channels = true")
+        raise Unavailable(
+            "the AP or the surface moves, so this needs every slot's channels; run it again with log.channels = true"
+        )
     g = _at_centre(run, run.slots["g"][slot] if "g" in run.slots else run.file["site/g"][()])
     if g.ndim == 1:
         return g[:, None], np.ones(1)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from starnet.analysis.caveats import Caveat, caveats, jointly_scaled
+from starnet.analysis.caveats import Caveat, caveats, has_packets, jointly_scaled
 from starnet.analysis.display import (
     PROBABILITIES,
     caption,
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 _AXIS_LABELS = {
     "outage": "Outage probability",
     "bler": "BLER",
+    "first_bler": "BLER of first attempts",
+    "packet_loss": "Packet loss probability",
     "ber": "BER",
     "bit_error_rate": "BER",
     "sic_failure_rate": "SIC failure probability",
@@ -69,7 +71,8 @@ def sweep(
     Args:
         source: a batch folder, or what `summarize` or `compare` returned for one.
         ax: where to draw.
-        metric: by default `data_power`, or `outage` where `ap.power_dbm` is swept.
+        metric: by default `mean_latency` with traffic, `sum_goodput` with chosen rates or one fixed power, `outage`
+            where `ap.power_dbm` is swept, and otherwise `data_power`.
         x: a swept key, by default `ap.power_dbm` or the first numeric one; or a metric, such as `mean_snr`.
         along: with a metric as `x`, the swept key that varies along each line. It has the same default.
         where: a value for each key, or for `user`, that is to be held fixed.
@@ -78,7 +81,7 @@ def sweep(
     """
     summary = _batch_summary(source)
     paired, keys = "compared" in summary.attrs, swept_keys(summary)
-    typed = metric or next(name for name in ["outage"] * ("ap.power_dbm" in keys) + _POWERS if name in summary)
+    typed = metric or _usual_metric(summary)
     metric, x_metric = metric_named(typed, summary), None
     if x and not matching_key(x, keys) and (x in METRICS or x.lower() in _AXIS_LABELS):
         x_metric = metric_named(x, summary, "x")
@@ -90,6 +93,10 @@ def sweep(
     if paired and metric in PROBABILITIES:
         values = values.where(~never_differed(values), 0)
     is_numeric = summary[key].dtype.kind in "if"
+    if look.get("xscale") == "log" and not (is_numeric or x_metric):
+        raise InputError(
+            f"xscale: the values of {key} are names, which have no log axis; sweep a number, or leave it out"
+        )
     order = np.argsort(summary[key].values) if is_numeric else np.arange(summary.sizes[key])
     x_values = _defined(summary, x_metric).sel(statistic="mean", drop=True) if x_metric else summary[key]
     free = [str(dim) for dim in dict.fromkeys(values.dims + x_values.dims) if dim not in (key, "statistic")]
@@ -133,7 +140,12 @@ def sweep(
         if name in found:
             axis.set_label_text(_axis_of(shown_as, name, paired, found[name])[0])
             add_note(ax, found[name].note)
+    if "percentile" in lines.fixed:
+        level = summary["percentile"].values[lines.fixed["percentile"]]
+        ax.set_ylabel(ax.get_ylabel().replace(" percentile", f", {_ordinal(level)} percentile", 1))
     legend = lines.keys() + ([] if x_metric else _scale_x(ax, key, summary[key].values))
+    if is_numeric and not x_metric and "xlabel" not in look:
+        _prefix_ticks(ax, summary[key].values)
     if x_metric in PROBABILITIES and not paired:
         ax.set_xscale("log", nonpositive="mask")
     if is_probability:
@@ -172,6 +184,15 @@ def _batch_summary(source: "Source | xarray.Dataset") -> "xarray.Dataset":
     return without_untried_sic(summary)
 
 
+def _usual_metric(summary: "xarray.Dataset") -> str:
+    if has_packets(summary):
+        return "mean_latency"
+    is_swept, has_chosen_rates = "ap.power_dbm" in swept_keys(summary), summary.attrs.get("has_chosen_rates")
+    has_fixed_power = summary.attrs.get("has_fixed_power") and not is_swept
+    wanted = ["sum_goodput"] * bool(has_chosen_rates or has_fixed_power) + ["outage"] * is_swept + _POWERS
+    return next(name for name in wanted if name in summary)
+
+
 def _key_along(summary: "xarray.Dataset", chosen: str | None, where: Mapping[str, Any]) -> str:
     keys = swept_keys(summary)
     free = [key for key in keys if key not in [matching_key(fixed, keys) for fixed in where]]
@@ -200,12 +221,16 @@ def _defined(summary: "xarray.Dataset", metric: str) -> "xarray.DataArray":
 
 def _axis_of(typed: str, metric: str, paired: bool, caveat: Caveat | None = None) -> tuple[str, Any]:
     """A metric's label, and the way to the axis's unit. A probability stays one, and is never a percentage."""
-    label = caption(metric, paired)
+    label = caption(metric, paired).removesuffix(" (%)" * (metric in PROBABILITIES))
     if metric in PROBABILITIES or not paired:
         label = _AXIS_LABELS.get(typed.lower(), label)
     label = qualified(label, caveat, ",\n")
     label = f"Difference in {uncapitalised(label)}" if paired else label
     return label, np.asarray if metric in PROBABILITIES else unit_of(metric, paired).convert
+
+
+def _ordinal(percentile: float) -> str:
+    return "1st" if percentile == 1 else f"{percentile:g}th"
 
 
 def _draw(ax: "Axes", places: Array, estimate: Array, **line: Any) -> None:
@@ -265,6 +290,17 @@ def _scale_x(ax: "Axes", key: str, values: Array) -> list[Any]:
     elif values.dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
     return []
+
+
+def _prefix_ticks(ax: "Axes", values: Array) -> None:
+    """Milliseconds or megahertz, where seconds or hertz would crowd the axis with zeros."""
+    from matplotlib.ticker import EngFormatter
+
+    name, _, unit = ax.get_xlabel().removesuffix(")").rpartition(" (")
+    if (unit == "s" and values.max() < 0.1) or (unit == "Hz" and values.max() >= 1e5):
+        ax.xaxis.set(major_formatter=EngFormatter(unit), label_text=name)
+        if ax.get_xscale() == "linear":
+            ax.locator_params(axis="x", nbins=5)
 
 
 def _name_ticks(ax: "Axes", names: list[str]) -> list[Any]:

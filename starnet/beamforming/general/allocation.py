@@ -1,7 +1,7 @@
 """From variables to each stream's power, and to its share of the band or its user's part of a common stream.
 
 The variables are the logarithms of the powers (S, L), and then any K numbers whose squares give the shares or parts.
-With even powers, those of the first subband serve for all.
+With even powers, those of the first subband serve for all. A common stream with a fixed share follows the others.
 """
 
 import math
@@ -27,6 +27,8 @@ def allocate(x: Reals, link: Constants, choices: Choices, state: State, sharpnes
         for stream in range(streams):
             variable = x[stream if link.has_even_powers else s * streams + stream]
             powers[s, stream] = math.exp(min(max(variable, -300.0), 300.0)) * choices.served[stream]
+            if link.common_odds and stream == streams - 1:
+                powers[s, stream] = link.common_odds * _private_power(powers[s])
             wanted += powers[s, stream] / subbands
     total, freedom = (link.budget, 0.0) if link.budget > 0 else (wanted, 1.0)
     if link.budget == 0 and link.cap < math.inf:
@@ -57,6 +59,10 @@ def chain_allocation(
             slope[s * streams + stream] += powers[s, stream] / (subbands * total) * (by_total - together)
             if s > 0 and link.has_even_powers:
                 slope[stream], slope[s * streams + stream] = slope[stream] + slope[s * streams + stream], 0.0
+    for s in range(subbands if link.common_odds else 0):
+        by_private, slope[(s + 1) * streams - 1] = slope[(s + 1) * streams - 1] / _private_power(powers[s]), 0.0
+        for stream in range(streams - 1):
+            slope[s * streams + stream] += by_private * powers[s, stream]
     if is_divided(link):
         fractions, roots, mean = state.shares if link.has_free_shares else state.parts, x[powers.size :], 0.0
         size = _size(roots, choices)
@@ -70,6 +76,14 @@ def chain_allocation(
 def is_divided(link: Constants) -> bool:
     """Whether there are variables for the shares or the parts."""
     return link.has_free_shares or link.common == DIVIDED
+
+
+@inner_kernel
+def _private_power(powers: Reals) -> float:
+    total = 1e-300
+    for stream in range(len(powers) - 1):
+        total += powers[stream]
+    return total
 
 
 @inner_kernel

@@ -205,6 +205,7 @@ def _constants_of(formulation: Formulation) -> Constants:
         float(formulation.amplifier_efficiency),
         float(formulation.circuits_w),
         multiplex.common,
+        multiplex.common_power_share / (1 - multiplex.common_power_share),
         multiplex.has_free_shares,
         formulation.has_even_powers,
         not objective.sets_rates,

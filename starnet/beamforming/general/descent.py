@@ -161,7 +161,7 @@ class GeneralDescent:
         for toggled in toggles[: MANY_USERS**2 if users <= MANY_USERS else 2 * MANY_USERS]:
             others = served.copy()
             others[toggled] ^= True
-            if others.any() and others[:users].sum() <= self._most_streams:
+            if others.any() and bool(multiplex.common_power_share) <= others[:users].sum() <= self._most_streams:
                 yield self._fresh(cost, gains, trial.listening if multiplex.common else others, others, powers)
         ranked = [user for user in np.argsort(gains) if served[user]]
         for pair in pairwise(ranked) if multiplex.has_order else ():
@@ -227,10 +227,11 @@ class GeneralDescent:
     def _negligible(self, cost: Cost, trial: Trial) -> Flags:
         """After a descent: the streams that may be left out, and that it has all but switched off."""
         powers = cost.state.powers.sum(axis=0)
+        chosen = powers[:-1] if self._formulation.multiplex.common_power_share else powers
         return (
             trial.served
             & self._optional(trial.listening)
-            & (powers < _NEGLIGIBLE * powers.sum())
+            & (powers < _NEGLIGIBLE * chosen.sum())
             & (cost.state.nats < 10 * _NEGLIGIBLE)
         )
 

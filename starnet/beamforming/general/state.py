@@ -23,6 +23,7 @@ class Constants(NamedTuple):
     amplifier_efficiency: float
     circuits_w: float
     common: int
+    common_odds: float  # The common stream's power over that of all others, where that is fixed, and else 0.
     has_free_shares: bool
     has_even_powers: bool  # over the subbands
     may_scale: bool  # Whether the power is what is minimised, so that the beams can be scaled to meet the floors.

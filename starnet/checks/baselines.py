@@ -1,0 +1,24 @@
+"""The warning that a baseline is weaker than it need be, which flatters whatever is compared with it."""
+
+from collections.abc import Iterator
+
+from starnet.base.types import Indices
+from starnet.base.warnings import ModelWarning
+from starnet.optimizers import AlignedOptimizer, RandomOptimizer
+from starnet.scenario import Scenario
+from starnet.scenario.world import World
+
+
+def wasted_side(scenario: Scenario, world: World, slots: Indices) -> Iterator[ModelWarning]:
+    """Half of the power goes to each side by default, even if all users are on one."""
+    optimizer = scenario.optimizer
+    is_even = isinstance(optimizer, AlignedOptimizer | RandomOptimizer) and optimizer.transmit_share == 0.5
+    if is_even and scenario.surface.element.splits:
+        behind = world.site.behind(*world.spare().places(slots))[:, scenario.formulation().listeners]
+        if behind.all() or not behind.any():
+            yield ModelWarning(
+                "baseline",
+                f"every user is {'behind' if behind.all() else 'in front of'} the surface, but {optimizer.kind!r} "
+                "sends half of the power to the other side, which costs it 3 dB or more; set "
+                f"optimizer.transmit_share = {int(behind.all())}",
+            )
