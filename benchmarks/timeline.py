@@ -18,7 +18,7 @@ def events_of(run):
 
 def against_cvxpy(folder):
     """The baseline is the mean cold solve on this walk's channels, times its events, with nothing for its slots."""
-    targets = {"ao": 12_000, "global": 35_000}
+    targets = {"ao": 12_000, "global": 25_000}
     runs = [runner(walk({"optimizer.kind": method}), folder) for method in targets]
     baseline_s, *times = beside_cvxpy(runs, 3)
     for (method, target), run, run_s in zip(targets.items(), runs, times, strict=True):
