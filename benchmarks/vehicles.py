@@ -22,7 +22,8 @@ def mac(folder):
     """Link adaptation, HARQ and Poisson traffic at a load of about three quarters, with `nr-abstract`."""
     keys = {"link_adaptation": {}, "harq": {}, "receiver.kind": "nr-abstract", "ap.margin_db": 0}
     street = starnet.load_scenario(STREET)
-    with_mac = street.updated(keys | {"users.*.traffic": {"kind": "poisson", "packet_bits": 4000, "rate_hz": 3000}})
+    traffic = {"kind": "poisson", "packet_bits": 4000, "rate_hz": 3000}
+    with_mac = street.updated(keys | {"users.*.traffic": traffic, "radio.bandwidth_hz": 1024 / street.slot_s})
     yield Figure(
         "the street, against itself without them",
         ratio(runner(with_mac, folder), runner(street, folder)),

@@ -40,12 +40,14 @@ def test_the_brightest_direction_follows_the_user(tmp_path, shown):
         assert [each.info["duration"] for each in ImageSequence.Iterator(gif)] == [200] * 3
 
 
+@pytest.mark.slow
 def test_the_view_follows_a_moving_surface_and_a_scenario_is_run_with_what_that_needs(tmp_path, shown):
     options = "--frames", 2, "--set", "sweep={}", "--set", "duration_s=0.06"
     cli("animate", ROOT / "scenarios/train.toml", "-o", tmp_path / "a.gif", *options)
     assert shown[1][1] - shown[0][1] == pytest.approx(np.array([[5, 5], [0, 0]]), abs=0.05)  # At 300 km/h.
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_the_page_needs_nothing_else_and_its_slider_turns_the_frames(tmp_path):
     page = starnet.animate(starnet.simulate(walking(), tmp_path / "a.h5"), tmp_path / "a.html", frames=3)

@@ -129,6 +129,7 @@ with watching_compilation(told.append):
 """
 
 
+@pytest.mark.slow
 def test_of_processes_that_start_cold_together_one_compiles(fresh, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
