@@ -53,14 +53,14 @@ class ModelWarnings:
         self._watchers = Extremes(scenario, world.site), LostRates(scenario), Backlog(scenario), TopMcs(scenario)
         self._raised: set[str] = set()
         self.found: list[ModelWarning] = []
-        sampled = sampled_extremes(scenario, world)
+        sampled, slots = sampled_extremes(scenario, world), sampled_slots(scenario)
         self._add(
             [
                 *model_warnings(scenario, world.site),
                 *sampled.model_warnings(),
                 *overloads(scenario),
-                *out_of_reach(scenario, world, sampled_slots(scenario)),
-                *wasted_side(scenario, world, sampled_slots(scenario)),
+                *out_of_reach(scenario, world, slots),
+                *wasted_side(scenario, world, slots),
                 *rates_without_margin(scenario, bool(sampled.step_m.any())),
             ]
         )

@@ -29,9 +29,9 @@ def frames(source: Source, run: Run, slots: Indices, start_s: float | None, end_
 
     made = PaperFigure(_INCHES, _DPI, layout="constrained")
     canvas, (site, trace) = FigureCanvasAgg(made), made.subplots(1, 2)
-    centres = np.array([surface_in(run, slot)[0].mean(axis=0) for slot in slots])
-    seen = [np.vstack([run.slots["position"][slot], surface_in(run, slot)[0]]) for slot in slots]
-    views = frame(site, np.vstack(np.array(seen) - centres[:, None]), square=True) + centres[:, :2, None]
+    elements = np.array([surface_in(run, slot)[0] for slot in slots])
+    centres, seen = elements.mean(axis=1), np.concatenate([run.slots["position"][slots], elements], axis=1)
+    views = frame(site, np.vstack(seen - centres[:, None]), square=True) + centres[:, :2, None]
     gains = [_gain(run, slot, view) for slot, view in zip(slots, views, strict=True)]
     top_db = peak_db(np.array(gains))
 
