@@ -1,7 +1,7 @@
 """Named arrays in `.mat` (v5 and v7.3), `.npz` and HDF5 files."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -24,6 +24,10 @@ class StoredArray:
     is_numeric: bool
     read: Callable[[tuple[slice, ...]], Array]
 
+    @property
+    def is_complex(self) -> bool:
+        return np.iscomplexobj(self.read((slice(1),) * len(self.shape)))
+
 
 def list_arrays(path: Path) -> dict[str, StoredArray]:
     """Every array of a file. The name of one inside a group or a struct is `outer/inner`."""
@@ -33,13 +37,19 @@ def list_arrays(path: Path) -> dict[str, StoredArray]:
         if h5py.is_hdf5(path):
             return _hdf5_arrays(path, from_matlab=head == b"MATLAB")
         if head.startswith(b"PK"):
-            with np.load(path) as archive:
+            with path.open("rb") as file, np.load(file) as archive:
                 return dict(_npz_arrays(archive))
         if head == b"MATLAB":
             from scipy.io import loadmat
 
             return dict(_mat_arrays({k: v for k, v in loadmat(path).items() if not k.startswith("__")}))
     raise InputError(f"{path}: is not a .mat (v5 or v7.3), .npz or HDF5 file; in MATLAB or Octave, save with -v7")
+
+
+def unused_arrays(arrays: Mapping[str, StoredArray], used: Collection[str]) -> list[str]:
+    """In words, the other arrays that hold numbers."""
+    others = (name for name, array in arrays.items() if array.is_numeric and 0 not in array.shape)
+    return [f"the variable {name!r}" for name in others if name not in used]
 
 
 @contextmanager

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Indices, Reals
+from starnet.formats.account import counted
 from starnet.formats.headings import Heading
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
@@ -28,6 +29,15 @@ class Other(NamedTuple):
     name: str  # by the caller, or else by the header
     heading: str  # by the header
     cells: Array
+    place: int
+
+
+class Label(NamedTuple):
+    """A column, for telling the user what became of it."""
+
+    written: str  # its heading or the caller's name for it, in quotes; or else its number
+    is_numeric: bool
+    is_skipped: bool  # by the caller, who named it "_"
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,10 @@ class Cells:
         names: what the caller, or else the header, calls each column.
         others: further columns that the caller asked to keep.
         preamble: the lines above the data, skipped ones too.
+        factors: what a column's numbers are multiplied by, such as -1 for one that is named "-z".
+        places: where each column is in the file, counted from 0.
+        labels: of all the file's columns.
+        stray_lines: those that look like data, but lie above the header.
     """
 
     path: Path
@@ -52,6 +66,10 @@ class Cells:
     names: dict[str, str] = field(default_factory=dict)
     others: tuple[Other, ...] = ()
     preamble: str = ""
+    factors: dict[str, float] = field(default_factory=dict)
+    places: dict[str, int] = field(default_factory=dict)
+    labels: tuple[Label, ...] = ()
+    stray_lines: tuple[int, ...] = ()
 
     @property
     def size(self) -> int:
@@ -73,7 +91,37 @@ class Cells:
     def fault(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
 
-    def numbers(self, name: str, units: Mapping[str, float]) -> Reals:
+    def without(self, *names: str) -> "Cells":
+        """With these columns left unused."""
+
+        def rest(by_name: dict[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in by_name.items() if name not in names}
+
+        return replace(
+            self,
+            columns=rest(self.columns),
+            units=rest(self.units),
+            headings=rest(self.headings),
+            places=rest(self.places),
+        )
+
+    def used(self, meanings: Mapping[str, str]) -> str:
+        """The rows and columns that were read, in words. `meanings` says what each column was taken for."""
+        taken = [f"{self.labels[place].written} as {meanings[name]}" for name, place in self.places.items()]
+        skipped = [f"column {label.written} skipped" for label in self.labels if label.is_skipped]
+        lines = f"lines {self.lines.min():,} to {self.lines.max():,}"
+        return f"{counted(len(self.lines), 'row')} in {lines}, with {', '.join(taken + skipped)}"
+
+    def unused(self, with_text: bool = True) -> list[str]:
+        """The rows and columns that were not read, in words, but for those that the caller skipped."""
+        others = [label for place, label in enumerate(self.labels) if place not in self.places.values()]
+        named = [label for label in others if label.is_numeric or (with_text and not label.written.isdigit())]
+        return [
+            *(f"column {label.written}" for label in named if not label.is_skipped),
+            *(f"line {line} above the header" for line in self.stray_lines),
+        ]
+
+    def numbers(self, name: str, units: Mapping[str, float], allows_minus_infinity: bool = False) -> Reals:
         """A column as finite numbers, converted from the unit in its heading by the factors in `units`."""
         unit = self.units.get(name)
         if unit is not None and unit not in units:
@@ -83,8 +131,10 @@ class Cells:
             values = self._with_points(cells).astype(float)
         except ValueError:
             values = np.array([self._number(cell) for cell in cells])
-        if not np.isfinite(values).all():
-            row = int(np.isfinite(values).argmin())
+        values *= self.factors.get(name, 1)
+        is_valid = values < np.inf if allows_minus_infinity else np.isfinite(values)
+        if not is_valid.all():
+            row = int(is_valid.argmin())
             found = f"is {cells[row]!r}, not a number" if cells[row] else "is missing"
             raise self.fault(row, f"{name} {found}; correct the value or remove the row")
         return values * units[unit] if unit else values

@@ -26,6 +26,7 @@ _SPELLINGS = {
     "px": r"px|pixels?",
     "frames": r"frames",
     "deg": r"(°|(decimal )?deg(ree)?s?)[ _]?(n|e|north|east)?",
+    "degE7": r"(deg)?[ _]?e7|1e-0?7 ?(°|deg(ree)?s?)",
     "rad": r"rad|radians?",
     "db": r"db",
     "%": r"%|percent|pct",

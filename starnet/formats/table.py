@@ -1,6 +1,7 @@
 """Text tables as people and spreadsheets write them, read into named columns."""
 
 import csv
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -11,14 +12,16 @@ import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.types import Array
-from starnet.formats.cells import Cells, Other
+from starnet.formats.cells import Cells, Label, Other
 from starnet.formats.headings import Aliases, Heading, heading_of, positions_of
 from starnet.formats.table_layout import (
     TableLayout,
     is_row,
+    is_value,
     likely_header,
     readings,
     row_of_units,
+    rows_above,
     split,
     with_header,
     without_header,
@@ -27,6 +30,7 @@ from starnet.formats.table_layout import (
 # Few enough that the rows are freed before the garbage collector would run, which it does every 700 new lists.
 _ROWS_AT_ONCE = 300
 _LONGEST_QUOTE = 200
+_NEGATED = re.compile(r"\s*-\s*\w")
 
 
 class Wanted(NamedTuple):
@@ -38,6 +42,7 @@ class Wanted(NamedTuple):
         if_unnamed: the remedy where some columns have no known name, given all headings and the missing names.
         fallbacks: the headings to try in turn where it has none, without their spaces and underscores.
         keeps: whether to keep another column too, given its name, its first cells and the columns that were found.
+        heading: what the text of a heading says.
     """
 
     aliases: Aliases
@@ -46,6 +51,7 @@ class Wanted(NamedTuple):
     if_unnamed: Callable[[Sequence[str], Sequence[str]], str] = lambda headings, missing: "rename its columns"
     fallbacks: Aliases = MappingProxyType({})
     keeps: Callable[[str, list[str], Collection[str]], bool] = lambda name, cells, found: False
+    heading: Callable[[str], Heading] = heading_of
 
     def among(self, headings: Sequence[Heading]) -> dict[str, list[int]]:
         """Where each column is."""
@@ -78,8 +84,8 @@ def read_table(
     if not any(map(str.strip, lines)):
         remedy = f" below line {skip_lines:,}; lower skip_lines" if skip_lines else "; save or copy it again"
         raise InputError(f"{path}: is empty{remedy}")
-    layout = _layout(path, lines, wanted, columns)
-    given = list(map(heading_of, layout.headings))
+    layout = _layout(path, lines, wanted, columns and [name.replace("\u2212", "-") for name in columns])
+    given = list(map(wanted.heading, layout.headings))
     places = _places(wanted, given, f"{path}, line {layout.start}" if columns is None else "columns")
     own = given if columns is None else _headings_above(lines[: layout.start], wanted, places, len(given))
     if found := row_of_units(lines, layout.start if columns is None else 0, len(given)):
@@ -93,8 +99,11 @@ def read_table(
         raise InputError(f"{path}: has no rows of data; add them below the header")
     rows = split((lines[number - 1] for number in numbers), layout.delimiter)
     pieces: dict[int, list[Array]] = {index: [] for index in places.values()}
+    textual = set(range(len(given)))
     for first in range(0, len(numbers), _ROWS_AT_ONCE):
         batch = _even_rows(path, rows, numbers[first : first + _ROWS_AT_ONCE], layout, columns is not None)
+        sampled = batch[-1:] if first else batch
+        textual = {index for index in textual if not any(is_value(row[index].strip()) for row in sampled)}
         for index in range(len(given) if first == 0 else 0):
             sample = [row[index] for row in batch]
             if any(wanted.keeps(heading.name, sample, places) for heading in (given[index], own[index])):
@@ -112,8 +121,15 @@ def read_table(
         prefers_comma=layout.delimiter == ";",
         headings={name: own[index] for name, index in places.items()},
         names={name: given[index].name for name, index in places.items()},
-        others=tuple(Other(given[n].name, own[n].name, cells[n]) for n in cells if n not in places.values()),
+        others=tuple(Other(given[n].name, own[n].name, cells[n], n) for n in cells if n not in places.values()),
         preamble="\n".join([*(line.replace("_", " ") for line in skipped), *lines[len(skipped) : layout.start]]),
+        factors={name: -1.0 for name, index in places.items() if _NEGATED.match(layout.headings[index])},
+        places=dict(sorted(places.items(), key=lambda item: item[1])),
+        labels=tuple(
+            Label(repr(text) if given[n].name else str(n + 1), n not in textual, bool(columns) and not given[n].name)
+            for n, text in enumerate(layout.headings)
+        ),
+        stray_lines=tuple(rows_above(lines, layout)),
     )
 
 
@@ -127,10 +143,10 @@ def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str]
             f"{path}: found no rows of numbers; save it as a text table, such as CSV, or set skip_lines to pass over "
             "a long preamble"
         )
-    if layout := with_header(lines, wanted.is_header):
+    if layout := with_header(lines, lambda cells: wanted.is_header(list(map(wanted.heading, cells)))):
         return layout
     if layout := likely_header(lines):
-        missing = wanted.missing(list(map(heading_of, layout.headings)))
+        missing = wanted.missing(list(map(wanted.heading, layout.headings)))
         raise InputError(
             f"{path}, line {layout.start}: the header {lines[layout.start - 1].strip()[:_LONGEST_QUOTE]!r} does not "
             f"name {', '.join(missing)}; {wanted.if_unnamed(layout.headings, missing)}"

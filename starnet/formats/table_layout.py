@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from starnet.formats.headings import Heading, heading_of, known_unit
+from starnet.formats.headings import known_unit
 
 # A spreadsheet's error, such as #N/A, starts as a comment does, but stands for a value.
-MISSING_VALUE = re.compile(r"#(N/A|NV|[A-Z/0]{3,}[!?]|#{2,}(?=[,;\t|]|$))|(?i:nan|na|n/a|null|inf)$")
+MISSING_VALUE = re.compile(r"#(N/A|NV|[A-Z/0]{3,}[!?]|#{2,}(?=[,;\t|]|$))|(?i:nan|na|n/a|null|[-+]?inf(inity)?)$")
 _DELIMITERS = "\t;|, "
 _LINES_ABOVE_DATA = 200
-_NUMBER_START = re.compile(r"[-+]?[.,]?\d")
+_NUMBER_START = re.compile(r"(\((?=.*[ij]\)))?[-+]?[.,]?\d")  # NumPy puts a complex number in brackets.
 _SPACED_TIMESTAMP = re.compile(r"(?<!\S)((?:\d+[-/.]\d+[-/.]\d+ )?\d+:\d[\d:.,]*(?: [AP]M)?\S*)")
 _SPACED_DECIMAL_COMMAS = re.compile(r"[^\s,;|]+(,\d+)?( +[^\s,;|]+(,\d+)?){2,}")
 
@@ -29,23 +29,38 @@ def is_row(line: str) -> bool:
     return bool(line) and (line[0] != "#" or MISSING_VALUE.match(line) is not None)
 
 
+def is_value(cell: str) -> bool:
+    """A number, or what stands for a missing one."""
+    return bool(_NUMBER_START.match(cell) or MISSING_VALUE.match(cell))
+
+
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
         lines = map(_single_spaced, lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
 
 
-def with_header(lines: list[str], is_header: Callable[[list[Heading]], bool]) -> TableLayout | None:
+def with_header(lines: list[str], is_header: Callable[[list[str]], bool]) -> TableLayout | None:
     """The header is the last line above the data that `is_header` accepts."""
-    found = None
+    found: list[TableLayout] = []
     for index, line in _top(lines):
         if found and _is_data(line):
-            return found if found.delimiter in line else found._replace(delimiter=_delimiter_of(line))
-        for delimiter, headings in readings(line):
-            if is_header(list(map(heading_of, headings))):
-                found = TableLayout(index + 1, headings, delimiter)
+            if found[0].delimiter in line:
                 break
-    return found
+            # The bars of a heading such as |T| look like delimiters, until the data show that they are none.
+            fitting = (one for one in found if len(one.headings) == len(_cells_of(line, one.delimiter)))
+            return next(fitting, found[0]._replace(delimiter=_delimiter_of(line)))
+        found = [TableLayout(index + 1, cells, mark) for mark, cells in readings(line) if is_header(cells)] or found
+    return found[0] if found else None
+
+
+def rows_above(lines: list[str], layout: TableLayout) -> list[int]:
+    """The numbers of the lines that look like data, but come before its start."""
+    return [
+        index + 1
+        for index, line in _top(lines[: layout.start])
+        if _is_data(line) or (is_row(line) and all(map(is_value, _cells_of(line, layout.delimiter) or [""])))
+    ]
 
 
 def likely_header(lines: list[str]) -> TableLayout | None:
@@ -55,7 +70,7 @@ def likely_header(lines: list[str]) -> TableLayout | None:
     width = len(_cells_of(lines[first], delimiter))
     for index, line in reversed(list(enumerate(lines[:first]))):
         cells = dict(readings(line))[delimiter]
-        if len(cells) == width and any(cells) and not any(map(_is_value, cells)) and not row_of_units([line], 0, width):
+        if len(cells) == width and any(cells) and not any(map(is_value, cells)) and not row_of_units([line], 0, width):
             return TableLayout(index + 1, cells, delimiter)
     return None
 
@@ -76,9 +91,9 @@ def row_of_units(lines: list[str], start: int, width: int) -> tuple[int, list[st
             filled = [cell for cell in cells if cell.strip("-–()[] ") not in ("", "1")]
             known = sum(known_unit(cell) is not None for cell in filled)
             fits = len(cells) >= width and not any(cells[width:])
-            is_dashes = any(cells) and all("-" in cell for cell in cells if cell)
+            is_dashes = any(cells) and all(re.fullmatch(r"\W*-\W*", cell) for cell in cells if cell)
             says_units = known > 1 or (known == 1 and len(filled) <= 2) or is_dashes
-            if fits and says_units and not any(map(_is_value, filled)):
+            if fits and says_units and not any(map(is_value, filled)):
                 units = [(known_unit(cell) or cell.strip("()[]").lower()) if cell in filled else None for cell in cells]
                 return index, units[:width]
     return None
@@ -92,7 +107,7 @@ def without_header(lines: list[str], headings: Sequence[str]) -> TableLayout | N
     delimiter = _delimiter_of(lines[first])
     for index, line in enumerate(lines[:first]):
         cells = _cells_of(line, delimiter)
-        if len(cells) == len(headings) and _is_value(cells[0]):
+        if len(cells) == len(headings) and is_value(cells[0]):
             return TableLayout(index, headings, delimiter)
     return TableLayout(first, headings, delimiter)
 
@@ -127,11 +142,7 @@ def _delimiter_of(line: str) -> str:
     return next((delimiter for delimiter in _DELIMITERS if delimiter in line), " ")
 
 
-def _is_value(cell: str) -> bool:
-    return bool(_NUMBER_START.match(cell) or MISSING_VALUE.match(cell))
-
-
 def _is_data(line: str) -> bool:
     cells = _cells_of(line, _delimiter_of(line)) if is_row(line) else []
-    values = sum(map(_is_value, cells))
+    values = sum(map(is_value, cells))
     return values >= 3 or (values >= 2 and 2 * values > sum(map(bool, cells)))

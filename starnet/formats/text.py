@@ -52,13 +52,13 @@ def stream_text(path: Path, read: Callable[[TextIO], _Result], declared: str | N
         encoding = _encoding(file.read(512))
     errors = _falling_back_on(WESTERN) if encoding == "utf-8" and not declared else "strict"
     try:
-        with _unpacked(path) as file:
-            return read(io.TextIOWrapper(file, encoding, errors))
+        with _unpacked(path) as file, io.TextIOWrapper(file, encoding, errors) as text:
+            return read(text)
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path}: is not {encoding.upper()} text; save the file as UTF-8") from None
-    with _unpacked(path) as file:
-        return read(io.TextIOWrapper(file, declared, "replace"))
+    with _unpacked(path) as file, io.TextIOWrapper(file, declared, "replace") as text:
+        return read(text)
 
 
 @cache

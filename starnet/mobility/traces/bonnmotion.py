@@ -39,7 +39,7 @@ def bonnmotion_movers(path: Path, text: str) -> Movers | None:
     if not nodes or not (is_marked or is_ragged or (len(ends) == 1 and ends != {0})):
         return None
     paths = {str(n): (node[:, 0], np.pad(node[:, 1:], ((0, 0), (0, 1 - is_3d)))) for n, node in enumerate(nodes)}
-    return standing_at_the_end(paths, last_line)
+    return standing_at_the_end(paths, last_line, f"BonnMotion's waypoints t x y{' z' * is_3d}, in s and m")
 
 
 def _waypoints(values: list[str], width: int) -> Reals:

@@ -9,6 +9,7 @@ from threading import Lock
 from typing import Any
 
 from starnet.base.errors import InputError
+from starnet.formats.account import counted
 from starnet.formats.checksum import sha256
 from starnet.formats.text import WESTERN, read_text, stream_text
 from starnet.mobility.traces.bonnmotion import bonnmotion_movers
@@ -73,17 +74,23 @@ def _chosen_track(path: Path, movers: Movers, wanted: str | None) -> Track:
         with suppress(InputError):  # Rows that make no one path are those of several movers after all.
             return movers.joined()
     name = chosen_id(path, wanted, movers.tracks)
-    return movers.tracks[name]()._replace(name=name)
+    track = movers.tracks[name]()
+    whose = f"id {name!r}, of {counted(len(movers.tracks), 'id')} in the file: " if name else ""
+    return track._replace(name=name, used=whose + track.used)
 
 
 def _read_movers(file: TraceFile, ids: list[str | None]) -> Movers:
     path = file.path
     head = stream_text(path, lambda text: text.read(_HEAD)).lstrip("\ufeff")
+    if head.startswith("PK\x03\x04"):
+        raise InputError(f"{path}: is a zip archive, such as KMZ or XLSX, which is not read; export it as GPX or CSV")
     is_xml = re.match(r"\s*<", head) is not None
     if file.skip_lines and (is_xml or is_ns2(head)):
         raise InputError(f"{path}: is {'XML' if is_xml else 'an ns-2 file'}, and not a table; remove skip_lines")
     if is_xml:
         root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"<!--.*?-->", "", head, flags=re.DOTALL))
+        if root and root[1] == "kml":
+            raise InputError(f"{path}: is KML, which is not read; export the track as GPX, which is, or as a table")
         return gpx_movers(path, head) if root and root[1] == "gpx" else sumo_movers(path, head, ids)
     text = read_text(path, WESTERN)
     if is_ns2(head):

@@ -10,6 +10,7 @@ from xml.parsers.expat import XMLParserType
 import numpy as np
 
 from starnet.base.errors import InputError
+from starnet.formats.account import counted
 from starnet.formats.cells import Cells
 from starnet.formats.xml_file import read_xml
 from starnet.mobility.traces.row_order import is_newest_first
@@ -21,6 +22,7 @@ class _Recorded:
     name: str = ""
     lines: list[int] = field(default_factory=list)
     rows: list[list[str]] = field(default_factory=list)  # time, longitude and latitude
+    has_elevation: bool = False
 
 
 def gpx_movers(path: Path, head: str) -> Movers:
@@ -42,8 +44,8 @@ def gpx_movers(path: Path, head: str) -> Movers:
             one.rows.reverse()
     tables = [_cells(path, one.lines, one.rows) for one in recorded]
     firsts = _cells(path, [one.lines[0] for one in recorded], [one.rows[0] for one in recorded])
-    movers = zip(names, tables, entries(firsts), strict=True)
-    tracks = {name: partial(_track, cells, entry) for name, cells, entry in movers}
+    movers = zip(names, tables, entries(firsts), recorded, strict=True)
+    tracks = {name: partial(_track, cells, entry, one.has_elevation) for name, cells, entry, one in movers}
     return Movers(tracks, sum(cells.size for cells in tables))
 
 
@@ -58,6 +60,8 @@ def _listen(parser: XMLParserType, line: Callable[[], int]) -> list[_Recorded]:
         elif inside[-1] == "trkpt" and recorded:
             recorded[-1].lines.append(line())
             recorded[-1].rows.append(["", attributes.get("lon", ""), attributes.get("lat", "")])
+        elif inside[-2:] == ["trkpt", "ele"] and recorded:
+            recorded[-1].has_elevation = True
 
     def text(piece: str) -> None:
         if inside[-2:] == ["trk", "name"]:
@@ -75,5 +79,12 @@ def _cells(path: Path, lines: list[int], rows: list[list[str]]) -> Cells:
     return Cells(path, np.array(lines), dict(zip(("time", "x", "y"), columns, strict=True)), {})
 
 
-def _track(cells: Cells, entry: float | str) -> Track:
-    return track_of(cells)._replace(plane="degrees", time_unit="s", entry=entry)
+def _track(cells: Cells, entry: float | str, has_elevation: bool) -> Track:
+    return track_of(cells)._replace(
+        plane="degrees",
+        time_unit="s",
+        entry=entry,
+        used=f"only the time, latitude and longitude of {counted(len(cells.lines), 'GPX track point')}",
+        unused=("the elevation",) * has_elevation,
+        remedy="give a steady height in offset_m, or convert the file to a table with a column z",
+    )

@@ -47,7 +47,7 @@ def id_column(cells: Cells) -> tuple[Array | None, bool]:
 def joining_warning(cells: Cells, track: Track) -> str | None:
     """About a column that seems to say that the rows of `track` are those of several movers."""
     steps = np.linalg.norm(np.diff(track.points, axis=0), axis=1) if cells.others else np.empty(0)
-    for name, heading, column in cells.others:
+    for name, heading, column, _ in cells.others:
         changes = column[1:] != column[:-1]
         if (count := _count(column[column != ""])) in (0, 1, len(column)):
             continue

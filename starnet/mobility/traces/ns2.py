@@ -57,7 +57,7 @@ def ns2_movers(path: Path, text: str) -> Movers:
     paths = {node: _follow(path, node, starts.get(node, {}), sorted(events[node])) for node in {**starts, **events}}
     if not paths:
         raise InputError(f"{path}: places no node; give the file with the lines '$node_(N) set X_ value'")
-    return standing_at_the_end(paths, last_line)
+    return standing_at_the_end(paths, last_line, "ns-2's set and setdest, in s and m")
 
 
 def _follow(path: Path, node: str, start: dict[str, float], events: list[_Event]) -> tuple[Reals, Reals]:

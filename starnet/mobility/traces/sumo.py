@@ -11,6 +11,7 @@ from xml.parsers.expat import XMLParserType
 import numpy as np
 
 from starnet.base.errors import InputError
+from starnet.formats.account import counted
 from starnet.formats.cells import Cells
 from starnet.formats.xml_file import read_xml
 from starnet.mobility.traces.ids import plain_id
@@ -36,7 +37,10 @@ def sumo_movers(path: Path, head: str, ids: Collection[str | None]) -> Movers:
     found = read_xml(path, head, partial(_listen, path, ids), "let SUMO finish it")
     uses = Counter(name for movers in found.rows.values() for name in movers)
     if not uses:
-        raise InputError(f"{path}: has no vehicles or persons; give the file that SUMO writes with --fcd-output")
+        raise InputError(
+            f"{path}: has no vehicles or persons; give the file that SUMO writes with --fcd-output, or convert any "
+            "other XML to GPX or to a table"
+        )
     track = partial(_track, path, found.first_step, _IN_DEGREES.search(head) is not None)
     tracks = {
         name if uses[name] == 1 else f"{tag}:{name}": partial(track, rows or [])
@@ -79,7 +83,8 @@ def _listen(path: Path, ids: Collection[str | None], parser: XMLParserType, line
 
 def _track(path: Path, first_step: _Row | None, in_degrees: bool, rows: list[_Row]) -> Track:
     entry = entries(_cells(path, [first_step or rows[0], rows[0]]))[1]
-    track = track_of(_cells(path, rows))._replace(time_unit="s", entry=entry)
+    used = f"only the time, x, y and any z of {counted(len(rows), 'step')} of SUMO's floating car data"
+    track = track_of(_cells(path, rows))._replace(time_unit="s", entry=entry, used=used)
     return track._replace(plane="degrees") if in_degrees else track
 
 

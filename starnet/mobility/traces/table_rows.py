@@ -22,11 +22,13 @@ from starnet.mobility.traces.track import Movers, Track, entries, track_of
 def movers_of(units: Units) -> Movers:
     """Each mover by its id."""
     ids, is_sure = id_column(units.cells)
+    id_place = next(({"id": other.place} for other in units.cells.others if other.cells is ids), {})
     if is_newest_first(units.cells, ids):
         units, ids = units._replace(cells=units.cells.reversed()), None if ids is None else ids[::-1]
     whole = Movers({"": partial(_whole_track, units)}, units.cells.size)
     if ids is None:
         return whole
+    units = units._replace(cells=replace(units.cells, places=units.cells.places | id_place))
     try:
         table = _Table(units, ids)
     except InputError as error:
@@ -56,8 +58,13 @@ def _refuse(message: str) -> Track:
 
 def _track(units: Units, cells: Cells, model_warnings: list[str]) -> Track:
     track = track_of(cells)
+    is_sumos = cells.names["time"] == "timestep time"  # Its other columns are known, and say nothing of the path.
     track = track._replace(
-        time_unit=units.time_unit, model_warnings=(*units.model_warnings, *track.model_warnings, *model_warnings)
+        time_unit=units.time_unit,
+        model_warnings=(*units.model_warnings, *track.model_warnings, *model_warnings),
+        used=cells.used(units.meanings()) + ", and none of SUMO's other columns" * is_sumos,
+        unused=() if is_sumos else tuple(cells.unused(with_text=False)),
+        remedy='list the columns in the key columns, with "z" for a height and "_" for each that is not needed',
     )
     return track._replace(plane="degrees") if units.in_degrees else track
 

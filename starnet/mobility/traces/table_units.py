@@ -11,7 +11,8 @@ from starnet.mobility.traces.track import METRES
 
 _COMPASS = {"x": {"lon", "lng", "long", "longitude"}, "y": {"lat", "latitude"}}
 FRAMES = ("frame", "frames", "frameid", "frameno", "framenumber")
-_NO_LENGTHS = ("deg", "rad", "px")
+_DEGREES = {"deg": 1.0, "degE7": 1e-7}
+_NO_LENGTHS = (*_DEGREES, "rad", "px")
 # Not a word that follows a number, as in "every 40 ms", and not part of a speed, as in "km/h".
 _LOOSE_WORD = re.compile(r"(?<![\w/])(?<!\d )[^\W\d_]{2,}(?![\w/])")
 _GLUED_NAME = re.compile(r"^(timestamp|time|(pos)?[txyz])")  # As in "xcm", which may as well be a centre of mass.
@@ -24,6 +25,18 @@ class Units(NamedTuple):
     time_unit: str | None
     in_degrees: bool
     model_warnings: list[str]
+
+    def meanings(self) -> dict[str, str]:
+        """What each column is taken for, in words."""
+        factors = self.cells.factors
+        meanings = {axis: f"{axis} in {self.cells.units.get(axis, 'm')}" for axis in "xyz"}
+        if self.in_degrees:
+            meanings |= {"x": "longitude", "y": "latitude"}
+        meanings |= {"time": f"time in {self.time_unit}" if self.time_unit else "time", "id": "id"}
+        return {
+            name: meaning + (f" (times {factors[name]:g})" if factors.get(name, 1) != 1 else "")
+            for name, meaning in meanings.items()
+        }
 
 
 def settled_units(cells: Cells, is_named: bool, is_scaled: bool) -> Units:
@@ -64,16 +77,20 @@ def _words(cells: Cells, name: str) -> set[str]:
 def _east_and_north(cells: Cells) -> tuple[Cells, bool]:
     """Where positions are in degrees, the cells with longitude as x and latitude as y."""
     says = {axis: [way for way, words in _COMPASS.items() if words & _words(cells, axis)] for axis in "xy"}
-    angles = [axis for axis in "xy" if cells.units.get(axis, "deg" if says[axis] else None) == "deg"]
+    angles = [axis for axis in "xy" if cells.units.get(axis, "deg" if says[axis] else None) in _DEGREES]
     if len(angles) == 1:
         raise InputError(f"{cells.path}: gives {angles[0]} in 'deg', but not the other axis; give both in one unit")
     if not angles:
         return cells, False
-    columns = cells.columns
-    if says["x"] == ["y"] or says["y"] == ["x"]:
-        columns = columns | {"x": columns["y"], "y": columns["x"]}
-    units = {name: unit for name, unit in cells.units.items() if name not in angles}
-    return replace(cells, columns=columns, units=units), True
+    sources = {"x": "y", "y": "x"} if says["x"] == ["y"] or says["y"] == ["x"] else {"x": "x", "y": "y"}
+    factors = {axis: cells.factors.get(old, 1) * _DEGREES[cells.units.get(old, "deg")] for axis, old in sources.items()}
+    return replace(
+        cells,
+        columns=cells.columns | {axis: cells.columns[old] for axis, old in sources.items()},
+        places=cells.places | {axis: cells.places[old] for axis, old in sources.items()},
+        factors=cells.factors | factors,
+        units={name: unit for name, unit in cells.units.items() if name not in angles},
+    ), True
 
 
 def _units_in_passing(cells: Cells, axes: str, is_scaled: bool) -> list[str]:

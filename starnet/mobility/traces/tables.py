@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -56,7 +55,7 @@ def table_movers(file: TraceFile, text: str) -> Movers:
 
     def movers(cells: Cells, *model_warnings: str) -> Movers:
         if "z" in cells.columns and cells.names["z"] != "z" and cells.names["x"] == "x":  # Not of this position.
-            cells = _without(cells, "z")
+            cells = cells.without("z")
         units = settled_units(cells, file.columns is not None, file.is_scaled)
         units.model_warnings.extend([*model_warnings, *_misnamed(cells)])
         return movers_of(units)
@@ -101,10 +100,3 @@ def _misnamed(cells: Cells) -> Iterator[str]:
         for other, places in _WANTED.among([heading]).items():
             if places and other != name and not {name, other} <= set("xyz"):
                 yield f"{cells.path}: columns takes {heading.name!r} for {name}; list the columns in the file's order"
-
-
-def _without(cells: Cells, name: str) -> Cells:
-    def rest(by_name: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in by_name.items() if key != name}
-
-    return replace(cells, columns=rest(cells.columns), units=rest(cells.units), headings=rest(cells.headings))

@@ -12,6 +12,7 @@ from starnet.base.errors import InputError
 from starnet.base.fields import InputFile, NonNegative, Positive, Vector
 from starnet.base.model import Added
 from starnet.base.types import Reals
+from starnet.formats.account import Account
 from starnet.formats.cells import SECONDS
 from starnet.mobility.interface import Mobility, Trajectory, through
 from starnet.mobility.traces.degrees import east_north_up
@@ -71,6 +72,14 @@ class Trace(Mobility):
             )
         return track
 
+    def account(self) -> Account:
+        """What was read from the file."""
+        track = self.track()
+        used = f"{track.used}; they last from {track.times[0]:.6g} to {track.times[-1]:.6g} s of the run"
+        if self.origin_deg and track.plane == "unmarked":
+            used += ", and origin_deg makes x a longitude and y a latitude"
+        return Account(self.path, used, track.unused, track.remedy)
+
     def _file(self) -> TraceFile:
         return TraceFile(self.path, self.columns, self.decimal, self.time_scale != 1, self.skip_lines)
 
@@ -104,6 +113,8 @@ class Trace(Mobility):
             return track.points
         if track.plane == "metres" or (abs(latitudes) > 90).any() or (abs(longitudes) > 360).any():
             remedy = "correct its latitudes and longitudes" if track.plane == "degrees" else "remove origin_deg"
+            if track.plane != "metres":
+                remedy += ', or for units of 1e-7 degrees write "lat (degE7)" and "lon (degE7)" in columns'
             raise InputError(f"{self.path}: its positions are not in degrees; {remedy}")
         local = east_north_up(longitudes, latitudes, self.origin_deg)
         distances = np.linalg.norm(local, axis=1)

@@ -27,6 +27,9 @@ class Track(NamedTuple):
     entry: float | str = 0.0  # how long after the file's first time this mover's is, or why that is not known
     model_warnings: tuple[str, ...] = ()
     name: str = ""
+    used: str = ""  # the format, and how it was understood
+    unused: tuple[str, ...] = ()
+    remedy: str = ""  # for what is unused
 
 
 class TraceFile(NamedTuple):
@@ -86,7 +89,7 @@ def entries(firsts: Cells) -> list[float | str]:
     return (times - times.min()).tolist()
 
 
-def standing_at_the_end(paths: Mapping[str, tuple[Reals, Reals]], last_line: int) -> Movers:
+def standing_at_the_end(paths: Mapping[str, tuple[Reals, Reals]], last_line: int, used: str) -> Movers:
     """Nodes that stand still after their last move, until the last node of the file has arrived.
 
     `paths` holds each node's times (P,) on the file's clock, and its points (P, 3).
@@ -96,7 +99,8 @@ def standing_at_the_end(paths: Mapping[str, tuple[Reals, Reals]], last_line: int
 
     def track(times: Reals, points: Reals) -> Track:
         entry = float(times[0] - first)
-        return Track(np.append(times, end) - times[0], np.vstack([points, points[-1]]), last_line, "metres", "s", entry)
+        times, points = np.append(times, end) - times[0], np.vstack([points, points[-1]])
+        return Track(times, points, last_line, "metres", "s", entry, used=used)
 
     size = sum(times.nbytes + points.nbytes + 600 for times, points in paths.values())
     return Movers({node: partial(track, *path) for node, path in paths.items()}, size)
