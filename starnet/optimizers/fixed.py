@@ -9,11 +9,12 @@ from pydantic import Field
 from starnet.base.errors import InputError
 from starnet.base.fields import InputFile
 from starnet.base.types import Complexes
+from starnet.formats.account import Account
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.problems import Problems, Surfaces, unproven
 from starnet.optimizers.views.problem import Coefficients, Problem
 from starnet.surface import Hardware, Surface
-from starnet.surface.files import ROUNDING, read_coefficients
+from starnet.surface.files import ROUNDING, Listed, read_listed
 
 
 class FixedOptimizer(Optimizer):
@@ -50,9 +51,21 @@ class FixedOptimizer(Optimizer):
             f"this {hardware.element.kind} surface cannot take; correct it, or change surface.model"
         )
 
+    def account(self) -> Account:
+        """What was read from the file."""
+        account, count = self._listed.account, len(self._listed.pairs)
+        return account._replace(used=account.used + f"; row {self.row} of {count:,} is the surface" * (count > 1))
+
+    @cached_property
+    def _listed(self) -> Listed:
+        listed = read_listed(self.path)
+        if listed.is_sweep:
+            raise InputError(f"{self.path}: lists several frequencies, and a surface has one; keep the rows of one")
+        return listed
+
     @cached_property
     def _stored(self) -> Complexes:
-        surfaces = read_coefficients(self.path)
+        surfaces = self._listed.pairs
         if len(surfaces) > 1 if self.row is None else self.row >= len(surfaces):
             raise InputError(
                 f"{self.path}: has {len(surfaces):,} surfaces; set row to one from 0 to {len(surfaces) - 1}"

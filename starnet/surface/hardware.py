@@ -14,7 +14,8 @@ from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import amplitude_ratio
 from starnet.surface.amplifier import Amplifier
 from starnet.surface.angles import Angles
-from starnet.surface.measured import are_coupled, read_states
+from starnet.surface.files import Listed, read_listed
+from starnet.surface.measured import Measured, are_coupled, measured_states
 from starnet.surface.models import SurfaceModel
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TABLE, States, nearest_states
 
@@ -56,7 +57,25 @@ class Hardware(Model):
     @cached_property
     def table(self) -> Complexes | None:
         """(Q, 2) the R and T of each state, for the model `table`."""
-        return None if self.states_file is None else read_states(self.states_file, self.amplifier is not None)
+        return self.measured.states if self.measured else None
+
+    @cached_property
+    def measured(self) -> Measured | None:
+        """For the model `table`. Raises `InputError` for a sweep over frequency, unless this came from `at_carrier`."""
+        return measured_states(self._listed, self.amplifier is not None) if self._listed else None
+
+    @cached_property
+    def _listed(self) -> Listed | None:
+        return None if self.states_file is None else read_listed(self.states_file)
+
+    def at_carrier(self, carrier_hz: float) -> Self:
+        """With the states that a table gives for this frequency."""
+        if self._listed is None or self._listed.frequencies_hz is None:
+            return self
+        tuned = self.model_construct(self.model_fields_set, **self.key_values())  # Without any cached value.
+        measured = measured_states(self._listed, self.amplifier is not None, carrier_hz)
+        vars(tuned).update(_listed=self._listed, measured=measured)
+        return tuned
 
     @cached_property
     def has_phase_steps(self) -> bool:
@@ -141,6 +160,7 @@ class Hardware(Model):
             raise key_fault(
                 "phase_bits" if self.phase_bits else "amplitude_levels", "has no part in a table; remove it"
             )
-        self.table  # noqa: B018
+        if self._listed and not self._listed.is_sweep:
+            self.measured  # noqa: B018
         self.angles  # noqa: B018
         return self

@@ -9,7 +9,7 @@ from scipy.io import savemat
 from support import cli, contents, dropped, standing, walking
 
 import starnet
-from starnet.surface.files import read_coefficients
+from starnet.surface.files import read_listed
 
 PHASES, SPLITS = np.linspace(-3, 3, 8), np.linspace(0.2, 1.3, 8)
 T, R = 1j * np.sin(SPLITS) * np.exp(1j * PHASES), np.cos(SPLITS) * np.exp(1j * PHASES)
@@ -34,7 +34,7 @@ def table(folder, header, columns=None):
 
 @pytest.mark.parametrize("header", TABLES)
 def test_each_form_of_table_is_read(tmp_path, header):
-    np.testing.assert_allclose(read_coefficients(table(tmp_path, header))[0], [T, R], atol=2e-6)
+    np.testing.assert_allclose(read_listed(table(tmp_path, header)).pairs[0], [T, R], atol=2e-6)
 
 
 def test_a_run_keeps_the_files_surface_and_pays_one_pilot_for_each_user(tmp_path, run):
