@@ -13,8 +13,10 @@ from starnet.base.suggestions import suggestion
 from starnet.base.types import Complexes
 from starnet.channel.cascade import factored
 from starnet.channel.interface import Channels
-from starnet.channel.recorded_axes import AXES, Stored, settled_reading
-from starnet.formats.array_file import list_arrays
+from starnet.channel.recorded_axes import AXES, NOUNS, Stored, settled_reading
+from starnet.channel.recorded_parts import assembled
+from starnet.formats.account import Account, counted
+from starnet.formats.array_file import list_arrays, unused_arrays
 from starnet.formats.hdf5 import open_hdf5
 
 # Wide enough for values in single precision or with five digits.
@@ -63,9 +65,13 @@ class Recording:
         self.is_cascaded = "cascade" in self._names or (self.is_result and _logs_factors(path))
         if direct and not self._has_nothing_else():
             self._names = {"d": self._find("d")} | self._names
-        variables = {
-            key: Stored(name, self.stored[name].shape, self._choices[key].axes, wording.axes.format(key))
+        self._whole = {
+            key: assembled(name, self.stored[name], self._choices[key].axes, wording.axes.format(key))
             for key, name in self._names.items()
+        }
+        variables = {
+            key: Stored(self._names[key], whole.array.shape, whole.axes, wording.axes.format(key))
+            for key, whole in self._whole.items()
         }
         try:
             self._layouts, sizes = settled_reading(variables, known, wording.sizes)
@@ -88,6 +94,20 @@ class Recording:
         if has_antennas:
             text += f"; user k hears a beam w as sum_m {f'conj({c})' if conjugate_beams else c} w(m{band})"
         return text
+
+    def account(self) -> Account:
+        """How each variable and axis was understood."""
+
+        def described(key: str) -> str:
+            name, (array, _, steps) = self._names[key], self._whole[key]
+            sizes = zip(self._layouts[key], array.shape, strict=True)
+            axes = " by ".join(counted(size, NOUNS[axis]) for axis, size in sizes if axis != "-") or "one value"
+            return f"{name!r} as {key} ({', '.join([axes, *steps])})"
+
+        known = [*self._names.values(), self._names.get("d", "d")]  # A d that is left out was not overlooked.
+        unused = [] if self.is_result else unused_arrays(self.stored, known)
+        remedy = "check that the channels are whole without the rest, and remove that from the file"
+        return Account(self.path, ", ".join(map(described, self._names)), unused, remedy, self._doubt())
 
     def read(self, start: int, stop: int) -> Channels:
         """d (T, K), g (T, N) or (N,), and v (T, K, N). Several antennas and subbands add axes, as in `Channels`."""
@@ -118,6 +138,35 @@ class Recording:
         """Refuse NaN, infinity and cascades that no g and v give, in the first `stop` samples."""
         for start in range(0, stop, self.piece):
             self.read(start, min(start + self.piece, stop))
+
+    def largest_gain(self) -> float:
+        """The power gain of the strongest hop or link from one antenna, with the best surface. It checks all values."""
+        largest = 0.0
+        for start in range(0, self.length, self.piece):
+            d, g, v = map(abs, self.stack(start, start + self.piece))
+            d, g = (values.reshape(*values.shape[:2], self.antennas, self.subbands) for values in (d, g))
+            links = d + np.einsum("tkns,tnms->tkms", v.reshape(*v.shape[:3], self.subbands), g)
+            largest = max(
+                largest, *(float(values.max()) for values in ([links] if self.is_cascaded else [links, g, v]))
+            )
+        return largest * largest
+
+    def _doubt(self) -> str:
+        """About axes whose meaning was inferred, where the arrays look like another layout."""
+        hops = {key: self.stored[name] for key, name in self._names.items() if key != "d"}
+        options = " and ".join(map(self._wording.axes.format, hops))
+        inferred = [array for key, array in hops.items() if self._choices[key].axes is None]
+        if any(2 in array.shape for array in inferred) and not any(array.is_complex for array in hops.values()):
+            return (
+                "the channels are real and have an axis of 2; if that holds real and imaginary parts, give it the "
+                f"letter C in each variable's axes, and otherwise give its own letter in {options}"
+            )
+        if self.length > 1 and any(len(array.shape) > len(AXES["cascade"]) for array in inferred):
+            return (
+                f"the arrays have as many axes as a ray tracer's, and that of {self.length:,} is taken as samples; if "
+                f"it holds paths, give it the letter P in each variable's axes, and otherwise give T in {options}"
+            )
+        return ""
 
     def _logged(self, choices: Mapping[str, Choice]) -> dict[str, Choice]:
         if "slots/v" not in self.stored:
@@ -162,7 +211,7 @@ class Recording:
             array.is_numeric
             and np.prod(array.shape) == 1
             and not re.search(r"(^|/)[dh]|dir", name, re.IGNORECASE)
-            and not np.iscomplexobj(array.read((slice(None),) * len(array.shape)))
+            and not array.is_complex
             for name, array in self.stored.items()
             if name not in self._names.values() or name == "d"
         )
@@ -191,7 +240,7 @@ class Recording:
         return name
 
     def _read(self, key: str, start: int, stop: int) -> Complexes:
-        layout, array = self._layouts[key], self.stored[self._names[key]]
+        layout, array = self._layouts[key], self._whole[key].array
         values = array.read(tuple(slice(start, stop) if axis == "T" else slice(None) for axis in layout))
         letters = layout.replace("-", "") + "".join(axis for axis in AXES[key] if axis not in layout)
         sizes = dict(zip(layout, np.shape(values), strict=True))

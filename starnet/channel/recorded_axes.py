@@ -8,9 +8,10 @@ from itertools import permutations, product
 from typing import NamedTuple
 
 from starnet.base.errors import InputError
+from starnet.formats.account import counted
 
 AXES = {"d": "TKMS", "g": "TNMS", "v": "TKNS", "cascade": "TKNMS"}
-_NOUNS = {"K": "user", "N": "element", "M": "antenna", "S": "subband"}
+NOUNS = {"T": "sample", "K": "user", "N": "element", "M": "antenna", "S": "subband"}
 _HOP_SHAPES = (
     "In any order of axes, d must be K, g N and v K by N. Antennas add one axis to d and g; "
     "a stack adds one to d and v, and may add it to g"
@@ -84,14 +85,14 @@ def _layouts_of(key: str, variable: Stored, has_subbands: bool) -> list[str]:
         if not is_valid or given not in orders:
             raise InputError(
                 f"{variable.axes_option}: {variable.axes!r} does not fit {variable.name} of shape {variable.shape}; "
-                f"give each axis a different letter of {known}"
+                f"give each axis a different letter of {known}, or P for paths, or C for real and imaginary parts"
             )
         orders = [given]
     return ["".join(next(letters) if is_long else "-" for is_long in long) for letters in map(iter, orders)]
 
 
 def _counted(sizes: Mapping[str, int]) -> str:
-    return " and ".join(f"{axis} = {size} {_NOUNS[axis]}{'s' * (size != 1)}" for axis, size in sizes.items())
+    return " and ".join(f"{axis} = {counted(size, NOUNS[axis])}" for axis, size in sizes.items())
 
 
 def _remedy(readings: list[Reading], known: Mapping[str, int], remedies: Mapping[str, str]) -> str | None:

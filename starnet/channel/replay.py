@@ -14,6 +14,7 @@ from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.interface import Channel, Channels, Sampler
 from starnet.channel.recorded import Choice, Recording, Wording
 from starnet.channel.site import Site
+from starnet.formats.account import Account
 
 _WORDING = Wording(
     "channel.{}",
@@ -50,6 +51,12 @@ class Replay(Channel):
     def equation(self, site: Site) -> str:
         """The channel that is assumed, in the file's own names. Raises `InputError` if the file does not fit `site`."""
         return self._fitted(site)[0].equation()
+
+    def account(self, site: Site) -> Account:
+        """What was read from the file."""
+        recording, _, needed = self._fitted(site)
+        account = recording.account()
+        return account._replace(used=f"{account.used}; the run spans {needed:,} of {recording.length:,} samples")
 
     def is_cascaded(self, site: Site) -> bool:
         """Whether the file gives only cascaded channels, so that `g` and `v` mean nothing but in their product."""

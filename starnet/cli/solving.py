@@ -10,6 +10,7 @@ import typer
 import starnet
 from starnet.base import units
 from starnet.base.errors import InputError
+from starnet.base.warnings import ModelWarning, warn
 from starnet.cli.options import Force, Json
 from starnet.cli.terminal import Display, print_tables, progress_display
 
@@ -25,7 +26,8 @@ Axes = Annotated[
     str | None,
     typer.Option(
         metavar="LETTERS",
-        help="Its axes in order, as in KNT: K users, N elements, M antennas, S subbands, T realisations.",
+        help="Its axes in order, as in KNT: K users, N elements, M antennas, S subbands, T realisations, P paths to "
+        "sum, C real and imaginary parts.",
         rich_help_panel=_FILE,
     ),
 ]
@@ -175,20 +177,20 @@ def optimize(
         recording = Recording(
             channels, choices, known, not no_direct, Wording("--{}", "--{}-axes", "--no-direct", remedies)
         )
-        recording.check_values(recording.length)
-        arrays = stacked(_solutions(recording, options, show), with_floors=part.has_floors)
+        _warn_of(recording)
+        has_rates = "power" in options or part.sets_rates
+        solutions, outages = _solutions(recording, options, has_rates, show)
+        arrays, read = stacked(solutions, with_floors=part.has_floors), _files_read(recording, options)
     if conjugate_beams:
         arrays |= {name: arrays[name].conj() for name in ("beams", "common_beam") if name in arrays}
     equation = recording.equation(conjugate_beams)
     if output:
         save_solutions(output, arrays, equation, _flat(options), force)
     if as_json:
-        _print_json(arrays, equation)
+        _print_json(arrays, {"equation": equation, "read": read, "outages": outages})
     else:
-        print(f"Assumed: {equation}\n")
-        print_tables(
-            [_powers(arrays), *([_rates(arrays, options, part)] if "power" in options or part.sets_rates else [])]
-        )
+        print(f"Assumed: {equation}", *(f"Read {line}" for line in read), "", sep="\n")
+        print_tables([_powers(arrays), *([_rates(arrays, options, part, outages)] if has_rates else [])])
         print(f"Wrote {output}" if output else "Save the coefficients with -o.")
 
 
@@ -222,28 +224,68 @@ def _flat(options: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if not isinstance(value, dict)} | tables
 
 
-def _solutions(recording: "Recording", options: dict[str, Any], show: Display) -> "list[Solution]":
-    from starnet.optimizers import FixedOptimizer, Unreachable
+def _warn_of(recording: "Recording") -> None:
+    for warning in recording.account().model_warnings():
+        warn(warning)
+    if (gain := recording.largest_gain()) > 1:
+        message = (
+            f"{recording.path}: a link reaches a power gain of {gain:.3g}, though no passive link passes 1; include "
+            "the path loss in the channels, or scale --noise-dbm as they were scaled"
+        )
+        warn(ModelWarning("passive-gain", message))
 
-    solutions, given = [], {key: value for key, value in options.items() if key != "coefficients"}
+
+def _files_read(recording: "Recording", options: dict[str, Any]) -> list[str]:
+    from starnet.optimizers import FixedOptimizer
+    from starnet.surface.files import read_listed
+    from starnet.surface.measured import measured_states
+
+    accounts = [recording.account()]
+    if "states" in options:
+        accounts.append(
+            measured_states(read_listed(Path(options["states"]).expanduser()), "amplifier" in options).account
+        )
+    if "coefficients" in options:
+        accounts.append(FixedOptimizer(path=options["coefficients"]).account())
+    return list(map(str, accounts))
+
+
+def _solutions(
+    recording: "Recording", options: dict[str, Any], has_rates: bool, show: Display
+) -> "tuple[list[Solution], list[int]]":
+    """With the realisations in which no signal reaches a user. Where rates are the result, those have the rate 0."""
+    from starnet.optimizers import FixedOptimizer, Infeasible, Unreachable
+
+    solutions, outages = [], []
+    given = {key: value for key, value in options.items() if key != "coefficients"}
     given |= {"method": FixedOptimizer(path=options["coefficients"])} if "coefficients" in options else {}
     for number, channel in enumerate(recording.samples()):
         # A mean over random surfaces needs a new one for each realisation.
-        seed = options["seed"] + number * (options["method"].lower() == "random")
+        given["seed"] = options["seed"] + number * (options["method"].lower() == "random")
         try:
-            solutions.append(starnet.optimize(*channel, **given | {"seed": seed}))
+            solutions.append(starnet.optimize(*channel, **given))
         except Unreachable as error:
-            raise InputError(f"{error} (in realisation {number}, counted from 0)") from None
+            outages.append(number)
+            if not has_rates or isinstance(error, Infeasible):
+                remedy = (
+                    ""
+                    if isinstance(error, Infeasible)
+                    else ". With --power-dbm, a user without a signal has the rate 0"
+                )
+                raise InputError(f"{error} (in realisation {number}, counted from 0){remedy}") from None
+            if len(outages) == recording.length:
+                raise
+            solutions.append(starnet.optimize(*channel, **given, allow_outage=True))
         if recording.length > 1:
             show(number + 1, recording.length, f"{number + 1:,} of {recording.length:,} realisations")
-    return solutions
+    return solutions, outages
 
 
-def _print_json(arrays: dict[str, Any], equation: str) -> None:
+def _print_json(arrays: dict[str, Any], others: dict[str, Any]) -> None:
     from starnet.analysis.json_form import with_nulls
 
     real = {name: with_nulls(values) for name, values in arrays.items() if values.dtype.kind != "c"}
-    print(json.dumps(real | {"equation": equation}))
+    print(json.dumps(real | others))
 
 
 def _powers(arrays: dict[str, Any]) -> "Table":
@@ -269,7 +311,9 @@ def _powers(arrays: dict[str, Any]) -> "Table":
     return Table(title + (f", mean of {count:,} realisations" if count > 1 else ""), ["", "mW", "dBm"], rows)
 
 
-def _rates(arrays: dict[str, Any], options: dict[str, Any], objective: "type[Objective]") -> "Table":
+def _rates(
+    arrays: dict[str, Any], options: dict[str, Any], objective: "type[Objective]", outages: list[int]
+) -> "Table":
     """At a fixed power, the rates are the result, and those that were asked for may be missed."""
     import numpy as np
 
@@ -291,5 +335,11 @@ def _rates(arrays: dict[str, Any], options: dict[str, Any], objective: "type[Obj
         note = f"The targets of {listed} were missed in {missed:,} of {len(rates):,} realisations."
     if "consumption" in options:
         note += f" The energy efficiency is {(rates.sum(axis=1) / arrays['consumed_power']).mean():.5g} bit/s/Hz/W."
+    if outages:
+        note += (
+            f" No signal reaches a user in {len(outages):,} of {len(rates):,} realisations, first in number "
+            f"{outages[0]} from 0. Its rate there is 0, which the means include. Without them, the sum is "
+            f"{np.delete(rates, outages, axis=0).sum(axis=1).mean():.4f}."
+        )
     note = note.strip()
     return Table("Achieved rates", ["", "bit/s/Hz"], [[name, f"{rate:.4f}"] for name, rate in means.items()], note)

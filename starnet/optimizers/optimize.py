@@ -16,14 +16,16 @@ from starnet.base.limits import MAX_ELEMENTS
 from starnet.base.model import Model
 from starnet.base.phasors import squared
 from starnet.base.types import Complexes
+from starnet.base.warnings import warn
 from starnet.beamforming import Beamformer
 from starnet.objectives import Consumption, Objective
+from starnet.optimizers.fixed import FixedOptimizer
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.options import setup_of
 from starnet.optimizers.plan import Plan, Unreachable
 from starnet.optimizers.problems import Problems, Start
 from starnet.optimizers.solution import Solution, solution_from
-from starnet.optimizers.solving import solve_one
+from starnet.optimizers.solving import solve_all, solve_one
 from starnet.optimizers.validation import check_size
 from starnet.surface import Amplifier, SurfaceModel
 from starnet.surface.amplifier import Exposure, outputs
@@ -67,6 +69,7 @@ def optimize(
     states: str | PathLike[str] | None = None,
     amplifier: Amplifier | Mapping[str, float] | None = None,
     subband_powers: str = "optimal",
+    allow_outage: bool = False,
 ) -> Solution:
     """The coefficients and beams that meet every rate with the least AP power, or make the most of a fixed power.
 
@@ -108,6 +111,7 @@ def optimize(
         states: for the surface "table", the file that lists an element's allowed T and R.
         amplifier: the keys of a scenario's `[surface.amplifier]`, for an active surface.
         subband_powers: "optimal", or "equal" for one power in all of a stream's subbands.
+        allow_outage: gives up a user who cannot be served and serves the others, in place of raising `Unreachable`.
 
     >>> round(optimize([1e-4, 4e-9**0.5], [0], [[0], [0]], rates=[2, 2]).total_power, 6)
     0.0195
@@ -134,11 +138,16 @@ def optimize(
         problem = problem._replace(
             exposure=Exposure.of(active, *hops, hardware.efficiency, Groups((1, len(g)), (1, 1)), 1)
         )
-    plan = solve_one(optimizer, problem)
+    for warning in hardware.measured.account.model_warnings() if hardware.measured else ():
+        warn(warning)
+    for warning in method.account().model_warnings() if type(method) is FixedOptimizer else ():
+        warn(warning)
+    plan = solve_all(optimizer, problem) if allow_outage else solve_one(optimizer, problem)
     solution = solution_from(plan)
     if active or consumption is not None or formulation.eavesdroppers is not None:
         _complete(solution, plan, problem, consumption is not None)
-    if formulation.objective.has_floors and not solution.total_power:  # With no floors, nobody was missed.
+    # With no floors, nobody was missed.
+    if formulation.objective.has_floors and not solution.total_power and not allow_outage:
         raise Unreachable(int(formulation.weights.argmax()))
     return solution
 
