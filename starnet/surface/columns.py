@@ -42,7 +42,9 @@ def coefficient_table(path: Path, text: str) -> Cells:
             "t_magnitude, t_phase (deg), r_magnitude and r_phase (deg). S21 may stand for T, and S11 for R"
         )
     required = _form(layout.headings, _sides(layout.headings))
-    names = [*required, *(f"{side}_phase" for side in SIDES if side in required), "frequency"]
+    optional = [*(f"{side}_phase" for side in SIDES if side in required), "frequency"]
+    present = [_heading(cell).name for cell in layout.headings]
+    names = [*required, *(name for name in optional if present.count(name) == 1)]
     return read_table(path, text, Wanted({name: (name,) for name in names}, required, heading=_heading))
 
 

@@ -116,6 +116,7 @@ def test_states_of_one_frequency_serve_another_carrier_with_a_warning():
         ("T,T phase (deg),R,R phase (deg)\n0.6j,90,-0.8,180", "column 'T phase(deg)', column 'R phase(deg)'"),
         ("T,R,S21 (dB),S11 (dB)\n0.6j,-0.8,-4.4,-1.9", "column 'S21(dB)', column 'S11(dB)'"),
         ("t_re,t_im,r_re,r_im,T (K)\n0,0.6,-0.8,0,290", "column 'T(K)'"),
+        ("T,R,T phase (deg),T phase (rad)\n0.6j,-0.8,90,1.57", "column 'T phase(deg)', column 'T phase(rad)'"),
         ("T,R,polarisation\n0.6j,-0.8,TE", "column 'polarisation'"),
         ("0.1j,0.9\nT,R\n0.6j,-0.8", "line 1 above the header"),
     ],
