@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -16,6 +17,8 @@ from starnet.base.suggestions import suggestion
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
 from starnet.coding.mcs import Mcs
+from starnet.formats.account import Account
+from starnet.formats.cells import Cells
 from starnet.formats.table import Wanted, read_table
 from starnet.formats.text import read_text
 from starnet.receivers.formats import NORMAL, Formats
@@ -123,6 +126,10 @@ def _normal_target(bits: float, channel_uses: float, error_rate: float) -> float
     return float(np.exp(brentq(excess, -740, 700, xtol=1e-14, maxiter=500)))
 
 
+def _curve_table(path: Path) -> Cells:
+    return read_table(path, read_text(path, code_page="cp1252"), _CURVE_COLUMNS)
+
+
 class Curve(Model):
     """Block error rate against SINR, as two lists or as a table file with the columns `sinr` (in dB) and `bler`."""
 
@@ -144,7 +151,7 @@ class Curve(Model):
             sinr_db, bler = np.array(self.sinr_db), np.array(self.bler)
             places = [f"point {n}" for n in range(len(bler))]
         else:
-            table = read_table(self.path, read_text(self.path, code_page="cp1252"), _CURVE_COLUMNS)
+            table = _curve_table(self.path)
             sinr_db, bler = table.numbers("sinr", {"db": 1.0}), table.numbers("bler", {"%": 0.01, "-": 1.0})
             places = [f"{self.path}, line {line}" for line in table.lines]
         if len(sinr_db) != len(bler) or len(bler) < 2:
@@ -157,6 +164,14 @@ class Curve(Model):
             if wrong.any():
                 raise InputError(f"{places[wrong.argmax()]}: {rule}")
         return sinr_db, bler
+
+    def account(self) -> Account | None:
+        """What was read from the file, if there is one."""
+        if self.path is None:
+            return None
+        table = _curve_table(self.path)
+        used = table.used({"sinr": "SINR in dB", "bler": "BLER" + " in %" * (table.units.get("bler") == "%")})
+        return Account(self.path, used, table.unused(), "check that the curve is the one you mean, and remove the rest")
 
     def at(self, level_db: Reals) -> Reals:
         """Linear in log BLER between points, or in BLER towards a 0. It is 1 below the curve, and level above it."""
