@@ -59,7 +59,10 @@ class Recording:
         self.stored = list_arrays(path)
         self.is_result = "slots/outcome" in self.stored and all(choice.name is None for choice in choices.values())
         if not direct and choices["d"] != Choice():
-            raise InputError(f"{wording.no_direct}: leaves d out, so its name, axes or conjugate cannot be chosen too")
+            raise InputError(
+                f"{wording.no_direct}: leaves d out, but d's name, axes or conjugate is given too; remove that, or "
+                f"remove {wording.no_direct} to use the direct link"
+            )
         self._choices = self._logged(choices) if self.is_result else dict(choices)
         self._names = {key: self._find(key) for key in self._surface_keys()}
         self.is_cascaded = "cascade" in self._names or (self.is_result and _logs_factors(path))
@@ -107,7 +110,7 @@ class Recording:
         known = [*self._names.values(), self._names.get("d", "d")]  # A d that is left out was not overlooked.
         unused = [] if self.is_result else unused_arrays(self.stored, known)
         remedy = "check that the channels are whole without the rest, and remove that from the file"
-        return Account(self.path, ", ".join(map(described, self._names)), unused, remedy, self._doubt())
+        return Account(self.path, ", ".join(map(described, self._names)), unused, remedy, self._doubts())
 
     def read(self, start: int, stop: int) -> Channels:
         """d (T, K), g (T, N) or (N,), and v (T, K, N). Several antennas and subbands add axes, as in `Channels`."""
@@ -151,22 +154,22 @@ class Recording:
             )
         return largest * largest
 
-    def _doubt(self) -> str:
+    def _doubts(self) -> list[str]:
         """About axes whose meaning was inferred, where the arrays look like another layout."""
         hops = {key: self.stored[name] for key, name in self._names.items() if key != "d"}
         options = " and ".join(map(self._wording.axes.format, hops))
         inferred = [array for key, array in hops.items() if self._choices[key].axes is None]
         if any(2 in array.shape for array in inferred) and not any(array.is_complex for array in hops.values()):
-            return (
+            return [
                 "the channels are real and have an axis of 2; if that holds real and imaginary parts, give it the "
                 f"letter C in each variable's axes, and otherwise give its own letter in {options}"
-            )
+            ]
         if self.length > 1 and any(len(array.shape) > len(AXES["cascade"]) for array in inferred):
-            return (
+            return [
                 f"the arrays have as many axes as a ray tracer's, and that of {self.length:,} is taken as samples; if "
                 f"it holds paths, give it the letter P in each variable's axes, and otherwise give T in {options}"
-            )
-        return ""
+            ]
+        return []
 
     def _logged(self, choices: Mapping[str, Choice]) -> dict[str, Choice]:
         if "slots/v" not in self.stored:

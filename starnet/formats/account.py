@@ -16,13 +16,16 @@ class Account(NamedTuple):
     used: str  # how each part was understood
     unused: Sequence[str] = ()  # the rows, columns or variables that the user did not ask to leave out
     remedy: str = ""  # for those
-    doubt: str = ""  # another likely meaning of what was used, with its remedy
+    doubts: Sequence[str] = ()  # other likely meanings of what was used, each with its remedy
 
     def __str__(self) -> str:
         return f"{self.path.name}: {self.used}" + (f"; not used: {self._named()}" if self.unused else "")
 
+    def doubting(self, doubt: str) -> "Account":
+        return self._replace(doubts=(*self.doubts, doubt))
+
     def model_warnings(self) -> list[ModelWarning]:
-        messages = [f"starnet does not use {self._named()}; {self.remedy}" if self.unused else "", self.doubt]
+        messages = [f"starnet does not use {self._named()}; {self.remedy}" if self.unused else "", *self.doubts]
         return [ModelWarning("file", f"{self.path}: {message}") for message in messages if message]
 
     def _named(self) -> str:

@@ -49,7 +49,9 @@ def with_header(lines: list[str], is_header: Callable[[list[str]], bool]) -> Tab
                 break
             # The bars of a heading such as |T| look like delimiters, until the data show that they are none.
             fitting = (one for one in found if len(one.headings) == len(_cells_of(line, one.delimiter)))
-            return next(fitting, found[0]._replace(delimiter=_delimiter_of(line)))
+            mark = _delimiter_of(line)
+            is_cut_at_bars = found[0].delimiter == "|" and mark != " " and mark in "".join(found[0].headings)
+            return next(fitting, None if is_cut_at_bars else found[0]._replace(delimiter=mark))
         found = [TableLayout(index + 1, cells, mark) for mark, cells in readings(line) if is_header(cells)] or found
     return found[0] if found else None
 

@@ -1,6 +1,7 @@
 """Transmission and reflection coefficients in a user's file: arrays, or a table of text."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,8 +22,8 @@ _ANGLES = {"deg": np.pi / 180, "rad": 1.0}
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _MEANINGS = {"": "{}", "re": "Re {}", "im": "Im {}", "magnitude": "|{}|", "phase": "the phase of {}"}
 _REMEDY = (
-    'remove a mere label, rename a part of T or R as in "t_phase (deg)", and of a sweep, as over angles, keep the rows '
-    "of one value"
+    'remove it if it is only a label, or rename it as in "t_phase (deg)" if it is a part of T or R. If it is swept, as '
+    "an angle may be, keep only the rows of one value"
 )
 
 
@@ -81,9 +82,8 @@ def _from_table(path: Path) -> Listed:
             sides[side] = _polar(cells, side)
     frequencies_hz = _frequencies_hz(cells)
     cells = cells.without("frequency") if frequencies_hz is None else cells
-    account = Account(
-        path, cells.used({name: _meaning(cells, name) for name in cells.columns}), cells.unused(), _REMEDY
-    )
+    used = cells.used({name: _meaning(cells, name) for name in cells.columns})
+    account = Account(path, used, cells.unused(), _REMEDY, tuple(_ignored_units(cells)))
     return _listed({side: values[None] for side, values in sides.items()}, account, frequencies_hz)
 
 
@@ -99,6 +99,15 @@ def _is_whole(cells: Cells, side: str) -> bool:
     if cells.units.get(side) == "db":
         return False
     return f"{side}_phase" not in cells.columns or any(re.search(r"^-|[ijIJ]", cell) for cell in cells.columns[side])
+
+
+def _ignored_units(cells: Cells) -> Iterator[str]:
+    for side in SIDES:
+        if (unit := cells.units.get(side, "-")) not in ("-", "linear", "complex", "db"):
+            yield (
+                f"{side.upper()} is taken as a ratio of amplitudes, though its heading says {unit!r}; convert it and "
+                "remove the unit, or rename the column if it is something else"
+            )
 
 
 def _polar(cells: Cells, side: str) -> Complexes:

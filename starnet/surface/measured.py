@@ -23,8 +23,8 @@ def measured_states(listed: Listed, is_amplified: bool, carrier_hz: float | None
     """With an amplifier, states with gain are scaled until the strongest has a power of 1."""
     states, account = listed.pairs.swapaxes(1, 2).reshape(-1, 2)[:, ::-1], listed.account
     if len(listed.pairs) > 1:
-        account = account._replace(
-            doubt="every entry of its matrices is taken as a state; if an axis is frequency, angle, or the real and "
+        account = account.doubting(
+            "every entry of its matrices is taken as a state; if an axis is frequency, angle, or the real and "
             "imaginary parts, save one complex vector for each side"
         )
     if listed.frequencies_hz is not None:
@@ -65,8 +65,6 @@ def _rows_at(carrier_hz: float | None, frequencies_hz: Reals, account: Account) 
             )
         raise InputError(f"{sweep}, but the nearest to the carrier of {carrier_hz:g} Hz is {nearest_hz:g}; {remedy}")
     if carrier_hz is not None and not is_at_carrier:
-        account = account._replace(
-            doubt=f"the carrier is {carrier_hz:g} Hz, but the states are for {nearest_hz:g}; {remedy}"
-        )
+        account = account.doubting(f"the carrier is {carrier_hz:g} Hz, but the states are for {nearest_hz:g}; {remedy}")
     others = f", and not the {counted(int((~rows).sum()), 'row')} at other frequencies" * (not rows.all())
     return rows, account._replace(used=f"{account.used}; those at {nearest_hz / 1e9:g} GHz are taken{others}")

@@ -117,7 +117,8 @@ def test_a_file_without_a_direct_link_says_so(file, solved):
         saved = solved(path(), "--v-axes", "TKN", *QUICK, *flags)
         np.testing.assert_allclose(saved["total_power"], least_powers(0 * D, G, V))
         assert "with no direct link" in str(saved["equation"])
-    assert "--no-direct: leaves d out" in cli("optimize", path(), "--no-direct", "--d", "d", status=2)
+    refusal = cli("optimize", path(), "--no-direct", "--d", "d", status=2)
+    assert "--no-direct: leaves d out" in refusal and "or remove --no-direct" in refusal
 
 
 @pytest.mark.parametrize(

@@ -66,6 +66,12 @@ def test_every_number_of_a_trace_is_used_or_named(tmp_path, text, unused):
     assert f"does not use {unused};" in said(scenario) if unused else not said(scenario)
 
 
+def test_the_remedy_for_numbers_above_the_header_ends_the_warning(tmp_path):
+    text = "Recorded at\n100,2,5\nt,x,y\n0,0,53\n1,1,53"
+    assert "set skip_lines = 2" in said(following(tmp_path, text))
+    assert not said(following(tmp_path, text, skip_lines=2))
+
+
 def test_a_trace_says_whose_rows_it_took_and_in_which_units(tmp_path):
     scenario = following(tmp_path, "t_ms,user,x_cm,y_cm\n0,a,0,5300\n0,b,0,0\n500,a,50,5300", id="a")
     assert files_read(scenario) == {

@@ -138,6 +138,8 @@ def test_a_first_row_with_minus_signs_is_not_taken_for_units(tmp_path, row):
         ("T (dB),R (dB)\n-0.5,-0.5", "gives T in dB, but no phase"),
         ("T,T phase,R,R phase\n0.6,90,0.8,0", "gives no unit for t_phase"),
         ("t_mag,r_mag,r_phase (deg)\n0.6,0.8,0", "needs a header with"),
+        ("bias,|R| (dB),phase (deg)\n0,-0.5,90", "needs a header with"),
+        ("bias,|R|^2,R phase (deg)\n0,0.64,90", "needs a header with"),
         ("r_mag,r_phase (deg)\n-inf,0", "line 2: r_magnitude is '-inf'"),
         ("r_mag (dB),r_phase (deg)\nnan,0", "line 2: r_magnitude is 'nan'"),
         ("T (dB),T (deg),R (dB),R (deg)\n-2.9,0,-2.9,90", "has at most 1"),
@@ -146,6 +148,12 @@ def test_a_first_row_with_minus_signs_is_not_taken_for_units(tmp_path, row):
 def test_a_table_that_leaves_a_state_open_or_has_gain_is_refused(tmp_path, text, message):
     with pytest.raises(starnet.InputError, match=message):
         listing(written(tmp_path, text))
+
+
+def test_a_unit_that_is_not_applied_is_named(tmp_path):
+    assert "R is taken as a ratio of amplitudes, though its heading says 'ohm'" in said(
+        listing(written(tmp_path, "R (ohm),T\n0.5,0.6j"))
+    )
 
 
 def test_other_variables_and_a_second_axis_are_named_in_python_too(tmp_path):

@@ -64,9 +64,18 @@ def _track(units: Units, cells: Cells, model_warnings: list[str]) -> Track:
         model_warnings=(*units.model_warnings, *track.model_warnings, *model_warnings),
         used=cells.used(units.meanings()) + ", and none of SUMO's other columns" * is_sumos,
         unused=() if is_sumos else tuple(cells.unused(with_text=False)),
-        remedy='list the columns in the key columns, with "z" for a height and "_" for each that is not needed',
+        remedy=_remedy_for_unused(cells),
     )
     return track._replace(plane="degrees") if units.in_degrees else track
+
+
+def _remedy_for_unused(cells: Cells) -> str:
+    remedies = []
+    if len(cells.unused(with_text=False)) > len(cells.stray_lines):
+        remedies.append('list the columns in the key columns, with "z" for a height and "_" for each one to skip')
+    if cells.stray_lines:
+        remedies.append(f"move the header above all data, or set skip_lines = {cells.stray_lines[-1]} for a preamble")
+    return "; ".join(remedies)
 
 
 def _whole_track(units: Units) -> Track:
