@@ -13,6 +13,7 @@ Code = Literal[
     "overhead",
     "tilt",
     "trace",
+    "file",
     "seeds",
     "rate-choice",
     "free-csi",

@@ -8,6 +8,7 @@ from starnet.base.types import Array, Indices
 from starnet.base.warnings import CODES, ModelWarning, warn
 from starnet.checks.baselines import wasted_side
 from starnet.checks.extremes import Extremes
+from starnet.checks.files import file_warnings
 from starnet.checks.keys import model_warnings
 from starnet.checks.queues import Backlog, overloads
 from starnet.checks.rate_choice import LostRates, rates_without_margin
@@ -46,7 +47,7 @@ def sampled_extremes(scenario: Scenario, world: World) -> Extremes:
 
 
 class ModelWarnings:
-    """One warning for each code that the scenario does not ignore. Traces may give several."""
+    """One warning for each code that the scenario does not ignore. Files may give several."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
         self._ignored = scenario.ignore_warnings
@@ -57,6 +58,7 @@ class ModelWarnings:
         self._add(
             [
                 *model_warnings(scenario, world.site),
+                *file_warnings(scenario),
                 *sampled.model_warnings(),
                 *overloads(scenario),
                 *out_of_reach(scenario, world, slots),
@@ -82,7 +84,7 @@ class ModelWarnings:
 
     def _add(self, candidates: Iterable[ModelWarning]) -> None:
         for warning in candidates:
-            is_new = warning.code == "trace" or all(warning.code != other.code for other in self.found)
+            is_new = warning.code in ("trace", "file") or all(warning.code != other.code for other in self.found)
             if is_new and warning.code not in self._ignored:
                 self.found.append(warning)
         self.found.sort(key=lambda warning: CODES.index(warning.code))

@@ -328,6 +328,11 @@ class ScenarioKeys(Model):
     def _of_each_user(self, method: Callable[[Service], Reals]) -> Reals:
         return np.concatenate([method(service)[users] for users, service in self.services()])
 
+    @field_validator("surface")
+    @classmethod
+    def _take_the_states_at_the_carrier(cls, surface: Surface, known: ValidationInfo) -> Surface:
+        return surface.at_carrier(known.data["radio"].carrier_hz) if "radio" in known.data else surface
+
     @field_validator("drops", mode="before")
     @classmethod
     def _take_powers_of_ten(cls, drops: Any) -> Any:
