@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from starnet.analysis.assumptions import assumptions_of
 from starnet.analysis.caveats import caveats
 from starnet.analysis.display import dbm, points_of, trials, without_untried_sic
 from starnet.analysis.metrics import FAILURE_RATES
@@ -18,6 +19,7 @@ def as_json(summary: "xarray.Dataset") -> dict[str, Any]:
     """Linear SI values, with null for NaN and infinity, and each power also in dBm."""
     notes = {metric: caveat.note for metric, caveat in caveats(summary).items() if caveat.note}
     attributes = summary.attrs | {"warnings": warnings_of(summary.attrs), "caveats": notes}
+    attributes["assumptions"] = assumptions_of(summary.attrs)
     if "statistic" not in summary.dims:
         tried = without_untried_sic(summary)
         with np.errstate(divide="ignore"):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from starnet.analysis.assumptions import assumption_lines, assumptions_of
 from starnet.analysis.caveats import caveats, differ, has_consumption
 from starnet.analysis.display import caption, qualified
 from starnet.analysis.plots.figures import figure
@@ -53,6 +54,7 @@ def report(source: Source, output: Source, *, partial: bool = False, force: bool
             name=Path(source).resolve().name,
             attributes=attributes,
             warnings=warning_lines(summary),
+            assumptions=assumption_lines(assumptions_of(summary.attrs)),
             sweep=sweep,
             setting=described(scenario) if scenario else {},
             sketches=_images(source, iter([("The site from above", {"kind": "site"})]), partial),

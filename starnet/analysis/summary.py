@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from starnet.analysis.assumptions import assumptions_of
 from starnet.analysis.caveats import marks_of, with_missing_noted
 from starnet.analysis.intervals import independent_seeds, over_drops, over_seeds
 from starnet.analysis.metrics import (
@@ -42,8 +43,8 @@ def summarize(source: Source, *, partial: bool = False) -> "xarray.Dataset":
     `high` ends of its 95% interval, and the number of `seeds` that gave a value. Seeds that all met the same channels
     count as one. One run of Monte Carlo drops has its intervals as `outage_low`, `outage_high` and so on.
 
-    The attribute `warnings` is the JSON text of the stored warnings, and `notes` says why any metric is missing,
-    and how replayed channels were read.
+    The attributes `warnings` and `assumptions` are the JSON text of those that were stored. `notes` says why any
+    metric is missing, and how replayed channels were read.
     """
     content = content_of(source, partial)
     if content == "summary":
@@ -182,6 +183,6 @@ def _remarks(attributes: Any, old_runs: int) -> dict[str, Any]:
     )
     replay = f"The replayed channels were read as {attributes['equation']}" if "equation" in attributes else ""
     notes = "\n".join(filter(None, [notes if old_runs else "", attributes.get("notes"), replay]))
-    return {"warnings": json.dumps(warnings_of(attributes), ensure_ascii=False), "notes": notes} | marks_of(
-        attributes["scenario"]
-    )
+    lists = {"warnings": warnings_of(attributes), "assumptions": assumptions_of(attributes)}
+    texts = {name: json.dumps(items, ensure_ascii=False) for name, items in lists.items()}
+    return texts | {"notes": notes} | marks_of(attributes["scenario"])

@@ -25,6 +25,8 @@ Code = Literal[
     "symbols",
     "mcs",
     "baseline",
+    "adapts-rates",
+    "heavy-tail",
 ]
 CODES: tuple[Code, ...] = get_args(Code)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from starnet.analysis.assumptions import Assumption, assumptions_of, of_sweep
 from starnet.analysis.metrics import METRIC_SCALES, METRICS, PERCENTILES, metrics_of
 from starnet.analysis.seeds import SAME_CHANNELS, fingerprint_of, met_same_channels, seed_warnings, silenced_codes
 from starnet.analysis.stored import grouped, stored_metrics, warnings_of
@@ -50,11 +51,13 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     }
     status, versions, model_warnings = np.full(len(runs), RunStatus.MISSING), set(), []
     fingerprints: dict[int, Reals | None] = {}
+    assumed: dict[int, list[Assumption]] = {}
     for row, run in enumerate(runs):
         if found := _metrics_of(folder, run):
             status[row] = RunStatus.DONE
             versions.add(found["starnet_version"])
             model_warnings.append(found["warnings"])
+            assumed[run.point] = found["assumptions"]
             fingerprints[row] = found["fingerprint"]
             _store(values, row, found, [manifest.users.index(name) for name in found["user"]])
         elif (folder / run.failure_name).exists():
@@ -83,6 +86,7 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
         file.attrs.update(root_attributes("summary", complete=True), sweep=manifest.digest, scenario=manifest.scenario)
         file.attrs.update(inputs=json.dumps(manifest.inputs), run_versions=" ".join(sorted(versions)))
         file.attrs["warnings"] = json.dumps(groups + seed_warnings(values["same_channels"], manifest.scenario))
+        file.attrs["assumptions"] = json.dumps(of_sweep(manifest.axes, assumed))
         write_labelled(file, variables, arrays)
         if manifest.point_values:
             file["status"].attrs["coordinates"] = " ".join(map(_dataset_name, manifest.point_values))
@@ -95,7 +99,8 @@ def _metrics_of(folder: Path, run: RunFile) -> dict[str, Any] | None:
     try:
         with opened(folder / run.name) as file:
             provenance = {"starnet_version": file.attrs["starnet_version"], "warnings": warnings_of(file.attrs)}
-            return stored_metrics(file) | provenance | {"fingerprint": fingerprint_of(file.attrs)}
+            provenance |= {"assumptions": assumptions_of(file.attrs), "fingerprint": fingerprint_of(file.attrs)}
+            return stored_metrics(file) | provenance
     except InputError:
         return None
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from starnet.optimizers import FixedOptimizer
 from starnet.scenario import Scenario
 
 
@@ -38,11 +39,44 @@ def _sounds_a_random_surface(scenario: Scenario) -> bool:
     return scenario.sounds_effective_channel
 
 
+def _has_noisy_pilots_on_subbands(scenario: Scenario) -> bool:
+    tables = scenario.estimation, scenario.power_control
+    return scenario.radio.subbands > 1 and any(table and table.pilot_power_dbm is not None for table in tables)
+
+
+def _adapts_under_floors_or_sic(scenario: Scenario) -> bool:
+    return (
+        bool(scenario.link_adaptation)
+        and len(scenario.users) > 1
+        and (scenario.objective.has_floors or scenario.multiplex().has_sic)
+    )
+
+
+def _has_a_listener_with_no_rate(scenario: Scenario) -> bool:
+    is_free = any(not (user.rate_bps_hz or user.eavesdropper) for user in scenario.users)
+    return is_free and bool(scenario.multiplex().common)
+
+
+def _reads_a_table_of_coefficients(scenario: Scenario) -> bool:
+    return scenario.surface.states_file is not None or isinstance(scenario.optimizer, FixedOptimizer)
+
+
+def _turns_a_traces_axis(scenario: Scenario) -> bool:
+    return any(
+        name.strip().startswith(("-", "−")) for trace in scenario.traces().values() for name in trace.columns or ()
+    )
+
+
 CORRECTIONS = (
     Correction("0.2.0", _pays_for_an_absent_surface, "a link with no surface had the pilots and switching of one"),
     Correction("0.2.0", _names_a_traces_columns, "with `columns`, the units in a trace's header were ignored"),
     Correction("0.3.0", _searches_beams_for_a_sum_rate, "a sum rate with beams could be far too low at a high SNR"),
     Correction("0.3.0", _sounds_a_random_surface, "the optimiser `random` paid for K(N + 1) pilots, and needs K"),
+    Correction("0.4.0", _has_noisy_pilots_on_subbands, "pilots on S subbands had S times too much noise"),
+    Correction("0.4.0", _adapts_under_floors_or_sic, "a stream planned below the lowest MCS could block SIC"),
+    Correction("0.4.0", _has_a_listener_with_no_rate, "a user with no rate could hold a common stream down"),
+    Correction("0.4.0", _reads_a_table_of_coefficients, "a table's first row, phases or frequencies could be misread"),
+    Correction("0.4.0", _turns_a_traces_axis, "the minus before a trace's column was ignored"),
 )
 
 

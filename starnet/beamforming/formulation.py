@@ -10,6 +10,7 @@ import numpy as np
 from starnet.access import Access, Noma, Sdma
 from starnet.access.division import even_division, leaked_rates
 from starnet.access.interface import DIVIDED, Multiplex, decoding_order, multiplex_of
+from starnet.base.limits import MAX_NOMA_USERS
 from starnet.base.types import Array, Codes, Complexes, Flags, Reals
 from starnet.beamforming.demand import Demand, demand_for
 from starnet.beamforming.interface import Beamformer
@@ -51,6 +52,11 @@ class Formulation:
         return np.ones(len(self.rates), bool) if self.eavesdroppers is None else ~self.eavesdroppers
 
     @cached_property
+    def claimants(self) -> Flags:
+        """(K,) who has a rate to meet, or counts in an objective that may give it one. The others decode nothing."""
+        return self.listeners & ((self.targets > 0) | (self.objective.has_floors & (self.weights > 0)))
+
+    @cached_property
     def searched(self) -> "Formulation":
         """What an optimiser is given: without the eavesdroppers, unless the objective sees them."""
         if self.eavesdroppers is None or self.objective.sees_eavesdroppers:
@@ -81,7 +87,11 @@ class Formulation:
             return (replace(self, multiplex=multiplex._replace(has_free_shares=False)),)
         if multiplex.common != DIVIDED or multiplex.common_power_share or not self.access.is_built_in():
             return ()
-        schemes = [Sdma(), Noma()] if users == 2 and self.beamformer.is_free else [Sdma()]
+        schemes = (
+            [Sdma(), Noma()]
+            if self.claimants.sum() == 2 and users <= MAX_NOMA_USERS and self.beamformer.is_free
+            else [Sdma()]
+        )
         return tuple(
             replace(self, access=one, multiplex=multiplex_of(one, users).among(self.listeners)) for one in schemes
         )

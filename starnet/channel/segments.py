@@ -41,6 +41,11 @@ class Segment(NamedTuple):
             bearings[..., 0] *= np.exp(-1j * self.turns)
         return bearings
 
+    def obliquity(self, normal: Reals) -> Reals:
+        """(T,) `|cos θ|`, for a link to or from the surface. Only that end turns, from its `normal` at time 0."""
+        normals = turned(np.broadcast_to(normal, (len(self.ends), 1, 3)), self.turns.sum(axis=1))[:, 0]
+        return abs((self.span * normals).sum(axis=1)) / np.maximum(self.distances()[1], 1e-300)
+
     def lengths(self, is_spherical: bool) -> Reals:
         """(T, receiving points, transmitting points) of the line of sight."""
         if not is_spherical:

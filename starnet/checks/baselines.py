@@ -22,3 +22,24 @@ def wasted_side(scenario: Scenario, world: World, slots: Indices) -> Iterator[Mo
                 "sends half of the power to the other side, which costs it 3 dB or more; set "
                 f"optimizer.transmit_share = {int(behind.all())}",
             )
+
+
+def wasted_on_idle_users(scenario: Scenario) -> Iterator[ModelWarning]:
+    """OMA's fixed shares, and `aligned`, go by the list of users and not by what they ask for."""
+    formulation = scenario.formulation()
+    multiplex, shares = formulation.multiplex, formulation.power_shares
+    is_idle = formulation.listeners & ~formulation.claimants & (True if shares is None else shares == 0)
+    if not is_idle.any():
+        return
+    idle = f"user {scenario.names[is_idle.argmax()]!r} asks for nothing"
+    if multiplex.is_orthogonal and not multiplex.has_free_shares:
+        yield ModelWarning(
+            "baseline",
+            f"{idle}, but keeps {multiplex.shares[is_idle.argmax()]:.0%} of the band, which the others lose; remove "
+            'that user, or set radio.oma_shares = "optimal"',
+        )
+    elif isinstance(scenario.optimizer, AlignedOptimizer) and scenario.surface.is_present:
+        yield ModelWarning(
+            "baseline",
+            f"{idle}, but 'aligned' co-phases each side with its first user whatever it asks for; remove that user",
+        )

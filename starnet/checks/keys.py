@@ -30,7 +30,7 @@ def model_warnings(scenario: Scenario, site: Site) -> list[ModelWarning]:
         *_rate(scenario),
         *_overhead(scenario),
         *_tilt(scenario, site),
-        *_free_csi(scenario),
+        *_adapts_rates(scenario),
         *_subbands(scenario),
         *_symbols(scenario),
     ]
@@ -129,24 +129,15 @@ def _tilt(scenario: Scenario, site: Site) -> Iterator[ModelWarning]:
         )
 
 
-def _free_csi(scenario: Scenario) -> Iterator[ModelWarning]:
-    estimation, users, control = scenario.estimation, scenario.users, scenario.power_control
-    is_split_fixed = scenario.ap.power_dbm is not None and (len(users) == 1 or users[0].power_share is not None)
-    if control is None or (is_split_fixed and scenario.ap.count == 1 and not scenario.adapts_rates):
-        return
-    costs = []
-    if estimation.pilot_power_dbm is not None and control.pilot_power_dbm is None:
-        costs.append((f"are sent at {estimation.pilot_power_dbm:g} dBm", "noise", "pilot_power_dbm"))
-    if estimation.pilot_s and not control.pilot_s:
-        costs.append((f"last {1e6 * estimation.pilot_s:.3g} µs each", "overhead", "pilot_s"))
-    if costs:
-        paid, free, keys = zip(*costs, strict=True)
-        when = "in every drop" if scenario.drops else f"every {1e3 * (control.period_s or scenario.slot_s):.3g} ms"
+def _adapts_rates(scenario: Scenario) -> Iterator[ModelWarning]:
+    """The default depends on other keys, so it could decide a comparison unseen."""
+    control = scenario.power_control
+    if control and control.adapts_rates is None and scenario.objective.sets_rates and not scenario.adapts_rates:
         yield ModelWarning(
-            "free-csi",
-            f"the pilots of [estimation] {' and '.join(paid)}, but power control reads the channels {when} with no "
-            f"{' and no '.join(free)}, so outage and goodput are too good; give [power_control] its own "
-            f"{' and '.join(keys)}, or report the result as a bound",
+            "adapts-rates",
+            "by default power control here keeps the rates of the last reconfiguration, but chooses new ones in runs "
+            "with paid pilots, statistical CSI or surface errors, so worse CSI can seem better; set "
+            "power_control.adapts_rates = true, or false to keep the rates in every run",
         )
 
 

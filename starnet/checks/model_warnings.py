@@ -6,9 +6,13 @@ import numpy as np
 
 from starnet.base.types import Array, Indices
 from starnet.base.warnings import CODES, ModelWarning, warn
-from starnet.checks.baselines import wasted_side
+from starnet.checks.baselines import wasted_on_idle_users, wasted_side
 from starnet.checks.extremes import Extremes
 from starnet.checks.files import file_warnings
+from starnet.checks.flat_band import flat_band
+from starnet.checks.free_csi import free_csi
+from starnet.checks.geometry import geometry
+from starnet.checks.heavy_tail import HeavyTail
 from starnet.checks.keys import model_warnings
 from starnet.checks.queues import Backlog, overloads
 from starnet.checks.rate_choice import LostRates, rates_without_margin
@@ -18,6 +22,7 @@ from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
 _SAMPLED_SLOTS = 500
+ONE_FOR_EACH_FILE = ("trace", "file")
 
 
 def foreseen(scenario: Scenario) -> list[ModelWarning]:
@@ -51,7 +56,13 @@ class ModelWarnings:
 
     def __init__(self, scenario: Scenario, world: World) -> None:
         self._ignored = scenario.ignore_warnings
-        self._watchers = Extremes(scenario, world.site), LostRates(scenario), Backlog(scenario), TopMcs(scenario)
+        self._watchers = (
+            Extremes(scenario, world.site),
+            LostRates(scenario),
+            Backlog(scenario),
+            TopMcs(scenario),
+            HeavyTail(scenario),
+        )
         self._raised: set[str] = set()
         self.found: list[ModelWarning] = []
         sampled, slots = sampled_extremes(scenario, world), sampled_slots(scenario)
@@ -60,9 +71,13 @@ class ModelWarnings:
                 *model_warnings(scenario, world.site),
                 *file_warnings(scenario),
                 *sampled.model_warnings(),
+                *geometry(scenario, world, slots),
+                *free_csi(scenario, world),
                 *overloads(scenario),
                 *out_of_reach(scenario, world, slots),
                 *wasted_side(scenario, world, slots),
+                *wasted_on_idle_users(scenario),
+                *flat_band(scenario, world),
                 *rates_without_margin(scenario, bool(sampled.step_m.any())),
             ]
         )
@@ -84,7 +99,7 @@ class ModelWarnings:
 
     def _add(self, candidates: Iterable[ModelWarning]) -> None:
         for warning in candidates:
-            is_new = warning.code in ("trace", "file") or all(warning.code != other.code for other in self.found)
+            is_new = warning.code in ONE_FOR_EACH_FILE or all(warning.code != other.code for other in self.found)
             if is_new and warning.code not in self._ignored:
                 self.found.append(warning)
         self.found.sort(key=lambda warning: CODES.index(warning.code))

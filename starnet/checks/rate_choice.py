@@ -16,7 +16,7 @@ from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share
 from starnet.surface import RandomErrors
 
-_USUAL_TARGET_BLER = 0.1
+_USUAL_TARGET_BLER, _MOST_LOST_AT_AN_MCS = 0.1, 0.5
 _REMEDY = (
     "so less than the ergodic rate is delivered; report sum_goodput, and back the rates off with ap.margin_db, "
     "add [power_control] or, on a timeline, [link_adaptation], or improve the CSI"
@@ -56,32 +56,37 @@ def rates_without_margin(scenario: Scenario, users_move: bool) -> Iterator[Model
 
 
 class LostRates:
-    """Counts the slots in which a user was sent a rate that was chosen from the CSI, and those that it lost.
-
-    In drops there are no reports, so link adaptation too has only the CSI.
-    """
+    """Counts the blocks that each user was sent at a rate that the AP chose, and those that it lost."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, rule = scenario, scenario.link_adaptation
-        self._is_blind = (
-            bool(scenario.drops) and not isinstance(rule, FixedMcs) if rule else scenario.objective.sets_rates
-        )
+        self._chooses_rates = bool(rule) or scenario.objective.sets_rates
         self._most_lost = _USUAL_TARGET_BLER + (1.5 * rule.target_bler if rule else 0)
+        # In drops there are no reports, so link adaptation too has only the CSI.
+        self._follows_csi = not rule or (bool(scenario.drops) and not isinstance(rule, FixedMcs))
+        if not self._follows_csi:
+            self._most_lost = max(self._most_lost, _MOST_LOST_AT_AN_MCS)
         self._sent, self._lost = np.zeros((2, len(scenario.users)), np.int64)
 
     def see_slots(self, slots: dict[str, Array]) -> None:
         """Take in the next slots of a run."""
-        if self._is_blind:
+        if self._chooses_rates:
             sent = (slots["sent_rate"] if "common_part" in slots else slots["power"]) > 0
+            sent &= self._follows_csi or slots["attempt"] == 1
             self._sent += sent.sum(axis=0)
             self._lost += (sent & (slots["outcome"] != Outcome.DECODED)).sum(axis=0)
 
     def model_warnings(self) -> Iterator[ModelWarning]:
         shares = self._lost / np.maximum(self._sent, 1)
-        if shares.max() > self._most_lost * PAST:
+        if shares.max() <= self._most_lost * PAST:
+            return
+        lost = f"user {self._scenario.names[shares.argmax()]!r} lost {shares.max():.0%} of its"
+        if self._follows_csi:
             chooser = "link adaptation" if self._scenario.link_adaptation else self._scenario.objective.kind
+            yield ModelWarning("rate-choice", f"{lost} slots at the rates that {chooser} chose, {_REMEDY}")
+        else:
             yield ModelWarning(
                 "rate-choice",
-                f"user {self._scenario.names[shares.argmax()]!r} lost {shares.max():.0%} of its slots at the rates "
-                f"that {chooser} chose, {_REMEDY}",
+                f"{lost} new blocks, as its SINR is too low for the MCS that it is sent, so lucky fades decide its "
+                "goodput; raise the power or its rate_bps_hz, allow a lower MCS, or improve the CSI",
             )

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import starnet
+from starnet.cli.lines import print_lines
 from starnet.cli.options import Force, Json, Partial, Results, assignments
 from starnet.cli.terminal import print_tables
 
@@ -37,6 +38,7 @@ def summary(
 ) -> None:
     """Print the metrics of a run or a batch."""
     from starnet.analysis import json_form
+    from starnet.analysis.assumptions import assumption_lines, assumptions_of
     from starnet.analysis.display import metric_named
     from starnet.analysis.tables import tables, warning_lines
 
@@ -50,6 +52,7 @@ def summary(
         print(json.dumps(json_form.as_json(metrics), indent=2))
     else:
         print_tables(tables(metrics, chosen))
+        print_lines(assumption_lines(assumptions_of(metrics.attrs)))
         for line in warning_lines(metrics):
             print(f"Warning {line}")
 
@@ -80,6 +83,9 @@ def plot(
     ] = None,
     along: Annotated[str | None, _choice("sweep: with a metric as --x, the key that varies along a line.")] = None,
     where: Annotated[list[str] | None, _choice("sweep, cdf: fix a key or the user.", metavar="KEY=VALUE")] = None,
+    max_over: Annotated[
+        str | None, _choice("sweep: tune this swept key, for the highest metric at each point.", metavar="KEY")
+    ] = None,
     start_s: Annotated[float | None, _choice("timeline: from this time.")] = None,
     end_s: Annotated[float | None, _choice("timeline: up to this time.")] = None,
     time_s: Annotated[float | None, _choice("surface, field: the configuration at this time.")] = None,
@@ -107,6 +113,7 @@ def plot(
     format_of(output)
     check_output(output, force)
     given: dict[str, Any] = {"metric": metric, "x": x, "along": along, "where": assignments("--where", where) or None}
+    given |= {"max_over": max_over}
     given |= {"start_s": start_s, "end_s": end_s, "time_s": time_s, "drop": drop, "message": message}
     given |= {"title": title, "xlabel": xlabel, "ylabel": ylabel, "xscale": xscale, "yscale": yscale}
     given |= {"xlim": xlim, "ylim": ylim, "labels": label or None, "legend": legend, "size": size}

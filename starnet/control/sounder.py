@@ -52,6 +52,7 @@ class ChannelSounder:
         pilot_keys = {key: getattr(estimator, key) for key in ("pilot_power_dbm", "pilot_repeats")}
         self._least_squares = estimator if isinstance(estimator, Estimation) else Estimation(**pilot_keys)
         self._infer, self._prior, self._still_g = inference_of(estimator, prior, split), prior, still_g
+        self._knows_g = estimator.knows_ap_surface
         self._elements = elements = surface.groups.count if surface.is_present and split is None else 0
         self._groups, self._efficiency = surface.groups, surface.efficiency if elements else 0.0
         self._noise, self._variance = noise_power, estimator.noise_variance(elements, noise_power)
@@ -83,7 +84,9 @@ class ChannelSounder:
             return Measurement(Csi(world.d, cascade, world.behind), world.places, self._declared_s)
         known_g, gain = flawless_g if times_s is None else self._still_g, self._prior.pilot_gain
         world = world if gain == 1 else world._replace(g=world.g * gain)
-        sounding = Sounding(world, times_s, self._locator, self._prior, known_g, self._pilot_noise)
+        sounding = Sounding(
+            world, times_s, self._locator, self._prior, known_g if self._knows_g else None, self._pilot_noise
+        )
         pilots = Pilots(*self._despread(world, sounding), self._variance, *times_s or (0.0, 0.0))
         direct, cascade, *rest = (
             self._infer(sounding, pilots, self._memory) if self._infer else Csi(*pilots[:2], world.behind)

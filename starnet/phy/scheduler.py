@@ -9,7 +9,7 @@ import numpy as np
 from starnet.base.outcome import Outcome
 from starnet.base.rates import shannon_sinr
 from starnet.base.streams import Streams
-from starnet.base.types import Array, Flags
+from starnet.base.types import Array, Codes, Flags, Reals
 from starnet.coding.mcs import mcs_table
 from starnet.mac.layer import Mac
 from starnet.mac.slots import Offered, Sent, Slot
@@ -26,6 +26,8 @@ _CHANGED_BY_MUTING = (
     *("power", "ap_power", "sinr", "sic_sinr", "beams", "channel", "eavesdropper_rate", "amplifier_power"),
     *("common_power", "common_sinr", "common_beam", "subband_sinr"),
 )
+# A stream that is planned for the lowest MCS may fall this far short of it by the solver's tolerance.
+_PLANNING_ERROR = 0.999
 
 
 class Scheduler:
@@ -36,7 +38,7 @@ class Scheduler:
     """
 
     def __init__(self, scenario: Scenario, phy: PhysicalLayer) -> None:
-        self._phy, self._receiver = phy, scenario.data_receiver()
+        self._phy, self._receiver, self._margin = phy, scenario.data_receiver(), scenario.margin
         rule, traffic = scenario.link_adaptation, {user.name: user.traffic for user in scenario.users}
         formulation, self._services = scenario.formulation(), scenario.services()
         self._multiplex, link = formulation.multiplex, (formulation.noises[0], formulation.residual)
@@ -52,6 +54,7 @@ class Scheduler:
             bool(scenario.drops),
         )
         self._schemes = mcs_table(rule.table) if rule else None
+        self._lowest_mcs_sinr = scenario.lowest_mcs_sinr()
         self._buffers: dict[tuple[int, int], SoftBuffer] = {}  # By stream and process.
 
     def spare(self) -> "Scheduler":
@@ -72,7 +75,7 @@ class Scheduler:
         sent, packets = self.mac.run(
             block.start + rows.start, offered, rng, partial(decoder, block, rows.start, rng, counted)
         )
-        if (muted := (sent.attempt == 0) & (offered.power > 0)).any():
+        if (muted := (sent.attempt == 0) & (block.power[rows] > 0)).any():
             block, rows = self._without(block, rows, muted), slice(None)
         logged, common = block.logged(rows), {}
         mcs, attempt = sent.mcs[:, :users], sent.attempt[:, :users]
@@ -109,9 +112,21 @@ class Scheduler:
             # Until a report comes, the AP goes by its plan, less what the modulation loses on a selective channel.
             losses: Array = np.nan_to_num(np.fmin.reduce(reported / np.maximum(stages, 1e-300), axis=1), nan=1.0)
             planned_sinr, stages[:] = planned_sinr * losses, reported
-        heard_as = block.power[rows], heard.real**2 + heard.imag**2, block.order[rows], stages
-        sent_as = rates, block.targets[rows], parts, shares / self._multiplex.shares + 0 * parts
+        power, targets = block.power[rows], block.targets[rows]
+        if self._schemes and self._multiplex.has_sic:
+            is_held = self._blocks_sic(block.order[rows], planned_sinr)
+            power = np.where(is_held, 0.0, power)
+            # A user who was to be served by a held common stream alone is in outage.
+            targets = np.where(is_held[:, -1:] & (parts > 0), np.maximum(targets, targets[:, -1:]), targets)
+        heard_as = power, heard.real**2 + heard.imag**2, block.order[rows], stages
+        sent_as = rates, targets, parts, shares / self._multiplex.shares + 0 * parts
         return Offered(block.sending[rows], *heard_as, planned_sinr, *sent_as)
+
+    def _blocks_sic(self, order: Codes, planned_sinr: Reals) -> Flags:
+        """(T, L) the streams that the AP holds back, as no MCS fits them and a user would fail to cancel them."""
+        fits = planned_sinr * max(self._margin, 1) >= self._lowest_mcs_sinr * _PLANNING_ERROR
+        is_cancelled = order < order.diagonal(0, 1, 2)[..., None]
+        return ~fits & (is_cancelled & fits[:, : order.shape[1], None]).any(axis=1)
 
     def _without(self, block: Block, rows: slice, muted: Flags) -> Block:
         block = block.without(rows, muted)

@@ -20,6 +20,7 @@ from starnet.optimizers.plan import joined
 from starnet.recording.datasets import format_version, layout_of
 from starnet.recording.fingerprint import channel_fingerprint
 from starnet.scenario import Scenario, to_toml
+from starnet.scenario.assumptions import assumptions
 from starnet.scenario.world import World
 from starnet.storage import schema
 from starnet.storage.traits import Traits
@@ -44,6 +45,7 @@ class Recorder:
             "scenario": to_toml(scenario),
             "inputs": json.dumps({str(file): sha256(file) for file in scenario.input_files()}),
             "warnings": _as_json(warnings),
+            "assumptions": json.dumps(assumptions(scenario)),
             "traits": json.dumps(_traits(scenario)._asdict()),
         }
         if isinstance(scenario.channel, Replay):

@@ -15,6 +15,7 @@ from starnet.base.limits import MAX_SLOTS, MAX_USERS
 from starnet.base.model import Added, Model
 from starnet.base.names import same_name
 from starnet.base.part import ByKind
+from starnet.base.rates import shannon_sinr
 from starnet.base.streams import Streams
 from starnet.base.types import Reals
 from starnet.base.units import amplitude_ratio, power_ratio, slots_covering, watts
@@ -26,7 +27,7 @@ from starnet.channel import Blockage, Channel, Rician, Site
 from starnet.channel.site import Amplitudes
 from starnet.coding.mcs import mcs_table
 from starnet.control import Codebook, Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl, Statistical
-from starnet.mac import FullBuffer, Harq, LinkAdaptation
+from starnet.mac import FixedMcs, FullBuffer, Harq, LinkAdaptation
 from starnet.mobility import Mobility, Trace
 from starnet.mobility.nodes import Node
 from starnet.objectives import Consumption, LeastPower, Objective
@@ -39,6 +40,9 @@ from starnet.receivers.nr import NrReceiver
 from starnet.scenario.motion import Motion, UserPaths, check_ap_side
 from starnet.scenario.tables import AccessPoint, Log, Radio, User
 from starnet.surface import Surface
+
+# The lowest MCS cannot back off, and its losses add to those of every user who cancels it, so they are kept rare.
+_RARER_FOR_SIC = 10.0
 
 
 class ScenarioKeys(Model):
@@ -91,8 +95,8 @@ class ScenarioKeys(Model):
 
     @property
     def pilot_noise(self) -> float:
-        """The watts of noise that each subband's estimate meets, as if it had all of a pilot: they share its energy."""
-        return self.noise_power * self.radio.subbands
+        """The watts of noise that a whole pilot meets. Each of S subbands has 1/S of both, and so the same SNR."""
+        return self.noise_power
 
     @property
     def sounded_elements(self) -> int:
@@ -237,10 +241,10 @@ class ScenarioKeys(Model):
             receiver = receiver.model_copy(update={"symbols_per_slot": max(symbols, 1)})
         return adapted(receiver)
 
-    def formats(self) -> Formats:
-        """What link adaptation chooses among, or else each stream's one format."""
+    def formats(self, rarer: float = 1.0) -> Formats:
+        """What link adaptation chooses among, for `target_bler / rarer`, or else each stream's one format."""
         rule, receiver = self.link_adaptation, self.data_receiver()
-        schemes, target_bler = (mcs_table(rule.table), rule.target_bler) if rule else (None, 0.1)
+        schemes, target_bler = (mcs_table(rule.table), rule.target_bler / rarer) if rule else (None, 0.1)
         found = [receiver._formats(service, schemes, target_bler) for _, service in self.services()]
         rows = [(found[k % len(found)], k) for k in range(len(self.users))]
         common = [rows[self.service().rates.argmax()]] * bool(self.multiplex().common)
@@ -262,7 +266,7 @@ class ScenarioKeys(Model):
         """The linear SINR (K,) that each user's `rate_bps_hz` needs. Under link adaptation, it is that of an MCS."""
         service, receiver = self.service(), self.data_receiver()
         if self.link_adaptation and self.objective.sets_rates:
-            return self._of_each_user(Threshold().targets)
+            return shannon_sinr(self._least_rates() / self.multiplex().shares[: len(self.users)])
         if self.link_adaptation:
             rates, thresholds = (values[: len(self.users)] for values in self.formats()[1:3])
             is_enough = rates >= service.rates[:, None] * (1 - 1e-9)
@@ -279,6 +283,8 @@ class ScenarioKeys(Model):
             *((user.rate_bps_hz, user.weight, 0.0 if user.eavesdropper else user.power_share) for user in self.users),
             strict=True,
         )
+        if self.link_adaptation and self.objective.has_floors:
+            rates = tuple(self._least_rates())
         parts, residual = (
             (self.radio.scheme, adapted(self.objective), adapted(self.beamformer)),
             self.receiver.residual_interference,
@@ -324,6 +330,19 @@ class ScenarioKeys(Model):
         if ap == element == 1 and (users == 1).all() and (walls == 1).all():
             return None
         return Amplitudes(ap * users * walls, ap * element, element * users)
+
+    def lowest_mcs_sinr(self, rarer: float = 1.0) -> Reals:
+        """(L,) the SINR that each stream needs for the lowest MCS that link adaptation may send."""
+        rule, thresholds = self.link_adaptation, self.formats(rarer).thresholds
+        return thresholds[:, rule.mcs] if isinstance(rule, FixedMcs) else thresholds.min(axis=1)
+
+    def _least_rates(self) -> Reals:
+        """(K,) under a rate objective. Nothing is sent below the lowest MCS, so no minimum rate is planned below it."""
+        rates = self.service().rates
+        if not (self.link_adaptation and self.objective.has_floors):
+            return rates
+        lowest = (self.multiplex().shares * np.log2(1 + self.lowest_mcs_sinr(_RARER_FOR_SIC)))[: len(rates)]
+        return np.where((rates > 0) & np.isfinite(lowest), np.maximum(rates, lowest), rates)
 
     def _of_each_user(self, method: Callable[[Service], Reals]) -> Reals:
         return np.concatenate([method(service)[users] for users, service in self.services()])

@@ -63,4 +63,4 @@ def _amplified_pilots(scenario: Scenario, world: World) -> tuple[float, float]:
     incident = watts(pilot_dbm) * (abs(world.first.v) ** 2).sum(axis=3).mean(axis=1).max()
     gain = float(amplifier.common_gain(incident, surface.count))
     passed = (gain * surface.efficiency) ** 2 * (abs(world.first.g) ** 2).sum(axis=2).mean()
-    return gain, scenario.pilot_noise + amplifier.noise * passed * scenario.radio.subbands
+    return gain, scenario.pilot_noise + amplifier.noise * passed

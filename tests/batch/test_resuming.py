@@ -46,6 +46,12 @@ def test_reused_runs_that_a_later_release_corrected_are_named(tmp_path, release,
         (RATE | {"radio.access": "sdma", "ap.antennas": 2, "objective.kind": "least-power"}, None),
         (RATE | {"radio.access": "sdma", "users.*.rate_bps_hz": 0}, "sum rate"),
         (RATE | {"ap.antennas": 2}, "sum rate"),
+        ({"radio.subbands": 2}, None),
+        ({"radio.subbands": 2, "power_control.pilot_power_dbm": 20}, "subbands"),
+        ({"link_adaptation": {}, "radio.access": "oma"}, None),
+        ({"link_adaptation": {}}, "lowest MCS"),
+        ({"radio.access": "rsma"}, None),
+        ({"radio.access": "rsma", "users.t.rate_bps_hz": 0}, "common stream"),
     ],
 )
 def test_a_correction_covers_its_own_scenarios_alone(changes, fault):

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import plain
 import pytest
-from support import dropped, walking
+from support import cli, dropped, walking
 
 import starnet
 from starnet.checks.files import file_warnings, files_read
@@ -123,3 +123,8 @@ def test_reading_leaves_no_file_open(tmp_path, pack, declared):
         warnings.simplefilter("always", ResourceWarning)
         stream_text(tmp_path / "a", lambda text: text.read(), declared)
     assert not found
+
+
+def test_check_says_what_it_read_and_what_it_left():
+    said = " ".join(cli("check", plain.DATA / "traces" / "height_dropped.toml").split())
+    assert said.count("height_dropped.csv") == 2 and "[file]" in said and "altitude" in said

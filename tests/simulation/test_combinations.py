@@ -1,138 +1,150 @@
-"""Every combination of options works, or is refused before the run for a reason that the manual gives."""
+"""Random legal scenarios over every option keep their budgets, and rank as they must."""
 
-from itertools import cycle, product
+from itertools import islice
 
+import drawing
 import numpy as np
+import orderings
 import pytest
-from support import linear
+from support import assert_same, cli, descendants
 
 import starnet
-from starnet.optimizers import Coefficients, Optimizer
-from starnet.scenario.changes import changed
-from starnet.simulation.drops import Drops
-from starnet.simulation.timeline import Timeline
+from starnet.base.model import Model, key_names
+from starnet.base.outcome import Fate
+from starnet.base.part import Part
+from starnet.base.units import watts
+from starnet.beamforming.formulation import Formulation
+from starnet.checks import keys as key_checks
+from starnet.phy.scheduler import Scheduler
+from starnet.scenario import to_toml
+from starnet.scenario.keys import ScenarioKeys
+
+QUICK, ALL = 1, 12  # pairs for each ordering
+QUICK_RUNS, ALL_RUNS = 12, 150
 
 
-class Nearest(Optimizer):
-    kind = "test-nearest"
-
-    def solve(self, problem):
-        wanted = np.exp(2j * np.pi * np.random.default_rng(problem.seed).random((2, problem.cascade.shape[1])))
-        return Coefficients(*problem.hardware.nearest(*wanted))
+def numbered(quick, every):
+    return [pytest.param(number, marks=[pytest.mark.slow] * (number >= quick)) for number in range(every)]
 
 
-FIXED = {"ap.power_dbm": 50}
-LINK = {
-    "access": {name: {"radio.access": name} for name in ("noma", "oma", "sdma")},
-    "antennas": {count: {"ap.antennas": count} for count in (1, 3)},
-    "objective": {
-        "least-power": {},
-        "fixed power": FIXED,
-        "fixed split": FIXED,
-        "sum-rate": FIXED | {"objective.kind": "sum-rate"},
-        "weighted": FIXED | {"objective.kind": "sum-rate", "users.u0.weight": 2},
-        "max-min": FIXED | {"objective.kind": "max-min"},
-    },
-}
-SOLVER = {
-    "users": {count: {} for count in (1, 2, 3)},
-    "surface": {
-        **{
-            model: {"surface.model": model}
-            for model in ("coupled", "independent", "conventional", "mode-switching", "time-switching", "none")
-        },
-        "discrete": {"surface.phase_bits": 2, "surface.amplitude_levels": 3},
-    },
-    "optimizer": {
-        kind: {"optimizer.kind": kind} for kind in ("ao", "global", "ao-cvxpy", "aligned", "random", "test-nearest")
-    },
-}
-AROUND = {
-    "receiver": {
-        **{kind: {"receiver.kind": kind} for kind in ("threshold", "finite-blocklength", "symbols", "nr-ldpc")},
-        "bler-table": {"receiver": {"kind": "bler-table", "sinr_db": [-12, -8], "bler": [1, 0]}},
-    },
-    "time": {
-        "periodic": {"reconfiguration.period_s": 0.002, "reconfiguration.delay_s": 0.001},
-        "triggered": {"reconfiguration.kind": "outage", "reconfiguration.hold_off_s": 0},
-        "power control": {"power_control": {}},
-        "drops": {"drops": 2, "users.*.mobility": {"kind": "uniform", "region_m": [[-3, 45], [3, 55]]}},
-    },
-    "estimation": {
-        "perfect": {},
-        **{
-            kind: {"estimation": {"kind": kind, "pilot_power_dbm": 70}}
-            for kind in ("least-squares", "lmmse", "predictive")
-        },
-    },
-}
-OPTIONS = LINK | SOLVER | AROUND
+def is_built_in(model):
+    return model.__module__.startswith("starnet.") and not model.__name__.startswith("_")
 
 
-def is_refused(access, antennas, objective, users, surface, optimizer, receiver, time, estimation):
-    """The manual's table, written out again."""
-    sets_rates, has_surface = objective in ("sum-rate", "weighted", "max-min"), surface != "none"
-    is_discrete = surface in ("mode-switching", "discrete")
-    unproven = users > 1 and (objective == "weighted" or (objective == "sum-rate" and access == "oma"))
-    return (
-        (surface == "time-switching" and access != "oma")
-        or (objective == "fixed split" and antennas > 1 and access != "oma")
-        or (sets_rates and receiver != "threshold")
-        or (estimation == "predictive" and time == "drops")
-        or (optimizer in ("global", "ao-cvxpy") and (antennas > 1 or (users > 2 and (has_surface or sets_rates))))
-        or (optimizer == "global" and (unproven or (sets_rates and is_discrete)))
-        or (optimizer == "ao-cvxpy" and (sets_rates or is_discrete))
-    )
+def models_in(value):
+    if isinstance(value, Model):
+        yield value
+        yield from models_in(list(value.key_values().values()))
+    elif isinstance(value, list | tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from models_in(item)
 
 
-def scenario_of(choice):
-    count = choice["users"]
-    users = [
-        {"name": f"u{k}", "rate_bps_hz": 0.25, "mobility": linear([k - 1, 53 - 6 * (k % 2), 0], [1, 0, 0])}
-        | ({"power_share": (k + 1) / sum(range(count + 1))} if choice["objective"] == "fixed split" else {})
-        for k in range(count)
-    ]
-    changes = {key: value for option, name in choice.items() for key, value in OPTIONS[option][name].items()}
-    return starnet.Scenario(**changed({"duration_s": 0.004, "surface": {"elements": 2}, "users": users}, changes))
+def key_of(model, field):
+    """A key that several kinds inherit is one key."""
+    owner = [base for base in model.__mro__ if field in getattr(base, "model_fields", ())][-1]
+    return f"{owner.__name__}.{key_names(model)[field]}"
 
 
-def check(choice):
-    try:
-        scenario = scenario_of(choice)
-    except starnet.InputError as error:
-        assert is_refused(**choice) and ";" in str(error), f"{choice}: {error}"
-        return
-    assert not is_refused(**choice), choice
-    run, blocks = (Drops if scenario.drops else Timeline)(scenario), []
-    run._record = lambda slots, *_: blocks.append(slots)
-    run.finish()
-    slots = {name: np.concatenate([block[name] for block in blocks]) for name in ("ap_power", "sinr", "outcome")}
-    assert len(slots["sinr"]) == scenario.slots and np.isfinite(slots["sinr"]).all(), choice
-    assert (slots["ap_power"] > 0).all(), choice
-    if scenario.ap.power_dbm:
-        np.testing.assert_allclose(slots["ap_power"], 100, err_msg=str(choice))
-    if (choice["estimation"], choice["receiver"]) == ("perfect", "threshold") and choice["objective"] != "fixed split":
-        assert not slots["outcome"][0].any(), choice
+def test_every_kind_is_drawn_and_every_key_away_from_its_default():
+    drawn = set()
+    for number in range(ALL_RUNS):
+        scenario = drawing.legal(0, number)
+        for model in models_in([scenario, scenario.radio.scheme, scenario.surface.element]):
+            fields = type(model).model_fields.items()
+            changed = [
+                name for name, field in fields if getattr(model, name) != field.get_default(call_default_factory=True)
+            ]
+            drawn |= {type(model).__name__, *(key_of(type(model), name) for name in changed)}
+    models = [model for model in descendants(Model) if is_built_in(model)]
+    kinds = {model.__name__ for model in models if issubclass(model, Part) and hasattr(model, "kind")}
+    keys = {key_of(model, field) for model in models for field in model.model_fields}
+    assert (kinds | keys) - drawn == set()
 
 
-def choices(walked, cycled):
-    """Every combination of the `walked` options, while the `cycled` ones take their combinations in turn."""
-    others = list(product(*cycled.values()))
-    others = cycle([others[n] for n in np.random.default_rng(0).permutation(len(others))])
-    for names in product(*walked.values()):
-        yield dict(zip([*walked, *cycled], [*names, *next(others)], strict=True))
+@pytest.mark.parametrize("number", numbered(QUICK_RUNS, ALL_RUNS))
+def test_a_run_keeps_its_budgets_and_its_packets_in_blocks_of_any_size(number):
+    scenario = drawing.legal(0, number)
+    summary, log = orderings.summary_and_log(scenario)
+    assert_same(log, orderings.summary_and_log(scenario, block_slots=7)[1])
+    assert np.isfinite(summary["goodput"]).all() and (summary["goodput"] >= 0).all()
+
+    streams = log["power"].max(axis=1) if scenario.radio.access == "multicast" else log["power"].sum(axis=1)
+    common = log.get("common_power", 0) * (scenario.radio.access != "multicast")
+    np.testing.assert_allclose(streams + common, log["ap_power"], rtol=1e-9)
+    budgets = [watts(dbm) for dbm in (scenario.ap.power_dbm, scenario.ap.max_power_dbm) if dbm is not None]
+    assert log["ap_power"].max() <= min(budgets, default=np.inf) * (1 + 1e-9)
+    if amplifier := scenario.surface.active:
+        assert log["amplifier_power"].max() <= watts(amplifier.power_dbm) * (1 + 1e-9)
+    elif "transmission" in log:
+        assert (abs(log["transmission"]) ** 2 + abs(log["reflection"]) ** 2).max() <= 1 + 1e-9 + (
+            scenario.surface.model == "time-switching"
+        )
+
+    if "packets/fate" in log:
+        assert (np.isnan(log["finished_at"]) == (log["fate"] == Fate.QUEUED)).all()
+        assert not (log["finished_at"] < log["arrived_at"]).any()
+        carried = log["delivered_rate"].sum(axis=0) * scenario.slot_s * scenario.radio.bandwidth_hz
+        for index, user in enumerate(scenario.users):
+            is_own = log["packets/user_index"] == index
+            if user.traffic.kind != "full-buffer":
+                delivered = log["packets/bits"][is_own & (log["fate"] == Fate.DELIVERED)].sum()
+                assert delivered == pytest.approx(carried[index])
+            if user.traffic.kind == "periodic":
+                assert abs(is_own.sum() - user.traffic.rate_hz * scenario.duration_s) <= 2
+
+
+@pytest.mark.parametrize("seed", numbered(1, 6))
+def test_check_refuses_exactly_what_run_refuses(seed, tmp_path):
+    """Powers are as drawn, and so often far too low."""
+    for keys in islice(drawing.draws(1, seed), 10):
+        try:
+            scenario = starnet.Scenario(**keys)
+        except starnet.InputError:  # Both commands load it in the same way.
+            continue
+        (path := tmp_path / "drawn.toml").write_text(to_toml(scenario))
+        try:
+            orderings.summary_and_log(scenario)
+        except starnet.InputError as error:
+            assert " ".join(str(error).split()) in " ".join(cli("check", path, status=2).split())
+        else:
+            cli("check", path)
+
+
+@pytest.mark.parametrize("number", numbered(QUICK, ALL))
+@pytest.mark.parametrize("name", orderings.ORDERINGS)
+def test_an_ordering_holds_or_a_warning_says_why(name, number):
+    assert orderings.unexplained_breach(name, *orderings.pair_of(name, number)) is None
+
+
+def without_floors_for_link_adaptation(patch):
+    patch.setattr(ScenarioKeys, "_least_rates", lambda scenario: scenario.service().rates)
+    patch.setattr(Scheduler, "_blocks_sic", lambda scheduler, order, planned: np.zeros(planned.shape, bool))
+
+
+def with_idle_users_who_listen(patch):
+    patch.setattr(Formulation, "claimants", property(lambda formulation: formulation.listeners))
+    patch.setattr("starnet.beamforming.general.descent.GeneralDescent._may_stop_listening", lambda _, on: on & False)
+
+
+def with_all_of_the_noise_in_each_subband(patch):
+    patch.setattr(ScenarioKeys, "pilot_noise", property(lambda keys: keys.noise_power * keys.radio.subbands))
+
+
+def without_a_warning_of_the_default(patch):
+    patch.setattr(key_checks, "_adapts_rates", lambda scenario: ())
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("optimizer", SOLVER["optimizer"])
-def test_every_solver_serves_or_refuses_every_link(optimizer):
-    around = AROUND | {"receiver": ["threshold"]}
-    for choice in choices(LINK | SOLVER | {"optimizer": [optimizer]}, around):
-        check(choice)
-
-
-@pytest.mark.slow
-def test_every_receiver_policy_and_estimator_serves_or_refuses_every_link():
-    solver = SOLVER | {"optimizer": ["ao", "aligned"], "surface": ["coupled", "discrete", "none"]}
-    for choice in choices(LINK | AROUND, solver):
-        check(choice)
+@pytest.mark.parametrize(
+    ("name", "unmend"),
+    [
+        ("a_lower_minimum_rate", without_floors_for_link_adaptation),
+        ("a_user_who_asks_for_nothing", with_idle_users_who_listen),
+        ("subbands_and_least_squares", with_all_of_the_noise_in_each_subband),
+        ("no_phase_errors", without_a_warning_of_the_default),
+    ],
+)
+def test_the_drawn_pairs_catch_a_fault_that_is_put_back(name, unmend, monkeypatch):
+    unmend(monkeypatch)
+    assert any(orderings.unexplained_breach(name, *orderings.pair_of(name, number)) for number in range(ALL))

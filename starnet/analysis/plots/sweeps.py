@@ -61,6 +61,7 @@ def sweep(
     x: str | None = None,
     along: str | None = None,
     where: Mapping[str, Any] | None = None,
+    max_over: str | None = None,
     trim: bool = False,
     **look: Unpack[Look],
 ) -> "Axes":
@@ -76,6 +77,7 @@ def sweep(
         x: a swept key, by default `ap.power_dbm` or the first numeric one; or a metric, such as `mean_snr`.
         along: with a metric as `x`, the swept key that varies along each line. It has the same default.
         where: a value for each key, or for `user`, that is to be held fixed.
+        max_over: a swept key to tune, such as a period. Each point takes the value that gives the highest metric.
         trim: leave out all lines after the twelfth, where more would be refused.
         **look: labels, scales and limits; see `starnet.analysis.plots.look.Look`.
     """
@@ -83,8 +85,18 @@ def sweep(
     paired, keys = "compared" in summary.attrs, swept_keys(summary)
     typed = metric or _usual_metric(summary)
     metric, x_metric = metric_named(typed, summary), None
+    if max_over:
+        max_over = swept_key(summary, max_over)
+        summary = _tuned(summary, metric, max_over)
+        keys = swept_keys(summary)
+        add_note(ax, f"Each point has the {max_over} that gave it the highest {metric}, chosen with hindsight.")
     if x and not matching_key(x, keys) and (x in METRICS or x.lower() in _AXIS_LABELS):
         x_metric = metric_named(x, summary, "x")
+        if x_metric == metric:
+            raise InputError(
+                f"x: with {metric!r} on both axes, each point would be drawn against itself; for a rate region, which "
+                "is one user against another, save the points with -o FILE.csv and no --x, and pair the users' lines"
+            )
     elif along:
         raise InputError("along: is for a metric on the x axis; give that as x, or leave along out")
     key = _key_along(summary, along if x_metric else x, where or {})
@@ -129,6 +141,7 @@ def sweep(
         columns = {xlabel: shown, ylabel: mean, "low": low, "high": high}
         columns |= {noun: pick(counts, indices)} if metric in FAILURE_RATES and not paired else {}
         columns |= {"jointly_scaled": 1.0 * pick(scaled, indices)} if metric == "outage" and metric in found else {}
+        columns |= {key_label(max_over): pick(summary[max_over], indices)} if max_over else {}
         note_points(ax, columns)
         unseen_trials += pick(counts, indices)[unseen].tolist()
         for place in places[unseen]:
@@ -191,6 +204,13 @@ def _usual_metric(summary: "xarray.Dataset") -> str:
     has_fixed_power = summary.attrs.get("has_fixed_power") and not is_swept
     wanted = ["sum_goodput"] * bool(has_chosen_rates or has_fixed_power) + ["outage"] * is_swept + _POWERS
     return next(name for name in wanted if name in summary)
+
+
+def _tuned(summary: "xarray.Dataset", metric: str, key: str) -> "xarray.Dataset":
+    """Without one swept key, which becomes a coordinate of each point. A run's users share it, so their sum decides."""
+    means = _defined(summary, metric).sel(statistic="mean", drop=True)
+    totals = means.sum(METRICS[metric].dims, min_count=1) if METRICS[metric].dims else means
+    return summary.isel({key: totals.fillna(-np.inf).argmax(key)})
 
 
 def _key_along(summary: "xarray.Dataset", chosen: str | None, where: Mapping[str, Any]) -> str:

@@ -45,9 +45,7 @@ class GeneralDescent:
         self._formulation, self._tolerance, self._strengths, self._shape = formulation, tolerance, strengths, shape
         self._has_surface, self._max_iterations = has_surface, max_iterations
         objective, multiplex = formulation.objective, formulation.multiplex
-        self.servable = (
-            (strengths > LEAST_GAIN) & formulation.listeners & (objective.has_floors | (formulation.targets > 0))
-        )
+        self.servable = (strengths > LEAST_GAIN) & formulation.claimants
         self._is_smooth = (
             objective.has_floors
             and not (multiplex.has_order or multiplex.common or formulation.cap < np.inf)
@@ -163,11 +161,20 @@ class GeneralDescent:
             others[toggled] ^= True
             if others.any() and bool(multiplex.common_power_share) <= others[:users].sum() <= self._most_streams:
                 yield self._fresh(cost, gains, trial.listening if multiplex.common else others, others, powers)
+        for user in np.flatnonzero(self._may_stop_listening(trial.listening))[:MANY_USERS]:
+            others = np.arange(len(served)) != user
+            yield self._fresh(cost, gains, trial.listening & others[:users], served & others, powers)
         ranked = [user for user in np.argsort(gains) if served[user]]
         for pair in pairwise(ranked) if multiplex.has_order else ():
             swapped = gains.copy()
             swapped[list(pair)] = gains[list(pair[::-1])]
             yield self._fresh(cost, swapped, trial.listening, served)
+
+    def _may_stop_listening(self, listening: Flags) -> Flags:
+        """(K,) users with no floor, each of whom holds RSMA's common stream down to its own SINR while it listens."""
+        multiplex = self._formulation.multiplex
+        is_free = multiplex.common == DIVIDED and not multiplex.common_power_share and listening.sum() > 1
+        return listening & (self._formulation.targets == 0) & is_free
 
     def _optional(self, listening: Flags) -> Flags:
         """(L,) the streams that may be left out: those of users with no floor, or whom a common stream can serve."""

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from starnet.base.fields import Loss, Positive
 from starnet.base.hooks import later_hook
-from starnet.base.model import Model
+from starnet.base.model import Added, Model
 from starnet.base.streams import Streams
 from starnet.base.subbands import as_shown, subbands_last
 from starnet.base.types import Array, Complexes, Reals
@@ -50,6 +50,7 @@ class _Link(NamedTuple):
     site: Site
     name: tuple[str, ...]  # of its random streams
     sign: int = 1  # of its phases, as v is a conjugate
+    pattern_exponent: float = 0.0  # of the surface's elements, if one end is the surface
 
     @property
     def shadowing_db(self) -> float:
@@ -70,7 +71,8 @@ class _Link(NamedTuple):
     def power(self, segment: Segment) -> Reals:
         """(T,) before shadowing."""
         loss_db = self.environment.loss_db(segment, self.profile.sight_power > 0, self.site.carrier_hz)
-        return 10 ** (-(loss_db + self.keys.loss_db) / 10)
+        power = 10 ** (-(loss_db + self.keys.loss_db) / 10)
+        return power * segment.obliquity(self.site.normal) ** self.pattern_exponent if self.pattern_exponent else power
 
     def fill(self, segment: Segment, rays: Rays, travelled: Complexes, shadow: Reals, out: Complexes) -> None:
         """`shadow` (T,) has unit variance."""
@@ -115,6 +117,7 @@ class Tr38901(Channel):
     serves_moving_nodes: ClassVar[bool] = True
     environment: Literal["umi", "uma", "inh"] = "umi"
     wavefront: Literal["planar", "spherical"] = "planar"
+    element_pattern_exponent: Annotated[float, Field(ge=0, le=20), Added] = 0.0
     ap_user: CdlLink = CdlLink()
     ap_surface: CdlLink = CdlLink()
     surface_user: CdlLink = CdlLink()
@@ -198,7 +201,8 @@ class Tr38901(Channel):
         shared = ENVIRONMENTS[self.environment], self.wavefront == "spherical", site
 
         def link(keys: CdlLink, *name: str, sign: int = 1) -> _Link:
-            return _Link(keys, profile_of(keys.profile), *shared, name, sign)
+            exponent = 0.0 if name[0] == "ap-user" else self.element_pattern_exponent
+            return _Link(keys, profile_of(keys.profile), *shared, name, sign, exponent)
 
         return [
             *(link(self.ap_user, "ap-user", name) for name in site.users),

@@ -96,6 +96,7 @@ class Estimator(Part):
     pilot_repeats: Annotated[int, Field(ge=1, le=10**9), Added] = 1
     position_error_m: Annotated[float, Field(ge=0, le=1e6), Added] = 0.0
     position_reports: Annotated[int, Field(ge=1, le=1000), Added] = 8
+    knows_ap_surface: Annotated[bool, Added] = True
 
     @abstractmethod
     def infer(self, pilots: Pilots, memory: Memory) -> Estimate | Statistics:

@@ -53,7 +53,7 @@ class Sounding:
         times_s: tuple[float, float] | None,
         locator: Locator,
         prior: Prior,
-        still_g: Complexes,
+        still_g: Complexes | None,
         noise: PilotNoise,
     ) -> None:
         self._world, self._locator, self._still_g, self._noise = world, locator, still_g, noise
