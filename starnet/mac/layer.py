@@ -14,7 +14,7 @@ from starnet.base.types import Array, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.mac.arrivals import Arrivals
 from starnet.mac.harq import Harq, Processes
-from starnet.mac.link_adaptation import Feedback, FixedMcs, LinkAdaptation, Olla
+from starnet.mac.link_adaptation import Feedback, FixedMcs, LinkAdaptation, Offsets, Olla
 from starnet.mac.queues import Finished, Queues
 from starnet.mac.reports import Reports, report_timing
 from starnet.mac.slots import (
@@ -61,7 +61,8 @@ class Mac:
         self.formats, self.slot_bits, self.combining = formats, slot_bits, processes.combining
         self.arrivals, self._rule, self._is_drops = Arrivals(traffic, streams, slot_s), rule, is_drops
         reports = Reports.empty(period, delay, round_trip, users, count)
-        self._state = State(processes, Queues.empty(list(traffic.values())), reports, np.zeros((users, count)))
+        offsets = Offsets.empty(round_trip, users, count)
+        self._state = State(processes, Queues.empty(list(traffic.values())), reports, offsets)
         self._memory: dict[str, Any] = {}
         heard = np.empty((users, count)), np.empty((users, count), np.int8), np.empty(count, np.int64), np.empty(count)
         self._feedback = Feedback(*heard, formats.thresholds, formats.rates, round_trip)

@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,10 @@ from starnet.base.types import Codes, Indices, Reals
 # An offset stops where it no longer bears on the choice by this factor, so that it does not wind up.
 _SLACK = 2.0
 _USUAL_STEP_DB, _MOST_OFFSET_DB = 0.2, 60.0
+# An offset moves no further in one round trip than the larger of these, as no news has yet shown what the move did.
+_REACH_DB, _REACH_STEPS = 0.8, 4
+# It rises by no more steps than this for the losses of an MCS that the reports have since ruled out.
+_STALE_STEPS = 16
 
 
 class Feedback(NamedTuple):
@@ -29,6 +33,20 @@ class Feedback(NamedTuple):
     thresholds: Reals  # (L, schemes) the SINR at which each MCS meets `target_bler`; inf if its block does not fit
     rates: Reals  # (L, schemes) bit/s/Hz
     round_trip: int  # slots from an attempt to the news of it
+
+
+class Offsets(NamedTuple):
+    """What the outer loop remembers: each of K users has an offset for each of L streams."""
+
+    db: Reals  # (K, L)
+    owed_db: Reals  # (K, L) the sum of the steps that were held back
+    past_db: Reals  # (round trip, K, L) a ring of those with which the attempts under way were chosen
+    slot: Indices  # (1,)
+
+    @classmethod
+    def empty(cls, round_trip: int, users: int, streams: int) -> Self:
+        db, owed_db = np.zeros((2, users, streams))
+        return cls(db, owed_db, np.zeros((round_trip, users, streams)), np.zeros(1, np.int64))
 
 
 class LinkAdaptation(Part):
@@ -94,14 +112,17 @@ class Olla(LinkAdaptation):
         return self.target_bler, self.step_db, 0.0
 
     def choose(self, feedback: Feedback, memory: dict[str, Any]) -> Indices:
-        offsets_db = memory.setdefault("offsets_db", np.zeros(feedback.sinr.shape))
+        if "_offsets" not in memory:
+            memory["_offsets"] = Offsets.empty(feedback.round_trip, *feedback.sinr.shape)
+        offsets_db = memory.setdefault("offsets_db", memory["_offsets"].db)  # A subclass may set these.
+        offsets = memory["_offsets"]._replace(db=offsets_db)
         chosen = np.empty(len(feedback.planned_sinr), np.int64)
-        outer_loop(feedback, self.loop(feedback.round_trip), offsets_db, chosen)
+        outer_loop(feedback, self.loop(feedback.round_trip), offsets, chosen)
         return chosen
 
 
 @entry_kernel
-def outer_loop(feedback: Feedback, loop: tuple[float, float, float], offsets_db: Reals, chosen: Indices) -> None:
+def outer_loop(feedback: Feedback, loop: tuple[float, float, float], offsets: Offsets, chosen: Indices) -> None:
     """Each user has an offset (K, L) for each stream that it decodes, and a stream is adapted to the worst of them.
 
     A user's own offset holds all its losses at the target. Those of the streams that it removes share half of that.
@@ -110,7 +131,11 @@ def outer_loop(feedback: Feedback, loop: tuple[float, float, float], offsets_db:
     failed = feedback.failed
     thresholds = feedback.thresholds
     users, streams = feedback.sinr.shape
+    offsets_db = offsets.db
     target, step_db, growth = loop
+    reach_db = max(_REACH_DB, _REACH_STEPS * step_db)
+    then = offsets.slot[0] % len(offsets.past_db)
+    offsets.slot[0] += 1
     for stream in range(streams):
         lowest, highest, worst, level = 0, 0, math.inf, math.inf
         for mcs in range(thresholds.shape[1]):
@@ -130,9 +155,12 @@ def outer_loop(feedback: Feedback, loop: tuple[float, float, float], offsets_db:
                 bler = target / (2 * max(removed, 1))
             is_below_table = feedback.attempted_mcs[stream] == lowest and own < thresholds[stream, lowest] / _SLACK
             if failed[user, stream] == 1 and not is_below_table:
-                offsets_db[user, stream] = _stepped(offsets_db[user, stream], step_db, growth)
+                is_stale = own < thresholds[stream, feedback.attempted_mcs[stream]] / _SLACK
+                rise_db = min(reach_db, _STALE_STEPS * step_db) if is_stale else reach_db
+                _step(offsets, (then, user, stream), step_db, rise_db, growth)
             elif failed[user, stream] == 0 and not own > worst * _SLACK:
-                offsets_db[user, stream] = _stepped(offsets_db[user, stream], -step_db * bler / (1 - bler), growth)
+                _step(offsets, (then, user, stream), -step_db * bler / (1 - bler), reach_db, growth)
+            offsets.past_db[then, user, stream] = offsets_db[user, stream]
             if sinr[user, stream] >= 0:
                 level = min(level, sinr[user, stream] / 10 ** (offsets_db[user, stream] / 10))
         chosen[stream] = lowest
@@ -141,9 +169,24 @@ def outer_loop(feedback: Feedback, loop: tuple[float, float, float], offsets_db:
 
 
 @inner_kernel
-def _stepped(offset_db: float, step_db: float, growth: float) -> float:
+def _step(offsets: Offsets, attempt: tuple[int, int, int], step_db: float, reach_db: float, growth: float) -> None:
+    """Move an offset for the news of an attempt, unless it has gone `reach_db` that way since the attempt was made.
+
+    A step that is held back cancels later ones in the other direction, so the BLER still settles at the target.
+    """
+    at = attempt[1:]
+    place, owed_db = _on_scale(offsets.db[at], growth), offsets.owed_db[at] + step_db
+    moved_db = math.copysign(1.0, step_db) * (place - _on_scale(offsets.past_db[attempt], growth))
+    taken_db = 0.0
+    if moved_db < reach_db * (1 - 1e-9):
+        taken_db = min(max(owed_db, min(step_db, 0.0)), max(step_db, 0.0))
+        place += taken_db
+        size_db = math.expm1(growth * abs(place)) / growth if growth else abs(place)
+        offsets.db[at] = math.copysign(min(size_db, _MOST_OFFSET_DB), place)
+    offsets.owed_db[at] = owed_db - taken_db
+
+
+@inner_kernel
+def _on_scale(offset_db: float, growth: float) -> float:
     """A step that grows is a fixed one on a logarithmic scale, so ups and downs still cancel at the target."""
-    if growth:
-        scale = math.copysign(math.log1p(growth * abs(offset_db)), offset_db) + growth * step_db
-        return math.copysign(min(math.expm1(abs(scale)) / growth, _MOST_OFFSET_DB), scale)
-    return min(max(offset_db + step_db, -_MOST_OFFSET_DB), _MOST_OFFSET_DB)
+    return math.copysign(math.log1p(growth * abs(offset_db)) / growth, offset_db) if growth else offset_db

@@ -7,7 +7,7 @@ from starnet.base.outcome import Outcome
 from starnet.base.types import Codes, Flags, Indices, Reals
 from starnet.mac.arrivals import Arrived
 from starnet.mac.harq import NONE, Processes, clear_buffers, next_process
-from starnet.mac.link_adaptation import Feedback, outer_loop
+from starnet.mac.link_adaptation import Feedback, Offsets, outer_loop
 from starnet.mac.queues import Finished, Queues, admit, end_block, fill_block, has_data, release
 from starnet.mac.reports import NO_NEWS, Reports, exchange
 from starnet.receivers.formats import DECODED, Formats, error_rate
@@ -74,7 +74,7 @@ class State(NamedTuple):
     harq: Processes
     queues: Queues
     reports: Reports
-    offsets_db: Reals  # (K, L)
+    offsets: Offsets
 
 
 @entry_kernel
@@ -92,7 +92,7 @@ def run_slots(
     finished: Finished,
 ) -> None:
     """From the slot `first` on. `draws` (slots with data, K, L) are uniform, and decide which blocks are lost."""
-    (harq, queues, reports, offsets_db), (users, streams), admitted, drawn = state, now.failed.shape, 0, 0
+    (harq, queues, reports, offsets), (users, streams), admitted, drawn = state, now.failed.shape, 0, 0
     for row in range(len(offered.sending)):
         slot, now.row[0] = first + row, row
         while admitted < len(arrived.slot) and arrived.slot[admitted] <= slot:
@@ -101,7 +101,7 @@ def run_slots(
         if settings.rule >= OUTER_LOOP:
             exchange(reports, slot, offered.stages[row], offered.power[row], offered.planned_sinr[row], feedback)
         if settings.rule == OUTER_LOOP:
-            outer_loop(feedback, settings.loop, offsets_db, now.chosen)
+            outer_loop(feedback, settings.loop, offsets, now.chosen)
         elif settings.rule == PLUG_IN:
             _call_back(settings.choose)
         if offered.sending[row]:

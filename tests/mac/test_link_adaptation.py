@@ -76,6 +76,34 @@ def test_the_offset_does_not_wind_up_beyond_the_table(run, extreme_db):
     assert abs(log["mcs"][2505:, 0].mean() - log["mcs"][100:500, 0].mean()) < 1
 
 
+@pytest.mark.parametrize(("changes", "share"), [({}, 0.88), ({"link_adaptation.step_db": 0.5}, 0.8)])
+def test_late_news_of_a_fade_does_not_make_the_outer_loop_overshoot(run, changes, share):
+    """The SNR falls from 20 to 8 dB after a second, and the AP learns of it 540 slots later."""
+    scenario = starnet.load_scenario(ROOT / "tests/data/scenarios/late_feedback.toml")
+    log, plain = run(scenario.updated(changes)), run(scenario.updated(NO_LOOP))
+    assert log["mcs"].min() > 0
+    assert log["delivered_rate"][1000:].mean() > share * plain["delivered_rate"][1000:].mean()
+
+
+@pytest.mark.parametrize("step_db", [None, 0.5])
+def test_with_late_news_a_still_link_keeps_its_target_and_most_of_its_goodput(run, step_db):
+    prompt, late = (
+        run(link_at(12, ADAPTED | {"link_adaptation": {"delay_s": delay_s, "step_db": step_db}}, slots=8000))
+        for delay_s in (0.001, 0.064)
+    )
+    assert (late["outcome"] > 0).mean() == pytest.approx(0.1, abs=0.015)
+    assert late["delivered_rate"].mean() > 0.85 * prompt["delivered_rate"].mean()
+
+
+def test_steps_that_are_held_back_depend_on_neither_blocks_nor_the_rules_class(run):
+    snrs_db = np.repeat([18, 6, 14], 100)
+    keys = {"delay_s": 0.03, "step_db": 0.5}
+    scenario = link_at(snrs_db, ADAPTED | {"link_adaptation": keys}, slots=300)
+    log = run(scenario)
+    assert_same(run(scenario, block_slots=7), log)
+    assert_same(run(scenario.updated({"link_adaptation": Inherited(**keys)})), log)
+
+
 @pytest.mark.parametrize("receiver", ["threshold", "finite-blocklength", "nr-abstract", "nr-ldpc"])
 def test_in_drops_it_picks_from_the_planned_sinr(run, receiver):
     keys = {"link_adaptation": {}, "receiver.kind": receiver, "drops": 200}
