@@ -9,6 +9,9 @@ from starnet.coding.qam import levels_of
 
 LOWEST_DB, STEP_DB = -50.0, 0.25
 LEVELS_DB = LOWEST_DB + STEP_DB * np.arange(361)
+# Where some subbands carry all of a bit and others none, the decoder needs more information above QPSK than on AWGN:
+# about this much for each unit by which the information's variance over the subbands exceeds that of Rayleigh fading.
+ERASURE_LOSS, FADING_VARIANCE = 0.05, 0.1
 
 
 @cache
@@ -28,12 +31,19 @@ def information(bits_per_symbol: int) -> Reals:
 
 
 def effective_sinr(sinrs: Reals, bits_per_symbol: int) -> Reals:
-    """The one SINR that has the mean information of `sinrs` (..., S): mutual-information effective SINR mapping."""
+    """The one SINR that has the mean information of `sinrs` (..., S): mutual-information effective SINR mapping.
+
+    Above QPSK, the mean is lowered by what the decoder loses on very unequal subbands.
+    """
     if sinrs.shape[-1] == 1:
         return sinrs[..., 0]
     curve = information(bits_per_symbol)
     levels, curve = np.append(0, 10 ** (LEVELS_DB / 10)), np.append(0, curve)
-    return np.asarray(np.interp(np.interp(sinrs, levels, curve).mean(axis=-1), curve, levels))
+    in_subbands = np.interp(sinrs, levels, curve)
+    mean = in_subbands.mean(axis=-1)
+    if bits_per_symbol > 2:
+        mean -= ERASURE_LOSS * np.maximum(in_subbands.var(axis=-1) - FADING_VARIANCE, 0)
+    return np.asarray(np.interp(mean, curve, levels))
 
 
 def capacity_snr_db(bits_per_symbol: int, code_rate: float | Reals) -> Reals:

@@ -8,7 +8,7 @@ import numpy as np
 
 from starnet.base.jit import inner_kernel
 from starnet.base.types import Indices, Reals
-from starnet.coding.information import LOWEST_DB, STEP_DB
+from starnet.coding.information import ERASURE_LOSS, FADING_VARIANCE, LOWEST_DB, STEP_DB
 
 # Least powers meet their targets with equality, so rounding alone must not fail a slot.
 AT_TARGET = 1 - 1e-9
@@ -70,9 +70,14 @@ def error_rate(
     """
     (stream, number, rate, share), information, dispersion = block, 0.0, 0.0
     curve, is_measured = formats.information[formats.modulation[stream, number]], formats.model == MEASURED
+    mean_square = 0.0
     for sinr in sinrs:
-        information += (_per_bit(curve, sinr) if is_measured else math.log1p(sinr)) / len(sinrs)
+        in_subband = _per_bit(curve, sinr) if is_measured else math.log1p(sinr)
+        information += in_subband / len(sinrs)
+        mean_square += in_subband**2 / len(sinrs)
         dispersion += (1 - (1 + sinr) ** -2) / len(sinrs)
+    if is_measured and formats.modulation[stream, number] > 0:  # As `effective_sinr` does above QPSK.
+        information -= ERASURE_LOSS * max(mean_square - information**2 - FADING_VARIANCE, 0.0)
     versions = min(attempt, formats.centres_db.shape[2]) if combining == INCREMENTAL else 1
     if combining == INCREMENTAL:
         soft.total[at] += information
