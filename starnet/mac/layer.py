@@ -125,7 +125,7 @@ class Mac:
         return sent, _packets(user, time, bits, ticket, slot * settings.slot_s, fate)
 
     def still_queued(self, slots: int) -> dict[str, Array]:
-        """The packets that a run of so many slots leaves behind, with those that arrived during its last."""
+        """The packets that a run of so many slots leaves behind. Those that arrived during its last may overflow."""
         queues, late = self._state.queues, self.arrivals.between(slots, slots + 1)
         user = np.repeat(np.arange(len(queues.limit)), queues.arrived - queues.oldest)
         at = user, np.concatenate(list(map(np.arange, queues.oldest, queues.arrived))) % queues.time.shape[1]
@@ -136,7 +136,12 @@ class Mac:
             strict=True,
         )
         users, time, bits, ticket = (np.concatenate([queued, more[in_run]]) for queued, more in pairs)
-        return _packets(users, time, bits, ticket, np.full(len(users), np.nan), np.full(len(users), Fate.QUEUED))
+        fate = np.full(len(users), Fate.QUEUED)
+        for number, limit in enumerate(queues.limit):
+            fate[np.flatnonzero(users == number)[limit:]] = Fate.OVERFLOWED
+        finished_at = np.where(fate == Fate.QUEUED, np.nan, slots * self._settings.slot_s)
+        order = np.argsort(fate, kind="stable")
+        return _packets(*(column[order] for column in (users, time, bits, ticket, finished_at, fate)))
 
 
 def _packets(user: Array, time: Array, bits: Array, ticket: Array, finished_at: Array, fate: Array) -> dict[str, Array]:
