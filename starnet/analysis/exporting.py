@@ -15,6 +15,7 @@ from starnet.analysis.source import Source, content_of, open_run
 from starnet.analysis.stored import batch_runs
 from starnet.analysis.summary import summarize
 from starnet.base.errors import InputError
+from starnet.base.outcome import Fate
 from starnet.base.suggestions import suggestion
 from starnet.base.types import Array
 from starnet.storage.labelled import read_all
@@ -41,6 +42,7 @@ _SINCE_0_3 = (
     *("secrecy_rate", "sum_secrecy_rate", "consumed_power", "energy_efficiency", "pilot_energy"),
     *("attempts", "first_", "packet_", "mean_latency", "latency_percentile"),
 )
+_SINCE_0_4 = ("waiting_packets",)
 _OF_TIME = ("time", "event", "reconfiguration", "requested_at", "applied_at", "reason")
 
 
@@ -102,13 +104,18 @@ def _run_columns(source: Source, table: str, partial: bool) -> Iterator[_Columns
             columns = {"drop": np.arange(start, min(start + step, len(group[scale])))} if run.is_drops else {}
             for name, dataset in datasets.items():
                 columns |= _widened(name, dataset[start : start + step], labels[name])
+            if table == "packets":
+                columns["user"] = np.array(run.users)[columns["user_index"]]
+                columns["fate_name"] = np.array([fate.name.lower() for fate in Fate])[columns["fate"]]
             yield columns
 
 
 def _metric_columns(dataset: Any, row_dims: list[str]) -> _Columns:
     columns: _Columns = {}
     # A release's new columns come after the earlier ones, which a script may find by their place.
-    for name in sorted(_metrics_in(dataset), key=lambda name: (name not in _SINCE_0_1, name.startswith(_SINCE_0_3))):
+    for name in sorted(
+        _metrics_in(dataset), key=lambda name: (name in _SINCE_0_4, name not in _SINCE_0_1, name.startswith(_SINCE_0_3))
+    ):
         dims = [dim for dim in dataset[name].dims if dim not in row_dims]
         values = dataset[name].transpose(*row_dims, *dims).values
         labels = [[f"{x:g}" if dim != "user" else x for x in dataset[dim].values.tolist()] for dim in dims]

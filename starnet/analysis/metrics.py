@@ -75,6 +75,7 @@ METRICS = {
     "sum_secrecy_rate": Variable((), "f8", _RATE, "sum secrecy rate"),
     "consumed_power": Variable((), "f8", "W", "consumed power"),
     "energy_efficiency": Variable((), "f8", "bit/J", "energy efficiency"),
+    "waiting_packets": Variable(_USER, "f8", "1", "packets left waiting"),
 }
 # Shares of trials that failed. Where none did, the true value is only known to be small.
 FAILURE_RATES = (
@@ -107,6 +108,7 @@ _ONLY_IN_TIME = (
     *("duration", "reconfiguration_rate", "overhead", "outage_count", "mean_outage_length", "longest_outage"),
     *("mean_age", "sinr_by_age", "outage_by_age"),
     *("attempts", "first_attempts", "packet_count", "packet_loss", "mean_latency", "latency_percentile"),
+    "waiting_packets",
 )
 
 

@@ -66,6 +66,7 @@ def test_each_metric_equals_its_value_by_hand(made_up, monkeypatch, rows):
         "first_bler": [6 / 9, 0],
         **dict.fromkeys(("attempts", "first_attempts"), 9),
         **dict.fromkeys(("packet_count", "packet_loss", "mean_latency", "latency_percentile"), np.nan),
+        "waiting_packets": np.nan,
         "sic_failure_rate": [3 / 9, 0],
         "own_failure_rate": [3 / 9, 0],
         "outage_count": [3, 0],

@@ -1,18 +1,29 @@
 """Queues, latency, and packets from a caller's SimPy model."""
 
+import csv
+
 import numpy as np
 import pytest
 import simpy
 from plain_links import link_at
-from support import assert_same, cli, contents, standing, walking
+from support import ROOT, assert_same, cli, contents, standing, walking
 
 import starnet
 from starnet import Fate
 from starnet.mac import Traffic
 
+SCENARIOS = ROOT / "tests/data/scenarios"
+
 
 def poisson(rate_hz, bits=1000, **keys):
     return {"kind": "poisson", "packet_bits": bits, "rate_hz": rate_hz, **keys}
+
+
+def latencies_with_waits(log, end_s):
+    """Of one user: those of its delivered packets, and the waits at the end that are longer than their mean."""
+    delivered = (log["finished_at"] - log["arrived_at"])[log["fate"] == Fate.DELIVERED]
+    waits = end_s - log["arrived_at"][log["fate"] == Fate.QUEUED]
+    return np.r_[delivered, waits[waits > delivered.mean()]]
 
 
 class Listed(Traffic):
@@ -37,7 +48,7 @@ def test_latency_is_that_of_the_slotted_m_d_1_queue(tmp_path, load):
     np.testing.assert_allclose(summary["power_percentile"], summary["data_power"])  # Neither counts an idle slot.
     np.testing.assert_allclose(summary["sum_rate_percentile"], np.log2(11))
     np.testing.assert_allclose(
-        summary["latency_percentile"], np.nanpercentile(log["finished_at"] - log["arrived_at"], summary["percentile"])
+        summary["latency_percentile"], np.percentile(latencies_with_waits(log, 200), summary["percentile"])
     )
 
 
@@ -84,6 +95,7 @@ def test_every_packet_is_delivered_lost_or_still_queued(tmp_path, seed):
     assert latency.min() >= 0.001 and latency.max() <= (traffic.deadline_s or 1)
     assert summary["goodput"] * 1024 * 300 == pytest.approx(log["packets/bits"][delivered].sum())
     assert summary["goodput"] <= (log["sent_rate"] * (log["outcome"] == 0))[:, 0].mean()
+    assert (log["fate"] == Fate.QUEUED).sum() <= traffic.queue_packets
     assert summary["packet_loss"] == pytest.approx(1 - delivered.sum() / (log["fate"] != Fate.QUEUED).sum())
 
 
@@ -121,11 +133,59 @@ def test_the_receiver_feels_that_less_interference_too(run):
 def test_a_queue_that_only_grows_is_warned_of_and_stays_bounded(run):
     with pytest.warns(starnet.ModelWarning, match=r"queue.*offered 2 bit/s/Hz, and can be sent at most 1,"):
         log = run(link_at(10, {"users.a.traffic": poisson(2000, queue_packets=50)}))
-    assert (log["fate"] == Fate.QUEUED).sum() < 60 and (log["fate"] == Fate.OVERFLOWED).mean() == pytest.approx(
+    assert (log["fate"] == Fate.QUEUED).sum() <= 50 and (log["fate"] == Fate.OVERFLOWED).mean() == pytest.approx(
         0.5, abs=0.05
     )
     with pytest.warns(starnet.ModelWarning, match=r"queue.*still waiting at the end"):
         run(link_at(-1, {"users.a.traffic": poisson(800), "harq": {}}))
+
+
+def test_no_more_packets_end_as_queued_than_the_queue_holds(run):
+    """Five packets arrive in each of ten slots, and each needs five slots."""
+    scenario = starnet.load_scenario(SCENARIOS / "queue.toml")
+    log = run(scenario)
+    assert np.bincount(log["fate"]).tolist() == [2, 0, 0, 47, 1] and log["fate"][-1] == Fate.QUEUED
+    np.testing.assert_array_equal(np.isnan(log["finished_at"]), log["fate"] == Fate.QUEUED)
+    assert_same(run(scenario, block_slots=3), log)
+
+
+def test_a_packet_sent_to_a_full_queue_in_the_last_slot_is_reported_lost():
+    scenario = link_at(10, {"users.a.traffic": {"kind": "external", "queue_packets": 1}}, slots=10)
+    ((delivery, now),) = sending(scenario, [(0.0092, 100), (0.0094, 100)])
+    assert delivery.fate == Fate.OVERFLOWED and (delivery.sent_at, now) == pytest.approx((0.0094, 0.01))
+
+
+def test_a_packet_left_waiting_is_at_least_as_late_as_it_already_is(tmp_path):
+    """A blockage holds up the packets of the last 70 ms. Each millisecond has one of the 1,000 packets."""
+    with pytest.warns(starnet.ModelWarning, match=r"queue.*had long been waiting at the end"):
+        path = starnet.simulate(starnet.load_scenario(SCENARIOS / "waiting_packets.toml"), tmp_path / "a.h5")
+    log, summary = contents(path), starnet.summarize(path).sel(user="u")
+    latencies = latencies_with_waits(log, 1)
+    assert summary["waiting_packets"] == len(latencies) - (log["fate"] == Fate.DELIVERED).sum() > 60
+    assert summary["mean_latency"] == pytest.approx(latencies.mean())
+    np.testing.assert_allclose(summary["latency_percentile"], np.percentile(latencies, summary["percentile"]))
+    assert summary["latency_percentile"].sel(percentile=99) == pytest.approx(0.06, abs=0.005)
+    points = starnet.plots.points(starnet.plots.figure(path, "latency"))
+    times_s, shares = points["Latency (ms)"] / 1000, points["Share of packets later or lost"]
+    later = (latencies[:, None] > times_s).sum(axis=0) + (log["fate"] == Fate.FAILED).sum()
+    assert times_s.max() > 0.06
+    np.testing.assert_allclose(shares[times_s > 0.01], later[times_s > 0.01] / 1000, atol=0.002)
+
+
+@pytest.mark.filterwarnings("error::starnet.ModelWarning")
+def test_a_packet_under_way_at_the_end_does_not_lower_the_latency(tmp_path):
+    packets = Listed(packets=[(0, 4000), (0.009, 4000)])
+    summary = starnet.summarize(
+        starnet.simulate(link_at(10, {"users.a.traffic": packets}, slots=10), tmp_path / "a.h5")
+    )
+    assert summary["mean_latency"] == pytest.approx([0.004]) and summary["waiting_packets"] == 0
+
+
+def test_a_user_who_is_never_served_has_the_latency_of_its_waits(tmp_path):
+    keys = {"users.a.traffic": Listed(packets=[(0, 1e6), (0.004, 100)])}
+    with pytest.warns(starnet.ModelWarning, match=r"queue.*2 of the 2 packets"):
+        summary = starnet.summarize(starnet.simulate(link_at(10, keys, slots=10), tmp_path / "a.h5"))
+    assert summary["mean_latency"] == pytest.approx([0.008]) and summary["waiting_packets"] == 2
 
 
 @pytest.mark.filterwarnings("error::starnet.ModelWarning")
@@ -218,7 +278,7 @@ def test_the_latencys_figure_counts_lost_packets_as_late(tmp_path):
         tmp_path / "a.h5",
     )
     log, points = contents(path), starnet.plots.points(starnet.plots.figure(path, "latency"))
-    latency = np.where(log["fate"] == 0, log["finished_at"] - log["arrived_at"], np.inf)[log["fate"] != Fate.QUEUED]
+    latency = np.r_[latencies_with_waits(log, 2), np.full((log["fate"] == Fate.FAILED).sum(), np.inf)]
     expected = (latency[:, None] > points["Latency (ms)"] / 1000 + 1e-12).mean(axis=0)
     assert expected[-1] > 0.05
     np.testing.assert_allclose(points["Share of packets later or lost"], expected, atol=1e-9)
@@ -226,3 +286,19 @@ def test_the_latencys_figure_counts_lost_packets_as_late(tmp_path):
     assert "Mean latency, of delivered packets" in cli("summary", path)
     cli("export", path, "--table", "packets", "-o", tmp_path / "a.csv")
     assert len((tmp_path / "a.csv").read_text().splitlines()) == len(log["fate"]) + 1
+
+
+def test_the_packets_csv_names_users_and_fates_after_its_numbers(tmp_path):
+    keys = {
+        "users.a.traffic": Listed(packets=[(0, 10), (0.0095, 10)]),
+        "users.b.traffic": Listed(packets=[(0.002, 10)]),
+    }
+    path = starnet.simulate(link_at([30, -30], keys | {"radio.access": "oma"}, 10, [0.5, 0.5]), tmp_path / "a.h5")
+    with starnet.export(path, tmp_path / "a.csv", table="packets").open(encoding="utf-8-sig") as file:
+        header, *rows = csv.reader(file)
+    assert header == ["packet", "arrived_at", "bits", "fate", "finished_at", "user_index", "user", "fate_name"]
+    assert [(row[5], row[3], *row[6:]) for row in rows] == [
+        ("0", "0", "a", "delivered"),
+        ("1", "1", "b", "failed"),
+        ("0", "4", "a", "queued"),
+    ]
