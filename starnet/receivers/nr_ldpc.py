@@ -6,12 +6,16 @@ from typing import ClassVar
 import numpy as np
 
 from starnet.base.errors import InputError
+from starnet.base.units import power_ratio
 from starnet.coding.awgn import lowest_error_rate, required_snr
 from starnet.coding.transport import TransportCode
+from starnet.coding.waterfalls import MEASURED_ITERATIONS, waterfall_of
 from starnet.receivers.formats import DECODED
-from starnet.receivers.interface import Decoded, Reception
+from starnet.receivers.interface import Decoded, Receiver, Reception
 from starnet.receivers.nr import NrReceiver, rounded_up
 from starnet.receivers.nr_ldpc_sic import Codewords
+
+_CURVE_ERROR_DB = 1.0  # Several times the most by which the curves of `nr-abstract` differ from the decoder.
 
 
 class NrLdpc(NrReceiver):
@@ -46,3 +50,15 @@ class NrLdpc(NrReceiver):
                 f"receiver.target_bler: {self.target_bler:g} is too rare to measure on blocks of this size; choose "
                 f'{rounded_up(lowest):g} or more and add ap.margin_db, or give a curve to the receiver "bler-table"'
             )
+
+
+class _Unmeasured(NrLdpc):
+    def _required_snr(self, code: TransportCode, error_rate: float) -> float:
+        if code.segments.blocks == 1 or self.iterations < MEASURED_ITERATIONS:
+            return super()._required_snr(code, error_rate)
+        return power_ratio(waterfall_of(code).snr_db(error_rate) + _CURVE_ERROR_DB)
+
+
+def with_bounded_targets(receiver: Receiver) -> Receiver:
+    """For validating a scenario: the receiver, with upper bounds for the targets that would take seconds to measure."""
+    return _Unmeasured(**dict(receiver)) if type(receiver) is NrLdpc else receiver
