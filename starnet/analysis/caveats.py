@@ -37,6 +37,7 @@ _IDLE = "Slots of pilots, switching or empty queues count as 0 W in mean_power, 
 _PILOTS = "The energy per bit leaves out the pilots."
 _ATTEMPTS = "Outage counts each failed attempt, also of a block that HARQ then delivered."
 _DELIVERED = "Latency leaves out the packets that were lost, so read it beside the packet loss."
+_WAITING = "A packet left waiting at the end counts with its wait so far, so the true latency is longer."
 _SECRECY = (
     "The secrecy rate assumes the right rate in every slot. An optimiser that maximises it is given the "
     "eavesdroppers' CSI."
@@ -96,6 +97,10 @@ def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
         found["outage"] = Caveat("of all attempts", _ATTEMPTS)
     if "packet_loss" in summary and (_means(summary["packet_loss"]) > 0).any():
         found |= dict.fromkeys(("mean_latency", "latency_percentile"), Caveat("of delivered packets", _DELIVERED))
+    if "waiting_packets" in summary and (_means(summary["waiting_packets"]) > 0).any():
+        for name in ("mean_latency", "latency_percentile"):
+            caveat = found.get(name, Caveat())
+            found[name] = caveat._replace(note=f"{caveat.note} {_WAITING}".strip())
     if "outage" in summary and (scaled := jointly_scaled(summary)).any():
         is_everywhere = bool((scaled | _means(summary["jointly_scaled"]).isnull()).all())
         is_joint = is_everywhere and _fail_together(summary)

@@ -159,15 +159,6 @@ class Run:
         slots, rows = slots or range(self.length), min(_ROWS, _MOST_VALUES // len(self.users) ** 2)
         return [slice(start, min(start + rows, slots.stop)) for start in slots[::rows]]
 
-    def packet_blocks(self) -> Iterator[tuple[Array, Array, Reals]]:
-        """The packets in bounded pieces: each one's user, its `Fate`, and its time from arrival to delivery or loss."""
-        for start in range(0, len(self.packets["fate"]) if self.packets is not None else 0, _ROWS):
-            user, fate, arrived, finished = (
-                self.packets[name][start : start + _ROWS]
-                for name in ("user_index", "fate", "arrived_at", "finished_at")
-            )
-            yield user, fate, finished - arrived
-
     def event_blocks(self, name: str) -> Iterator[Array]:
         """A dataset of the reconfigurations in bounded pieces; none if the run lacks it."""
         for start in range(0, len(self.events.get(name, ())), _ROWS):

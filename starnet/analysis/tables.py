@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 HEADLINE = (
     *("data_power", "peak_power", "overhead", "sum_goodput", "sum_rate", "floor_miss_rate"),
     *("outage", "sic_failure_rate", "goodput", "ergodic_rate", "sic_gated_rate", "bit_error_rate"),
-    *("first_bler", "packet_loss", "mean_latency", "nmse", "estimation_error"),
+    *("first_bler", "packet_loss", "waiting_packets", "mean_latency", "nmse", "estimation_error"),
     *("sum_secrecy_rate", "secrecy_rate", "consumed_power", "energy_efficiency"),
 )
 TABULATED = (
@@ -38,7 +38,7 @@ TABULATED = (
     *("outage", "sic_failure_rate", "own_failure_rate", "outage_count", "mean_outage_length", "longest_outage"),
     *("goodput", "ergodic_rate", "sic_gated_rate", "bit_error_rate", "bits", "mean_sinr", "mean_snr"),
     *("nmse", "estimation_error", "power_percentile", "sum_rate_percentile", "sinr_percentile", "rate_percentile"),
-    *("first_bler", "packet_count", "packet_loss", "mean_latency", "latency_percentile"),
+    *("first_bler", "packet_count", "packet_loss", "waiting_packets", "mean_latency", "latency_percentile"),
     *("sum_secrecy_rate", "secrecy_rate", "consumed_power", "energy_efficiency"),
 )
 _SHOWN_IF_DEFINED = (
@@ -117,6 +117,8 @@ def _is_worth_showing(summary: "xarray.Dataset", metric: str) -> bool:
         return differ(summary, metric, "data_power")
     if metric == "estimation_error":  # It stands in where an earlier release's runs have no `nmse`.
         return bool(((abs(values) > 0) & total(summary, "nmse").isnull()).any())
+    if metric == "waiting_packets":
+        return bool((values > 0).any())
     if metric == "nmse" or (metric == "overhead" and is_batch):  # With perfect, free CSI these are 0.
         return bool((abs(values) > 0).any())
     return metric not in _SHOWN_IF_DEFINED or bool(values.notnull().any())

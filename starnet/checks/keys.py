@@ -8,6 +8,7 @@ import numpy as np
 from starnet.base.warnings import ModelWarning
 from starnet.channel import Rician, Site, Tr38901
 from starnet.channel.rician import free_space_gain_db
+from starnet.mac import FixedMcs
 from starnet.mobility import traces
 from starnet.receivers import Symbols
 from starnet.receivers.nr import NrReceiver
@@ -153,7 +154,9 @@ def _subbands(scenario: Scenario) -> Iterator[ModelWarning]:
                 f"spread of {1e9 * spread_s:.3g} ns leaves a coherence bandwidth of {_COHERENCE / spread_s / 1e6:.3g} "
                 f"MHz, so the surface's gain is too high; raise radio.subbands to {math.ceil(needed / PAST):,}",
             )
-    has_one_format = isinstance(receiver, Symbols | NrReceiver) and not scenario.link_adaptation
+    has_one_format = isinstance(receiver, Symbols | NrReceiver) and isinstance(
+        scenario.link_adaptation, FixedMcs | None
+    )
     if (
         radio.subbands > 1
         and radio.subband_powers == "optimal"

@@ -1,5 +1,7 @@
 """The pairs of keys that cannot go together, each refused with its reason. `optimizers/table.py` has the solvers'."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from starnet.access.interface import WHOLE
@@ -22,6 +24,7 @@ from starnet.optimizers.validation import check_size, check_targets, checked_sol
 from starnet.receivers import NrAbstract, Symbols, Threshold
 from starnet.receivers.nr import NrReceiver
 from starnet.receivers.nr_abstract import LOWEST_BLER
+from starnet.receivers.nr_ldpc import with_bounded_targets
 from starnet.scenario.keys import ScenarioKeys
 from starnet.scenario.motion import check_ap_side
 
@@ -35,6 +38,14 @@ def check_together(scenario: ScenarioKeys) -> None:
     (_check_drops if scenario.drops else _check_timeline)(scenario)
     _check_mac(scenario)
     adapted(scenario.reconfiguration).earliest(0, 0, scenario.slot_s)
+    if (bounded := with_bounded_targets(scenario.receiver)) is not scenario.receiver:
+        keys = dict(scenario, receiver=bounded)
+        with suppress(InputError):  # The targets are measured now only if their upper bounds cannot be met.
+            return _check_plan(ScenarioKeys.model_construct(None, **keys))
+    return _check_plan(scenario)
+
+
+def _check_plan(scenario: ScenarioKeys) -> None:
     formulation = scenario.formulation()
     checked_solver(scenario.optimizer, formulation, scenario.surface, scenario.ap.count)
     check_targets(formulation, scenario.ap.count)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 from plain_links import link_at
-from support import dropped
+from support import ROOT, cli, dropped
 
 import starnet
 
@@ -48,3 +48,19 @@ def test_link_adaptation_in_drops_cannot_see_phase_errors(tmp_path):
     keys = {"link_adaptation": {}, "ap.power_dbm": 20, "surface.elements": 64, "channel.ap_user.loss_db": 60}
     assert codes(dropped(keys), tmp_path / "a.h5") == []
     assert codes(dropped(keys | {"surface.errors.phase_std_deg": 60}), tmp_path / "b.h5") == ["rate-choice"]
+
+
+@pytest.mark.parametrize(("rule", "expected"), [({}, []), ({"kind": "fixed", "mcs": 0}, ["subbands"])])
+def test_a_fixed_mcs_does_not_suit_water_filled_powers(tmp_path, rule, expected):
+    keys = {"link_adaptation": rule, "drops": 5}
+    scenario = starnet.load_scenario(ROOT / "tests/data/scenarios/ofdma_abstract.toml", keys)
+    assert [code for code in codes(scenario, tmp_path / "a.h5") if code != "rate-choice"] == expected
+
+
+def test_a_summary_shows_the_packets_left_waiting_only_where_there_are_some(tmp_path):
+    scenario = starnet.load_scenario(ROOT / "tests/data/scenarios/waiting_packets.toml")
+    blocked = cli("summary", starnet.simulate(scenario, tmp_path / "a.h5"))
+    assert "Packets left waiting" in blocked and "the true latency is longer" in " ".join(blocked.split())
+    assert "waiting" not in cli(
+        "summary", starnet.simulate(scenario.updated({"duration_s": 0.5, "channel.blockages": []}), tmp_path / "b.h5")
+    )
