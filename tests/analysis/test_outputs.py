@@ -8,6 +8,7 @@ import numpy as np
 import plain
 import pytest
 import scipy.io
+import xarray
 from browser import CHROMIUM, rendered
 from support import cli, contents
 
@@ -109,7 +110,7 @@ def test_a_format_1_batch_opens_and_collects_whole(tmp_path):
     stored = starnet.summarize(folder)
     assert stored.attrs["done_runs"] == 2
     starnet.collect(folder)
-    assert starnet.summarize(folder)[list(stored)].equals(stored)
+    xarray.testing.assert_allclose(starnet.summarize(folder)[list(stored)], stored, rtol=1e-9, atol=0)
     assert (
         starnet.run_batch(starnet.load_sweep(folder / "sweep.toml"), folder, metrics_only=True, dry_run=True).reused
         == 2

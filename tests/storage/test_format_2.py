@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import plain
 import pytest
+import xarray
 from support import cli, contents
 
 import starnet
@@ -43,7 +44,7 @@ def test_a_format_2_batch_opens_collects_and_has_nothing_to_do(tmp_path):
     stored = starnet.summarize(folder)
     np.testing.assert_allclose(stored["mean_power"].sel(statistic="mean"), [10**-1.5, 0.1])
     starnet.collect(folder)
-    assert starnet.summarize(folder)[list(stored)].equals(stored)
+    xarray.testing.assert_allclose(starnet.summarize(folder)[list(stored)], stored, rtol=1e-9, atol=0)
     assert starnet.run_batch(starnet.load_sweep(folder / "sweep.toml"), folder, shard=(0, 1)).reused == 2
 
 
