@@ -1,4 +1,7 @@
-"""What a release does, for later ones to be held to. Run once, with that release: `python record.py FOLDER`."""
+"""What a release does, for later ones to be held to.
+
+Run it once, with that release: `python record.py FOLDER [NAME ...]`. The named scenarios also get an agent's episode.
+"""
 
 import inspect
 import json
@@ -36,14 +39,25 @@ PACKAGES = [
     ".surface",
 ]
 SLOTS = slice(None, None, 97)
+# Since release 0.3.0 the record has all of each of these that a run stores.
+WHOLE = {
+    "slots": "sinr sic_sinr common_sinr subband_sinr outcome power ap_power band_share noise_rise eavesdropper_rate "
+    "sent_rate delivered_rate data_share mcs attempt",
+    "packets": "user_index arrived_at finished_at fate",
+}
+METRICS = ("goodput", "outage", "mean_power", "energy_efficiency", "secrecy_rate", "overhead")
 
 
 def observed(scenario, path):
-    """Some slots' positions and channels, each reconfiguration's plan, and how often each user decoded."""
+    """Some slots' positions and channels, each reconfiguration's plan, each slot's and packet's fate, and metrics."""
     with h5py.File(starnet.simulate(scenario.updated({"log.channels": True}), path, force=True)) as file:
         slots = {name: file["slots"][name][SLOTS] for name in ("position", "d", "g", "v")}
         plans = {name: file["reconfigurations"][name][()] for name in ("planned_power", "rate", "estimation_error")}
-        return slots | plans | {"decoded": (file["slots/outcome"][()] == 0).mean(axis=0)}
+        names = [f"{group}/{name}" for group in WHOLE for name in WHOLE[group].split()]
+        whole = {name: file[name][()] for name in names if name in file}
+    metrics = starnet.summarize(path)
+    whole |= {f"metrics/{name}": metrics[name].values for name in METRICS if name in metrics}
+    return slots | plans | whole | {"decoded": (whole["slots/outcome"] == 0).mean(axis=0)}
 
 
 def episode(scenario):
@@ -79,13 +93,14 @@ if __name__ == "__main__":
     scenarios = {path.stem: starnet.load_scenario(path) for path in sorted(folder.glob("scenarios/*.toml"))}
     with tempfile.TemporaryDirectory() as scratch:
         runs = {name: observed(scenario, Path(scratch, "run.h5")) for name, scenario in scenarios.items()}
-    episodes = {name: episode(scenario) for name, scenario in scenarios.items() if not scenario.drops}
+    episodes = {name: episode(scenario) for name, scenario in scenarios.items() if name in sys.argv[2:]}
     for file, found in (("runs.npz", runs), ("episodes.npz", episodes)):
         np.savez_compressed(folder / file, **{f"{name}/{key}": one[key] for name, one in found.items() for key in one})
     names, commands = interface()
     identities = {name: identity(scenario) for name, scenario in scenarios.items()}
     record = {"identities": identities, "names": names, "commands": commands}
     (folder / "interface.json").write_text(re.sub(r"\n {3,}|\n  (?=\])", " ", json.dumps(record, indent=1)) + "\n")
+    (folder / "manual").mkdir(exist_ok=True)
     for page in sorted(set(root.glob("docs/*.md")) - {root / "docs/gallery.md"}):
         if blocks := re.findall(r"^```(?:python|sh|toml|csv)\n.*?^```\n", page.read_text(), re.DOTALL | re.MULTILINE):
             (folder / "manual" / page.name).write_text("\n".join(blocks))

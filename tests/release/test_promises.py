@@ -17,6 +17,10 @@ import starnet
 RELEASES = ROOT / "tests" / "release"
 RECORDED = {path.parent.name: json.loads(path.read_text()) for path in sorted(RELEASES.glob("*/interface.json"))}
 SCENARIOS = [(release, name) for release in RECORDED for name in RECORDED[release]["identities"]]
+EPISODES = {
+    "0.2.0": ("beamed_noma", "noma_sum_rate", "predictive", "nr_ldpc"),
+    "0.3.0": ("groups", "surface_errors", "traffic"),
+}
 record = runpy.run_path(str(RELEASES / "record.py"))
 
 
@@ -40,7 +44,7 @@ def run_again(release, name, folder):
 
 def test_the_version_is_past_every_release():
     numbers = [tuple(map(int, version.split("."))) for version in (*RECORDED, starnet.__version__)]
-    assert len(RECORDED) >= 2 and numbers == sorted(set(numbers))
+    assert len(RECORDED) >= 3 and numbers == sorted(set(numbers))
 
 
 def test_the_scenarios_of_0_1_0_meet_the_same_channels_and_need_no_more_power(tmp_path):
@@ -64,9 +68,17 @@ def test_a_scenario_of_0_2_0_meets_the_same_channels_and_is_served_as_well(name,
         np.testing.assert_allclose(now["decoded"], before["decoded"], atol=0.011)
 
 
-@pytest.mark.parametrize("name", ["beamed_noma", "noma_sum_rate", "predictive", "nr_ldpc"])
-def test_an_agent_of_0_2_0_sees_and_earns_the_same(name):
-    before, now = stored("0.2.0", "episodes.npz", name), record["episode"](released("0.2.0", name))
+@pytest.mark.parametrize("name", RECORDED["0.3.0"]["identities"])
+def test_a_scenario_of_0_3_0_gives_the_same_sinrs_outcomes_and_packets(name, tmp_path):
+    """Each has one clear optimum. A change in the last bits of its input moves no result by more than 1e-6."""
+    before, now = run_again("0.3.0", name, tmp_path)
+    for key in before.keys() - {"position", *"dgv"}:
+        np.testing.assert_allclose(now[key], before[key], rtol=1e-4, atol=1e-12, err_msg=key)
+
+
+@pytest.mark.parametrize(("release", "name"), [(release, name) for release in EPISODES for name in EPISODES[release]])
+def test_a_released_agent_sees_and_earns_the_same(release, name):
+    before, now = stored(release, "episodes.npz", name), record["episode"](released(release, name))
     np.testing.assert_allclose(now["observations"], before["observations"], atol=1e-5)
     assert np.mean(now["rewards"]) == pytest.approx(np.mean(before["rewards"]), rel=0.002)
 
