@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest/bin
+# The tests that compare today's numbers with stored ones.
+STORED := tests/release tests/storage tests/analysis/test_outputs.py tests/analysis/test_released.py \
+	tests/batch/test_resuming.py tests/batch/test_seeds.py
 
-.PHONY: setup demo test test-slow bench figures docs
+.PHONY: setup demo test test-slow test-scalar test-lowest bench figures docs
 
 setup: .venv/installed
 
@@ -10,10 +14,14 @@ setup: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
+define demo
+$(1)/starnet run scenarios/walk.toml -o outputs/walk.h5 --force
+$(1)/starnet summary outputs/walk.h5
+$(1)/starnet report outputs/walk.h5 -o outputs/walk.html --force
+endef
+
 demo: setup
-	$(BIN)/starnet run scenarios/walk.toml -o outputs/walk.h5 --force
-	$(BIN)/starnet summary outputs/walk.h5
-	$(BIN)/starnet report outputs/walk.h5 -o outputs/walk.html --force
+	$(call demo,$(BIN))
 
 test: setup
 	$(BIN)/ruff check .
@@ -23,6 +31,19 @@ test: setup
 
 test-slow: setup
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+# NumPy's vector paths round differently on each kind of CPU, so turning them off stands in for another machine.
+test-scalar: setup
+	paths=$$($(BIN)/python -c 'import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", []))') && \
+	NPY_DISABLE_CPU_FEATURES="$$paths" $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" $(STORED)
+
+# Two versions of Numba would overwrite each other's compiled code, so this one has a cache of its own.
+test-lowest: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/lowest/cache
+test-lowest:
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(LOWEST)/python scripts/lowest_versions.py > .venv/lowest/pins.txt
+	$(LOWEST)/pip install --quiet --no-compile --requirement .venv/lowest/pins.txt --editable .
+	$(call demo,$(LOWEST))
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ONLY)
