@@ -21,6 +21,7 @@ from starnet.optimizers.state_search import BY_TRIAL, TRIAL, channels_for
 from starnet.surface.parameterisation import THETA, parameterisation_of
 
 _ROUNDS, _EVEN_STARTS = 3, 2
+_MOST_STARTS_WITHOUT_SIC = 128
 # Local optima lie a few tenths of a decibel apart, which above this SINR is about 1% of a rate.
 _AMPLE_SINR = 100.0
 # For each side, an R and a T that send it four fifths of the power.
@@ -65,7 +66,9 @@ class TunedSearch:
 
     def from_scratch(self, count: int | None, warm: Complexes | None) -> TunedPoint:
         beam_search, tolerance = self.beam_search, self.tolerance
-        total = count or max(8, beam_search.users * (8 if beam_search.has_sic or beam_search.shares_have_traps else 2))
+        each_user = 8 if beam_search.has_sic or beam_search.shares_have_traps else 2
+        usual = max(8, beam_search.users * each_user)
+        total = count or (usual if beam_search.has_sic else min(usual, _MOST_STARTS_WITHOUT_SIC))
         variables, orders, stages = beam_search.beam_starts(total, even=_EVEN_STARTS)
         starts = Starts(self.phasors.with_random(self.problem.seed, variables), orders, stages)
         if beam_search.has_sic and beam_search.has_shares and beam_search.has_floors and self.cascade.shape[2] == 1:
