@@ -1,5 +1,6 @@
-"""What prediction and the Gymnasium environment cost, beside the timeline with `global`."""
+"""What prediction, a codebook and the Gymnasium environment cost."""
 
+import warnings
 from statistics import median
 
 from benchmarks.measure import Figure, seconds, walk
@@ -43,4 +44,16 @@ def environment(folder):
     yield Figure("steps a second", len(actions) / seconds(episode, 5), "")
 
 
-BENCHMARKS = {"prediction": prediction, "environment": environment}
+def codebook(folder):
+    """A run of one slot, which sweeps both sides. Beam by beam, 16 times the elements would take 256 times as long."""
+    changes = {"estimation.kind": "codebook", "optimizer.kind": "aligned", "duration_s": 0.001}
+    for name, phases in (("continuous", {}), ("2-bit", {"surface.phase_bits": 2})):
+        small, large = (runner(walk(changes | phases | {"surface.elements": [n, n]}), folder) for n in (32, 128))
+        with warnings.catch_warnings(action="ignore"):  # The walk is in the large surface's near field.
+            small()
+            pairs = [(seconds(small), seconds(large)) for _ in range(5)]
+        yield Figure(f"a sweep of 16,384 {name} elements", median(b for _, b in pairs), "s")
+        yield Figure("against 1,024", median(b / a for a, b in pairs), "times", most=32)
+
+
+BENCHMARKS = {"prediction": prediction, "environment": environment, "codebook": codebook}

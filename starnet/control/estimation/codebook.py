@@ -9,10 +9,13 @@ from pydantic import Field
 from starnet.base.fields import NonNegative
 from starnet.base.hooks import later_hook
 from starnet.base.types import Complexes, Indices, Reals
+from starnet.control.estimation.dft_beams import dft_beams, steered
 from starnet.control.estimation.interface import Estimate, Estimator, Memory, Pilots
 from starnet.surface import Surface
 
 _MOST_VALUES = 2**18
+# Rounding one coefficient takes about as long as adding this many terms of an FFT's harmonics.
+_TERMS_PER_ROUNDING = 16
 
 
 class Codebook(Estimator):
@@ -64,20 +67,23 @@ class Codebook(Estimator):
 
     def _sweep(self, pilots: Pilots) -> tuple[list[Indices], list[Reals]]:
         beams = np.indices(pilots.surface.groups.shape).reshape(2, -1).T * self.oversampling
-        behind = pilots.behind.tolist()
-        best = {side: self._best(pilots, beams, side) for side in sorted(set(behind))}
+        behind, best = pilots.behind.tolist(), {}
+        for side in sorted(set(behind)):
+            by_fft = dft_beams(pilots.surface, side)
+            if max(each.terms for each in by_fft) * pilots.direct.size < _TERMS_PER_ROUNDING * len(beams):
+                best[side] = _loudest(beams, pilots._probe.sweep(by_fft))
+            else:
+                best[side] = self._best(pilots, beams, side)
         return [best[side][0][k] for k, side in enumerate(behind)], [best[side][1][k] for k, side in enumerate(behind)]
 
     def _best(self, pilots: Pilots, beams: Indices, behind: bool) -> tuple[Indices, list[Reals]]:
-        """Send some beams (B, 2) to one side. For each user, the one that it hears best, and its amplitudes."""
+        """Send some beams (B, 2) to one side, and find each user's loudest."""
         at_once = max(_MOST_VALUES // pilots.surface.groups.count, 1)
         pieces = (
             self._patterns(pilots.surface, beams[first : first + at_once], behind)
             for first in range(0, len(beams), at_once)
         )
-        levels = abs(np.concatenate([pilots.broadcast(*patterns) for patterns in pieces]))
-        best = (levels if pilots.subbands == 1 else (levels**2).mean(axis=2)).argmax(axis=0)
-        return beams[best], list(levels[best, np.arange(len(best))])
+        return _loudest(beams, np.concatenate([pilots.broadcast(*patterns) for patterns in pieces]))
 
     def _patterns(self, surface: Surface, beams: Indices, behind: bool) -> tuple[Complexes, Complexes]:
         """The allowed T and R (B, N) that send most power to one side, with each beam's slopes of phase."""
@@ -89,7 +95,7 @@ class Codebook(Estimator):
             for steps, size in zip(beams.T, shape, strict=True)
         )
         wanted = (rows[:, :, None] * columns[:, None]).reshape(len(beams), -1)
-        t, r = zip(*(surface.nearest(phases * behind, phases * (not behind)) for phases in wanted), strict=True)
+        t, r = zip(*(steered(surface, phasors, behind) for phasors in wanted), strict=True)
         return np.array(t), np.array(r)
 
     def _steps(self, surface: Surface) -> Indices:
@@ -102,3 +108,10 @@ class Codebook(Estimator):
 
     def _refines(self, surface: Surface) -> bool:
         return self.oversampling > 1 and len(self._steps(surface)) > 1
+
+
+def _loudest(beams: Indices, heard: Complexes) -> tuple[Indices, list[Reals]]:
+    """For each user, the beam that it hears best, and that beam's amplitudes. `heard` is (B, K) or (B, K, S)."""
+    levels = abs(heard)
+    best = (levels if levels.ndim == 2 else (levels**2).mean(axis=2)).argmax(axis=0)
+    return beams[best], list(levels[best, np.arange(len(best))])

@@ -12,6 +12,7 @@ from starnet.base.types import Complexes, Flags, Reals
 from starnet.channel.ends import array_response
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
+from starnet.control.estimation.dft_beams import DftBeams
 from starnet.control.estimation.positions import Locator
 from starnet.control.estimation.priors import Prior
 from starnet.surface import Surface
@@ -79,7 +80,7 @@ class Sounding:
         self.sent += channels[:, 0, :, 0].size
         return self._noise.added_to(channels)
 
-    def downlink(self, row: int, patterns: Complexes) -> Complexes:
+    def downlink(self, row: int, patterns: Complexes | list[DftBeams]) -> Complexes:
         """(P, S, K) as the users hear one pilot through each pattern. The AP points its array at the surface."""
         channels, poses = self._through(row, patterns, slice(None)), self._world.poses
         if poses:
@@ -87,7 +88,7 @@ class Sounding:
         self.sent += len(channels)
         return self._noise.added_to(channels.sum(axis=3) / math.sqrt(channels.shape[3]))
 
-    def _through(self, row: int, patterns: Complexes, users: slice) -> Complexes:
+    def _through(self, row: int, patterns: Complexes | list[DftBeams], users: slice) -> Complexes:
         cascade, sides = self.true_cascade[row, :, users].swapaxes(0, 1), np.where(self.behind[row, users], 0, 1)
         through = np.stack([patterns[side] @ paths for side, paths in zip(sides, cascade, strict=True)], axis=2)
         return self._world.d[row, :, users] + through.swapaxes(0, 1)
@@ -117,6 +118,9 @@ class Probe:
 
     def broadcast(self, transmission: Any, reflection: Any) -> Complexes:
         return subbands_last(self._open().downlink(self._row, self._patterns(transmission, reflection)))
+
+    def sweep(self, beams: list[DftBeams]) -> Complexes:
+        return subbands_last(self._open().downlink(self._row, beams))
 
     def _open(self) -> Sounding:
         if self._sounding is None:
