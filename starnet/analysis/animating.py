@@ -82,7 +82,10 @@ def check_run(is_drops: bool, has_surface: bool) -> None:
 
 
 def _write_gif(path: Path, pictures: "list[Image]", fps: float, name: str) -> None:
-    pictures[0].save(path, "gif", save_all=True, append_images=pictures[1:], duration=1000 / fps, loop=0, comment=name)
+    """A GIF counts in hundredths of a second, so each frame starts at the nearest one."""
+    lengths_ms = (10 * np.diff(np.round(np.arange(len(pictures) + 1) * 100 / fps))).tolist()
+    first, *rest = pictures
+    first.save(path, "gif", save_all=True, append_images=rest, duration=lengths_ms, loop=0, comment=name)
 
 
 def _write_page(path: Path, pictures: "list[Image]", fps: float, name: str) -> None:

@@ -27,10 +27,11 @@ def animate(
 ) -> None:
     """Animate the users, the surface's field and each user's SINR."""
     from starnet.analysis.animating import check_request
+    from starnet.storage.stopping import stoppable
 
     check_request(output, frames, fps, force)
     options: dict[str, Any] = {"start_s": start_s, "end_s": end_s, "frames": frames, "fps": fps}
-    with TemporaryDirectory() as folder:
+    with stoppable(), TemporaryDirectory() as folder:
         is_scenario = source.suffix.lower() == ".toml"
         if settings and not is_scenario:
             raise InputError(f"--set: changes a scenario, and {source} is a result; give the TOML file")

@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from starnet.base.errors import InputError, RunError
+from starnet.storage.guarded import signals_deferred
+from starnet.storage.stopping import stoppable
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _IN_USE = (errno.EACCES, errno.EBUSY, errno.ETXTBSY)  # Windows gives the first for a file that a program has open.
@@ -110,14 +112,16 @@ def write_failure(path: Path, error: OSError) -> RunError:
 
 @contextmanager
 def writing(path: Path, force: bool) -> Iterator[Path]:
-    """A temporary file to fill, which becomes `path` if the block ends without an error."""
+    """A temporary file to fill, which becomes `path` if the block ends without an error or a signal."""
     check_output(path, force)
     partial = claim_partial(path)
     try:
-        yield partial
+        with stoppable():
+            yield partial
     except BaseException as error:
         partial.unlink(missing_ok=True)
         if isinstance(error, OSError):
             raise write_failure(path, error) from None
         raise
-    publish(partial, path, force)
+    with signals_deferred():
+        publish(partial, path, force)

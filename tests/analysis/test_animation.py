@@ -1,12 +1,18 @@
 """`starnet animate`."""
 
+import signal
+import tempfile
+import weakref
+
 import numpy as np
 import pytest
 from browser import CHROMIUM, rendered
 from PIL import Image, ImageSequence
+from plain import DATA
 from support import ROOT, cli, dropped, linear, walking
 
 import starnet
+from starnet.analysis import animating
 from starnet.analysis.plots import frames
 
 PROBE = """<script>addEventListener("load", () => {
@@ -38,6 +44,56 @@ def test_the_brightest_direction_follows_the_user(tmp_path, shown):
         assert xs[gain[np.abs(ys - 44).argmin()].argmax()] == pytest.approx(x, abs=0.3)
     with Image.open(tmp_path / "a.gif") as gif:
         assert [each.info["duration"] for each in ImageSequence.Iterator(gif)] == [200] * 3
+
+
+@pytest.mark.parametrize("fps", [12, 34, 49, 50])
+def test_a_gifs_frames_start_within_five_milliseconds_of_their_times(tmp_path, monkeypatch, fps):
+    pictures = np.random.default_rng(0).integers(0, 256, (30, 4, 4, 3), np.uint8)
+    monkeypatch.setattr(animating, "frames_of", lambda *arguments: pictures)
+    with Image.open(starnet.animate(DATA / "format_1.h5", tmp_path / "a.gif", fps=fps)) as gif:
+        lengths_ms = [each.info["duration"] for each in ImageSequence.Iterator(gif)]
+    np.testing.assert_allclose(np.cumsum(lengths_ms), 1000 * np.arange(1, 31) / fps, rtol=0, atol=5)
+    assert min(lengths_ms) >= 20  # Browsers lengthen a shorter frame to 100 ms.
+
+
+def disguising(number):
+    """As Matplotlib's compiled code does, when a method that it calls is interrupted."""
+    try:
+        signal.raise_signal(number)
+    except BaseException:
+        raise ValueError("Invalid affine transformation matrix") from None
+
+
+def swallowing(number):
+    """Python prints and ignores what a weak reference's callback raises."""
+    weakref.finalize(set(), signal.raise_signal, number)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(("step", "interrupt"), [("peak_db", disguising), ("_draw_nodes", swallowing)])
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_signal_while_drawing_leaves_one_line_and_no_file(scenario_file, monkeypatch, number, step, interrupt):
+    folder, before = scenario_file.parent, signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    monkeypatch.setattr(frames, step, lambda *arguments: interrupt(number))
+    try:
+        message = cli("animate", scenario_file, "-o", folder / "a.gif", "--frames", 2, status=1)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert message.splitlines()[-1] == "stopped by a signal" and list(folder.iterdir()) == [scenario_file]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("interrupt", [disguising, swallowing])
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_signal_while_a_plot_is_saved_leaves_no_file(tmp_path, monkeypatch, number, interrupt):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: interrupt(number))
+    try:
+        message = cli("plot", DATA / "format_1.h5", "-o", tmp_path / "a.png", status=1)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert message.splitlines()[-1] == "stopped by a signal" and not any(tmp_path.iterdir())
 
 
 @pytest.mark.slow

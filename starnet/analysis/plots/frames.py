@@ -12,6 +12,7 @@ from starnet.analysis.plots.timeline import sinr
 from starnet.analysis.site import surface_in
 from starnet.analysis.source import Run, Source
 from starnet.base.types import Array, Indices, Reals
+from starnet.storage.guarded import signals_deferred
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,17 +40,18 @@ def frames(source: Source, run: Run, slots: Indices, start_s: float | None, end_
     cursor = trace.axvline(slots[0] * run.slot_s, color="#ff3b30", linewidth=0.8, zorder=4)
     decimals = max(2 - int(np.floor(np.log10((np.ptp(slots) + 1) * run.slot_s))), 0)
     for number, (slot, view, gain) in enumerate(zip(slots, views, gains, strict=True)):
-        for artist in (*site.images, *site.lines, *site.texts):
-            artist.remove()
-        image = show_gain(site, gain, view, top_db)
-        _draw_nodes(site, run, slot, view)
-        site.set(xlim=view[0], ylim=view[1], title=f"t = {slot * run.slot_s:.{decimals}f} s")
-        cursor.set_xdata([slot * run.slot_s])
-        if number == 0:
-            style.colour_bar(site, image, GAIN)
+        with signals_deferred():  # Matplotlib's callbacks could swallow an interrupt until the last frame.
+            for artist in (*site.images, *site.lines, *site.texts):
+                artist.remove()
+            image = show_gain(site, gain, view, top_db)
+            _draw_nodes(site, run, slot, view)
+            site.set(xlim=view[0], ylim=view[1], title=f"t = {slot * run.slot_s:.{decimals}f} s")
+            cursor.set_xdata([slot * run.slot_s])
+            if number == 0:
+                style.colour_bar(site, image, GAIN)
+                canvas.draw()
+                made.set_layout_engine("none")  # So that the panels keep still.
             canvas.draw()
-            made.set_layout_engine("none")  # So that the panels keep still.
-        canvas.draw()
         yield np.array(canvas.buffer_rgba())[..., :3]
 
 
