@@ -215,7 +215,7 @@ def a_lower_minimum_rate(scenario, dice):
     )
 
 
-@ordering()
+@ordering(excuses=(*TOO_BOLD, "harq"))
 def harq_on_a_full_buffer(scenario, dice):
     harq = {"combining": dice.one("incremental", "chase", "none"), "round_trip_s": 0.002}
     return scenario.duration_s and not scenario.has_packets and ({"harq": None}, {"harq": harq})

@@ -27,6 +27,7 @@ Code = Literal[
     "baseline",
     "adapts-rates",
     "heavy-tail",
+    "harq",
 ]
 CODES: tuple[Code, ...] = get_args(Code)
 

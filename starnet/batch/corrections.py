@@ -2,9 +2,14 @@
 
 import re
 from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple
 
+from starnet.base.units import slots_covering
+from starnet.control import Codebook
+from starnet.mac import Olla
 from starnet.optimizers import FixedOptimizer
+from starnet.receivers.nr import NrReceiver
 from starnet.scenario import Scenario
 
 
@@ -67,6 +72,22 @@ def _turns_a_traces_axis(scenario: Scenario) -> bool:
     )
 
 
+def _codes_across_subbands(scenario: Scenario) -> bool:
+    return scenario.radio.subbands > 1 and isinstance(scenario.receiver, NrReceiver)
+
+
+def _has_a_slow_outer_loop(scenario: Scenario) -> bool:
+    rule, harq = scenario.link_adaptation, scenario.harq
+    if scenario.drops or not isinstance(rule, Olla) or rule.step_db == 0:
+        return False
+    round_trip = harq.round_trip(scenario.slot_s) if harq else slots_covering(rule.delay_s, scenario.slot_s)
+    return round_trip > (16 if rule.step_db is None else 4)
+
+
+def _rounds_a_codebook(scenario: Scenario) -> bool:
+    return isinstance(scenario.estimation, Codebook) and scenario.surface.has_phase_steps
+
+
 CORRECTIONS = (
     Correction("0.2.0", _pays_for_an_absent_surface, "a link with no surface had the pilots and switching of one"),
     Correction("0.2.0", _names_a_traces_columns, "with `columns`, the units in a trace's header were ignored"),
@@ -77,6 +98,10 @@ CORRECTIONS = (
     Correction("0.4.0", _has_a_listener_with_no_rate, "a user with no rate could hold a common stream down"),
     Correction("0.4.0", _reads_a_table_of_coefficients, "a table's first row, phases or frequencies could be misread"),
     Correction("0.4.0", _turns_a_traces_axis, "the minus before a trace's column was ignored"),
+    Correction("0.4.0", _codes_across_subbands, "NR blocks on unequal subbands could be lost too often or too rarely"),
+    Correction("0.4.0", _has_a_slow_outer_loop, "the outer loop overshot on late feedback"),
+    Correction("0.4.0", attrgetter("has_packets"), "latency left out the packets that were still waiting at the end"),
+    Correction("0.4.0", _rounds_a_codebook, "a codebook's phases between two steps were rounded at random"),
 )
 
 

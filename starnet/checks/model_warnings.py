@@ -17,6 +17,7 @@ from starnet.checks.keys import model_warnings
 from starnet.checks.queues import Backlog, overloads
 from starnet.checks.rate_choice import LostRates, rates_without_margin
 from starnet.checks.reach import out_of_reach
+from starnet.checks.retransmissions import Retransmissions
 from starnet.checks.top_mcs import TopMcs
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
@@ -62,6 +63,7 @@ class ModelWarnings:
             Backlog(scenario),
             TopMcs(scenario),
             HeavyTail(scenario),
+            Retransmissions(scenario),
         )
         self._raised: set[str] = set()
         self.found: list[ModelWarning] = []

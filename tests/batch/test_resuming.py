@@ -11,6 +11,7 @@ from support import ROOT, walking
 import starnet
 from starnet.batch.corrections import CORRECTIONS, corrections_of
 
+OMA = {"radio.access": "oma"}
 RATE = {"objective.kind": "sum-rate", "ap.power_dbm": 30}
 
 
@@ -50,6 +51,13 @@ def test_reused_runs_that_a_later_release_corrected_are_named(tmp_path, release,
         ({"radio.subbands": 2, "power_control.pilot_power_dbm": 20}, "subbands"),
         ({"link_adaptation": {}, "radio.access": "oma"}, None),
         ({"link_adaptation": {}}, "lowest MCS"),
+        (OMA | {"link_adaptation.delay_s": 0.016}, None),
+        (OMA | {"link_adaptation.delay_s": 0.017}, "late feedback"),
+        (OMA | {"link_adaptation": {"delay_s": 0.017, "step_db": 0}}, None),
+        ({"radio.subbands": 2, "receiver.kind": "nr-abstract"}, "NR blocks"),
+        ({"users.t.traffic": {"kind": "external"}}, "still waiting"),
+        ({"estimation.kind": "codebook"}, None),
+        ({"estimation.kind": "codebook", "surface.phase_bits": 2}, "rounded"),
         ({"radio.access": "rsma"}, None),
         ({"radio.access": "rsma", "users.t.rate_bps_hz": 0}, "common stream"),
     ],

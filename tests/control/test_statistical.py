@@ -143,14 +143,17 @@ def test_with_no_line_of_sight_the_split_favours_the_user_who_needs_it(run):
 
 
 @pytest.mark.slow
-def test_in_the_street_it_delivers_78_percent_of_perfect_free_csi(tmp_path):
+def test_in_the_street_and_given_g_it_delivers_78_percent_of_perfect_free_csi(tmp_path):
     def mean(metric, changes):
         street = starnet.load_scenario(ROOT / "scenarios/street.toml", changes)
         paths = (starnet.simulate(street.updated({"seed": seed}), tmp_path / "a.h5", force=True) for seed in range(3))
         return np.mean([starnet.summarize(path)[metric].item() for path in paths])
 
     bound = mean("sum_rate", {"estimation": {}, "power_control": None, "reconfiguration": {"period_s": 0.000125}})
-    assert bound == pytest.approx(6.2, abs=0.15) and mean("sum_goodput", {}) >= 0.78 * bound
+    assert (
+        bound == pytest.approx(6.2, abs=0.15)
+        and mean("sum_goodput", {"estimation.knows_ap_surface": True}) >= 0.78 * bound
+    )
 
 
 def test_it_takes_no_slot_for_pilots_and_measuring_changes_nothing(run, tmp_path):

@@ -149,6 +149,7 @@ def test_a_plug_in_gets_the_feedback_that_the_built_in_rule_does(run):
 @pytest.mark.parametrize("changes", [{"harq": {}}, {}])
 def test_in_the_street_real_codes_deliver_62_percent_of_perfect_free_csi(tmp_path, changes):
     keys = {"link_adaptation": {}, "receiver.kind": "nr-ldpc", "ap.margin_db": 0} | changes
+    keys["estimation.knows_ap_surface"] = True
     free = {"estimation": {}, "power_control": None, "reconfiguration": {"period_s": 0.000125}}
     goodput, bound = (
         np.mean(

@@ -167,3 +167,14 @@ def test_rare_sounding_beats_the_codebook_on_a_large_surface(tmp_path):
 def test_groups_fall_behind_the_codebook_at_real_heights(tmp_path):
     goodput = at_points("gallery_heights", tmp_path)
     assert goodput.sel(point="Groups") < 0.7 * goodput.sel(point="Codebook")
+
+
+def test_harq_that_repeats_a_rate_which_the_channel_has_lost_is_warned_of():
+    fading = {"ap.power_dbm": 20, "objective.kind": "max-min", "reconfiguration.period_s": 0.01, "link_adaptation": {}}
+    fading["users"] = walking().users[:1]
+    plain_link, repeating, combining = (
+        result_of(walking(fading | {"harq": harq}))
+        for harq in (None, {"combining": "none"}, {"combining": "incremental"})
+    )
+    assert repeating.goodput < plain_link.goodput and "harq" in repeating.warnings
+    assert "harq" not in combining.warnings
