@@ -101,6 +101,7 @@ class Ordering(NamedTuple):
     breach: Callable = never_lower
     excuses: tuple = ()
     tolerance: float = 0.03
+    focus: Callable | None = None  # The rare scenarios in which it is delicate. Every third pair is one of them.
 
 
 ORDERINGS = {}
@@ -108,9 +109,9 @@ ORDERINGS = {}
 TOO_BOLD = ("rate-choice", "adapts-rates")
 
 
-def ordering(breach=never_lower, excuses=TOO_BOLD, tolerance=0.03):
+def ordering(breach=never_lower, excuses=TOO_BOLD, tolerance=0.03, focus=None):
     def register(changes):
-        ORDERINGS[changes.__name__] = Ordering(changes, breach, excuses, tolerance)
+        ORDERINGS[changes.__name__] = Ordering(changes, breach, excuses, tolerance, focus)
 
     return register
 
@@ -161,7 +162,11 @@ def smaller_position_errors(scenario, dice):
     return scenario.estimation.kind in ("statistical", "lmmse") and ({key: 1.5}, {key: 0})
 
 
-@ordering()
+def _holds_its_rates(scenario):
+    return scenario.power_control and scenario.objective.sets_rates and not scenario.adapts_rates
+
+
+@ordering(focus=_holds_its_rates)
 def no_phase_errors(scenario, dice):
     return _has_surface(scenario) and ({"surface.errors": {"phase_std_deg": dice.one(5, 45)}}, {"surface.errors": None})
 
@@ -207,7 +212,12 @@ def a_surface_in_place_of_none(scenario, dice):
     return _has_surface(scenario) and _is_searched(scenario) and (free | absent, free)
 
 
-@ordering(never_worse)
+def _adapts_under_sic(scenario):
+    has_sic = scenario.multiplex().has_sic and len(scenario.users) > 1
+    return scenario.link_adaptation and scenario.objective.has_floors and has_sic
+
+
+@ordering(never_worse, focus=_adapts_under_sic)
 def a_lower_minimum_rate(scenario, dice):
     return (scenario.objective.has_floors or has_free_power(scenario)) and (
         {"users.*.rate_bps_hz": 0.5},
@@ -281,10 +291,12 @@ def perfect_free_csi_in_every_slot(scenario, dice):
 
 def pair_of(name, number):
     """The first legal pair that an ordering makes of the scenarios of one seed."""
-    attempts = count()
+    attempts, focus = count(), ORDERINGS[name].focus
     while True:
         seed = zlib.crc32(name.encode()), number, next(attempts)
         scenario = drawing.legal(*seed)
+        if focus and number % 3 == 2 and not focus(scenario):
+            continue
         if scenario.optimizer.kind != "ao-cvxpy" and (
             changes := ORDERINGS[name].changes(scenario, drawing.Dice(*seed))
         ):
@@ -296,7 +308,9 @@ def pair_of(name, number):
 
 def unexplained_breach(name, first, second):
     """In words, or None. Seeds are added only while the mean so far is a breach, and it must be beyond their noise."""
-    _, breach, excuses, tolerance = ORDERINGS[name]
+    _, breach, excuses, tolerance, _ = ORDERINGS[name]
+    if first.power_control and second.power_control and first.adapts_rates != second.adapts_rates:
+        excuses = ("adapts-rates",)  # A warning of lost slots would not say that a default differs.
     gaps = []
     for seed in range(first.seed, first.seed + MOST_SEEDS):
         try:

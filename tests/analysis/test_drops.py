@@ -52,7 +52,9 @@ def test_one_run_has_exact_binomial_intervals_and_students_for_means(drops, monk
 def test_nothing_of_time_is_shown(drops, tmp_path):
     assert not OF_TIME & {*starnet.summarize(drops).variables, *json.loads(cli("summary", drops, "--json"))}
     printed = cli("summary", drops)
-    assert "exact binomial" in printed and not any(word in printed for word in ("(ms)", "(s)", "(Hz)", "lots"))
+    assert "exact binomial" in printed and not any(
+        word in printed for word in ("(ms)", "(s)", "(Hz)", "slots", "Slots")
+    )
     assert "needs a timeline" in cli("summary", drops, "--metric", "overhead", status=2)
     header, *rows = csv.reader(starnet.export(drops, tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
     assert header[0] == "drop" and "time" not in header and rows[-1][0] == "299"

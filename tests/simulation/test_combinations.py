@@ -15,6 +15,7 @@ from starnet.base.part import Part
 from starnet.base.units import watts
 from starnet.beamforming.formulation import Formulation
 from starnet.checks import keys as key_checks
+from starnet.checks.rate_choice import LostRates
 from starnet.phy.scheduler import Scheduler
 from starnet.scenario import to_toml
 from starnet.scenario.keys import ScenarioKeys
@@ -120,6 +121,7 @@ def test_an_ordering_holds_or_a_warning_says_why(name, number):
 def without_floors_for_link_adaptation(patch):
     patch.setattr(ScenarioKeys, "_least_rates", lambda scenario: scenario.service().rates)
     patch.setattr(Scheduler, "_blocks_sic", lambda scheduler, order, planned: np.zeros(planned.shape, bool))
+    patch.setattr(LostRates, "model_warnings", lambda watcher: ())
 
 
 def with_idle_users_who_listen(patch):

@@ -109,15 +109,15 @@ def test_still_users_decode_every_slot_under_each_option(run, changes):
     assert set(log["outcome"].ravel()) <= {0, 3} and (log["outcome"][-1] == 0).all() and log["ap_power"][-1] > 0
 
 
-def test_subbands_share_a_pilots_energy_and_lmmse_wins_it_back_on_a_flat_channel(tmp_path):
+def test_subbands_share_a_pilots_energy_and_its_noise_and_lmmse_pools_them_on_a_flat_channel(tmp_path):
     def nmse(subbands, kind):
         keys = {"radio.subbands": subbands, "radio.bandwidth_hz": 1e3, "optimizer.kind": "aligned"}
         keys |= {"estimation": {"kind": kind, "pilot_power_dbm": 10}, "surface.elements": 32, "radio.access": "oma"}
         return starnet.summarize(starnet.simulate(dropped(keys), tmp_path / "a.h5", force=True))["nmse"].values
 
     narrow = nmse(1, "least-squares")
-    np.testing.assert_allclose(nmse(8, "least-squares"), 8 * narrow, rtol=0.08)
-    assert (nmse(8, "lmmse") < 1.7 * narrow).all()
+    np.testing.assert_allclose(nmse(8, "least-squares"), narrow, rtol=0.08)
+    assert (nmse(8, "lmmse") < 1.7 * narrow / 8).all()
 
 
 def test_uncoded_symbols_have_the_mean_error_rate_of_their_subbands(run, tmp_path):
