@@ -163,7 +163,8 @@ def smaller_position_errors(scenario, dice):
 
 
 def _holds_its_rates(scenario):
-    return scenario.power_control and scenario.objective.sets_rates and not scenario.adapts_rates
+    is_bold = scenario.objective.sets_rates and scenario.margin == 1 and not scenario.link_adaptation
+    return is_bold and scenario.duration_s and scenario.power_control and not scenario.adapts_rates
 
 
 @ordering(focus=_holds_its_rates)

@@ -134,8 +134,8 @@ def test_optimal_shares_close_most_of_omas_gap_to_noma(tmp_path):
 @pytest.mark.slow
 def test_rsma_leads_while_the_csi_is_fresh(tmp_path):
     changes = {"duration_s": 0.3, "sweep.seeds": 1, "sweep.users.*.mobility.speed_mps": [0.1]}
-    rsma, noma, sdma = summary_of("rate_splitting.toml", tmp_path, changes)["sum_goodput"].values.ravel()
-    assert rsma > noma > sdma
+    rsma, noma, sdma, oma = summary_of("rate_splitting.toml", tmp_path, changes)["sum_goodput"].values.ravel()
+    assert rsma > noma > oma > sdma
 
 
 @pytest.mark.slow

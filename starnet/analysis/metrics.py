@@ -136,7 +136,7 @@ def run_metrics(run: Run) -> dict[str, Any]:
                 ageing.add(slots)
                 for tally, failed, active in zip(outages, slots.failed.T, slots.active.T, strict=True):
                     tally.add(failed[active])
-        for scale in () if "sent_rate" in run.slots else run.event_blocks("floor_scale"):
+        for scale in () if _has_rates_in_each_slot(run) else run.event_blocks("floor_scale"):
             means["floor_miss_rate"].add(scale < 1)
         for error in run.event_blocks("estimation_error"):
             means["estimation_error"].add(error)
@@ -178,6 +178,11 @@ def run_metrics(run: Run) -> dict[str, Any]:
     return {name: found.get(name) for name in METRIC_SCALES | METRICS}
 
 
+def _has_rates_in_each_slot(run: Run) -> bool:
+    """Those of link adaptation are an MCS's, and say nothing of whether the plan met the floors."""
+    return "sent_rate" in run.slots and "link_adaptation" not in run.scenario
+
+
 def is_jointly_scaled(scenario: dict[str, Any], peak_power: float) -> float:
     """1 if one factor scaled the least powers of several users to the AP's fixed power or to its cap, or else 0."""
     ap, users = scenario["ap"], scenario["users"]
@@ -211,7 +216,7 @@ def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     if "common_sinr" in slots.run.slots:
         removes = removes | (~np.isnan(slots["common_sinr"]) & slots.run.scenario["traits"].has_sic)
     yield "sic_slots", removes & slots.active
-    if "sent_rate" in slots.run.slots and "floor_scale" in slots.run.events:
+    if _has_rates_in_each_slot(slots.run) and "floor_scale" in slots.run.events:
         floors = slots.run.slots["rate"][()] * (1 - _ROUNDING)
         yield "floor_miss_rate", (slots.while_active(slots.sent_rate) < floors).any(axis=1)
     if "bits" in slots.run.slots:

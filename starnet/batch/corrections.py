@@ -50,11 +50,8 @@ def _has_noisy_pilots_on_subbands(scenario: Scenario) -> bool:
 
 
 def _adapts_under_floors_or_sic(scenario: Scenario) -> bool:
-    return (
-        bool(scenario.link_adaptation)
-        and len(scenario.users) > 1
-        and (scenario.objective.has_floors or scenario.multiplex().has_sic)
-    )
+    has_sic = scenario.multiplex().has_sic and len(scenario.users) > 1
+    return bool(scenario.link_adaptation) and (scenario.objective.has_floors or has_sic)
 
 
 def _has_a_listener_with_no_rate(scenario: Scenario) -> bool:

@@ -38,6 +38,7 @@ class Formulation:
     eavesdroppers: Flags | None = None  # (K,) None if there are none. They have no rate and no weight.
     subbands: int = 1
     has_even_powers: bool = False  # Whether a stream has the same power in every subband.
+    raised: Flags | None = None  # (K,) whose floor was raised to the lowest MCS. None if nobody's was.
 
     @cached_property
     def is_tuned(self) -> bool:
@@ -72,6 +73,7 @@ class Formulation:
             weights=self.weights[kept],
             power_shares=None if self.power_shares is None else self.power_shares[kept],
             eavesdroppers=None,
+            raised=None,
         )
 
     @cached_property
@@ -162,13 +164,20 @@ class Formulation:
         """Whether targets that `can_be_met` are met wherever a signal reaches each user, however alike they are."""
         return self.is_tuned and (self.multiplex.has_sic or self.multiplex.is_orthogonal or antennas == 1)
 
+    @cached_property
+    def relaxed(self) -> "Formulation | None":
+        """Without the raised floors, for channels that cannot meet them. To share that shortfall would serve nobody."""
+        if self.raised is None:
+            return None
+        return replace(self, rates=self.rates * ~self.raised, targets=self.targets * ~self.raised, raised=None)
+
     def without(self, user: int) -> "Formulation":
         """With one user given up."""
         return replace(self, targets=np.where(np.arange(len(self.targets)) == user, 0.0, self.targets))
 
     def least_power(self, targets: Reals) -> "Formulation":
         """Power minimisation for these targets, scaled to any budget."""
-        return replace(self, objective=LeastPower(), targets=targets)
+        return replace(self, objective=LeastPower(), targets=targets, raised=None)
 
     def leaked(self, heard: Complexes, order: Codes, division: Array | None) -> Reals:
         """(T, K) the highest rate at which any eavesdropper hears each user's message, from `heard` (T, S, K, L)."""

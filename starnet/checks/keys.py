@@ -34,6 +34,7 @@ def model_warnings(scenario: Scenario, site: Site) -> list[ModelWarning]:
         *_adapts_rates(scenario),
         *_subbands(scenario),
         *_symbols(scenario),
+        *_harq_processes(scenario),
     ]
     nodes = {key: mobility for key, mobility in scenario.moving_nodes.items() if isinstance(mobility, traces.Trace)}
     return found + traces.model_warnings(scenario.traces(), scenario.slots * scenario.slot_s, **nodes)
@@ -182,3 +183,13 @@ def _symbols(scenario: Scenario) -> Iterator[ModelWarning]:
                 f"queues are served {used:.2g} times as fast as the band allows, and latency is wrong; set "
                 "receiver.symbols_per_slot to radio.bandwidth_hz × slot_s",
             )
+
+
+def _harq_processes(scenario: Scenario) -> Iterator[ModelWarning]:
+    harq = scenario.harq
+    if harq and harq.processes and harq.processes < (round_trip := harq.round_trip(scenario.slot_s)):
+        yield ModelWarning(
+            "harq",
+            f"{harq.processes} processes wait {round_trip} slots for each acknowledgement, so a stream is sent in at "
+            f"most {harq.processes / round_trip:.0%} of the slots; raise harq.processes, or shorten round_trip_s",
+        )

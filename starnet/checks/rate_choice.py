@@ -17,6 +17,7 @@ from starnet.scenario.overhead import lost_share
 from starnet.surface import RandomErrors
 
 _USUAL_TARGET_BLER, _MOST_LOST_AT_AN_MCS = 0.1, 0.5
+_MCS_REMEDY = "raise the power, ask less for the other users, or allow a lower MCS"
 _REMEDY = (
     "so less than the ergodic rate is delivered; report sum_goodput, and back the rates off with ap.margin_db, "
     "add [power_control] or, on a timeline, [link_adaptation], or improve the CSI"
@@ -66,7 +67,7 @@ class LostRates:
         self._follows_csi = not rule or (bool(scenario.drops) and not isinstance(rule, FixedMcs))
         if not self._follows_csi:
             self._most_lost = max(self._most_lost, _MOST_LOST_AT_AN_MCS)
-        self._sent, self._lost = np.zeros((2, len(scenario.users)), np.int64)
+        self._sent, self._lost, self._unserved = np.zeros((3, len(scenario.users)), np.int64)
 
     def see_slots(self, slots: dict[str, Array]) -> None:
         """Take in the next slots of a run."""
@@ -75,8 +76,17 @@ class LostRates:
             sent &= self._follows_csi or slots["attempt"] == 1
             self._sent += sent.sum(axis=0)
             self._lost += (sent & (slots["outcome"] != Outcome.DECODED)).sum(axis=0)
+        if self._scenario.link_adaptation and self._scenario.objective.sets_rates:
+            self._unserved += ((slots["attempt"] == 0) & (slots["outcome"] == Outcome.OWN_MESSAGE_FAILED)).sum(axis=0)
 
     def model_warnings(self) -> Iterator[ModelWarning]:
+        unserved = self._unserved / np.maximum(self._unserved + self._sent, 1)
+        if unserved.max() > _MOST_LOST_AT_AN_MCS:
+            yield ModelWarning(
+                "rate-choice",
+                f"user {self._scenario.names[unserved.argmax()]!r} was sent nothing in {unserved.max():.0%} of its "
+                f"slots, as its planned SINR is below the lowest MCS; {_MCS_REMEDY}",
+            )
         shares = self._lost / np.maximum(self._sent, 1)
         if shares.max() <= self._most_lost * PAST:
             return
@@ -88,5 +98,5 @@ class LostRates:
             yield ModelWarning(
                 "rate-choice",
                 f"{lost} new blocks, as its SINR is too low for the MCS that it is sent, so lucky fades decide its "
-                "goodput; raise the power or its rate_bps_hz, allow a lower MCS, or improve the CSI",
+                f"goodput; {_MCS_REMEDY}, or improve the CSI",
             )

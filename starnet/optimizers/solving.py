@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from starnet.optimizers.active import active_plan
 from starnet.optimizers.interface import Planner
 from starnet.optimizers.plan import Plan, Unreachable, joined, plan_of
@@ -34,9 +36,14 @@ def solve_all(optimizer: Planner, problems: Problems, own: Start = None) -> Plan
 
 def _planned(optimizer: Planner, problems: Problems, surfaces: Surfaces, own: Start = None) -> Plan:
     plan, failures = _plan(optimizer, problems, surfaces, own)
-    for row, failure in failures.items():
-        others = problems.row(row)._replace(formulation=problems.formulation.without(failure.user))
-        again = solve_all(optimizer, others, own)
+    formulation = problems.formulation
+    easier = {row: formulation.without(failure.user) for row, failure in failures.items()}
+    if formulation.relaxed:
+        easier |= dict.fromkeys(np.flatnonzero(plan.floor_scale < 1).tolist(), formulation.relaxed)
+    for row, other in easier.items():
+        again = solve_all(optimizer, problems.row(row)._replace(formulation=other), own)
+        if formulation.relaxed:  # The floors that an MCS could carry were missed all the same.
+            again.floor_scale[0] = plan.floor_scale[row]
         if len(problems.direct) == 1:
             return again
         for field, values in zip(plan[:-1], again, strict=False):

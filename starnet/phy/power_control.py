@@ -83,4 +83,9 @@ class PowerController:
             formulation = formulation.least_power(
                 shannon_sinr(planned_rates / formulation.multiplex.shares[: len(planned_rates)])
             )
-        return precode(channels, formulation)
+        found = precode(channels, formulation)
+        if formulation.relaxed and (missed := found.floor_scale < 1).any():
+            for field, values in zip(found, precode(channels[missed], formulation.relaxed), strict=True):
+                if field is not None and values is not None:
+                    field[missed] = values
+        return found

@@ -114,7 +114,7 @@ class Scheduler:
             planned_sinr, stages[:] = planned_sinr * losses, reported
         power, targets = block.power[rows], block.targets[rows]
         if self._schemes and self._multiplex.has_sic:
-            is_held = self._blocks_sic(block.order[rows], planned_sinr)
+            is_held = self._held_back(block.order[rows], planned_sinr, parts)
             power = np.where(is_held, 0.0, power)
             # A user who was to be served by a held common stream alone is in outage.
             targets = np.where(is_held[:, -1:] & (parts > 0), np.maximum(targets, targets[:, -1:]), targets)
@@ -122,11 +122,12 @@ class Scheduler:
         sent_as = rates, targets, parts, shares / self._multiplex.shares + 0 * parts
         return Offered(block.sending[rows], *heard_as, planned_sinr, *sent_as)
 
-    def _blocks_sic(self, order: Codes, planned_sinr: Reals) -> Flags:
-        """(T, L) the streams that the AP holds back, as no MCS fits them and a user would fail to cancel them."""
+    def _held_back(self, order: Codes, planned_sinr: Reals, parts: Reals) -> Flags:
+        """(T, L) the streams that no MCS fits, if a user must cancel them, or a common stream serves their user."""
         fits = planned_sinr * max(self._margin, 1) >= self._lowest_mcs_sinr * _PLANNING_ERROR
         is_cancelled = order < order.diagonal(0, 1, 2)[..., None]
-        return ~fits & (is_cancelled & fits[:, : order.shape[1], None]).any(axis=1)
+        blocks_sic = (is_cancelled & fits[:, : order.shape[1], None]).any(axis=1)
+        return ~fits & (blocks_sic | ((parts > 0) & fits[:, -1:]))
 
     def _without(self, block: Block, rows: slice, muted: Flags) -> Block:
         block = block.without(rows, muted)

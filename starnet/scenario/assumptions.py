@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from starnet.channel.rician import coherence_times
 from starnet.control import Codebook, Statistical
+from starnet.control.estimation.inference import takes_prior_from_model
 from starnet.mac import FixedMcs
 from starnet.scenario.model import Scenario
 
@@ -37,6 +38,8 @@ def _known(scenario: Scenario) -> Iterator[str]:
         yield f"what the estimator {estimator.kind!r} infers {when}, {_quality(estimator.pilot_power_dbm)}"
     else:
         yield f"{_sounded(scenario)} {when}, {_quality(estimator.pilot_power_dbm)}"
+    if _has_a_modelled_prior(scenario):
+        yield f"the channels' mean powers at the users' {'noisy' if estimator.position_error_m else 'exact'} positions"
     if is_given_g(scenario):
         yield "the exact channel from the AP to the surface"
     if scenario.surface.active:
@@ -45,6 +48,10 @@ def _known(scenario: Scenario) -> Iterator[str]:
         yield f"the effective channels at each update of power control, {_quality(control.pilot_power_dbm)}"
     if scenario.formulation().searched.eavesdroppers is not None:
         yield "the eavesdroppers' channels as well as the users'"
+
+
+def _has_a_modelled_prior(scenario: Scenario) -> bool:
+    return takes_prior_from_model(scenario.estimation, scenario.channel, scenario.radio.subbands)
 
 
 def _sounded(scenario: Scenario) -> str:
@@ -61,9 +68,9 @@ def _quality(pilot_power_dbm: float | None) -> str:
 
 def _free(scenario: Scenario) -> Iterator[str]:
     estimator, control, policy = scenario.estimation, scenario.power_control, scenario.reconfiguration
-    if isinstance(estimator, Statistical):
+    if isinstance(estimator, Statistical) or _has_a_modelled_prior(scenario):
         yield "position reports"
-    elif not estimator.pilot_s:
+    if not (estimator.pilot_s or isinstance(estimator, Statistical)):
         yield "the time of the estimator's pilots"
     if isinstance(estimator, Codebook) and scenario.sounded_elements:
         yield "reports of the best beam"

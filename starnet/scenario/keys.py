@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -283,13 +284,11 @@ class ScenarioKeys(Model):
             *((user.rate_bps_hz, user.weight, 0.0 if user.eavesdropper else user.power_share) for user in self.users),
             strict=True,
         )
-        if self.link_adaptation and self.objective.has_floors:
-            rates = tuple(self._least_rates())
         parts, residual = (
             (self.radio.scheme, adapted(self.objective), adapted(self.beamformer)),
             self.receiver.residual_interference,
         )
-        return formulate(
+        formulation = formulate(
             parts,
             rates,
             self.noise_power,
@@ -305,6 +304,9 @@ class ScenarioKeys(Model):
             consumption=(self.consumption.amplifier_efficiency, self.circuits_w),
             band=(self.radio.subbands, self.radio.subband_powers == "equal"),
         )
+        if self.link_adaptation and self.objective.has_floors and (self._least_rates() > formulation.rates).any():
+            return replace(formulation, rates=self._least_rates(), raised=self._least_rates() > formulation.rates)
+        return formulation
 
     def aim(self) -> views.Objective:
         """The objective, as an optimiser plug-in sees it."""

@@ -30,6 +30,8 @@ def words(text):
         ({"estimation": {"kind": "statistical", "knows_ap_surface": False}}, "exact positions", "to the surface"),
         ({"estimation": {"kind": "statistical", "position_error_m": 1}}, "noisy positions", "exact positions"),
         ({"optimizer.kind": "random", "estimation.pilot_s": 1e-5}, "the effective channels at each", "each element"),
+        ({"estimation": {"kind": "lmmse", "pilot_power_dbm": 30}}, "position reports", "statistics"),
+        ({"estimation": {"kind": "lmmse", "pilot_power_dbm": 30, "mean_power": "pilots"}}, "noisy", "position"),
         ({"reconfiguration.delay_s": 0.001}, "switching the surface", "to compute"),
         ({"link_adaptation": {}}, "from SINR reports", "fixed"),
         (RATES | {"power_control.adapts_rates": False}, "and then held", "chosen at each update"),
@@ -77,3 +79,5 @@ def test_max_over_shows_each_point_at_its_best(batch):
     points = plots.points(plots.figure(batch, metric="sum_goodput", max_over="point"))
     assert list(next(values for name, values in points.items() if "oodput" in name)) == pytest.approx(best.values)
     assert "period" in cli("plot", batch, "--max-over", "period", "-o", batch / "a.png", status=2)
+    options = "--max-over", "point", "--metric", "outage", "-o", batch / "a.png"
+    assert "more is better" in words(cli("plot", batch, *options, status=2))

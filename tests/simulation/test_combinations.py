@@ -120,7 +120,7 @@ def test_an_ordering_holds_or_a_warning_says_why(name, number):
 
 def without_floors_for_link_adaptation(patch):
     patch.setattr(ScenarioKeys, "_least_rates", lambda scenario: scenario.service().rates)
-    patch.setattr(Scheduler, "_blocks_sic", lambda scheduler, order, planned: np.zeros(planned.shape, bool))
+    patch.setattr(Scheduler, "_held_back", lambda _, order, planned, parts: np.zeros(planned.shape, bool))
     patch.setattr(LostRates, "model_warnings", lambda watcher: ())
 
 

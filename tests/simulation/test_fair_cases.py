@@ -178,3 +178,34 @@ def test_harq_that_repeats_a_rate_which_the_channel_has_lost_is_warned_of():
     )
     assert repeating.goodput < plain_link.goodput and "harq" in repeating.warnings
     assert "harq" not in combining.warnings
+
+
+def test_too_few_harq_processes_are_foreseen():
+    assert "at most 50% of the slots" in warned(walking({"harq.processes": 2}))["harq"]
+    assert "harq" not in warned(walking({"harq.processes": 4}))
+
+
+def test_a_user_with_no_rate_does_not_hold_down_a_common_stream_of_fixed_power():
+    scenario = case("rsma_fixed_share")
+    alone = result_of(scenario.updated({"users": scenario.users[:2]})).goodput.sum()
+    assert result_of(scenario).goodput.sum() == pytest.approx(alone, rel=0.01)
+
+
+@pytest.mark.parametrize("changes", [{}, {"drops": 20, "duration_s": None}, {"power_control.adapts_rates": True}])
+def test_tiny_floors_that_no_mcs_can_meet_are_missed_and_leave_the_link_alive(changes):
+    free, tiny = (
+        summary_and_log(case("floors_out_of_reach", changes | {"users.*.rate_bps_hz": floor}))[0] for floor in (0, 0.01)
+    )
+    assert tiny["sum_goodput"] > 0.95 * free["sum_goodput"] > 0.5
+    assert (free["floor_miss_rate"], tiny["floor_miss_rate"]) == (0, 1) and "sent nothing" in tiny.attrs["warnings"]
+
+
+def test_floors_that_the_plan_meets_are_not_missed_by_the_mcs_below_them():
+    summary, _ = summary_and_log(case("floors_out_of_reach", {"users.*.rate_bps_hz": 1, "ap.power_dbm": 30}))
+    assert summary["floor_miss_rate"] == 0
+
+
+def test_a_private_stream_with_next_to_no_power_is_not_sent_and_is_no_outage():
+    changes = {"users.*.rate_bps_hz": 1, "ap.power_dbm": 20, "radio.access": "rsma"}
+    summary, _ = summary_and_log(case("floors_out_of_reach", changes))
+    assert (summary["outage"] < 0.2).all() and (summary["goodput"] > 0.5).all()

@@ -48,6 +48,10 @@ _AXIS_LABELS = {
     "estimation_error": "NMSE (dB)",
 }
 _UNSEEN: dict[str, Any] = {"marker": "v", "markerfacecolor": "none", "markersize": 5, "linestyle": "none"}
+_MORE_IS_BETTER = (
+    *("goodput", "sum_goodput", "ergodic_rate", "sum_rate", "sic_gated_rate", "secrecy_rate", "sum_secrecy_rate"),
+    *("energy_efficiency", "mean_sinr", "mean_snr"),
+)
 _POWERS = ["data_power", "mean_power"]  # A summary that release 0.2.0 saved has only the second.
 _MOST_TICKS = 12
 _TICK_CHARACTERS = 46
@@ -208,6 +212,8 @@ def _usual_metric(summary: "xarray.Dataset") -> str:
 
 def _tuned(summary: "xarray.Dataset", metric: str, key: str) -> "xarray.Dataset":
     """Without one swept key, which becomes a coordinate of each point. A run's users share it, so their sum decides."""
+    if metric not in _MORE_IS_BETTER:
+        raise InputError(f"max_over: needs a metric of which more is better, such as sum_goodput, not {metric}")
     means = _defined(summary, metric).sel(statistic="mean", drop=True)
     totals = means.sum(METRICS[metric].dims, min_count=1) if METRICS[metric].dims else means
     return summary.isel({key: totals.fillna(-np.inf).argmax(key)})

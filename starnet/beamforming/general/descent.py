@@ -163,7 +163,8 @@ class GeneralDescent:
                 yield self._fresh(cost, gains, trial.listening if multiplex.common else others, others, powers)
         for user in np.flatnonzero(self._may_stop_listening(trial.listening))[:MANY_USERS]:
             others = np.arange(len(served)) != user
-            yield self._fresh(cost, gains, trial.listening & others[:users], served & others, powers)
+            if (served & others)[:users].any() or not multiplex.common_power_share:
+                yield self._fresh(cost, gains, trial.listening & others[:users], served & others, powers)
         ranked = [user for user in np.argsort(gains) if served[user]]
         for pair in pairwise(ranked) if multiplex.has_order else ():
             swapped = gains.copy()
@@ -172,8 +173,7 @@ class GeneralDescent:
 
     def _may_stop_listening(self, listening: Flags) -> Flags:
         """(K,) users with no floor, each of whom holds RSMA's common stream down to its own SINR while it listens."""
-        multiplex = self._formulation.multiplex
-        is_free = multiplex.common == DIVIDED and not multiplex.common_power_share and listening.sum() > 1
+        is_free = self._formulation.multiplex.common == DIVIDED and listening.sum() > 1
         return listening & (self._formulation.targets == 0) & is_free
 
     def _optional(self, listening: Flags) -> Flags:

@@ -8,7 +8,7 @@ import numpy as np
 from starnet.base.adapter import adapted
 from starnet.base.subbands import as_shown
 from starnet.base.types import Array, Complexes
-from starnet.channel import Rician
+from starnet.channel import Channel, Rician
 from starnet.control.estimation.interface import Estimation, Estimator, Memory, Pilots
 from starnet.control.estimation.lmmse import Lmmse, shrunk
 from starnet.control.estimation.priors import Prior
@@ -31,10 +31,17 @@ def inference_of(estimator: Estimator, prior: Prior, split: Array | None = None)
     if type(estimator) is Statistical:
         return lambda sounding, pilots, memory: _for_statistics(sounding)
     if type(estimator) is Lmmse:
-        is_flat_rician = type(prior.channel) is Rician and not prior.site.subband_axis
-        is_modelled = estimator.mean_power == "model" or (estimator.mean_power is None and is_flat_rician)
+        is_modelled = takes_prior_from_model(estimator, prior.channel, len(prior.site.subband_offsets_hz))
         return partial(_lmmse_from_model, split) if is_modelled else partial(_all_rows_at_once, estimator)
     return partial(_row_by_row, adapted(estimator))
+
+
+def takes_prior_from_model(estimator: Estimator, channel: Channel, subbands: int) -> bool:
+    if type(estimator) is not Lmmse or estimator.pilot_power_dbm is None:
+        return False
+    return estimator.mean_power == "model" or (
+        estimator.mean_power is None and type(channel) is Rician and subbands == 1
+    )
 
 
 def _for_statistics(sounding: Sounding) -> Csi:
