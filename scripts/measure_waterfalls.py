@@ -19,7 +19,7 @@ from starnet.coding import TransportCode, demap, modulate
 from starnet.coding.information import capacity_snr_db
 from starnet.coding.mcs import mcs_table
 from starnet.coding.noise import draw
-from starnet.coding.sizes import Segments, lifting_for
+from starnet.coding.sizes import Segmentation, lifting_for
 from starnet.coding.transport import VERSIONS
 from starnet.coding.waterfalls import MEASURED_ITERATIONS, MEASURED_Z, waterfall_of
 
@@ -47,8 +47,8 @@ class CodeBlock(TransportCode):
         return self.bits - (16 if self.bits <= 3840 else 24)
 
     @cached_property
-    def segments(self) -> Segments:
-        return Segments(self.base_graph, 1, self.bits, lifting_for(self.base_graph, self.bits))
+    def segments(self) -> Segmentation:
+        return Segmentation(self.base_graph, 1, self.bits, lifting_for(self.base_graph, self.bits))
 
 
 def lost(code: TransportCode, attempts: int, snr_db: float, blocks: int, rng: np.random.Generator) -> int:

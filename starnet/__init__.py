@@ -1,20 +1,22 @@
 """A discrete-event link-level simulator for STAR-RIS links."""
 
+import sys
 from typing import TYPE_CHECKING
 
-from starnet.base.lazy import lazy_names
+from starnet.base.lazy import Aliases, lazy_names
 from starnet.base.version import VERSION
+from starnet.released import MOVED_MODULES
 
 if TYPE_CHECKING:
     from starnet.analysis import animate, compare, export, plots, report, summarize
     from starnet.base.errors import InputError, RunError
-    from starnet.base.fields import InputFile
     from starnet.base.outcome import Fate
     from starnet.base.warnings import ModelWarning
     from starnet.batch.collecting import collect
     from starnet.batch.driver import run_batch
     from starnet.batch.sweep import Sweep, load_sweep
     from starnet.optimizers import Solution, optimize
+    from starnet.parts.fields import InputFile
     from starnet.receivers import Outcome
     from starnet.scenario import Scenario, load_scenario
     from starnet.simulation import Link, sample_channels, simulate
@@ -56,7 +58,7 @@ __all__ = [
 _HOMES = {
     "starnet.base.errors": ("InputError", "RunError"),
     "starnet.base.warnings": ("ModelWarning",),
-    "starnet.base.fields": ("InputFile",),
+    "starnet.parts.fields": ("InputFile",),
     "starnet.surface": ("from_impedances", "to_impedances"),
     "starnet.optimizers": ("Solution", "optimize"),
     "starnet.base.outcome": ("Fate", "Outcome"),
@@ -71,6 +73,7 @@ _HOMES = {
 
 
 __getattr__ = lazy_names(__name__, _HOMES)
+sys.meta_path.append(Aliases(__name__, MOVED_MODULES))  # type: ignore[arg-type]
 
 
 def __dir__() -> list[str]:

@@ -20,7 +20,7 @@ from support import contents
 
 import starnet
 from starnet.access import Access
-from starnet.base.part import Part
+from starnet.parts.part import Part
 from starnet.surface import SurfaceModel
 
 MOST_SEEDS = 8

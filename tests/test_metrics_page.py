@@ -4,7 +4,7 @@ import re
 
 from support import ROOT
 
-from starnet.analysis.metrics import METRICS
+from starnet.analysis.metrics.definitions import METRICS
 
 
 def documented_metrics():

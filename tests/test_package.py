@@ -5,7 +5,9 @@ import os
 import re
 import shutil
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
+from importlib import import_module
 
 import pytest
 from support import ROOT, descendants, process
@@ -132,5 +134,16 @@ def test_a_read_only_install_works_and_compiles_once(tmp_path, source):
     assert "Mean transmit power" in (tmp_path / "walk.html").read_text()
 
     env["XDG_CACHE_HOME"] = str(tmp_path / "walk.toml" / "nowhere")
-    code = "import starnet.base.units as u, starnet.base.jit as j; print(u.__file__, j.kernel(u.power_ratio)(20.0))"
+    code = "import starnet.base.units as u, starnet.kernels.jit as j; print(u.__file__, j.kernel(u.power_ratio)(20.0))"
     assert process(sys.executable, "-c", code, cwd=tmp_path, env=env).stdout == f"{site}/starnet/base/units.py 100.0\n"
+
+
+@pytest.mark.parametrize(("old", "new"), starnet.released.MOVED_MODULES.items())
+def test_a_module_that_has_moved_is_found_by_its_released_path(old, new):
+    assert import_module(f"starnet.{old}") is import_module(f"starnet.{new}")
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text()) for path in (ROOT / "starnet").rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert len(names) > 200 and [name for name, count in names.items() if count > 1] == []

@@ -12,8 +12,6 @@ import pytest
 from support import ROOT, descendants
 
 from starnet.access import Access
-from starnet.base.model import Model, key_names
-from starnet.base.part import Part
 from starnet.base.warnings import CODES
 from starnet.beamforming import Beamformer
 from starnet.channel import Blockage, Channel, Rician
@@ -23,6 +21,8 @@ from starnet.mac import Harq, LinkAdaptation, Traffic
 from starnet.mobility import Mobility
 from starnet.objectives import Consumption, Objective
 from starnet.optimizers import Optimizer
+from starnet.parts.model import Model, key_names
+from starnet.parts.part import Part
 from starnet.receivers import Receiver
 from starnet.scenario import Scenario
 from starnet.scenario.tables import AccessPoint, Log, Radio, User

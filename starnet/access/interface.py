@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from starnet.base.adapter import Adapter
 from starnet.base.names import same_choice
-from starnet.base.part import Part
 from starnet.base.types import Codes, Flags, Reals
+from starnet.parts.adapter import Adapter
+from starnet.parts.part import Part
 
 # Whether there is a common stream, and whether its rate is divided among the users or counts whole for each.
 NO_COMMON, DIVIDED, WHOLE = range(3)
@@ -35,7 +35,7 @@ class Access(Part):
 class Multiplex(NamedTuple):
     """What an access scheme means for K users, whatever their channels are. Stream k is user k's own."""
 
-    audible: Flags  # (K, L) whether user k hears stream l
+    in_band: Flags  # (K, L) whether user k hears stream l
     share: float  # of the band that each stream has, if all have the same
     is_orthogonal: bool  # Each stream has a part of the band to itself.
     has_order: bool  # Users remove other users' streams.
@@ -61,9 +61,9 @@ class Multiplex(NamedTuple):
     def among(self, kept: Flags) -> "Multiplex":
         """For more users, of whom those who are not `kept` overhear the whole band and are sent nothing."""
         streams = np.append(kept, [True] * bool(self.common)).astype(bool)
-        audible, shares = np.ones((len(kept), len(streams)), bool), np.full(len(streams), self.share)
-        audible[np.ix_(kept, streams)], shares[streams] = self.audible, self.shares
-        return self._replace(audible=audible, shares=shares)
+        in_band, shares = np.ones((len(kept), len(streams)), bool), np.full(len(streams), self.share)
+        in_band[np.ix_(kept, streams)], shares[streams] = self.in_band, self.shares
+        return self._replace(in_band=in_band, shares=shares)
 
 
 def multiplex_of(access: Access, users: int, oma_shares: OmaShares = "equal") -> Multiplex:
@@ -85,11 +85,11 @@ def _built_in_multiplex(scheme: type[Access], users: int) -> Multiplex:
 
 def _multiplex(access: Access, users: int, some: int) -> Multiplex:
     bands, streams = np.array(access.bands(users)), users + bool(access._common)
-    audible, share = np.ones((users, streams), bool), 1 / len(set(bands.tolist()))
-    audible[:, :users] = bands[:, None] == bands
+    in_band, share = np.ones((users, streams), bool), 1 / len(set(bands.tolist()))
+    in_band[:, :users] = bands[:, None] == bands
     is_orthogonal = len(set(access.bands(some))) == some and not access._common
     return Multiplex(
-        audible, share, is_orthogonal, most_stages(access, some) > 1, access._common, np.full(streams, share), False
+        in_band, share, is_orthogonal, most_stages(access, some) > 1, access._common, np.full(streams, share), False
     )
 
 

@@ -7,18 +7,18 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
+from starnet.kernels.arithmetic import squared
+from starnet.kernels.jit import entry_kernel, inner_kernel
 
 
 @inner_kernel
-def hear(channels: Complexes, beams: Complexes, audible: Flags, heard: Complexes, received: Reals) -> None:
+def hear(channels: Complexes, beams: Complexes, in_band: Flags, heard: Complexes, received: Reals) -> None:
     """Write the amplitudes `h` (K, L) and their powers, from one subband's `channels` (K, M) and `beams` (L, M)."""
     for k in range(len(channels)):
         for stream in range(len(beams)):
             amplitude = 0j
-            for antenna in range(channels.shape[1] if audible[k, stream] else 0):
+            for antenna in range(channels.shape[1] if in_band[k, stream] else 0):
                 amplitude += channels[k, antenna] * beams[stream, antenna]
             heard[k, stream], received[k, stream] = amplitude, squared(amplitude)
 
@@ -44,7 +44,7 @@ def fill_sinr(
     beams: Complexes,
     power: Reals,
     order: Codes,
-    audible: Flags,
+    in_band: Flags,
     noise: Reals,
     residual: float,
     received: Reals,
@@ -60,7 +60,7 @@ def fill_sinr(
     slots, subbands, users, streams = heard.shape
     for t in range(slots):
         for s in range(subbands):
-            hear(channels[t, s], beams[t, s], audible, heard[t, s], received[s])
+            hear(channels[t, s], beams[t, s], in_band, heard[t, s], received[s])
         for k in range(users):
             for stream in range(streams):
                 sic_sinr[t, k, stream], stage, nats = np.nan, 0.0, 0.0

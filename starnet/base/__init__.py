@@ -1,1 +1,1 @@
-"""What every other package builds on: errors, warnings, validated models, parts, units, streams and compilation."""
+"""What every other package builds on: errors, warnings, array types, units, limits and random streams."""

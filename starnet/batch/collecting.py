@@ -9,11 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from starnet.analysis.assumptions import Assumption, assumptions_of, of_sweep
-from starnet.analysis.metrics import METRIC_SCALES, METRICS, PERCENTILES, metrics_of
-from starnet.analysis.seeds import SAME_CHANNELS, fingerprint_of, met_same_channels, seed_warnings, silenced_codes
-from starnet.analysis.stored import grouped, stored_metrics, warnings_of
-from starnet.analysis.tallies import AGE_BINS
+from starnet.analysis.metrics.assumptions import Assumption, assumptions_of, of_sweep
+from starnet.analysis.metrics.definitions import METRIC_SCALES, METRICS, PERCENTILES, metrics_of
+from starnet.analysis.metrics.seeds import (
+    SAME_CHANNELS,
+    fingerprint_of,
+    met_same_channels,
+    seed_warnings,
+    silenced_codes,
+)
+from starnet.analysis.metrics.stored import grouped, stored_metrics, warnings_of
+from starnet.analysis.metrics.tallies import AGE_BINS
 from starnet.base.errors import InputError
 from starnet.base.types import Flags, Reals
 from starnet.base.units import unit_of_key

@@ -13,7 +13,6 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from starnet.base.errors import InputError
-from starnet.base.model import Model
 from starnet.base.warnings import Code
 from starnet.batch.clusters import connected
 from starnet.batch.collecting import is_collected, write_summary
@@ -34,6 +33,7 @@ from starnet.batch.survey import Survey, at_point
 from starnet.batch.sweep import Sweep, describe
 from starnet.checks.model_warnings import ModelWarnings
 from starnet.checks.pre_run import checked_world
+from starnet.parts.model import Model
 from starnet.recording.datasets import layout_of
 
 _METRICS_BYTES = 31_000
@@ -63,7 +63,7 @@ class BatchStatus:
     """For each fault of an earlier release that is now corrected, the number of reused runs that it may affect."""
 
 
-class _Options(Model):
+class _BatchOptions(Model):
     workers: Annotated[int, Field(ge=1, le=100_000)] | None
     shard: tuple[int, int] | None
 
@@ -148,7 +148,7 @@ def _check_options(
 ) -> tuple[int | None, tuple[int, int] | None]:
     if not isinstance(sweep, Sweep):
         raise InputError(f"sweep: must be a Sweep, not {type(sweep).__name__}; see load_sweep")
-    options = _Options(workers=workers, shard=shard)
+    options = _BatchOptions(workers=workers, shard=shard)
     given = {"scheduler": scheduler, "shard": shard, "cluster" if cluster else "workers": cluster or workers}
     if len(chosen := [name for name, value in given.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(chosen)} each say where to run; give one")

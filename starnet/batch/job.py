@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from threadpoolctl import ThreadpoolController
 
-from starnet.analysis.metrics import METRIC_SCALES, METRICS, run_metrics
-from starnet.analysis.source import open_run
+from starnet.analysis.metrics.definitions import METRIC_SCALES, METRICS, run_metrics
+from starnet.analysis.metrics.source import open_run
 from starnet.base.errors import InputError, RunError
 from starnet.base.warnings import ModelWarning
 from starnet.batch.manifest import RunFile

@@ -21,7 +21,7 @@ _VERSION = 1
 _BUCKETS = 1024
 
 
-class Stored(NamedTuple):
+class SealedRun(NamedTuple):
     """What the seal of a run's file says."""
 
     has_slots: bool
@@ -65,20 +65,20 @@ class RunFile(NamedTuple):
     def is_whole(self, folder: Path, metrics_suffice: bool) -> bool:
         return self.accepts(self.stored(folder), metrics_suffice)
 
-    def accepts(self, stored: Stored | None, metrics_suffice: bool) -> bool:
+    def accepts(self, stored: SealedRun | None, metrics_suffice: bool) -> bool:
         return stored is not None and (stored.has_slots or metrics_suffice) and stored.code == self.code
 
-    def stored(self, folder: Path) -> Stored | None:
+    def stored(self, folder: Path) -> SealedRun | None:
         """None if its file is absent or damaged."""
         identity, kind, code, *_ = f"{sealed_label(folder / self.name)}::".split(":")
         if identity != self.identity:
             return None
         if code.startswith(PREFIX) or not self.code or (code and not self.code.startswith(PREFIX)):
-            return Stored(kind == "run", code, is_assumed=False)  # Both fingerprints follow one rule.
+            return SealedRun(kind == "run", code, is_assumed=False)  # Both fingerprints follow one rule.
         try:
-            return Stored(kind == "run", (folder / self.assumed_name).read_text(errors="replace"), is_assumed=True)
+            return SealedRun(kind == "run", (folder / self.assumed_name).read_text(errors="replace"), is_assumed=True)
         except OSError:
-            return Stored(kind == "run", self.code, is_assumed=True)
+            return SealedRun(kind == "run", self.code, is_assumed=True)
 
 
 @dataclass(frozen=True)

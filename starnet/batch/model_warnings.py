@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from starnet.analysis.stored import batch_runs, warnings_of
+from starnet.analysis.metrics.stored import batch_runs, warnings_of
 from starnet.base.errors import InputError
 from starnet.base.warnings import Code, ModelWarning
 from starnet.batch.manifest import RunFile

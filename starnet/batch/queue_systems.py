@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from starnet.base.errors import InputError
-from starnet.base.suggestions import suggestion
+from starnet.base.names import suggestion
 
 _PATIENCE_S = 60
 # A user's defaults for the queue's commands would hide jobs from the listing, change its columns, or spare them.

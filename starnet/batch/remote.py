@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from pickle import PicklingError
 from typing import Literal
 
-from starnet.base.compiling import watching_compilation
 from starnet.base.errors import InputError
 from starnet.batch.job import Job
 from starnet.batch.plug_ins import fingerprint_of, plug_ins_of
+from starnet.kernels.compiling import watching_compilation
 from starnet.storage.output import DiskFull
 
 # "ended" comes with the run's error, if any. "stop" ends the batch. "stale" means other code of a plug-in.

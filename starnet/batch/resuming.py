@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from starnet.base.errors import InputError
-from starnet.batch.manifest import PLUG_INS_NAME, RunFile, Stored, read_manifest
+from starnet.batch.manifest import PLUG_INS_NAME, RunFile, SealedRun, read_manifest
 from starnet.batch.survey import Survey
 from starnet.formats.hdf5 import open_hdf5
 from starnet.storage.output import writing
@@ -64,7 +64,7 @@ class Resumption:
                 with writing(self._folder / name, force=True) as temporary:
                     temporary.write_text(text)
 
-    def _reason_to_repeat(self, run: RunFile, stored: Stored | None) -> str | None:
+    def _reason_to_repeat(self, run: RunFile, stored: SealedRun | None) -> str | None:
         if not stored:
             return "the file is damaged or was edited" if (self._folder / run.name).exists() else None
         if stored.code == run.code:

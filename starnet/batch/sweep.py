@@ -12,10 +12,10 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Seed, paths_relative_to
 from starnet.base.limits import MAX_RUNS, check_limits
-from starnet.base.model import KeyFaults, Model
 from starnet.batch.manifest import POINT
+from starnet.parts.fields import Seed, paths_relative_to
+from starnet.parts.model import KeyFaults, Model
 from starnet.scenario import Scenario, scenario_keys
 from starnet.scenario.changes import changed
 from starnet.scenario.toml import keys_of, read_toml

@@ -4,9 +4,9 @@ import math
 import time
 from typing import Any, NamedTuple
 
-from starnet.base.compiling import COMPILING
 from starnet.base.errors import RunError
 from starnet.batch.clusters import Connection
+from starnet.kernels.compiling import COMPILING
 
 _PATIENCE_S = 120.0  # For the scheduler to answer, a local worker to restart, or a paused one to go on.
 _BETWEEN_KERNELS_S = 1.0

@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from starnet.access.division import user_rates
+from starnet.access.allocation import user_rates
 from starnet.access.sinr import fill_powers, fill_sinr
-from starnet.base.jit import entry_kernel
-from starnet.base.phasors import scaled
 from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 from starnet.beamforming.formulation import Formulation
+from starnet.kernels.arithmetic import scaled
+from starnet.kernels.jit import entry_kernel
 
 _BISECTIONS, _POWER_UPDATES = 50, 4
 # A floor that is missed by less than this fraction is missed by rounding.
@@ -23,7 +23,7 @@ class Beams(NamedTuple):
 
     vectors: Complexes  # (T, S, L, M) √W
     order: Codes  # (T, K, L) each stream's place in each user's SIC order
-    division: Array | None = None  # (T, L) of `DIVISION`, whose rates are yet to be found
+    allocation: Array | None = None  # (T, L) of `ALLOCATION`, whose rates are yet to be found
 
     @classmethod
     def in_one_order(cls, vectors: Complexes, places: Codes) -> Self:
@@ -33,19 +33,23 @@ class Beams(NamedTuple):
     @classmethod
     def joined(cls, rows: Sequence["Beams"]) -> Self:
         """One stack from several."""
-        vectors, orders, divisions = zip(*rows, strict=True)
-        division = None if divisions[0] is None else np.concatenate(divisions)
-        return cls(np.concatenate(vectors), np.concatenate(orders), division)
+        vectors, orders, allocations = zip(*rows, strict=True)
+        allocation = None if allocations[0] is None else np.concatenate(allocations)
+        return cls(np.concatenate(vectors), np.concatenate(orders), allocation)
 
     def rows(self, rows: slice | Indices) -> Self:
         """Some of the stack."""
-        return type(self)(self.vectors[rows], self.order[rows], None if self.division is None else self.division[rows])
+        return type(self)(
+            self.vectors[rows], self.order[rows], None if self.allocation is None else self.allocation[rows]
+        )
 
     def serves(self) -> Flags:
         """(T, K) whether a user has a stream, or a part of one, that has power."""
         has_power = (self.powers > 0).astype(float)
         return (
-            has_power if self.division is None else user_rates(has_power, self.division["part"], self.order.shape[1])
+            has_power
+            if self.allocation is None
+            else user_rates(has_power, self.allocation["part"], self.order.shape[1])
         ) > 0
 
     @property
@@ -66,25 +70,25 @@ class Sent(NamedTuple):
     rates: Reals  # (T, K) bit/s/Hz over the whole band
     floor_scale: Reals  # (T,) the factor by which any floors fell; otherwise 1
     heard: Complexes  # (T, S, K, L) √W
-    division: Array | None
+    allocation: Array | None
 
 
 def send(c: Complexes, beams: Beams, formulation: Formulation, budget: float | None = None) -> Sent:
     """On the channels `c` (T, S, K, M), with each row scaled to any `budget`."""
-    multiplex, (rows, users, streams), division = formulation.multiplex, beams.order.shape, beams.division
+    multiplex, (rows, users, streams), allocation = formulation.multiplex, beams.order.shape, beams.allocation
     vectors, heard = beams.vectors.copy(), np.empty((*c.shape[:3], streams), complex)
     by_stream, total = np.empty((3, rows, streams)), np.empty(rows)
-    shares = multiplex.shares[None] if division is None else division["share"].copy()
-    link = multiplex.audible, formulation.noises_in(division), formulation.residual, shares, float(budget or 0)
+    shares = multiplex.shares[None] if allocation is None else allocation["share"].copy()
+    link = multiplex.in_band, formulation.noises_in(allocation), formulation.residual, shares, float(budget or 0)
     room = np.empty(heard.shape[1:]), np.empty((rows, users)), np.empty(beams.order.shape)
     _send(c, vectors, beams.order, link, room, heard, by_stream, total)
     rates = by_stream[2]
-    if division is not None:
-        division = division.copy()
-        division["rate"], rates = rates, user_rates(rates, division["part"], users)
+    if allocation is not None:
+        allocation = allocation.copy()
+        allocation["rate"], rates = rates, user_rates(rates, allocation["part"], users)
     floor_scale = np.empty(rows)
     _fill_floor_scale(rates, formulation.rates, formulation.objective.has_floors, floor_scale)
-    return Sent(vectors, beams.order, by_stream[0], by_stream[1], total, rates, floor_scale, heard, division)
+    return Sent(vectors, beams.order, by_stream[0], by_stream[1], total, rates, floor_scale, heard, allocation)
 
 
 @entry_kernel
@@ -98,7 +102,7 @@ def _send(
     by_stream: Reals,
     total: Reals,
 ) -> None:
-    (audible, noises, residual, shares, budget), (rows, subbands, streams, antennas) = link, vectors.shape
+    (in_band, noises, residual, shares, budget), (rows, subbands, streams, antennas) = link, vectors.shape
     (given, powers, rates), (received, sinr, sic_sinr) = (by_stream[0], by_stream[1], by_stream[2]), room
     for t in range(rows):
         total[t] = fill_powers(vectors[t], given[t])
@@ -109,7 +113,7 @@ def _send(
             for s in range(subbands):
                 for m in range(antennas):
                     vectors[t, s, stream, m] = scaled(vectors[t, s, stream, m], math.sqrt(factor))
-    fill_sinr(c, vectors, powers, order, audible, noises, residual, received, heard, sinr, sic_sinr)
+    fill_sinr(c, vectors, powers, order, in_band, noises, residual, received, heard, sinr, sic_sinr)
     for t in range(rows):
         for stream in range(streams):
             least = sinr[t, stream] if stream < sinr.shape[1] else np.inf
@@ -131,7 +135,7 @@ def _fill_floor_scale(rates: Reals, floors: Reals, has_floors: bool, floor_scale
 
 def _powers_updated(c: Complexes, beams: Beams, formulation: Formulation, needed: Reals) -> Beams:
     """One step of Foschini and Miljanic's power control. It is exact where the streams do not interfere."""
-    shares = formulation.multiplex.shares if beams.division is None else beams.division["share"][0]
+    shares = formulation.multiplex.shares if beams.allocation is None else beams.allocation["share"][0]
     rates = np.array([needed, send(c, beams, formulation).rates[0]])
     wanted, reached = np.expm1(np.log(2) * rates / np.maximum(shares, 1e-300))
     factors = np.divide(wanted, reached, out=np.ones(len(needed)), where=(wanted > 0) & (reached > wanted / 1.01))
@@ -146,7 +150,7 @@ def water_filled(c: Complexes, beams: Beams, formulation: Formulation) -> Beams:
     if subbands == 1 or formulation.has_even_powers or not (is_alone and is_rate_all):
         return beams
     directions = vectors / np.maximum(np.linalg.norm(vectors, axis=3, keepdims=True), 1e-300)
-    floors = formulation.noises_in(beams.division)[:, None] / (abs((c * directions).sum(axis=3)) ** 2 + 1e-200)
+    floors = formulation.noises_in(beams.allocation)[:, None] / (abs((c * directions).sum(axis=3)) ** 2 + 1e-200)
     floors -= floors.min(axis=1, keepdims=True)
     filled = subbands * beams.powers[:, None] + np.sort(floors, axis=1).cumsum(axis=1)
     level = (filled / np.arange(1, subbands + 1)[:, None]).min(axis=1, keepdims=True)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from starnet.base.jit import inline_kernel, inner_kernel
 from starnet.base.types import Codes, Reals
+from starnet.kernels.jit import inline_kernel, inner_kernel
 
 # A user with no more power gain than this is out of reach.
 LEAST_GAIN = 1e-200

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from starnet.access import Access, Noma, Sdma
-from starnet.access.division import even_division, leaked_rates
+from starnet.access.allocation import even_allocation, leaked_rates
 from starnet.access.interface import DIVIDED, Multiplex, decoding_order, multiplex_of
 from starnet.base.limits import MAX_NOMA_USERS
 from starnet.base.types import Array, Codes, Complexes, Flags, Reals
@@ -62,11 +62,11 @@ class Formulation:
         """What an optimiser is given: without the eavesdroppers, unless the objective sees them."""
         if self.eavesdroppers is None or self.objective.sees_eavesdroppers:
             return self
-        kept, streams, (audible, *_) = self.listeners, self.streams_of_listeners, self.multiplex
+        kept, streams, (in_band, *_) = self.listeners, self.streams_of_listeners, self.multiplex
         return replace(
             self,
             multiplex=self.multiplex._replace(
-                audible=audible[np.ix_(kept, streams)], shares=self.multiplex.shares[streams]
+                in_band=in_band[np.ix_(kept, streams)], shares=self.multiplex.shares[streams]
             ),
             rates=self.rates[kept],
             targets=self.targets[kept],
@@ -103,9 +103,9 @@ class Formulation:
         """(1, L) watts in each stream's given share of the band."""
         return (self.noise * (self.multiplex.shares / self.multiplex.share))[None]
 
-    def noises_in(self, division: Array | None) -> Reals:
-        """(T, L) watts in the shares of the band that a `division` gives, or else (1, L) in the given ones."""
-        return self.noises if division is None else np.maximum(self.band_noise * division["share"], 1e-300)
+    def noises_in(self, allocation: Array | None) -> Reals:
+        """(T, L) watts in the shares of the band that a `allocation` gives, or else (1, L) in the given ones."""
+        return self.noises if allocation is None else np.maximum(self.band_noise * allocation["share"], 1e-300)
 
     @property
     def band_noise(self) -> float:
@@ -122,7 +122,7 @@ class Formulation:
         if self.eavesdroppers is None:
             return decoding_order(self.access, gains)
         own = decoding_order(self.access, gains[self.listeners])
-        order = np.zeros(self.multiplex.audible.shape, np.int8)
+        order = np.zeros(self.multiplex.in_band.shape, np.int8)
         order[self.listeners] = own.diagonal()[:, None]
         order[np.ix_(self.listeners, self.streams_of_listeners)] = own
         return order
@@ -179,13 +179,13 @@ class Formulation:
         """Power minimisation for these targets, scaled to any budget."""
         return replace(self, objective=LeastPower(), targets=targets, raised=None)
 
-    def leaked(self, heard: Complexes, order: Codes, division: Array | None) -> Reals:
+    def leaked(self, heard: Complexes, order: Codes, allocation: Array | None) -> Reals:
         """(T, K) the highest rate at which any eavesdropper hears each user's message, from `heard` (T, S, K, L)."""
         if self.eavesdroppers is None:
             return np.zeros(order.shape[:2])
-        division = even_division(self.multiplex) if division is None else division
+        allocation = even_allocation(self.multiplex) if allocation is None else allocation
         return leaked_rates(
-            heard, order, division, self.multiplex.audible, self.eavesdroppers, self.band_noise, self.residual
+            heard, order, allocation, self.multiplex.in_band, self.eavesdroppers, self.band_noise, self.residual
         )
 
     def link_state(

@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from starnet.base.adapter import Adapter
-from starnet.base.part import Part
 from starnet.base.types import Complexes, Reals
+from starnet.parts.adapter import Adapter
+from starnet.parts.part import Part
 
 # How the general descent's kernel points the beams: freely, by one of the linear rules, or by asking the part.
 FREE, MATCHED, NULLING, REGULARISED, ASKED = range(5)

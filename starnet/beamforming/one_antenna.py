@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.jit import any_int, entry_kernel, inline_kernel, inner_kernel, kernel
-from starnet.base.phasors import squared
 from starnet.base.types import Codes, Complexes, Reals
 from starnet.beamforming.beams import Beams
 from starnet.beamforming.demand import Demand, allocate, demand_for, is_reached, summed
@@ -27,6 +25,8 @@ from starnet.beamforming.optimal.workspace import (
     Workspace,
     workspace_for,
 )
+from starnet.kernels.arithmetic import squared
+from starnet.kernels.jit import any_int, entry_kernel, inline_kernel, inner_kernel, kernel
 
 RateSearch = tuple[Criterion, Workspace, float]
 """Room for `highest_step`, and the SNR at the budget for a gain of 1."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.access.division import even_division
+from starnet.access.allocation import even_allocation
 from starnet.base.types import Array, Codes, Complexes, Flags, Reals
 from starnet.beamforming.beams import Beams, send
 from starnet.beamforming.formulation import Formulation
@@ -25,7 +25,7 @@ class Precoding(NamedTuple):
     floor_scale: Reals  # (T,) the factor by which any floors fell; otherwise 1
     value: Reals  # (T,) the objective's utility or, under least power, the watts that the rates need
     unserved: Flags | None  # (T, K) who has a target that no power meets; None if nobody does
-    division: Array | None = None  # (T, L) of `DIVISION`, unless the multiplex `is_plain`
+    allocation: Array | None = None  # (T, L) of `ALLOCATION`, unless the multiplex `is_plain`
 
     def rank(self, sets_rates: bool) -> tuple[float, ...]:
         """Of a stack of one. More is better: first serving everyone, then the floors, then the objective."""
@@ -49,7 +49,7 @@ def precode(c: Complexes, formulation: Formulation, found: Beams | None = None, 
     sent = send(c, _fixed_split(c, formulation) if is_split else found, formulation, None if as_given else budget)
     needed = found.powers if is_split else sent.given_powers
     if objective.sets_rates:
-        leaked = formulation.leaked(sent.heard, sent.order, sent.division)
+        leaked = formulation.leaked(sent.heard, sent.order, sent.allocation)
         value = objective.utility(
             formulation.link_state(sent.rates, sent.total, lambda: (abs(sent.heard) ** 2).mean(axis=1), leaked)
         )
@@ -58,7 +58,7 @@ def precode(c: Complexes, formulation: Formulation, found: Beams | None = None, 
     has_gaps = np.count_nonzero(needed) < needed.size and not as_given
     unserved = (formulation.targets > 0) & ~found.serves() if has_gaps else None
     return Precoding(
-        sent.vectors, sent.order, sent.powers, sent.rates, sent.floor_scale, value, unserved, sent.division
+        sent.vectors, sent.order, sent.powers, sent.rates, sent.floor_scale, value, unserved, sent.allocation
     )
 
 
@@ -74,15 +74,15 @@ def special_beams(c: Complexes, case: Formulation, formulation: Formulation, fou
     Under two-user NOMA, the stream that both users decode is RSMA's common one.
     """
     vectors, order, _ = found or _best_beams(c, case)
-    (rows, subbands, users, antennas), division = vectors.shape, even_division(formulation.multiplex, len(c))
+    (rows, subbands, users, antennas), allocation = vectors.shape, even_allocation(formulation.multiplex, len(c))
     if not formulation.multiplex.common:
-        return Beams(vectors, order, division)
+        return Beams(vectors, order, allocation)
     vectors = np.concatenate([vectors, np.zeros((rows, subbands, 1, antennas), complex)], axis=2)
     has_power = np.asarray(vectors.any(axis=(1, 3)))[:, :users]
     is_removed = ((order < order.diagonal(0, 1, 2)[..., None]) & has_power[..., None]).any(axis=1) & has_power
     for row, user in np.argwhere(is_removed):
-        vectors[row, :, [user, users]], division["part"][row, user] = vectors[row, :, [users, user]], 1
-    return Beams(vectors, formulation.order_for(np.ones(users)) * has_power[..., None], division)
+        vectors[row, :, [user, users]], allocation["part"][row, user] = vectors[row, :, [users, user]], 1
+    return Beams(vectors, formulation.order_for(np.ones(users)) * has_power[..., None], allocation)
 
 
 def _with_eavesdroppers(found: Precoding, formulation: Formulation) -> Precoding:
@@ -98,11 +98,11 @@ def _with_eavesdroppers(found: Precoding, formulation: Formulation) -> Precoding
     beams[:, :, streams], powers[:, streams], rates[:, users] = found.beams, found.powers, found.rates
     order[:, users] = found.order.diagonal(0, 1, 2)[..., None]
     order[:, users[:, None] & streams] = found.order.reshape(rows, -1)
-    unserved[:, users], division = False if found.unserved is None else found.unserved, None
-    if found.division is not None:
-        division = even_division(formulation.multiplex, rows)
-        division["part"], division[:, streams] = 0, found.division
-    return Precoding(beams, order, powers, rates, found.floor_scale, found.value, unserved, division)
+    unserved[:, users], allocation = False if found.unserved is None else found.unserved, None
+    if found.allocation is not None:
+        allocation = even_allocation(formulation.multiplex, rows)
+        allocation["part"], allocation[:, streams] = 0, found.allocation
+    return Precoding(beams, order, powers, rates, found.floor_scale, found.value, unserved, allocation)
 
 
 def _least_power_with_one_antenna(c: Complexes, formulation: Formulation) -> Precoding:
@@ -159,8 +159,8 @@ def _fixed_split(c: Complexes, formulation: Formulation) -> Beams:
         norms = np.linalg.norm(wanted, axis=3, keepdims=True)
         np.divide(wanted, norms, out=directions, where=norms > 1e-150)
     ranks = np.argsort(np.argsort(np.where(shares > 0, -shares, -np.inf), kind="stable"))
-    division = None if formulation.multiplex.is_plain else even_division(formulation.multiplex, len(c))
+    allocation = None if formulation.multiplex.is_plain else even_allocation(formulation.multiplex, len(c))
     order = formulation.order_for(ranks + 1.0)
     return Beams(
-        np.sqrt(budget * shares / shares.sum())[:, None] * directions, order[None].repeat(len(c), axis=0), division
+        np.sqrt(budget * shares / shares.sum())[:, None] * directions, order[None].repeat(len(c), axis=0), allocation
     )

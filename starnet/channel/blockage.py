@@ -7,13 +7,12 @@ import numpy as np
 from pydantic import model_validator
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Loss, NonNegative, Positive
-from starnet.base.model import key_fault
-from starnet.base.part import Part
-from starnet.base.spells import alternating_spells
-from starnet.base.streams import Streams
+from starnet.base.streams import Streams, alternating_spells
 from starnet.base.types import Flags, Indices, Reals
 from starnet.base.units import SLOT_TOLERANCE
+from starnet.parts.fields import Loss, NonNegative, Positive
+from starnet.parts.model import key_fault
+from starnet.parts.part import Part
 
 LinkName = Literal["ap-user", "ap-surface", "surface-user"]
 _MOST_SPELLS = 10**7

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from starnet.base.jit import kernel
 from starnet.base.types import Complexes, Reals
+from starnet.kernels.jit import kernel
 
 
 def sinc_root(offsets: Reals, wavelength_m: float) -> Reals:

@@ -9,9 +9,9 @@ correlation is then the product of those of the two ends, and the fading stays R
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
 from starnet.base.types import Complexes, Reals
 from starnet.channel.sinusoid import cos_turns
+from starnet.kernels.jit import inline_kernel, kernel
 
 _TILE = 256
 _LANES = 32

@@ -9,13 +9,13 @@ from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 
-from starnet.base.adapter import Adapter
-from starnet.base.hooks import defines_both, hook, later_hook
-from starnet.base.part import ByKind, Part
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
 from starnet.channel.blockage import Blockage
 from starnet.channel.site import Poses, Site
+from starnet.parts.adapter import Adapter
+from starnet.parts.hooks import defines_both, hook, later_hook
+from starnet.parts.part import ByKind, Part
 
 
 class Channels(NamedTuple):

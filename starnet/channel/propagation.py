@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
 from starnet.base.types import Complexes, Reals
 from starnet.channel.sinusoid import cos_turns
+from starnet.kernels.jit import inline_kernel, kernel
 
 
 class Aperture(NamedTuple):

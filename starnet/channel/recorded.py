@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.base.names import same_name
-from starnet.base.suggestions import suggestion
+from starnet.base.names import same_name, suggestion
 from starnet.base.types import Complexes
 from starnet.channel.cascade import factored
 from starnet.channel.interface import Channels
-from starnet.channel.recorded_axes import AXES, NOUNS, Stored, settled_reading
+from starnet.channel.recorded_axes import AXES, NOUNS, StoredVariable, settled_reading
 from starnet.channel.recorded_parts import assembled
 from starnet.formats.account import Account, counted
 from starnet.formats.array_file import list_arrays, unused_arrays
@@ -73,7 +72,7 @@ class Recording:
             for key, name in self._names.items()
         }
         variables = {
-            key: Stored(self._names[key], whole.array.shape, whole.axes, wording.axes.format(key))
+            key: StoredVariable(self._names[key], whole.array.shape, whole.axes, wording.axes.format(key))
             for key, whole in self._whole.items()
         }
         try:

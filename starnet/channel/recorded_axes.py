@@ -19,7 +19,7 @@ _HOP_SHAPES = (
 _CASCADE_SHAPES = "In any order of axes, d must be K and the cascade K by N. Antennas and a stack each add one to both"
 
 
-class Stored(NamedTuple):
+class StoredVariable(NamedTuple):
     """One variable of a file, and what the user said of its axes."""
 
     name: str
@@ -35,7 +35,9 @@ class Reading(NamedTuple):
     sizes: dict[str, int]  # Of T, K, N, M and S.
 
 
-def settled_reading(variables: Mapping[str, Stored], known: Mapping[str, int], remedies: Mapping[str, str]) -> Reading:
+def settled_reading(
+    variables: Mapping[str, StoredVariable], known: Mapping[str, int], remedies: Mapping[str, str]
+) -> Reading:
     """The one reading that has the `known` sizes. `remedies` says how the user sets each of those.
 
     An axis is taken for subbands only where their number is known, or the user has said that it is one.
@@ -61,7 +63,7 @@ def settled_reading(variables: Mapping[str, Stored], known: Mapping[str, int], r
     return fitting[0]
 
 
-def _readings(variables: Mapping[str, Stored], has_subbands: bool) -> list[Reading]:
+def _readings(variables: Mapping[str, StoredVariable], has_subbands: bool) -> list[Reading]:
     readings = []
     for chosen in product(*(_layouts_of(key, variable, has_subbands) for key, variable in variables.items())):
         layouts = dict(zip(variables, chosen, strict=True))
@@ -73,7 +75,7 @@ def _readings(variables: Mapping[str, Stored], has_subbands: bool) -> list[Readi
     return readings
 
 
-def _layouts_of(key: str, variable: Stored, has_subbands: bool) -> list[str]:
+def _layouts_of(key: str, variable: StoredVariable, has_subbands: bool) -> list[str]:
     long = [size > 1 for size in variable.shape]
     known = AXES[key] if has_subbands else AXES[key].removesuffix("S")
     orders = ["".join(order) for order in permutations(known, sum(long))]

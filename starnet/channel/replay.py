@@ -5,9 +5,6 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.base.fields import InputFile, Positive
-from starnet.base.hooks import later_hook
-from starnet.base.model import Added
 from starnet.base.streams import Streams
 from starnet.base.types import Indices, Reals
 from starnet.base.units import SLOT_TOLERANCE
@@ -15,6 +12,9 @@ from starnet.channel.interface import Channel, Channels, Sampler
 from starnet.channel.recorded import Choice, Recording, Wording
 from starnet.channel.site import Site
 from starnet.formats.account import Account
+from starnet.parts.fields import InputFile, Positive
+from starnet.parts.hooks import later_hook
+from starnet.parts.model import Added
 
 _WORDING = Wording(
     "channel.{}",

@@ -8,10 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Loss, OpenDecibels, Positive, decibels_or
-from starnet.base.hooks import later_hook
 from starnet.base.limits import MAX_CORRELATED_ELEMENTS
-from starnet.base.model import Model, key_fault
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
 from starnet.base.units import amplitude_ratio, power_ratio
@@ -22,6 +19,9 @@ from starnet.channel.interface import Channel, Channels, Moments, MomentsAt, Sam
 from starnet.channel.propagation import Aperture, Law
 from starnet.channel.segments import Segment, delayed, segments_of
 from starnet.channel.site import Places, Poses, Site
+from starnet.parts.fields import Loss, OpenDecibels, Positive, decibels_or
+from starnet.parts.hooks import later_hook
+from starnet.parts.model import Model, key_fault
 
 # Standing waves in each field. The direct link fades deeply and is one field, so it can afford more.
 _ELEMENT_WAVES = 32

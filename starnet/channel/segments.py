@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.geometry import turned
-from starnet.base.jit import kernel
 from starnet.base.types import Complexes, Reals
 from starnet.base.units import LIGHT_MPS
 from starnet.channel.sinusoid import cos_turns
-from starnet.channel.site import Places, Site
+from starnet.channel.site import Places, Site, turned
+from starnet.kernels.jit import kernel
 
 _ONE_POINT = np.zeros((1, 3))
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel
-from starnet.base.lanes import LANES, applied, lanewise
+from starnet.kernels.jit import inline_kernel
+from starnet.kernels.lanes import LANES, applied, lanewise
 
 # sin(2πx) / x as a polynomial in x² on |x| ≤ 1/4, from the highest power down. The sine is right to 1e-13.
 _C6, _C5, _C4, _C3 = 3.66579728967305, -15.08147226530064, 42.05813411946565, -76.705847521398

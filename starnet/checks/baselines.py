@@ -14,7 +14,7 @@ def wasted_side(scenario: Scenario, world: World, slots: Indices) -> Iterator[Mo
     optimizer = scenario.optimizer
     is_even = isinstance(optimizer, AlignedOptimizer | RandomOptimizer) and optimizer.transmit_share == 0.5
     if is_even and scenario.surface.element.splits:
-        behind = world.site.behind(*world.spare().places(slots))[:, scenario.formulation().listeners]
+        behind = world.site.behind(*world.clone().places(slots))[:, scenario.formulation().listeners]
         if behind.all() or not behind.any():
             yield ModelWarning(
                 "baseline",

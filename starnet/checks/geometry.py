@@ -25,7 +25,7 @@ def geometry(scenario: Scenario, world: World, slots: Indices) -> Iterator[Model
     has_wide_beams = isinstance(scenario.estimation, Codebook) or surface.groups.size > 1
     checks += [_defocused] * (has_wide_beams and channel.wavefront == "planar")
     for check in checks:
-        yield from check(scenario, world, segments_of(world.site, world.spare().places(slots)))
+        yield from check(scenario, world, segments_of(world.site, world.clone().places(slots)))
 
 
 def _grazing(scenario: Scenario, world: World, links: Segments) -> Iterator[ModelWarning]:

@@ -41,7 +41,7 @@ def sampled_extremes(scenario: Scenario, world: World) -> Extremes:
     """From slots spread over the run, and from the most that the first slot's channels could gain."""
     extremes = Extremes(scenario, world.site)
     slots = sampled_slots(scenario)
-    places = world.spare().places(slots)
+    places = world.clone().places(slots)
     extremes.see_places(places)
     if not scenario.drops:
         extremes.see_steps(places, world.places(np.minimum(slots + 1, scenario.slots - 1)))

@@ -50,9 +50,9 @@ def _check_signals(scenario: Scenario, world: World) -> None:
 
 def _samples(scenario: Scenario, world: World, count: int) -> Iterator[Snapshots]:
     """Single slots from across the run, without blockage."""
-    spare = world.spare()
+    clone = world.clone()
     for slot in np.unique(np.linspace(0, scenario.slots - 1, count).astype(np.int64)):
-        yield spare.at(np.array([slot]), with_blockage=False)
+        yield clone.at(np.array([slot]), with_blockage=False)
 
 
 def check_rates_can_be_met(scenario: Scenario, world: World) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from starnet.access.division import user_rates
+from starnet.access.allocation import user_rates
 from starnet.base.outcome import Fate
 from starnet.base.types import Array
 from starnet.base.warnings import ModelWarning

@@ -31,12 +31,12 @@ def mean_gains(scenario: Scenario, world: World, slots: Indices) -> MeanGains:
     """The built-in models state their means. Any other channel is sampled at a few of the slots."""
     channel, elements = scenario.channel, scenario.surface.count
     if isinstance(channel, Rician | Tr38901) and channel.is_built_in():
-        places = world.spare().places(slots[:: -(-len(slots) * elements // 10**5)])
+        places = world.clone().places(slots[:: -(-len(slots) * elements // 10**5)])
         d, g, v = channel.mean_gains(world.site, *places)
         if amplitudes := world.site.amplitudes:
             d, g, v = d * amplitudes.d**2, g * amplitudes.g**2, v * amplitudes.v**2
     else:
-        sample = world.spare().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
+        sample = world.clone().at(slots[:: -(-len(slots) // 16)], with_blockage=False)
         places, (d, g, v) = sample.places, ((abs(hop) ** 2).mean(axis=1) for hop in (sample.d, sample.g, sample.v))
         g = g.mean(axis=2)
     return MeanGains(d, np.broadcast_to(g, (len(d), elements)), v, world.site.behind(*places))

@@ -26,7 +26,7 @@ def animate(
     force: Force = False,
 ) -> None:
     """Animate the users, the surface's field and each user's SINR."""
-    from starnet.analysis.animating import check_request
+    from starnet.analysis.reports.animating import check_request
     from starnet.storage.stopping import stoppable
 
     check_request(output, frames, fps, force)
@@ -41,7 +41,7 @@ def animate(
 
 def _simulated(path: Path, changes: dict[str, Any], folder: Path) -> Path:
     """A run that keeps what the field needs."""
-    from starnet.analysis.animating import check_run
+    from starnet.analysis.reports.animating import check_run
 
     scenario = starnet.load_scenario(path, changes)
     check_run(bool(scenario.drops), scenario.surface.is_present)

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 import typer
 
 import starnet
-from starnet.cli.lines import print_lines
 from starnet.cli.options import Settings, assignments
-from starnet.cli.terminal import progress_display
+from starnet.cli.terminal import print_lines, progress_display
 
 
 def check(
@@ -18,7 +17,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say what a scenario means physically, what it assumes, and what in it may mislead. Simulates nothing."""
-    from starnet.analysis.assumptions import assumption_lines
+    from starnet.analysis.metrics.assumptions import assumption_lines
 
     with progress_display():
         lines, assumed, warnings = _findings(scenario, assignments("--set", settings))
@@ -32,7 +31,7 @@ def check(
 
 def _findings(path: Path, settings: dict[str, Any]) -> tuple[dict[str, str], list[Any], list[Any]]:
     """The first point in words, and the assumptions and warnings of all. What a run would refuse is refused here."""
-    from starnet.analysis.assumptions import of_sweep
+    from starnet.analysis.metrics.assumptions import of_sweep
     from starnet.batch.survey import at_point
     from starnet.batch.sweep import describe
     from starnet.checks.files import files_read

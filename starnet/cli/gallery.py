@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from starnet.base.errors import InputError
-from starnet.base.suggestions import suggestion
+from starnet.base.names import suggestion
 from starnet.cli.options import Force
 
 _PACKAGE = Path(__file__).parent.parent

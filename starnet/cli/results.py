@@ -8,9 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import starnet
-from starnet.cli.lines import print_lines
 from starnet.cli.options import Force, Json, Partial, Results, assignments
-from starnet.cli.terminal import print_tables
+from starnet.cli.terminal import print_lines, print_tables
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
 
@@ -37,10 +36,10 @@ def summary(
     partial: Partial = False,
 ) -> None:
     """Print the metrics of a run or a batch."""
-    from starnet.analysis import json_form
-    from starnet.analysis.assumptions import assumption_lines, assumptions_of
-    from starnet.analysis.display import metric_named
-    from starnet.analysis.tables import tables, warning_lines
+    from starnet.analysis.labels.display import metric_named
+    from starnet.analysis.metrics.assumptions import assumption_lines, assumptions_of
+    from starnet.analysis.reports import json_form
+    from starnet.analysis.reports.tables import tables, warning_lines
 
     if compare:
         key, baseline = assignments("--compare", [compare]).popitem() if "=" in compare else (compare, None)
@@ -107,7 +106,7 @@ def plot(
     """Draw a figure, one column wide. By default a run's timeline, the CDF of drops, or a batch's sweep."""
     from starnet.analysis.plots.figures import figure, format_of, save
     from starnet.analysis.plots.plot_data import notes
-    from starnet.analysis.tables import warning_lines
+    from starnet.analysis.reports.tables import warning_lines
     from starnet.storage.output import check_output
 
     format_of(output)

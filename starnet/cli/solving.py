@@ -15,7 +15,7 @@ from starnet.cli.options import Force, Json
 from starnet.cli.terminal import Display, print_tables, progress_display
 
 if TYPE_CHECKING:
-    from starnet.analysis.tables import Table
+    from starnet.analysis.reports.tables import Table
     from starnet.channel.recorded import Recording
     from starnet.objectives import Objective
     from starnet.optimizers import Solution
@@ -282,7 +282,7 @@ def _solutions(
 
 
 def _print_json(arrays: dict[str, Any], others: dict[str, Any]) -> None:
-    from starnet.analysis.json_form import with_nulls
+    from starnet.analysis.reports.json_form import with_nulls
 
     real = {name: with_nulls(values) for name, values in arrays.items() if values.dtype.kind != "c"}
     print(json.dumps(real | others))
@@ -291,8 +291,8 @@ def _print_json(arrays: dict[str, Any], others: dict[str, Any]) -> None:
 def _powers(arrays: dict[str, Any]) -> "Table":
     import numpy as np
 
-    from starnet.analysis.display import dbm
-    from starnet.analysis.tables import Table
+    from starnet.analysis.labels.display import dbm
+    from starnet.analysis.reports.tables import Table
 
     (count, users, antennas, *band), elements = arrays["beams"].shape, arrays["transmission"].shape[1]
     means = {"AP power": arrays["total_power"].mean(), "Lower bound": arrays["lower_bound"].mean()}
@@ -317,7 +317,7 @@ def _rates(
     """At a fixed power, the rates are the result, and those that were asked for may be missed."""
     import numpy as np
 
-    from starnet.analysis.tables import Table
+    from starnet.analysis.reports.tables import Table
 
     rates, asked = arrays["achieved_rates"], np.where(options.get("eavesdroppers", False), 0, options["rates"])
     means = {f"User {k}": rate for k, rate in enumerate(rates.mean(axis=0))} | {"Sum": rates.sum(axis=1).mean()}

@@ -4,15 +4,15 @@ import codecs
 import io
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-from starnet.base.compiling import COMPILING, watching_compilation
+from starnet.kernels.compiling import COMPILING, watching_compilation
 
 if TYPE_CHECKING:
-    from starnet.analysis.tables import Table
+    from starnet.analysis.reports.tables import Table
 
 _LOG_INTERVAL_S = 10.0
 _ENOUGH_TO_ESTIMATE_S = 1.0
@@ -134,3 +134,12 @@ def progress_display() -> Iterator[Display]:
     """A display to call with the work done. It says by itself when this process compiles."""
     with closing(Display()) as display, watching_compilation(display.compiling):
         yield display
+
+
+def print_lines(lines: Mapping[str, str | list[str]]) -> None:
+    """Each heading beside the first of its lines, and then an empty line."""
+    width = max(map(len, lines), default=0)
+    for heading, texts in lines.items():
+        for number, text in enumerate([texts] if isinstance(texts, str) else texts):
+            print(f"{'' if number else heading:<{width}}  {text}")
+    print()

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from starnet.base.jit import kernel
 from starnet.base.types import Flags
 from starnet.coding.arrays import Bits, Places
+from starnet.kernels.jit import kernel
 
 # Generator polynomials, with the highest power first.
 CRC16, CRC24A, CRC24B = 0x11021, 0x1864CFB, 0x1800063

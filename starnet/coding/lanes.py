@@ -12,7 +12,7 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from starnet.base.jit import inline_kernel
+from starnet.kernels.jit import inline_kernel
 
 LANES = 32
 Lanes = Any

@@ -6,11 +6,11 @@ cyclic shift is an offset. Lanes past the lifting size then repeat the first one
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
 from starnet.base.types import Indices
 from starnet.coding.arrays import Bits, Llrs, Shorts
 from starnet.coding.graphs import CORE_ROWS, Graph
 from starnet.coding.lanes import LANES, Lanes, any_negative, filled, larger, load, magnitude, smaller, store
+from starnet.kernels.jit import inline_kernel, kernel
 
 # A log-likelihood ratio of 1 is this many steps, which makes the constants of `_box_plus` powers of two.
 STEPS = 44

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import kernel
 from starnet.base.types import Complexes
 from starnet.coding.arrays import Bits, Samples
+from starnet.kernels.jit import kernel
 
 _BITS_PER_DRAW = 48
 

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
 from starnet.base.types import Complexes, Reals
 from starnet.coding.arrays import Bits, Llrs, Samples
+from starnet.kernels.jit import inline_kernel, kernel
 
 _HIGHEST_SNR = 1e8  # Every bit is long since certain, and single precision must not overflow.
 

@@ -31,7 +31,7 @@ def transport_block_bits(symbols: int, bits_per_symbol: int, code_rate: float) -
     return 8 * blocks * math.ceil(checked / (8 * blocks)) - 24
 
 
-class Segments(NamedTuple):
+class Segmentation(NamedTuple):
     """How a transport block is cut into code blocks."""
 
     base_graph: int
@@ -40,14 +40,14 @@ class Segments(NamedTuple):
     lifting: int
 
 
-def segments_of(payload_bits: int, code_rate: float) -> Segments:
+def segments_of(payload_bits: int, code_rate: float) -> Segmentation:
     """The code blocks for a payload of one of the standard's sizes."""
     small = payload_bits <= LARGEST_SMALL_BLOCK
     base_graph = 2 if payload_bits <= 292 or (small and code_rate <= 0.67) or code_rate <= 0.25 else 1
     checked, longest = payload_bits + (16 if small else 24), _LONGEST_CODE_BLOCK[base_graph]
     count = 1 if checked <= longest else math.ceil(checked / (longest - 24))
     bits = checked if count == 1 else checked // count + 24
-    return Segments(base_graph, count, bits, lifting_for(base_graph, bits))
+    return Segmentation(base_graph, count, bits, lifting_for(base_graph, bits))
 
 
 def lifting_for(base_graph: int, bits: int) -> int:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.base.jit import kernel
 from starnet.base.types import Array, Flags
 from starnet.coding import ldpc
 from starnet.coding.arrays import Bits, Llrs, Places
 from starnet.coding.crc import CRC16, CRC24A, CRC24B, crc_holds, parity_bits, with_crc
 from starnet.coding.graphs import CORE_ROWS, MESSAGE_COLUMNS, ROWS, Graph, lifted
 from starnet.coding.scrambling import scrambling_sequence
-from starnet.coding.sizes import LARGEST_SMALL_BLOCK, Segments, segments_of, transport_block_bits
+from starnet.coding.sizes import LARGEST_SMALL_BLOCK, Segmentation, segments_of, transport_block_bits
+from starnet.kernels.jit import kernel
 
 _PUNCTURED_COLUMNS = 2
 _BITS_AT_ONCE = 2**17
@@ -61,7 +61,7 @@ class TransportCode:
         return self.symbols * self.bits_per_symbol
 
     @cached_property
-    def segments(self) -> Segments:
+    def segments(self) -> Segmentation:
         """The code blocks."""
         return segments_of(self.payload_bits, self.code_rate)
 

@@ -11,15 +11,15 @@ from starnet.base.units import slots_covering
 from starnet.beamforming.formulation import Formulation
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
-from starnet.control.flaws import Flaws
 from starnet.control.sounder import ChannelSounder
+from starnet.control.surface_errors import ErrorDraws
 from starnet.optimizers import Optimizer
 from starnet.optimizers.interface import planner_of
 from starnet.optimizers.plan import Plan
 from starnet.optimizers.problems import Problems, Start
 from starnet.optimizers.solving import solve_all
 from starnet.surface import Surface
-from starnet.surface.amplifier import Exposure
+from starnet.surface.amplifier import AmplifierPaths
 
 _GAPS_REMEMBERED = 5
 
@@ -66,10 +66,10 @@ class Controller:
         slot_s: float,
         delay: int,
         period: int,
-        flaws: Flaws | None,
+        error_draws: ErrorDraws | None,
         margin: float,
     ) -> None:
-        self._flaws, self._margin = flaws, margin
+        self._error_draws, self._margin = error_draws, margin
         self._optimizer, self._formulation, self._surface = planner_of(optimizer), formulation, surface
         self._sounder, self._effective_sounder = sounder, effective_sounder
         self._seed, self._slot_s, self._delay, self._period = seed, slot_s, delay, period
@@ -102,7 +102,7 @@ class Controller:
     def preview(self, world: Snapshots, row: int, slot: int) -> Problems:
         """What sounding each element would find in this slot. Nothing is used up or remembered."""
         _, target = self._timing(slot, self._gaps_with(slot))
-        return self._measure(self._sounder.spare(), world.rows(slice(row, row + 1)), slot, target, self._count)[0]
+        return self._measure(self._sounder.clone(), world.rows(slice(row, row + 1)), slot, target, self._count)[0]
 
     def solve(self, request: Request, own: tuple[Complexes, Complexes] | None = None) -> Plan:
         """The optimiser's plan, or the best beams for one's `own` T and R of each group, before insertion loss.
@@ -123,8 +123,8 @@ class Controller:
     def decide(self, request: Request, plan: Plan) -> None:
         """Command a plan, to which the surface then adds its errors."""
         request.plan = request.realised = plan
-        if self._flaws:
-            t, r = self._flaws.applied(per_row([request], "number"), plan.transmission, plan.reflection)
+        if self._error_draws:
+            t, r = self._error_draws.applied(per_row([request], "number"), plan.transmission, plan.reflection)
             request.realised = plan._replace(transmission=t, reflection=r)
 
     def adopt(self, request: Request, plan: Plan) -> None:
@@ -156,8 +156,8 @@ class Controller:
             if effective and self._effective_sounder:
                 t, r = (_joined([request.realised[part] for request in requests])[some] for part in range(2))
                 sounder, truth, rows = self._effective_sounder, truth.rows(rows).through(t, r), np.arange(len(chosen))
-            elif self._flaws:
-                truth = self._flaws.heard(truth.rows(rows), per_row(requests, "number")[some])
+            elif self._error_draws:
+                truth = self._error_draws.heard(truth.rows(rows), per_row(requests, "number")[some])
                 rows = np.arange(len(chosen))
             errors[:, some] = sounder.errors(direct[some], cascade[some], truth, rows)
         return errors
@@ -188,16 +188,20 @@ class Controller:
             unread = world.v[..., : surface.groups.count, None]
             t, r, *_ = self._optimizer._surfaces(Problems(world.d, unread, world.behind, *given))
             t, r = (surface.groups.spread(side) * surface.efficiency for side in (t, r))
-            world = world.through(*self._flaws.applied(number + np.arange(len(t)), t, r) if self._flaws else (t, r))
-        heard = self._flaws.heard(world, number + np.arange(len(world.d))) if self._flaws else world
+            world = world.through(
+                *self._error_draws.applied(number + np.arange(len(t)), t, r) if self._error_draws else (t, r)
+            )
+        heard = self._error_draws.heard(world, number + np.arange(len(world.d))) if self._error_draws else world
         times_s = None if target is None else (slot * self._slot_s, target * self._slot_s)
         (direct, cascade, behind, statistics), reported, pilots_s = sounder.measure(heard, times_s, world.g)
         pilot_slots = slots_covering(pilots_s, self._slot_s) if pilots_s else 0
-        exposure = None
+        amplifier_paths = None
         if surface.active:
             v_power = statistics.v.power if statistics else world.v.real**2 + world.v.imag**2
-            exposure = Exposure.of(surface.active, world.g, v_power, surface.efficiency, surface.groups, self._margin)
-        return Problems(direct, cascade, behind, *given, statistics, exposure), reported, pilot_slots, pilots_s
+            amplifier_paths = AmplifierPaths.of(
+                surface.active, world.g, v_power, surface.efficiency, surface.groups, self._margin
+            )
+        return Problems(direct, cascade, behind, *given, statistics, amplifier_paths), reported, pilot_slots, pilots_s
 
 
 def _joined(arrays: list[Any]) -> Complexes:

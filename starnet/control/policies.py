@@ -6,12 +6,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from starnet.base.adapter import Adapter
-from starnet.base.fields import Decibels, NonNegative, Positive
-from starnet.base.part import Part
 from starnet.base.types import Flags, Reals
 from starnet.base.units import power_ratio, slots_covering, whole_slots
 from starnet.channel import Poses
+from starnet.parts.adapter import Adapter
+from starnet.parts.fields import Decibels, NonNegative, Positive
+from starnet.parts.part import Part
 from starnet.receivers.formats import AT_TARGET
 
 

@@ -3,10 +3,10 @@
 from typing import Annotated
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Decibels, NonNegative, Positive
 from starnet.base.limits import MAX_SLOTS
-from starnet.base.model import Added, Model
 from starnet.base.units import slots_covering, watts, whole_slots
+from starnet.parts.fields import Decibels, NonNegative, Positive
+from starnet.parts.model import Added, Model
 
 _LONGEST_DELAY_PERIODS = 10**6
 

@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.adapter import adapted
-from starnet.base.jit import entry_kernel
-from starnet.base.phasors import squared
 from starnet.base.streams import Streams
 from starnet.base.types import Array, Complexes, Indices, Reals
 from starnet.channel.site import Places
@@ -18,6 +15,9 @@ from starnet.control.estimation.inference import by_row, by_user, inference_of
 from starnet.control.estimation.positions import Locator
 from starnet.control.estimation.priors import Prior
 from starnet.control.estimation.sounding import Csi, PilotNoise, Sounding
+from starnet.kernels.arithmetic import squared
+from starnet.kernels.jit import entry_kernel
+from starnet.parts.adapter import adapted
 from starnet.surface.cascade import cascades, path
 
 
@@ -66,12 +66,12 @@ class ChannelSounder:
         self._is_exact = self._infer is None and not self._variance and not estimator.position_error_m
         self._memory: Memory = {}
 
-    def spare(self) -> "ChannelSounder":
+    def clone(self) -> "ChannelSounder":
         """A sounder that will measure what this one would, and leaves this one's noise and memory as they are."""
-        spare = copy.copy(self)
-        spare._rng, spare._pilot_noise, spare._memory = copy.deepcopy((self._rng, self._pilot_noise, self._memory))
-        spare._locator = self._locator.spare()
-        return spare
+        clone = copy.copy(self)
+        clone._rng, clone._pilot_noise, clone._memory = copy.deepcopy((self._rng, self._pilot_noise, self._memory))
+        clone._locator = self._locator.clone()
+        return clone
 
     def measure(self, world: Snapshots, times_s: tuple[float, float] | None, flawless_g: Complexes) -> Measurement:
         """One slot of a timeline has `times_s`: those of its pilots, and of the channels that are wanted.

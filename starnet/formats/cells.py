@@ -14,7 +14,7 @@ import numpy as np
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Indices, Reals
 from starnet.formats.account import counted
-from starnet.formats.headings import Heading
+from starnet.formats.headings import ColumnHeading
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
@@ -62,7 +62,7 @@ class Cells:
     units: dict[str, str]
     decimal: str | None = "."
     prefers_comma: bool = False
-    headings: dict[str, Heading] = field(default_factory=dict)
+    headings: dict[str, ColumnHeading] = field(default_factory=dict)
     names: dict[str, str] = field(default_factory=dict)
     others: tuple[Other, ...] = ()
     preamble: str = ""

@@ -38,7 +38,7 @@ _USUAL_SUFFIX = re.compile(r"[muμn]?s|sec|seconds|min|h|[cmk]?m|met(re|er)s|ft|
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])(?!(?<=d)B$)|(?<=[TXYZ])(?=[A-Z][a-z]+$)|(?=dB$)|[\s_./-]+")
 
 
-class Heading(NamedTuple):
+class ColumnHeading(NamedTuple):
     """`Time (ms)` has the name "time" and the unit "ms". Names are in lower case."""
 
     name: str
@@ -58,20 +58,20 @@ def words_of(text: str) -> list[str]:
     return [word.lower() for word in _WORD_BREAK.split(text) if word]
 
 
-def heading_of(text: str) -> Heading:
+def heading_of(text: str) -> ColumnHeading:
     """The name and the unit in a heading such as `Time (ms)`, `x_m`, `x/cm` or `timeMillis`."""
     text = unicodedata.normalize("NFKC", text).strip(" '\"")
     if parts := _BRACKETED.fullmatch(text):
-        return Heading(_name(parts[1]), known_unit(parts[2]) or parts[2].strip().lower() or None)
+        return ColumnHeading(_name(parts[1]), known_unit(parts[2]) or parts[2].strip().lower() or None)
     if (parts := _SUFFIXED.fullmatch(text)) and _USUAL_SUFFIX.fullmatch(parts[2].lower()):
-        return Heading(_name(parts[1]), known_unit(parts[2]))
+        return ColumnHeading(_name(parts[1]), known_unit(parts[2]))
     *words, last = words_of(text) or [""]
     if words and last != "in" and (unit := known_unit(last)):
-        return Heading(" ".join(words).removesuffix(" in"), unit, is_usual=False)
-    return Heading(_name(text))
+        return ColumnHeading(" ".join(words).removesuffix(" in"), unit, is_usual=False)
+    return ColumnHeading(_name(text))
 
 
-def positions_of(headings: Sequence[Heading], usual: Sequence[str], others: Sequence[str] = ()) -> list[int]:
+def positions_of(headings: Sequence[ColumnHeading], usual: Sequence[str], others: Sequence[str] = ()) -> list[int]:
     """Where a column is. Its `usual` names rank alike; each of the `others` counts only if none before it is there."""
     squeezed = [heading.name.replace(" ", "") for heading in headings]
     found = [index for index, name in enumerate(squeezed) if name in usual]

@@ -13,7 +13,7 @@ import numpy as np
 from starnet.base.errors import InputError
 from starnet.base.types import Array
 from starnet.formats.cells import Cells, Label, Other
-from starnet.formats.headings import Aliases, Heading, heading_of, positions_of
+from starnet.formats.headings import Aliases, ColumnHeading, heading_of, positions_of
 from starnet.formats.table_layout import (
     TableLayout,
     is_row,
@@ -51,20 +51,20 @@ class Wanted(NamedTuple):
     if_unnamed: Callable[[Sequence[str], Sequence[str]], str] = lambda headings, missing: "rename its columns"
     fallbacks: Aliases = MappingProxyType({})
     keeps: Callable[[str, list[str], Collection[str]], bool] = lambda name, cells, found: False
-    heading: Callable[[str], Heading] = heading_of
+    heading: Callable[[str], ColumnHeading] = heading_of
 
-    def among(self, headings: Sequence[Heading]) -> dict[str, list[int]]:
+    def among(self, headings: Sequence[ColumnHeading]) -> dict[str, list[int]]:
         """Where each column is."""
         return {
             name: positions_of(headings, usual, self.fallbacks.get(name, ())) for name, usual in self.aliases.items()
         }
 
-    def missing(self, headings: Sequence[Heading]) -> list[str]:
+    def missing(self, headings: Sequence[ColumnHeading]) -> list[str]:
         """The required columns that are not there."""
         found = self.among(headings)
         return [name for name in self.required if not found[name]]
 
-    def is_header(self, headings: Sequence[Heading]) -> bool:
+    def is_header(self, headings: Sequence[ColumnHeading]) -> bool:
         """Whether every required column is there."""
         return not self.missing(headings)
 
@@ -156,7 +156,7 @@ def _layout(path: Path, lines: list[str], wanted: Wanted, columns: Sequence[str]
     raise InputError(f"{path}, line {first}: found no header that names {names}; {wanted.if_no_header}")
 
 
-def _places(wanted: Wanted, headings: Sequence[Heading], where: str) -> dict[str, int]:
+def _places(wanted: Wanted, headings: Sequence[ColumnHeading], where: str) -> dict[str, int]:
     found = wanted.among(headings)
     for name, places in found.items():
         if len(places) > 1:
@@ -164,12 +164,12 @@ def _places(wanted: Wanted, headings: Sequence[Heading], where: str) -> dict[str
     return {name: places[0] for name, places in found.items() if places}
 
 
-def _headings_above(lines: list[str], wanted: Wanted, places: dict[str, int], width: int) -> list[Heading]:
+def _headings_above(lines: list[str], wanted: Wanted, places: dict[str, int], width: int) -> list[ColumnHeading]:
     """The file's own headings, where the caller has named the columns. They are empty if it has none.
 
     A line with a cell for each column gives them by position, and any other line by the names in it.
     """
-    own = [Heading("")] * width
+    own = [ColumnHeading("")] * width
     for index, line in enumerate(lines):
         if not line or row_of_units(lines[index : index + 1], 0, width):
             continue
@@ -186,11 +186,13 @@ def _headings_above(lines: list[str], wanted: Wanted, places: dict[str, int], wi
     return own
 
 
-def _says_much(headings: list[Heading], wanted: Wanted) -> bool:
+def _says_much(headings: list[ColumnHeading], wanted: Wanted) -> bool:
     return any(heading.unit for heading in headings) or wanted.is_header(headings)
 
 
-def _with_units(where: str, headings: list[Heading], units: list[str | None], places: dict[str, int]) -> list[Heading]:
+def _with_units(
+    where: str, headings: list[ColumnHeading], units: list[str | None], places: dict[str, int]
+) -> list[ColumnHeading]:
     for name, index in places.items():
         if len(both := {headings[index].unit, units[index]} - {None}) > 1:
             raise InputError(f"{where}: {name} has two units, {' and '.join(sorted(map(str, both)))}; remove one")

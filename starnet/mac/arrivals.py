@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.streams import Streams
 from starnet.base.types import Indices, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.mac.traffic import Traffic
+from starnet.parts.adapter import adapted
 
 NO_TICKET = -1
 MOST_IN_A_SLOT = 100

@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Positive
-from starnet.base.jit import inner_kernel
-from starnet.base.model import Model
 from starnet.base.types import Flags, Indices, Reals
 from starnet.base.units import slots_covering
+from starnet.kernels.jit import inner_kernel
 from starnet.mac.queues import Queues
+from starnet.parts.fields import Positive
+from starnet.parts.model import Model
 from starnet.receivers.formats import CHASE, INCREMENTAL, NO_COMBINING, SoftState
 
 MOST_SLOTS = 4096

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.adapter import adapted
-from starnet.base.callbacks import calling_back
 from starnet.base.outcome import Fate, Outcome
 from starnet.base.streams import Streams
 from starnet.base.types import Array, Reals
 from starnet.base.units import SLOT_TOLERANCE
+from starnet.kernels.callbacks import calling_back
 from starnet.mac.arrivals import Arrivals
 from starnet.mac.harq import Harq, Processes
 from starnet.mac.link_adaptation import Feedback, FixedMcs, LinkAdaptation, Offsets, Olla
@@ -22,17 +21,18 @@ from starnet.mac.slots import (
     GIVEN_RATE,
     OUTER_LOOP,
     PLUG_IN,
+    MacSettings,
+    MacState,
     Offered,
-    Sent,
-    Settings,
     Slot,
-    State,
+    Transmissions,
     run_slots,
 )
 from starnet.mac.traffic import Traffic
+from starnet.parts.adapter import adapted
 from starnet.receivers.formats import DECODED, MEASURED, NORMAL, Formats
 
-Decoder = Callable[[Slot, Sent], None]
+Decoder = Callable[[Slot, Transmissions], None]
 """Where the receiver decodes for itself: writes the slot's outcome of each user who was sent a block."""
 
 
@@ -62,29 +62,29 @@ class Mac:
         self.arrivals, self._rule, self._is_drops = Arrivals(traffic, streams, slot_s), rule, is_drops
         reports = Reports.empty(period, delay, round_trip, users, count)
         offsets = Offsets.empty(round_trip, users, count)
-        self._state = State(processes, Queues.empty(list(traffic.values())), reports, offsets)
+        self._state = MacState(processes, Queues.empty(list(traffic.values())), reports, offsets)
         self._memory: dict[str, Any] = {}
         heard = np.empty((users, count)), np.empty((users, count), np.int8), np.empty(count, np.int64), np.empty(count)
         self._feedback = Feedback(*heard, formats.thresholds, formats.rates, round_trip)
         kind = {type(None): GIVEN_RATE, FixedMcs: FIXED_MCS, Olla: OUTER_LOOP}.get(type(rule), PLUG_IN)
         outer_loop = rule.loop(round_trip) if type(rule) is Olla else (0.0, 0.0, 0.0)
-        self._settings = Settings(
+        self._settings = MacSettings(
             slot_s, float(slot_bits), link[0].copy(), float(link[1]), kind, outer_loop, (0, 0), (0, 0)
         )
 
-    def spare(self) -> "Mac":
+    def clone(self) -> "Mac":
         """One that goes on as this one would for a slot, and leaves it as it is."""
-        spare = copy.copy(self)
-        spare._state, spare._memory = copy.deepcopy((self._state, self._memory))
-        return spare
+        clone = copy.copy(self)
+        clone._state, clone._memory = copy.deepcopy((self._state, self._memory))
+        return clone
 
     def run(
         self, first: int, offered: Offered, rng: np.random.Generator, decoder: Decoder
-    ) -> tuple[Sent, dict[str, Array]]:
+    ) -> tuple[Transmissions, dict[str, Array]]:
         """What became of some slots from `first` on, and the packets that left the queues in them."""
         (rows, subbands, users, streams), queues, rule = offered.received.shape, self._state.queues, self._rule
         shape, arrived = (rows, streams), self.arrivals.between(first, first + rows)
-        sent = Sent(
+        sent = Transmissions(
             np.full((rows, users), Outcome.NO_DATA_SENT, np.int8),
             np.full(shape, -1, np.int8),
             np.zeros(shape, np.int8),

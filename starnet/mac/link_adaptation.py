@@ -8,11 +8,11 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
-from starnet.base.adapter import Adapter
-from starnet.base.fields import NonNegative, Positive
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.part import Part
 from starnet.base.types import Codes, Indices, Reals
+from starnet.kernels.jit import entry_kernel, inner_kernel
+from starnet.parts.adapter import Adapter
+from starnet.parts.fields import NonNegative, Positive
+from starnet.parts.part import Part
 
 # An offset stops where it no longer bears on the choice by this factor, so that it does not wind up.
 _SLACK = 2.0

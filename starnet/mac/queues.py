@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from starnet.base.jit import inner_kernel
 from starnet.base.outcome import Fate
 from starnet.base.types import Flags, Indices, Reals
 from starnet.base.units import SLOT_TOLERANCE
+from starnet.kernels.jit import inner_kernel
 from starnet.mac.arrivals import Arrived
 from starnet.mac.traffic import Traffic
 

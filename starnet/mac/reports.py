@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.base.jit import inner_kernel
 from starnet.base.types import Codes, Flags, Indices, Reals
 from starnet.base.units import slots_covering, whole_slots
+from starnet.kernels.jit import inner_kernel
 from starnet.mac.harq import MOST_SLOTS
 from starnet.mac.link_adaptation import Feedback, LinkAdaptation
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from starnet.base.jit import call, entry_kernel, heed_signals, inner_kernel
 from starnet.base.outcome import Outcome
 from starnet.base.types import Codes, Flags, Indices, Reals
+from starnet.kernels.jit import call, entry_kernel, heed_signals, inner_kernel
 from starnet.mac.arrivals import Arrived
 from starnet.mac.harq import NONE, Processes, clear_buffers, next_process
 from starnet.mac.link_adaptation import Feedback, Offsets, outer_loop
@@ -32,7 +32,7 @@ class Offered(NamedTuple):
     widths: Reals  # (T, L) each stream's share of the band, over that of its formats
 
 
-class Settings(NamedTuple):
+class MacSettings(NamedTuple):
     """What stays the same through a run. A callback is its address and its context."""
 
     slot_s: float
@@ -57,7 +57,7 @@ class Slot(NamedTuple):
     sinrs: Reals  # (S,) of one stage
 
 
-class Sent(NamedTuple):
+class Transmissions(NamedTuple):
     """What became of T slots, for each user or stream."""
 
     outcome: Codes  # (T, K)
@@ -68,7 +68,7 @@ class Sent(NamedTuple):
     delivered: Reals  # bits
 
 
-class State(NamedTuple):
+class MacState(NamedTuple):
     """All that one slot leaves to the next."""
 
     harq: Processes
@@ -83,12 +83,12 @@ def run_slots(
     offered: Offered,
     draws: Reals,
     arrived: Arrived,
-    settings: Settings,
+    settings: MacSettings,
     formats: Formats,
-    state: State,
+    state: MacState,
     feedback: Feedback,
     now: Slot,
-    sent: Sent,
+    sent: Transmissions,
     finished: Finished,
 ) -> None:
     """From the slot `first` on. `draws` (slots with data, K, L) are uniform, and decide which blocks are lost."""
@@ -131,12 +131,12 @@ def _send(
     slot: int,
     stream: int,
     offered: Offered,
-    settings: Settings,
+    settings: MacSettings,
     formats: Formats,
     harq: Processes,
     queues: Queues,
     now: Slot,
-    sent: Sent,
+    sent: Transmissions,
 ) -> None:
     """Choose a stream's block: one to send again, or else a new one, or none."""
     row, process, users = now.row[0], next_process(harq, queues, stream, slot), len(now.failed)
@@ -181,7 +181,7 @@ def _send(
 
 @inner_kernel
 def _receive(
-    user: int, offered: Offered, draws: Reals, settings: Settings, formats: Formats, harq: Processes, now: Slot
+    user: int, offered: Offered, draws: Reals, settings: MacSettings, formats: Formats, harq: Processes, now: Slot
 ) -> int:
     """A user's outcome after SIC. A block that it fails to decode stays as interference."""
     received = offered.received[now.row[0]]
@@ -215,7 +215,9 @@ def _receive(
 
 
 @inner_kernel
-def _settle(stream: int, harq: Processes, queues: Queues, now: Slot, reports: Reports, news: int, sent: Sent) -> None:
+def _settle(
+    stream: int, harq: Processes, queues: Queues, now: Slot, reports: Reports, news: int, sent: Transmissions
+) -> None:
     """Report a first attempt at the ring's place `news`, and end a user's part of a block once it has it or never will.
 
     A user who fails to remove another user's stream loses its own. One who loses only a common stream does not.

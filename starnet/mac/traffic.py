@@ -9,9 +9,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from starnet.base.adapter import Adapter
-from starnet.base.fields import NonNegative, Positive
-from starnet.base.part import Part
+from starnet.parts.adapter import Adapter
+from starnet.parts.fields import NonNegative, Positive
+from starnet.parts.part import Part
 
 Packet = tuple[float, float]
 """Its arrival in seconds, and its bits."""

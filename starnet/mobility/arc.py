@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from starnet.base.fields import NonNegative, Positive, Vector
-from starnet.base.hooks import later_hook
 from starnet.base.types import Reals
 from starnet.mobility.interface import Mobility, Trajectory
+from starnet.parts.fields import NonNegative, Positive, Vector
+from starnet.parts.hooks import later_hook
 
 Angle = Annotated[float, Field(ge=-1e9, le=1e9)]
 

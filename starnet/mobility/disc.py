@@ -5,11 +5,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from starnet.base.fields import NonNegative, Vector
-from starnet.base.hooks import later_hook
-from starnet.base.model import key_fault
 from starnet.base.types import Reals
 from starnet.mobility.interface import Mobility, Trajectory
+from starnet.parts.fields import NonNegative, Vector
+from starnet.parts.hooks import later_hook
+from starnet.parts.model import key_fault
 
 Degrees = Annotated[float, Field(ge=-3600, le=3600)]
 

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from starnet.base.adapter import Adapter
-from starnet.base.hooks import defines_both, hook, later_hook
-from starnet.base.part import Part
 from starnet.base.types import Reals
+from starnet.parts.adapter import Adapter
+from starnet.parts.hooks import defines_both, hook, later_hook
+from starnet.parts.part import Part
 
 Trajectory = Callable[[Reals], Reals]
 """Rising times (T,) in seconds to positions (T, 3) in metres. A position depends on its own time alone."""

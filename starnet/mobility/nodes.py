@@ -5,12 +5,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from starnet.base.fields import Vector
-from starnet.base.model import Added, Model, key_fault
-from starnet.base.part import ByKind
 from starnet.base.types import Flags, Reals
 from starnet.mobility.interface import Mobility, Trajectory
 from starnet.mobility.straight import Static
+from starnet.parts.fields import Vector
+from starnet.parts.model import Added, Model, key_fault
+from starnet.parts.part import ByKind
 
 _MOST_HEADINGS = 100_000
 _STILL_MPS = 1e-3

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Coordinate, NonNegative, Positive
-from starnet.base.hooks import later_hook
-from starnet.base.model import key_fault
-from starnet.base.spells import alternating_spells
+from starnet.base.streams import alternating_spells
 from starnet.base.types import Reals
 from starnet.mobility.interface import Mobility, Trajectory, through
+from starnet.parts.fields import Coordinate, NonNegative, Positive
+from starnet.parts.hooks import later_hook
+from starnet.parts.model import key_fault
 
 # Draws come in batches of one size, so a longer run begins with the same path as a shorter one.
 _BATCH = 1024

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from starnet.base.fields import Vector
-from starnet.base.hooks import later_hook
 from starnet.base.types import Reals
 from starnet.mobility.interface import Mobility, Trajectory
+from starnet.parts.fields import Vector
+from starnet.parts.hooks import later_hook
 
 
 class Static(Mobility):

@@ -6,9 +6,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from starnet.base.fields import NonNegative, Positive, Vector
-from starnet.base.model import key_fault
 from starnet.mobility.interface import Mobility, Trajectory, through
+from starnet.parts.fields import NonNegative, Positive, Vector
+from starnet.parts.model import key_fault
 
 
 class Waypoints(Mobility):

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from starnet.base.fields import NonNegative
-from starnet.base.model import Model
+from starnet.parts.fields import NonNegative
+from starnet.parts.model import Model
 
 
 class Consumption(Model):

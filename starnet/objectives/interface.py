@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from starnet.base.adapter import Adapter
-from starnet.base.part import Part
 from starnet.base.types import Reals
+from starnet.parts.adapter import Adapter
+from starnet.parts.part import Part
 
 # A plug-in sees no rate below this, so that a logarithm stays finite where a user gets nothing.
 LEAST_RATE = 1e-12

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel
 from starnet.base.types import Reals
+from starnet.kernels.jit import entry_kernel
 from starnet.objectives.interface import LinkState, Objective, Slopes
 
 

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel
-from starnet.base.smoothing import soft_minimum
 from starnet.base.types import Reals
+from starnet.kernels.arithmetic import soft_minimum
+from starnet.kernels.jit import entry_kernel
 from starnet.objectives.interface import LinkState, Objective, Slopes
 
 

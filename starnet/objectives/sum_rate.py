@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from starnet.base.jit import entry_kernel
 from starnet.base.types import Reals
+from starnet.kernels.jit import entry_kernel
 from starnet.objectives.interface import LinkState, Objective, Slopes
 
 

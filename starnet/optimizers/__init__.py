@@ -23,7 +23,8 @@ from starnet.optimizers.views.functions import (
     solve_stack,
     solver_for,
 )
-from starnet.optimizers.views.problem import Coefficients, Objective, Problem
+from starnet.optimizers.views.problem import Coefficients, Problem
+from starnet.optimizers.views.problem import PosedObjective as Objective
 
 __all__ = [
     "AlignedOptimizer",

@@ -10,13 +10,15 @@ from starnet.beamforming.beams import Beams
 from starnet.beamforming.general.descent import MANY_USERS, GeneralDescent
 from starnet.optimizers.descent.active_map import ActiveMap
 from starnet.optimizers.plan import Plan, Unreachable, joined, plan_of
-from starnet.optimizers.problems import Problems, Settings, Surfaces
+from starnet.optimizers.problems import Problems, SolverSettings, Surfaces
 from starnet.surface.amplifier import outputs
 
 _MOST_CUTS = 4
 
 
-def active_plan(problems: Problems, passive: Surfaces, search: Settings | None) -> tuple[Plan, dict[int, Unreachable]]:
+def active_plan(
+    problems: Problems, passive: Surfaces, search: SolverSettings | None
+) -> tuple[Plan, dict[int, Unreachable]]:
     """As `plan_of`. With the settings of a `search` the phases move with the gains, and otherwise they stay."""
     if passive.are_own_beams:
         raise InputError("optimizer: returned beams, which cannot suit the gains that starnet then adds; return none")
@@ -31,11 +33,11 @@ def active_plan(problems: Problems, passive: Surfaces, search: Settings | None) 
 
 
 def _descend(
-    problem: Problems, surface: Complexes, search: Settings | None
+    problem: Problems, surface: Complexes, search: SolverSettings | None
 ) -> tuple[Complexes, Reals, Beams | None, int]:
     """The passive states (N, 2), the gains, any beams, and the iterations."""
     surfaces = ActiveMap(problem, surface, search is not None)
-    tolerance, iterations, starts, *_ = search or Settings()
+    tolerance, iterations, starts, *_ = search or SolverSettings()
     shown, users = problem.searched(), problem.direct.shape[2]
     reach = np.linalg.norm(shown.direct[0], axis=2) + np.linalg.norm(shown.cascade[0], axis=3).sum(axis=2)
     descent = GeneralDescent(
@@ -53,22 +55,22 @@ def _within_budget(
     problem: Problems, states: Complexes, gains: Reals, beams: Beams | None, iterations: int
 ) -> tuple[Plan, dict[int, Unreachable]]:
     """The gains fall where the beams are not sent as the descent had them, as when they are scaled to a budget."""
-    exposure, formulation, statistics = problem.exposure, problem.formulation, problem.statistics
-    assert exposure is not None
+    amplifier_paths, formulation, statistics = problem.amplifier_paths, problem.formulation, problem.statistics
+    assert amplifier_paths is not None
     output = 0.0
     for _ in range(_MOST_CUTS):
         r, t = np.ascontiguousarray((states * gains[:, None]).T[:, None])
         c = statistics.effective(t, r) if statistics else problem.channels(t, r)
-        c = c / np.sqrt(1 + exposure.noise(problem.behind, t, r) / formulation.band_noise)[..., None]
-        load = exposure.g, exposure.groups.spread(gains**2)[None]
+        c = c / np.sqrt(1 + amplifier_paths.noise(problem.behind, t, r) / formulation.band_noise)[..., None]
+        load = amplifier_paths.g, amplifier_paths.groups.spread(gains**2)[None]
         if beams is not None and formulation.objective.chooses_power:
-            output = outputs(*load, beams.vectors, exposure.amplifier.noise).sum()
+            output = outputs(*load, beams.vectors, amplifier_paths.amplifier.noise).sum()
         consuming = replace(formulation, circuits_w=formulation.circuits_w + output / formulation.amplifier_efficiency)
         through = Problems(c, 0 * problem.cascade, problem.behind, consuming, problem.hardware)
         plan, failures = plan_of(through, Surfaces(t, r, (np.nan,), (iterations,), (), None if statistics else beams))
         plan, excess = (
             plan._replace(gains=gains[None]),
-            outputs(*load, plan.beams, exposure.amplifier.noise).sum() / exposure.budget,
+            outputs(*load, plan.beams, amplifier_paths.amplifier.noise).sum() / amplifier_paths.budget,
         )
         if excess <= 1:
             break

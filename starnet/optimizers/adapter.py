@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.adapter import Adapter
 from starnet.base.subbands import as_shown, subbands_last
 from starnet.base.types import Complexes
 from starnet.beamforming.beams import Beams, just_enough, send
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.problems import Problems, Surfaces
 from starnet.optimizers.views.problem import Coefficients, problem_from
+from starnet.parts.adapter import Adapter
 from starnet.surface import Hardware
 
 Fault = Callable[[str], Exception]

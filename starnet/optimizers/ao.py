@@ -5,13 +5,13 @@ from itertools import permutations
 
 import numpy as np
 
-from starnet.base.jit import any_int, inner_kernel, kernel
-from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.demand import LEAST_GAIN, weight
+from starnet.kernels.arithmetic import scaled, squared, unit
+from starnet.kernels.jit import any_int, inner_kernel, kernel
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.optimizers.normalise import reach_of
-from starnet.optimizers.problems import Settings, SisoAnswer, SisoProblem
+from starnet.optimizers.problems import SisoAnswer, SisoProblem, SolverSettings
 from starnet.optimizers.sweeps import FLOOR, descend
 from starnet.surface.cascade import effective_channel
 
@@ -19,7 +19,7 @@ _MOST_USERS_FOR_EVERY_ORDER = 4
 _COLD = np.empty(0, complex)
 
 
-def algorithm_1(problem: SisoProblem, settings: Settings) -> SisoAnswer:
+def algorithm_1(problem: SisoProblem, settings: SolverSettings) -> SisoAnswer:
     """A local optimum of a continuous coupled surface, for two or more users who all have a target."""
     direct, cascade, behind, demand, _, seed, start = problem
     tolerance, sweeps, starts, *_ = settings

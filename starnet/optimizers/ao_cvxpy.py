@@ -11,14 +11,14 @@ from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.demand import LEAST_GAIN
 from starnet.optimizers.exact import solve_exactly
 from starnet.optimizers.normalise import normalised
-from starnet.optimizers.problems import Settings, SisoAnswer, SisoProblem
+from starnet.optimizers.problems import SisoAnswer, SisoProblem, SolverSettings
 from starnet.surface.states import nearest_coupled
 
 # The Taylor bound divides by √β, so it is taken no nearer to 0 than this.
 _LEAST_AMPLITUDE = 1e-3
 
 
-class State(NamedTuple):
+class CoupledSurface(NamedTuple):
     """A coupled surface as `T = j q x` and `R = q y`: phases `q` (N,), and `split = y + jx` (N,) of modulus 1."""
 
     phase: Complexes
@@ -31,23 +31,23 @@ class State(NamedTuple):
 
 class _Run(NamedTuple):
     ranking: tuple[int, ...]  # from the weakest user to the strongest
-    state: State
+    state: CoupledSurface
     history: Reals
 
 
-def algorithm_1_in_cvxpy(problem: SisoProblem, settings: Settings) -> SisoAnswer:
+def algorithm_1_in_cvxpy(problem: SisoProblem, settings: SolverSettings) -> SisoAnswer:
     """A local optimum of a continuous coupled surface for two users: the best of one run for each decoding order."""
     d, a, ceiling = normalised(problem.direct, problem.cascade)
     if ceiling.min() <= LEAST_GAIN:  # The plan will name this user, whatever the surface is.
         return solve_exactly(problem, settings)
     demand, is_ordered, rng = problem.demand, problem.demand.has_sic, np.random.default_rng(problem.seed)
 
-    def run(ranking: tuple[int, ...], state: State, sweeps: int = settings.max_iterations) -> _Run:
+    def run(ranking: tuple[int, ...], state: CoupledSurface, sweeps: int = settings.max_iterations) -> _Run:
         weights = demand.scale / ceiling
         weights[ranking[1]] *= demand.growth[ranking[0]]
         return _Run(ranking, state, _Descent(d, a, problem.behind, weights, state).run(settings.tolerance, sweeps))
 
-    def ranked(state: State) -> tuple[int, ...]:
+    def ranked(state: CoupledSurface) -> tuple[int, ...]:
         c = problem.direct + (problem.cascade * np.where(problem.behind[:, None], *state.coefficients())).sum(axis=1)
         return tuple(abs(c).argsort().tolist()) if is_ordered else (0, 1)
 
@@ -62,20 +62,20 @@ def algorithm_1_in_cvxpy(problem: SisoProblem, settings: Settings) -> SisoAnswer
     return SisoAnswer(*best.state.coefficients(), np.nan, len(best.history) - 1, best.history)
 
 
-def _state_near(transmission: Complexes, reflection: Complexes) -> State:
+def _state_near(transmission: Complexes, reflection: Complexes) -> CoupledSurface:
     any_phase = np.empty(0, complex)
     phase, x, y = np.array([nearest_coupled(t, r, any_phase) for t, r in zip(transmission, reflection, strict=True)]).T
-    return State(phase, y + 1j * x)
+    return CoupledSurface(phase, y + 1j * x)
 
 
-def _random_state(rng: np.random.Generator, elements: int) -> State:
+def _random_state(rng: np.random.Generator, elements: int) -> CoupledSurface:
     """The paper's start: random phases, a random sign of the quarter turn, and half the power to each side."""
     turns, signs = rng.random((2, elements))
-    return State(np.exp(2j * np.pi * turns), np.where(signs < 0.5, 1 + 1j, 1 - 1j) * np.sqrt(0.5))
+    return CoupledSurface(np.exp(2j * np.pi * turns), np.where(signs < 0.5, 1 + 1j, 1 - 1j) * np.sqrt(0.5))
 
 
 class _Descent:
-    def __init__(self, d: Complexes, a: Complexes, behind: Flags, weights: Reals, state: State) -> None:
+    def __init__(self, d: Complexes, a: Complexes, behind: Flags, weights: Reals, state: CoupledSurface) -> None:
         self.a, self.behind, self.weights, self.state = a, behind, weights, state
         self.c = d + (a * np.where(behind[:, None], *state.coefficients())).sum(axis=1)
         self.power = float((weights / abs(self.c) ** 2).sum())

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
-from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
+from starnet.kernels.arithmetic import scaled, squared, unit
+from starnet.kernels.jit import inline_kernel, kernel
 from starnet.optimizers.draws import SEED_MASK, uniform
-from starnet.optimizers.problems import Problems, Settings, Surfaces, unproven
+from starnet.optimizers.problems import Problems, SolverSettings, Surfaces, unproven
 from starnet.optimizers.taps import strongest, taps_of
 from starnet.surface import Hardware
 from starnet.surface.states import nearest_with_split
@@ -16,7 +16,7 @@ from starnet.surface.states import nearest_with_split
 _BEAM_STEPS = 12
 
 
-def aligned_surfaces(problems: Problems, settings: Settings) -> Surfaces:
+def aligned_surfaces(problems: Problems, settings: SolverSettings) -> Surfaces:
     """Every path to a side's first user in phase with its direct link, as nearly as the surface allows."""
     direct, cascade, behind, _, hardware, *_ = problems
     if settings.co_phases == "strongest-tap":
@@ -36,14 +36,14 @@ def co_phased(direct: Complexes, cascade: Complexes, behind: Flags, hardware: Ha
     return _allowed(hardware, *_aligned(d, a, behind, x, y, hardware.coupling, _phases(hardware)))
 
 
-def random_surfaces(problems: Problems, settings: Settings) -> Surfaces:
+def random_surfaces(problems: Problems, settings: SolverSettings) -> Surfaces:
     """Phases drawn uniformly from those that the surface allows, whatever the channels are."""
     hardware, (rows, _, _, elements, _) = problems.hardware, problems.cascade.shape
     x, y = hardware.split(settings.transmit_share, elements)
     return _allowed(hardware, *_random(problems.seed & SEED_MASK, rows, x, y, hardware.coupling, _phases(hardware)))
 
 
-def no_surfaces(problems: Problems, settings: Settings) -> Surfaces:
+def no_surfaces(problems: Problems, settings: SolverSettings) -> Surfaces:
     """For the model `none`."""
     shape = len(problems.cascade), problems.cascade.shape[3]
     return unproven(np.zeros(shape, complex), np.zeros(shape, complex))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import any_int, heed_signals, inner_kernel, inner_summing_kernel, kernel
 from starnet.base.types import Reals
+from starnet.kernels.jit import any_int, heed_signals, inner_kernel, inner_summing_kernel, kernel
 
 _FIRST_ARCS = 6
 _DEEPEST = 40

@@ -7,15 +7,15 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from starnet.access import Oma
-from starnet.base.fields import Share
-from starnet.base.model import Added
 from starnet.beamforming import OptimalBeamformer
 from starnet.objectives import LeastPower
 from starnet.optimizers.interface import Optimizer
-from starnet.optimizers.problems import Problems, Settings, Surfaces
+from starnet.optimizers.problems import Problems, SolverSettings, Surfaces
 from starnet.optimizers.table import Solver, solver_in
 from starnet.optimizers.validation import formulate
 from starnet.optimizers.views.problem import Coefficients, Problem, problems_from
+from starnet.parts.fields import Share
+from starnet.parts.model import Added
 from starnet.surface import Hardware
 
 Tolerance = Annotated[float, Field(ge=0, lt=1)]
@@ -27,8 +27,10 @@ class _BuiltIn(Optimizer):
     _method: ClassVar[str]
 
     @cached_property
-    def _settings(self) -> Settings:
-        return Settings(**{key: value for key, value in self.key_values().items() if key in Settings._fields})
+    def _settings(self) -> SolverSettings:
+        return SolverSettings(
+            **{key: value for key, value in self.key_values().items() if key in SolverSettings._fields}
+        )
 
     def check(self, users: int, hardware: Hardware) -> None:
         """Refuse what no access scheme or objective could make this method serve."""
@@ -72,7 +74,7 @@ class AlternatingOptimizer(_BuiltIn):
     starts: Annotated[int, Field(ge=1, le=10_000)] | None = None
 
     @property
-    def _search(self) -> Settings | None:
+    def _search(self) -> SolverSettings | None:
         """On an active surface, its phases move again with the gains. Those of a plug-in that inherits this stay."""
         return self._settings if self.is_built_in() else None
 

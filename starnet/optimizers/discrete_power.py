@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from starnet.base.jit import address_of, entry_kernel
-from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Reals
 from starnet.beamforming.demand import weight
+from starnet.kernels.arithmetic import scaled, squared
+from starnet.kernels.jit import address_of, entry_kernel
 from starnet.optimizers.normalise import normalised
 from starnet.optimizers.problems import SisoAnswer, SisoProblem
 from starnet.optimizers.state_search import BY_TRIAL, TRIAL, channels_for, search_states

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from starnet.base.jit import inner_kernel
+from starnet.kernels.jit import inner_kernel
 
 SEED_MASK = 2**63 - 1
 _GOLDEN, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import any_int, inline_kernel, inner_kernel, kernel
-from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.demand import LEAST_GAIN, total_power
+from starnet.kernels.arithmetic import scaled, squared, unit
+from starnet.kernels.jit import any_int, inline_kernel, inner_kernel, kernel
 from starnet.optimizers.bound import Optimum, search
 from starnet.optimizers.normalise import normalised
-from starnet.optimizers.problems import Problems, Settings, SisoAnswer, SisoProblem, Surfaces
+from starnet.optimizers.problems import Problems, SisoAnswer, SisoProblem, SolverSettings, Surfaces
 from starnet.surface.cascade import effective_channel
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TIME_SWITCHING
 
@@ -19,7 +19,7 @@ _ROUNDING = 1 - 1e-12
 _ONE_SIDE = -1
 
 
-def solve_exactly(problem: SisoProblem, settings: Settings) -> SisoAnswer:
+def solve_exactly(problem: SisoProblem, settings: SolverSettings) -> SisoAnswer:
     """The optimum with quantisation left aside. Users past two must have no target, unless the model is `none`."""
     direct, cascade, behind, demand, hardware, _, _ = problem
     tolerance, budget = settings.tolerance, settings.max_iterations
@@ -30,7 +30,7 @@ def solve_exactly(problem: SisoProblem, settings: Settings) -> SisoAnswer:
     return SisoAnswer(t, r, bound, evaluations)
 
 
-def solve_all_exactly(problems: Problems, settings: Settings) -> Surfaces:
+def solve_all_exactly(problems: Problems, settings: SolverSettings) -> Surfaces:
     """`solve_exactly` for a stack."""
     (direct, cascade, behind, formulation, hardware, *_), (tolerance, budget, *_) = problems, settings
     (rows, _, _, elements, _), (_, _, _, _, scale, growth) = cascade.shape, formulation.demand

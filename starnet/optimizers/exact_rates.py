@@ -6,20 +6,20 @@ then the `t` at which that surface spends the budget. The last round proves that
 
 import numpy as np
 
-from starnet.base.jit import kernel
-from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.beamforming.demand import LEAST_GAIN, Demand, summed, total_power
 from starnet.beamforming.one_antenna import along, closed_form_address, demand_at, highest_step, rate_search
+from starnet.kernels.arithmetic import squared
+from starnet.kernels.jit import kernel
 from starnet.optimizers.exact import optimum
-from starnet.optimizers.problems import Problems, Settings, Surfaces
+from starnet.optimizers.problems import Problems, SolverSettings, Surfaces
 from starnet.surface.cascade import effective_channel
 
 _ROUNDS = 60
 _LOOSEST, _TIGHTEST, _LEAST_STEP = 0.03, 1e-9, 1e-7
 
 
-def highest_rate_surfaces(problems: Problems, settings: Settings) -> Surfaces:
+def highest_rate_surfaces(problems: Problems, settings: SolverSettings) -> Surfaces:
     """For a stack: `max-min`, or the unweighted sum rate of superposed users, to within `tolerance` bit/s/Hz."""
     direct, cascade, behind, formulation, hardware, *_ = problems
     channels = direct[:, 0, :, 0], cascade[:, 0, :, :, 0], behind, hardware.coupling

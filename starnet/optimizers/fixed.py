@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from starnet.base.errors import InputError
-from starnet.base.fields import InputFile
 from starnet.base.types import Complexes
 from starnet.formats.account import Account
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.problems import Problems, Surfaces, unproven
 from starnet.optimizers.views.problem import Coefficients, Problem
+from starnet.parts.fields import InputFile
 from starnet.surface import Hardware, Surface
 from starnet.surface.files import ROUNDING, Listed, read_listed
 

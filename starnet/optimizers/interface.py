@@ -3,10 +3,10 @@
 from abc import abstractmethod
 from typing import ClassVar, Protocol, cast
 
-from starnet.base.adapter import adapted
-from starnet.base.part import Part
 from starnet.optimizers.problems import Problems, Surfaces
 from starnet.optimizers.views.problem import Coefficients, Problem
+from starnet.parts.adapter import adapted
+from starnet.parts.part import Part
 from starnet.surface import Hardware
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import inner_summing_kernel, kernel
-from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Reals
+from starnet.kernels.arithmetic import scaled, squared
+from starnet.kernels.jit import inner_summing_kernel, kernel
 
 
 @inner_summing_kernel

@@ -10,14 +10,12 @@ from numpy.typing import ArrayLike
 
 from starnet.access import Access
 from starnet.base.errors import InputError
-from starnet.base.fields import Seed
-from starnet.base.jit import entry_kernel
 from starnet.base.limits import MAX_ELEMENTS
-from starnet.base.model import Model
-from starnet.base.phasors import squared
 from starnet.base.types import Complexes
 from starnet.base.warnings import warn
 from starnet.beamforming import Beamformer
+from starnet.kernels.arithmetic import squared
+from starnet.kernels.jit import entry_kernel
 from starnet.objectives import Consumption, Objective
 from starnet.optimizers.fixed import FixedOptimizer
 from starnet.optimizers.interface import Optimizer
@@ -27,8 +25,10 @@ from starnet.optimizers.problems import Problems, Start
 from starnet.optimizers.solution import Solution, solution_from
 from starnet.optimizers.solving import solve_all, solve_one
 from starnet.optimizers.validation import check_size
+from starnet.parts.fields import Seed
+from starnet.parts.model import Model
 from starnet.surface import Amplifier, SurfaceModel
-from starnet.surface.amplifier import Exposure, outputs
+from starnet.surface.amplifier import AmplifierPaths, outputs
 from starnet.surface.cascade import path
 from starnet.surface.groups import Groups
 
@@ -136,7 +136,7 @@ def optimize(
     if active := hardware.active:
         hops = _by_subband(g, antennas, subbands), abs(_by_subband(v, len(g), subbands)) ** 2
         problem = problem._replace(
-            exposure=Exposure.of(active, *hops, hardware.efficiency, Groups((1, len(g)), (1, 1)), 1)
+            amplifier_paths=AmplifierPaths.of(active, *hops, hardware.efficiency, Groups((1, len(g)), (1, 1)), 1)
         )
     for warning in hardware.measured.account.model_warnings() if hardware.measured else ():
         warn(warning)
@@ -154,14 +154,16 @@ def optimize(
 
 def _complete(solution: Solution, plan: Plan, problem: Problems, has_consumption: bool) -> None:
     """Add what follows from the amplifiers, the eavesdroppers and the consumption."""
-    formulation, exposure, efficiency = problem.formulation, problem.exposure, problem.hardware.efficiency
+    formulation, amplifier_paths, efficiency = problem.formulation, problem.amplifier_paths, problem.hardware.efficiency
     t, r = plan.transmission / efficiency, plan.reflection / efficiency
     c = problem.channels(t, r)
-    if exposure and plan.gains is not None:
-        solution.amplifier_power = float(outputs(exposure.g, plan.gains**2, plan.beams, exposure.amplifier.noise).sum())
-        c /= np.sqrt(1 + exposure.noise(problem.behind, t, r) / formulation.band_noise)[..., None]
+    if amplifier_paths and plan.gains is not None:
+        solution.amplifier_power = float(
+            outputs(amplifier_paths.g, plan.gains**2, plan.beams, amplifier_paths.amplifier.noise).sum()
+        )
+        c /= np.sqrt(1 + amplifier_paths.noise(problem.behind, t, r) / formulation.band_noise)[..., None]
     if formulation.eavesdroppers is not None:
-        leaked = formulation.leaked(c @ plan.beams.swapaxes(-1, -2), plan.order, plan.division)
+        leaked = formulation.leaked(c @ plan.beams.swapaxes(-1, -2), plan.order, plan.allocation)
         solution.secrecy_rates = np.maximum(solution.rates - leaked[0], 0)
     if has_consumption:
         radiated = solution.total_power + (solution.amplifier_power or 0)

@@ -9,19 +9,19 @@ from pydantic import Field, PlainValidator
 
 from starnet.access import Access
 from starnet.access.interface import OmaShares, checked_oma_shares
-from starnet.base.adapter import adapted_by_name
 from starnet.base.errors import InputError
-from starnet.base.fields import Rate, Residual, Share, Weight
 from starnet.base.limits import MAX_ANTENNAS, MAX_SUBBANDS, MAX_USERS
-from starnet.base.model import KeyFaults, Model
-from starnet.base.part import by_name
 from starnet.base.types import Flags
 from starnet.beamforming import Beamformer
 from starnet.beamforming.formulation import Formulation
 from starnet.objectives import Consumption, Objective
 from starnet.optimizers.interface import Optimizer, Planner, planner_of
-from starnet.optimizers.problems import Settings
+from starnet.optimizers.problems import SolverSettings
 from starnet.optimizers.validation import check_targets, checked_solver, formulate
+from starnet.parts.adapter import adapted_by_name
+from starnet.parts.fields import Rate, Residual, Share, Weight
+from starnet.parts.model import KeyFaults, Model
+from starnet.parts.part import by_name
 from starnet.surface import Hardware
 
 _RENAMED: dict[Any, Any] = {("model",): ("surface",), ("kind",): ("method",)}
@@ -166,7 +166,7 @@ def _hardware(options: Options) -> Hardware:
 
 
 def _optimizer(options: Options) -> Optimizer:
-    keys = {key: value for key in Settings._fields if (value := getattr(options, key, None)) is not None}
+    keys = {key: value for key in SolverSettings._fields if (value := getattr(options, key, None)) is not None}
     method = options.method
     try:
         if isinstance(method, Optimizer):

@@ -23,7 +23,7 @@ class Plan(NamedTuple):
     rates: Reals  # (T, K) bit/s/Hz over the whole band
     floor_scale: Reals  # (T,) the factor by which any floors fell
     value: Reals  # (T,) the objective's utility or, under least power, the watts that the rates need
-    division: Array | None  # (T, L) of `DIVISION`, unless each user has one stream in an equal share of the band
+    allocation: Array | None  # (T, L) of `ALLOCATION`, unless each user has one stream in an equal share of the band
     gains: Reals | None  # (T, N) an active surface's, in amplitude. The coefficients include them.
     lower_bound: Sequence[float] | Reals  # (T,) watts, or NaN
     iterations: Sequence[int] | Indices  # (T,)
@@ -77,7 +77,9 @@ def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unr
     else:
         c, beams = statistics.effective(t, r), None
     as_given, failures = are_own and formulation.objective.sets_rates, {}
-    beams_sent, order, powers, rates, floor_scale, value, unserved, division = precode(c, formulation, beams, as_given)
+    beams_sent, order, powers, rates, floor_scale, value, unserved, allocation = precode(
+        c, formulation, beams, as_given
+    )
     if unserved is not None:
         is_always_met = formulation.is_met_on_any_channel(c.shape[3])
         for row in np.flatnonzero(unserved.any(axis=1)).tolist():
@@ -89,5 +91,5 @@ def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unr
     if formulation.budget is not None or statistics is not None:
         bound = [np.nan] * len(c)
     return Plan(
-        t, r, beams_sent, order, powers, rates, floor_scale, value, division, None, bound, iterations, history
+        t, r, beams_sent, order, powers, rates, floor_scale, value, allocation, None, bound, iterations, history
     ), failures

@@ -11,7 +11,7 @@ from starnet.beamforming.beams import Beams
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.surface import Hardware
-from starnet.surface.amplifier import Exposure
+from starnet.surface.amplifier import AmplifierPaths
 from starnet.surface.cascade import effective_channels
 from starnet.surface.statistics import StackedStatistics
 
@@ -30,7 +30,7 @@ class Problems(NamedTuple):
     seed: int = 0
     start: Start = None
     statistics: StackedStatistics | None = None  # The channels then only represent these, for which beams are planned.
-    exposure: Exposure | None = None  # of an active surface
+    amplifier_paths: AmplifierPaths | None = None  # of an active surface
 
     def row(self, t: int) -> "Problems":
         """A stack of one."""
@@ -43,30 +43,41 @@ class Problems(NamedTuple):
             self.seed + t,
             self.start,
             statistics and statistics.row(t),
-            self.exposure and self.exposure.row(t),
+            self.amplifier_paths and self.amplifier_paths.row(t),
         )
 
     def searched(self) -> "Problems":
         """As an optimiser is given them. An active surface is shown as passive, with one gain in its channels."""
         seen = self.seen()
-        if seen.exposure is None:
+        if seen.amplifier_paths is None:
             return seen
         gains = seen.common_gains()
-        rise = 1 + seen.exposure.noise_paths.sum(axis=3) * gains[:, None, None] ** 2 / (2 * seen.formulation.band_noise)
+        rise = 1 + seen.amplifier_paths.noise_paths.sum(axis=3) * gains[:, None, None] ** 2 / (
+            2 * seen.formulation.band_noise
+        )
         direct, factors = seen.direct / np.sqrt(rise)[..., None], gains[:, None, None] / np.sqrt(rise)
-        return seen._replace(direct=direct, cascade=seen.cascade * factors[..., None, None], exposure=None)
+        return seen._replace(direct=direct, cascade=seen.cascade * factors[..., None, None], amplifier_paths=None)
 
     def common_gains(self) -> Reals:
         """(T,) about the one amplitude gain that fills an active surface's budget, at about the power that is sent."""
-        exposure, formulation = self.exposure, self.formulation
-        assert exposure is not None
-        amplifier, elements, incident = exposure.amplifier, exposure.g.shape[2], (abs(exposure.g) ** 2).sum(axis=(2, 3))
-        margin, power = watts(amplifier.power_dbm) / exposure.budget, np.full(len(incident), formulation.budget or 1.0)
+        amplifier_paths, formulation = self.amplifier_paths, self.formulation
+        assert amplifier_paths is not None
+        amplifier, elements, incident = (
+            amplifier_paths.amplifier,
+            amplifier_paths.g.shape[2],
+            (abs(amplifier_paths.g) ** 2).sum(axis=(2, 3)),
+        )
+        margin, power = (
+            watts(amplifier.power_dbm) / amplifier_paths.budget,
+            np.full(len(incident), formulation.budget or 1.0),
+        )
         direct, paths = np.linalg.norm(self.direct, axis=3), np.linalg.norm(self.cascade, axis=4).sum(axis=3)
         for _ in range(1 if formulation.budget else 4):
             gains = amplifier.common_gain(power * incident.mean(axis=1), elements, margin)
             reach = np.maximum(((direct + gains[:, None, None] * paths) ** 2).mean(axis=1), 1e-100)
-            noise = formulation.band_noise + gains[:, None] ** 2 * exposure.noise_paths.sum(axis=3).mean(axis=1) / 2
+            noise = (
+                formulation.band_noise + gains[:, None] ** 2 * amplifier_paths.noise_paths.sum(axis=3).mean(axis=1) / 2
+            )
             wanted = np.maximum(formulation.targets, 10 * formulation.objective.sets_rates) * noise / reach
             power = np.minimum(np.where(reach > 1e-100, wanted, 0).sum(axis=1), formulation.cap)
         return gains
@@ -78,15 +89,17 @@ class Problems(NamedTuple):
             return self
         direct, cascade, statistics = self.direct.compress(kept, 2), self.cascade.compress(kept, 2), self.statistics
         given = formulation.searched, self.hardware, self.seed, self.start, statistics and statistics.of_users(kept)
-        exposure = self.exposure and self.exposure._replace(noise_paths=self.exposure.noise_paths.compress(kept, 2))
-        return Problems(direct, cascade, self.behind.compress(kept, 1), *given, exposure)
+        amplifier_paths = self.amplifier_paths and self.amplifier_paths._replace(
+            noise_paths=self.amplifier_paths.noise_paths.compress(kept, 2)
+        )
+        return Problems(direct, cascade, self.behind.compress(kept, 1), *given, amplifier_paths)
 
     def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
         """The effective channels (T, S, K, M) under each row's surface (T, N)."""
         return effective_channels(self.direct, self.cascade, self.behind, transmission, reflection)
 
 
-class Settings(NamedTuple):
+class SolverSettings(NamedTuple):
     """A built-in optimiser's keys, as its solvers take them."""
 
     tolerance: float = 1e-4
@@ -135,10 +148,10 @@ class SisoAnswer(NamedTuple):
     history: Sequence[float] | Reals = ()
 
 
-def siso(solve: Callable[[SisoProblem, Settings], SisoAnswer]) -> Callable[[Problems, Settings], Surfaces]:
+def siso(solve: Callable[[SisoProblem, SolverSettings], SisoAnswer]) -> Callable[[Problems, SolverSettings], Surfaces]:
     """A solver for a stack of one, from one that sees only the users who have a target."""
 
-    def solve_stack(problems: Problems, settings: Settings) -> Surfaces:
+    def solve_stack(problems: Problems, settings: SolverSettings) -> Surfaces:
         direct, cascade, behind, formulation, hardware, seed, start, _, _ = problems
         problem = SisoProblem(
             direct[0, 0, :, 0], cascade[0, 0, :, :, 0], behind[0], formulation.demand, hardware, seed, start

@@ -61,7 +61,7 @@ class Solution:
 
 def solution_from(plan: Plan) -> Solution:
     """A plan of one row. The two share their arrays."""
-    t, r, beams, order, powers, rates, floor_scale, value, division, gains, bound, iterations, history = plan
+    t, r, beams, order, powers, rates, floor_scale, value, allocation, gains, bound, iterations, history = plan
     powers, proven, users = powers[0], float(bound[0]), rates.shape[1]
     beams = subbands_last(beams)[0]
     solution = Solution(
@@ -78,10 +78,10 @@ def solution_from(plan: Plan) -> Solution:
         floor_scale.item(),
     )
     solution.gains = None if gains is None else gains[0]
-    if division is not None and len(powers) > users:
+    if allocation is not None and len(powers) > users:
         solution.common_beam = beams[users]
-        solution.common_rates = division["part"][0, :users] * division["rate"][0, users]
+        solution.common_rates = allocation["part"][0, :users] * allocation["rate"][0, users]
         solution.order[:] = 0
-    elif division is not None:
-        solution.shares = division["share"][0].copy()
+    elif allocation is not None:
+        solution.shares = allocation["share"][0].copy()
     return solution

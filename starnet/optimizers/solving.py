@@ -55,6 +55,6 @@ def _planned(optimizer: Planner, problems: Problems, surfaces: Surfaces, own: St
 def _plan(
     optimizer: Planner, problems: Problems, surfaces: Surfaces, own: Start
 ) -> tuple[Plan, dict[int, Unreachable]]:
-    if problems.exposure is None:
+    if problems.amplifier_paths is None:
         return plan_of(problems, surfaces)
     return active_plan(problems, surfaces, None if own else getattr(optimizer, "_search", None))

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.jit import call, entry_kernel, heed_signals, inner_kernel
-from starnet.base.phasors import dot, scaled, squared
 from starnet.base.types import Complexes, Indices
+from starnet.kernels.arithmetic import dot, scaled, squared
+from starnet.kernels.jit import call, entry_kernel, heed_signals, inner_kernel
 from starnet.surface.states import States, nearest_state
 
 # The layers of the search's channels. A cost reads the first, and writes its gradient in conj(c) to the second.

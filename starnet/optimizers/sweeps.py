@@ -7,9 +7,9 @@ the phase of `Σ_k w_k c_k conj(b_km) / |c_k|⁴`. Neighbours step together, as 
 
 import math
 
-from starnet.base.jit import heed_signals, inner_summing_kernel
-from starnet.base.phasors import dot, scaled, squared
 from starnet.base.types import Complexes, Reals
+from starnet.kernels.arithmetic import dot, scaled, squared
+from starnet.kernels.jit import heed_signals, inner_summing_kernel
 
 # Keeps a gain that cancels to exactly 0 from turning the slope into NaN.
 FLOOR = 1e-60

@@ -13,10 +13,10 @@ from starnet.optimizers.ao import algorithm_1
 from starnet.optimizers.ao_cvxpy import algorithm_1_in_cvxpy
 from starnet.optimizers.baselines import aligned_surfaces, no_surfaces, random_surfaces
 from starnet.optimizers.descent import tuned_descent
-from starnet.optimizers.descent.special_cases import never_below_special_cases
+from starnet.optimizers.descent.surfaces import never_below_special_cases
 from starnet.optimizers.exact import solve_all_exactly
 from starnet.optimizers.exact_rates import highest_rate_surfaces
-from starnet.optimizers.problems import Problems, Settings, Surfaces, siso
+from starnet.optimizers.problems import Problems, SolverSettings, Surfaces, siso
 from starnet.surface import Hardware
 
 
@@ -24,7 +24,7 @@ class Solver(NamedTuple):
     """A way to find surfaces. One that is not `stacked` is given one row at a time. A plug-in has its own `solve`."""
 
     description: str
-    solve: Callable[[Problems, Settings], Surfaces] | None
+    solve: Callable[[Problems, SolverSettings], Surfaces] | None
     stacked: bool = False
 
 
@@ -97,8 +97,8 @@ _DESCENT = Solver("quasi-Newton steps on the surface, with the best beams at eac
 _BEAMS_ALONE = Solver("the beams alone", no_surfaces, stacked=True)
 
 
-def _general_descent(problem: Problems, settings: Settings) -> Surfaces:
-    def solve_case(case: Problems, settings: Settings) -> Surfaces:
+def _general_descent(problem: Problems, settings: SolverSettings) -> Surfaces:
+    def solve_case(case: Problems, settings: SolverSettings) -> Surfaces:
         solve = solver_in("ao", case.formulation, case.hardware, case.direct.shape[3]).solve
         assert solve is not None
         return solve(case, settings)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.access.division import even_division
+from starnet.access.allocation import even_allocation
 from starnet.access.interface import WHOLE, Multiplex
 from starnet.base.subbands import subbands_last
 from starnet.base.types import Array, Flags, Reals
@@ -40,8 +40,8 @@ class Block:
         self.leaked = np.zeros((slots, users))
         self.amplifiers: AmplifierRows | None = None
         # A plain multiplex needs neither: each stream then has its user's rate.
-        self.division = None if multiplex.is_plain else even_division(multiplex, slots)
-        self.planned_division = None if multiplex.is_plain else even_division(multiplex, slots)
+        self.allocation = None if multiplex.is_plain else even_allocation(multiplex, slots)
+        self.planned_allocation = None if multiplex.is_plain else even_allocation(multiplex, slots)
 
     def rows(self, start: int, stop: int) -> slice:
         return slice(start - self.start, stop - self.start)
@@ -49,7 +49,7 @@ class Block:
     def without(self, rows: slice, muted: Flags) -> "Block":
         """A copy of some rows, up to their SINR, in which the `muted` streams (T, L) have no power."""
         block = Block(self.start + rows.start, self.world.rows(rows), self.data_share, self.multiplex)
-        for name in ("sending", "channels", "beams", "power", "order", "rates", "targets", "division"):
+        for name in ("sending", "channels", "beams", "power", "order", "rates", "targets", "allocation"):
             if getattr(block, name) is not None:
                 getattr(block, name)[:] = getattr(self, name)[rows]
         block.amplifiers = self.amplifiers and AmplifierRows(*(values[rows] for values in self.amplifiers))
@@ -92,8 +92,11 @@ class Block:
             **world.channels()._asdict(),
         }
         arrays |= zip(("ap_position", "surface_position", "turn"), world.poses or (), strict=False)
-        if self.division is not None:
-            arrays |= {"band_share": self.division["share"][:, :users], "common_part": self.division["part"][:, :users]}
+        if self.allocation is not None:
+            arrays |= {
+                "band_share": self.allocation["share"][:, :users],
+                "common_part": self.allocation["part"][:, :users],
+            }
         if self.multiplex.common:
             arrays |= {"common_power": self.power[:, users], "common_sinr": self.sic_sinr[..., users]}
             arrays["common_beam"] = subbands_last(self.beams[:, :, users])

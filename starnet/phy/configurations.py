@@ -4,10 +4,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from starnet.access.division import even_division
+from starnet.access.allocation import even_allocation
 from starnet.access.interface import Multiplex
-from starnet.base.jit import entry_kernel
 from starnet.base.types import Array, Codes, Complexes, Indices, Reals
+from starnet.kernels.jit import entry_kernel
 
 
 class Configurations(NamedTuple):
@@ -20,20 +20,22 @@ class Configurations(NamedTuple):
     beams: Complexes  # (E, S, L, M), before margin and cap
     order: Codes  # (E, K, L)
     rates: Reals  # (E, K) bit/s/Hz
-    division: Array | None  # (E, L) as a plan has it
+    allocation: Array | None  # (E, L) as a plan has it
     gains: Reals | None  # (E, N)
 
     @classmethod
     def empty(cls, count: int, multiplex: Multiplex, shape: tuple[int, int, int], is_active: bool) -> Self:
         """`shape` is the subbands, the elements and the antennas."""
-        (users, streams), (subbands, elements, antennas) = multiplex.audible.shape, shape
-        division = None if multiplex.is_plain else even_division(multiplex, count)
+        (users, streams), (subbands, elements, antennas) = multiplex.in_band.shape, shape
+        allocation = None if multiplex.is_plain else even_allocation(multiplex, count)
         gains = np.empty((count, elements)) if is_active else None
         slots = np.empty((2, count), np.int64)
         surface = np.empty((2, count, elements), complex)
         beams = np.empty((count, subbands, streams, antennas), complex)
         order = np.empty((count, users, streams), np.int8)
-        return cls(slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)), division, gains)
+        return cls(
+            slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)), allocation, gains
+        )
 
 
 @entry_kernel

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from starnet.access.division import sent_division, user_rates
+from starnet.access.allocation import sent_allocation, user_rates
 from starnet.access.interface import WHOLE
 from starnet.access.sinr import fill_sinr, fill_stages
 from starnet.base.rates import shannon_sinr
@@ -67,8 +67,8 @@ class PhysicalLayer:
         table.beams.take(active, 0, beams, "clip")  # With `out`, any other mode goes through a buffer.
         table.order.take(active, 0, order, "clip")
         table.rates.take(active, 0, block.planned_rates[rows], "clip")
-        if block.planned_division is not None and table.division is not None:
-            block.planned_division[rows] = table.division[active]
+        if block.planned_allocation is not None and table.allocation is not None:
+            block.planned_allocation[rows] = table.allocation[active]
         if self._rates_vary:
             block.rates[rows] = block.planned_rates[rows]
         amplified = Amplified(self._active, block, rows, table) if self._active else None
@@ -77,7 +77,7 @@ class PhysicalLayer:
         scale_beams(beams, block.sending[rows], self._margin, self._cap, power, block.ap_power[rows])
         if amplified:
             amplified.apply()
-        if block.division is not None:
+        if block.allocation is not None:
             self._divide(block, rows)
         elif self._rates_vary:  # A user who is planned no rate keeps its own as its target, and so is in outage.
             rates, service = block.rates[rows], self._service
@@ -88,8 +88,8 @@ class PhysicalLayer:
         """From some rows' channels and beams to their SINR, and to what any eavesdroppers hear."""
         sent = block.channels[rows], block.beams[rows], block.power[rows], block.order[rows]
         formulation = self._formulation
-        division = None if block.division is None else block.division[rows]
-        link = self._multiplex.audible, formulation.noises_in(division), formulation.residual
+        allocation = None if block.allocation is None else block.allocation[rows]
+        link = self._multiplex.in_band, formulation.noises_in(allocation), formulation.residual
         fill_sinr(
             *sent, *link, np.empty(block.heard.shape[1:]), block.heard[rows], block.sinr[rows], block.sic_sinr[rows]
         )
@@ -97,7 +97,7 @@ class PhysicalLayer:
             heard = block.heard[rows]
             fill_stages(heard.real**2 + heard.imag**2, *sent[2:], *link[1:], block.stages[rows])
         if formulation.eavesdroppers is not None:
-            block.leaked[rows] = formulation.leaked(block.heard[rows], block.order[rows], division)
+            block.leaked[rows] = formulation.leaked(block.heard[rows], block.order[rows], allocation)
 
     def decode(self, block: Block, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
         """The outcomes of some rows and, from a receiver that counts them, their bits and bit errors."""
@@ -138,10 +138,10 @@ class PhysicalLayer:
 
     def _divide(self, block: Block, rows: slice) -> None:
         """From each user's rate to each stream's, and the SINR that it needs. An unserved user keeps its own."""
-        assert block.division is not None and block.planned_division is not None
+        assert block.allocation is not None and block.planned_allocation is not None
         multiplex, users, rates = self._multiplex, len(self._targets), block.rates[rows]
         rates = np.where(np.isnan(rates), self._formulation.needed, rates)  # Link adaptation has yet to choose.
-        sent = block.division[rows] = sent_division(block.planned_division[rows], rates, multiplex.common)
+        sent = block.allocation[rows] = sent_allocation(block.planned_allocation[rows], rates, multiplex.common)
         targets = block.targets[rows]
         if self._rates_vary or multiplex.splits_rates:
             targets[:] = shannon_sinr(sent["rate"] / np.maximum(sent["share"], 1e-300))

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from starnet.access.division import even_division
+from starnet.access.allocation import even_allocation
 from starnet.base.rates import shannon_sinr
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
@@ -31,7 +31,7 @@ class PowerController:
         self._pilot_noise = PilotNoise(variance, Streams(scenario.seed)("power control"))
         kept, users = (min(self._delay, scenario.slots) + block_slots) // self._period + 3, len(scenario.users)
         multiplex = self._formulation.multiplex
-        streams, self._division = len(multiplex.shares), even_division(multiplex, kept)
+        streams, self._allocation = len(multiplex.shares), even_allocation(multiplex, kept)
         self._beams = np.empty((kept, scenario.radio.subbands, streams, scenario.ap.count), complex)
         self._gain_scales = np.empty(kept)
         self._order, self._rates = np.empty((kept, users, streams), np.int8), np.empty((kept, users))
@@ -63,15 +63,15 @@ class PowerController:
                 else:
                     found = plan(channels[some])
                 self._beams[places], self._order[places], self._rates[places] = found.beams, found.order, found.rates
-                if found.division is not None:
-                    self._division[places] = found.division
+                if found.allocation is not None:
+                    self._allocation[places] = found.allocation
         latest = (slots - self._delay) // period
         due = np.flatnonzero(latest * period >= table.since[active])
         places = latest[due] % kept
         block.beams[rows][due], block.order[rows][due] = self._beams[places], self._order[places]
         block.planned_rates[rows][due] = self._rates[places]
-        if block.planned_division is not None:
-            block.planned_division[rows][due] = self._division[places]
+        if block.planned_allocation is not None:
+            block.planned_allocation[rows][due] = self._allocation[places]
         if amplified:
             amplified.ceilings[due] = self._gain_scales[places]
         if self._adapts_rates:

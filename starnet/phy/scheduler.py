@@ -12,7 +12,7 @@ from starnet.base.streams import Streams
 from starnet.base.types import Array, Codes, Flags, Reals
 from starnet.coding.mcs import mcs_table
 from starnet.mac.layer import Mac
-from starnet.mac.slots import Offered, Sent, Slot
+from starnet.mac.slots import Offered, Slot, Transmissions
 from starnet.phy.block import Block
 from starnet.phy.physical_layer import PhysicalLayer
 from starnet.receivers import Decoded, NrLdpc, Service
@@ -57,11 +57,11 @@ class Scheduler:
         self._lowest_mcs_sinr = scenario.lowest_mcs_sinr()
         self._buffers: dict[tuple[int, int], SoftBuffer] = {}  # By stream and process.
 
-    def spare(self) -> "Scheduler":
+    def clone(self) -> "Scheduler":
         """One that goes on as this one would for a slot, and leaves it as it is."""
-        spare = copy.copy(self)
-        spare.mac, spare._buffers = self.mac.spare(), {place: buffer.spare() for place, buffer in self._buffers.items()}
-        return spare
+        clone = copy.copy(self)
+        clone.mac, clone._buffers = self.mac.clone(), {place: buffer.clone() for place, buffer in self._buffers.items()}
+        return clone
 
     def decode(self, block: Block, rows: slice, rng: np.random.Generator) -> dict[str, Array]:
         """The next rows' outcomes and all that they change in the log, and their packets under `packets/`."""
@@ -103,9 +103,9 @@ class Scheduler:
         stages[:, own, own] = block.sinr[rows]
         rates, planned, shares = block.rates[rows], block.planned_rates[rows], self._multiplex.shares
         parts = np.zeros(block.power[rows].shape)
-        if block.division is not None and block.planned_division is not None:
-            rates, parts, shares = (block.division[name][rows].copy() for name in ("rate", "part", "share"))
-            planned = block.planned_division["rate"][rows]
+        if block.allocation is not None and block.planned_allocation is not None:
+            rates, parts, shares = (block.allocation[name][rows].copy() for name in ("rate", "part", "share"))
+            planned = block.planned_allocation["rate"][rows]
         planned_sinr = shannon_sinr(planned / np.maximum(shares, 1e-300))
         if block.stages is not None and self._schemes and isinstance(self._receiver, NrReceiver):
             reported = reported_sinr(np.moveaxis(block.stages[rows], 1, -1), self.mac.formats)
@@ -135,7 +135,13 @@ class Scheduler:
         return block
 
     def _ask_receiver(
-        self, block: Block, first: int, rng: np.random.Generator, counted: dict[str, Array], now: Slot, sent: Sent
+        self,
+        block: Block,
+        first: int,
+        rng: np.random.Generator,
+        counted: dict[str, Array],
+        now: Slot,
+        sent: Transmissions,
     ) -> None:
         """A receiver that knows nothing of the MAC decodes each attempt on its own."""
         row, is_sent, users = now.row[0], now.process >= 0, len(now.failed)
@@ -145,7 +151,13 @@ class Scheduler:
         now.failed[now.is_addressed, users:] = (sent.outcome[row, now.is_addressed] != Outcome.DECODED)[:, None]
 
     def _decode_codewords(
-        self, block: Block, first: int, rng: np.random.Generator, counted: dict[str, Array], now: Slot, sent: Sent
+        self,
+        block: Block,
+        first: int,
+        rng: np.random.Generator,
+        counted: dict[str, Array],
+        now: Slot,
+        sent: Transmissions,
     ) -> None:
         receiver, row, users = self._receiver, now.row[0], len(now.failed)
         assert isinstance(receiver, NrLdpc)
@@ -174,7 +186,7 @@ class Scheduler:
                 tried = [stream for stream in codes if order[0, user, stream] < order[0, user, user] or stream == last]
                 now.failed[user, tried] = failed[tried]
 
-    def _buffer(self, receiver: NrLdpc, service: Service, stream: int, now: Slot, sent: Sent) -> SoftBuffer:
+    def _buffer(self, receiver: NrLdpc, service: Service, stream: int, now: Slot, sent: Transmissions) -> SoftBuffer:
         """That of a stream's block in this slot. A multicast without link adaptation has its users' one code."""
         place, row = (stream, int(now.process[stream])), now.row[0]
         if sent.attempt[row, stream] == 1:

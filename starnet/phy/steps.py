@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from starnet.access.sinr import fill_powers
-from starnet.base.jit import entry_kernel, inner_summing_kernel
-from starnet.base.phasors import scaled
 from starnet.base.types import Complexes, Flags, Indices, Reals
+from starnet.kernels.arithmetic import scaled
+from starnet.kernels.jit import entry_kernel, inner_summing_kernel
 
 
 @entry_kernel

@@ -10,10 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from starnet.base.errors import InputError
-from starnet.base.fields import Decibels, InputFile
-from starnet.base.model import Model
-from starnet.base.names import same_name
-from starnet.base.suggestions import suggestion
+from starnet.base.names import same_name, suggestion
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
 from starnet.coding.mcs import Mcs
@@ -21,6 +18,8 @@ from starnet.formats.account import Account
 from starnet.formats.cells import Cells
 from starnet.formats.table import Wanted, read_table
 from starnet.formats.text import read_text
+from starnet.parts.fields import Decibels, InputFile
+from starnet.parts.model import Model
 from starnet.receivers.formats import NORMAL, Formats
 from starnet.receivers.interface import Decoded, Receiver, Reception, Service, outcomes, rates_of
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from starnet.base.jit import inner_kernel
 from starnet.base.types import Indices, Reals
 from starnet.coding.information import ERASURE_LOSS, FADING_VARIANCE, LOWEST_DB, STEP_DB
+from starnet.kernels.jit import inner_kernel
 
 # Least powers meet their targets with equality, so rounding alone must not fail a slot.
 AT_TARGET = 1 - 1e-9

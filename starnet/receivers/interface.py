@@ -7,15 +7,15 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from starnet.base.adapter import Adapter
 from starnet.base.errors import InputError
-from starnet.base.fields import Residual
-from starnet.base.hooks import hook, later_hook
 from starnet.base.outcome import Outcome
-from starnet.base.part import Part
 from starnet.base.rates import Modulation, shannon_sinr
 from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 from starnet.coding.mcs import Mcs
+from starnet.parts.adapter import Adapter
+from starnet.parts.fields import Residual
+from starnet.parts.hooks import hook, later_hook
+from starnet.parts.part import Part
 from starnet.receivers.formats import AT_TARGET, DECODED, SHANNON, Formats
 
 _ONE_SUBBAND = "receiver: reads reception.{}, which cannot describe several subbands; use reception.subband_heard"
@@ -68,8 +68,8 @@ class Reception(_ReceptionFields):
         subband_sinr: Reals | None = None,
     ) -> Self:
         if heard is None:
-            audible = np.eye(len(service.users)) if service.share < 1 else 1
-            heard = channel[:, :, None] * np.sqrt(power)[:, None, :] * audible + 0j
+            in_band = np.eye(len(service.users)) if service.share < 1 else 1
+            heard = channel[:, :, None] * np.sqrt(power)[:, None, :] * in_band + 0j
         reception = super().__new__(cls, service, targets, channel, power, order, sinr, sic_sinr)
         reception.heard, reception._subband_sinr = heard, subband_sinr
         reception.sic_order = (

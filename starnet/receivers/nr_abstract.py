@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import model_validator
 
 from starnet.base.errors import InputError
-from starnet.base.model import key_fault
 from starnet.base.types import Reals
 from starnet.base.units import power_ratio
 from starnet.coding.information import effective_sinr
 from starnet.coding.transport import TransportCode
 from starnet.coding.waterfalls import MEASURED_ITERATIONS, waterfall_of
+from starnet.parts.model import key_fault
 from starnet.receivers.block_errors import drawn_outcomes
 from starnet.receivers.formats import MEASURED
 from starnet.receivers.interface import Decoded, Reception

@@ -23,12 +23,12 @@ class SoftBuffer:
         self._symbols: dict[int, tuple[Complexes, Reals]] = {}
         self._decoded: dict[int, Bits] = {}
 
-    def spare(self) -> "SoftBuffer":
+    def clone(self) -> "SoftBuffer":
         """A copy whose next attempt leaves this one as it is."""
-        spare = copy.copy(self)
-        spare._llrs = {user: dict(heard) for user, heard in self._llrs.items()}
-        spare._symbols, spare._decoded = dict(self._symbols), dict(self._decoded)
-        return spare
+        clone = copy.copy(self)
+        clone._llrs = {user: dict(heard) for user, heard in self._llrs.items()}
+        clone._symbols, clone._decoded = dict(self._symbols), dict(self._decoded)
+        return clone
 
     def next_attempt(self, new_payload: Bits) -> Bits:
         """The payload (1, bits) to send: that of the first attempt."""

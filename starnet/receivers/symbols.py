@@ -6,12 +6,12 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from starnet.base.hooks import later_hook
-from starnet.base.jit import inline_kernel, kernel
 from starnet.base.outcome import Outcome
-from starnet.base.phasors import scaled, squared, unit
 from starnet.base.rates import BITS_PER_SYMBOL
 from starnet.base.types import Codes, Complexes, Flags, Indices, Reals
+from starnet.kernels.arithmetic import scaled, squared, unit
+from starnet.kernels.jit import inline_kernel, kernel
+from starnet.parts.hooks import later_hook
 from starnet.receivers.interface import Decoded, Receiver, Reception, Service
 
 

@@ -18,10 +18,10 @@ def channel_fingerprint(scenario: Scenario, world: World) -> Reals:
     count = min(scenario.slots, _SAMPLED_SLOTS)
     spread = np.arange(count) if scenario.drops else np.linspace(0, scenario.slots - 1, count).astype(np.int64)
     slots = np.unique(np.concatenate([spread, *(spells.starts[:1] for spells in world.spells)]))
-    spare, total = world.spare(), np.zeros(len(scenario.users))
+    clone, total = world.clone(), np.zeros(len(scenario.users))
     for start in range(0, len(slots), world.block_slots):
         piece = slots[start : start + world.block_slots]
-        sample = spare.at(piece)
+        sample = clone.at(piece)
         if scenario.sounded_elements:
             sample = sample.through(*np.ones((2, 1, scenario.surface.count), complex))
         total += np.einsum("t,tskm->k", 1 + piece / scenario.slots, abs(sample.d))

@@ -11,9 +11,9 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from starnet.analysis.seeds import are_alike
+from starnet.analysis.metrics.seeds import are_alike
 from starnet.base.errors import InputError, RunError
-from starnet.base.suggestions import suggestion
+from starnet.base.names import suggestion
 from starnet.base.warnings import ModelWarning, warn
 from starnet.optimizers.plan import Plan
 from starnet.recording.fingerprint import channel_fingerprint

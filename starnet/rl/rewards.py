@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.base.jit import kernel
 from starnet.base.types import Codes, Flags, Reals
+from starnet.kernels.jit import kernel
 from starnet.optimizers import Solution
 from starnet.optimizers.plan import Plan
 from starnet.optimizers.solution import solution_from

@@ -13,11 +13,11 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from starnet.base.errors import InputError
-from starnet.base.jit import kernel
-from starnet.base.phasors import scaled, squared, unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.checks.model_warnings import sampled_slots
 from starnet.control.controller import Request
+from starnet.kernels.arithmetic import scaled, squared, unit
+from starnet.kernels.jit import kernel
 from starnet.optimizers.plan import Plan
 from starnet.simulation.agent_timeline import AgentTimeline
 from starnet.surface import Surface

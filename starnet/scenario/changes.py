@@ -7,10 +7,7 @@ from typing import Any
 from starnet.access import Access
 from starnet.base.errors import InputError
 from starnet.base.limits import check_limits
-from starnet.base.model import Model, key_names
-from starnet.base.names import same_name
-from starnet.base.part import Part
-from starnet.base.suggestions import suggestion
+from starnet.base.names import same_name, suggestion
 from starnet.beamforming import Beamformer
 from starnet.channel import Blockage, Channel
 from starnet.control import Estimator, Policy
@@ -18,6 +15,8 @@ from starnet.mac import LinkAdaptation, Traffic
 from starnet.mobility import Mobility
 from starnet.objectives import Objective
 from starnet.optimizers import Optimizer
+from starnet.parts.model import Model, key_names
+from starnet.parts.part import Part
 from starnet.receivers import Receiver
 from starnet.surface import SurfaceModel
 

@@ -5,11 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from starnet.access.interface import WHOLE
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.limits import MAX_SLOTS
-from starnet.base.names import same_name
-from starnet.base.suggestions import suggestion
+from starnet.base.names import same_name, suggestion
 from starnet.channel import Rician
 from starnet.channel.interface import has_statistics
 from starnet.channel.rician import coherence_times
@@ -21,6 +19,7 @@ from starnet.mac.reports import report_timing
 from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
 from starnet.optimizers.validation import check_size, check_targets, checked_solver
+from starnet.parts.adapter import adapted
 from starnet.receivers import NrAbstract, Symbols, Threshold
 from starnet.receivers.nr import NrReceiver
 from starnet.receivers.nr_abstract import LOWEST_BLER

@@ -10,12 +10,8 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from starnet.access.interface import WHOLE, Multiplex, most_stages
-from starnet.base.adapter import adapted
-from starnet.base.fields import Positive, Seed
 from starnet.base.limits import MAX_SLOTS, MAX_USERS
-from starnet.base.model import Added, Model
 from starnet.base.names import same_name
-from starnet.base.part import ByKind
 from starnet.base.rates import shannon_sinr
 from starnet.base.streams import Streams
 from starnet.base.types import Reals
@@ -35,6 +31,10 @@ from starnet.objectives import Consumption, LeastPower, Objective
 from starnet.optimizers import AlternatingOptimizer, FixedOptimizer, Optimizer, RandomOptimizer
 from starnet.optimizers.validation import checked_solver, formulate, multiplex_for
 from starnet.optimizers.views import problem as views
+from starnet.parts.adapter import adapted
+from starnet.parts.fields import Positive, Seed
+from starnet.parts.model import Added, Model
+from starnet.parts.part import ByKind
 from starnet.receivers import Receiver, Service, Threshold
 from starnet.receivers.formats import Formats
 from starnet.receivers.nr import NrReceiver
@@ -308,7 +308,7 @@ class ScenarioKeys(Model):
             return replace(formulation, rates=self._least_rates(), raised=self._least_rates() > formulation.rates)
         return formulation
 
-    def aim(self) -> views.Objective:
+    def aim(self) -> views.PosedObjective:
         """The objective, as an optimiser plug-in sees it."""
         return views.objective_from(self.formulation())
 

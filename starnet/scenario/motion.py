@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.streams import Streams
 from starnet.base.types import Reals
@@ -14,6 +13,7 @@ from starnet.channel import Poses
 from starnet.channel.site import PLANE_TOLERANCE_M
 from starnet.mobility import Mobility, Static, Trajectory
 from starnet.mobility.nodes import Heading, Node
+from starnet.parts.adapter import adapted
 from starnet.scenario.tables import User
 from starnet.surface import Surface
 

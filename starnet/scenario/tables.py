@@ -9,17 +9,17 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from starnet.access import Access
 from starnet.access.interface import OmaShares, checked_oma_shares
-from starnet.base.adapter import adapted_by_name
-from starnet.base.fields import Decibels, Loss, OpenDecibels, Positive, Rate, Share, Vector, Weight, decibels_or
 from starnet.base.limits import MAX_ANTENNAS, MAX_SUBBANDS
-from starnet.base.model import Added, Model, key_fault
-from starnet.base.part import ByKind, by_name
 from starnet.base.rates import Modulation
 from starnet.base.types import Reals
 from starnet.base.units import LIGHT_MPS, thermal_noise_dbm
 from starnet.mac import FullBuffer, Traffic
 from starnet.mobility import Mobility
 from starnet.mobility.nodes import Node
+from starnet.parts.adapter import adapted_by_name
+from starnet.parts.fields import Decibels, Loss, OpenDecibels, Positive, Rate, Share, Vector, Weight, decibels_or
+from starnet.parts.model import Added, Model, key_fault
+from starnet.parts.part import ByKind, by_name
 from starnet.surface.layout import count_or_grid, grid_offsets, grid_shape
 
 

@@ -11,14 +11,14 @@ import numpy as np
 import tomli_w
 
 from starnet.base.errors import InputError
-from starnet.base.fields import paths_relative_to
-from starnet.base.hooks import hook
 from starnet.base.limits import MAX_SCENARIO_BYTES, check_limits
-from starnet.base.model import Model
-from starnet.base.part import Part
 from starnet.base.toml_text import Malformed, Oversized, parse_toml
 from starnet.formats.checksum import sha256
 from starnet.formats.text import read_text
+from starnet.parts.fields import paths_relative_to
+from starnet.parts.hooks import hook
+from starnet.parts.model import Model
+from starnet.parts.part import Part
 from starnet.scenario.changes import changed
 from starnet.scenario.model import Scenario
 from starnet.scenario.stored import input_notes, noted_inputs, stored_scenario, with_inputs_found

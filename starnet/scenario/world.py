@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.streams import Streams
 from starnet.base.subbands import subbands_second
 from starnet.base.types import Complexes, Indices, Reals
@@ -15,6 +14,7 @@ from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
 from starnet.mobility import Trace
 from starnet.mobility.traces import preload
+from starnet.parts.adapter import adapted
 from starnet.scenario import Scenario
 from starnet.scenario.motion import UserPaths
 
@@ -36,7 +36,7 @@ class World:
         self._sampler = (channel.drop_sampler if scenario.drops else channel.sampler)(self.site, streams)
         self.spells = draw_spells(scenario.blockages(), scenario.slots, scenario.slot_s, streams)
 
-    def spare(self) -> "World":
+    def clone(self) -> "World":
         """The same world, for a look that must not use up any of this one's drops."""
         return World(self._scenario) if self._scenario.drops else self
 
@@ -52,7 +52,7 @@ class World:
     @cached_property
     def first(self) -> Snapshots:
         """The first slot without blockage, which passes, though some seeds start in one."""
-        return self.spare().at(np.arange(1), with_blockage=False)
+        return self.clone().at(np.arange(1), with_blockage=False)
 
     def g_at_start(self) -> Complexes:
         """As a file has it, in the first slot, blockage included."""

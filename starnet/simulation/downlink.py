@@ -62,8 +62,8 @@ class Downlink:
         now, block = self.now, self.block
         sent = plan.transmission, plan.reflection, plan.beams, plan.order, plan.rates
         self._latest = enter(*self._table[:-2], self._latest, number, now, *sent, block.active, now - block.start)
-        if plan.division is not None and self._table.division is not None:
-            self._table.division[self._latest] = plan.division[0]
+        if plan.allocation is not None and self._table.allocation is not None:
+            self._table.allocation[self._latest] = plan.allocation[0]
         if plan.gains is not None and self._table.gains is not None:
             self._table.gains[self._latest] = plan.gains[0]
         if self._computed > now:
@@ -94,7 +94,7 @@ class Downlink:
         self._compute(self.now + 1)
         self._decode_final_slots()
         rows = self.block.rows(self.now, self.now + 1)
-        decoded = (self._scheduler.spare() if self._scheduler else self._phy).decode(
+        decoded = (self._scheduler.clone() if self._scheduler else self._phy).decode(
             self.block, rows, copy.deepcopy(self._rng)
         )
         return {name: array[0].copy() for name, array in (self._logged(rows) | decoded).items() if "/" not in name}

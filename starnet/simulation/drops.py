@@ -58,7 +58,7 @@ class Drops(Run):
             plan.beams,
             plan.order,
             plan.rates,
-            plan.division,
+            plan.allocation,
             plan.gains,
         )
         block.active[:] = drops - block.start

@@ -17,8 +17,7 @@ from numpy.typing import ArrayLike
 from simpy.events import ProcessGenerator
 
 from starnet.base.errors import InputError
-from starnet.base.names import same_name
-from starnet.base.suggestions import suggestion
+from starnet.base.names import same_name, suggestion
 from starnet.base.types import Array, Codes, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.blockage import Spells

@@ -5,19 +5,19 @@ from collections.abc import Callable
 import simpy
 from simpy.events import ProcessGenerator
 
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Complexes, Indices
 from starnet.base.units import slots_covering
 from starnet.channel.blockage import Spells
 from starnet.channel.snapshots import Snapshots
+from starnet.control import Observation, Policy
 from starnet.control.controller import Request
 from starnet.optimizers.problems import Problems
+from starnet.parts.adapter import adapted
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import switching_s
 from starnet.simulation.downlink import Downlink
 from starnet.simulation.run import Run
-from starnet.simulation.watch import first_trigger
 
 OwnSurface = tuple[Complexes, Complexes] | None
 """A caller's T and R, before insertion loss, in place of the optimiser's."""
@@ -173,3 +173,16 @@ class Timeline(Run):
         """The present block's world, and the row of a slot in it."""
         block = self.downlink.block
         return block.world, slot - block.start
+
+
+def first_trigger(policy: Policy, downlink: Downlink, last: Request, stop: int, slot_s: float) -> int | None:
+    """The first slot from now up to `stop`, within the block, at which the policy asks for a reconfiguration."""
+    world, rows = downlink.block.world, downlink.block.rows(downlink.now, stop)
+    seen = Observation(
+        world.time[rows], world.position[rows], downlink.headroom(stop), last.requested * slot_s, last.places.users[0]
+    )
+    if world.poses:
+        seen.poses, seen.requested_poses = world.poses.rows(rows), last.places.poses
+    triggered = policy.triggered(seen)
+    row = int(triggered.argmax())
+    return downlink.now + row if triggered[row] else None

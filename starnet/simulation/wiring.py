@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.streams import Streams
 from starnet.base.units import slots_covering, watts
 from starnet.control import Periodic
 from starnet.control.controller import Controller
 from starnet.control.estimation.priors import Prior
-from starnet.control.flaws import Flaws
 from starnet.control.sounder import ChannelSounder
+from starnet.control.surface_errors import ErrorDraws
 from starnet.optimizers import FixedOptimizer
+from starnet.parts.adapter import adapted
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
@@ -32,9 +32,9 @@ def controller_of(scenario: Scenario, world: World) -> Controller:
         )
     seed, delay = int(streams("optimizer").integers(2**62)), slots_covering(policy.delay_s, slot_s)
     period = policy.earliest(0, 0, slot_s) if type(policy) is Periodic else 0
-    flaws = None
+    error_draws = None
     if surface.errors and surface.is_present:
-        flaws = Flaws(
+        error_draws = ErrorDraws(
             adapted(surface.errors), surface.count, int(streams("errors").integers(2**62)), bool(scenario.drops)
         )
     return Controller(
@@ -47,7 +47,7 @@ def controller_of(scenario: Scenario, world: World) -> Controller:
         slot_s,
         delay,
         period,
-        flaws,
+        error_draws,
         scenario.margin,
     )
 

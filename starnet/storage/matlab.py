@@ -15,7 +15,7 @@ def save_mat(path: Path, variables: Mapping[str, Any]) -> None:
 
     variables = _with_legal_names(variables)
     try:
-        from starnet.base.private.scipy_mat import save_with_wide_text
+        from starnet.storage.private_scipy import save_with_wide_text
 
         save_with_wide_text(path, variables)
     except (ImportError, AttributeError, TypeError) as error:

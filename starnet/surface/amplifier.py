@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from starnet.base.fields import Decibels, OpenDecibels
-from starnet.base.model import Model, key_fault
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import amplitude_ratio, watts
+from starnet.parts.fields import Decibels, OpenDecibels
+from starnet.parts.model import Model, key_fault
 from starnet.surface.groups import Groups
 
 
@@ -42,7 +42,7 @@ class Amplifier(Model):
         return self
 
 
-class Exposure(NamedTuple):
+class AmplifierPaths(NamedTuple):
     """What decides an active surface's output and the noise that it sends to users, in T rows."""
 
     amplifier: Amplifier

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.phasors import scaled
 from starnet.base.types import Complexes, Flags
+from starnet.kernels.arithmetic import scaled
+from starnet.kernels.jit import entry_kernel, inner_kernel
 
 
 def cascades(g: Complexes, v: Complexes, efficiency: float) -> Complexes:

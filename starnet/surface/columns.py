@@ -7,7 +7,7 @@ from pathlib import Path
 
 from starnet.base.errors import InputError
 from starnet.formats.cells import Cells
-from starnet.formats.headings import Heading, heading_of, known_unit
+from starnet.formats.headings import ColumnHeading, heading_of, known_unit
 from starnet.formats.table import Wanted, read_table
 from starnet.formats.table_layout import with_header
 
@@ -65,17 +65,17 @@ def _form(cells: Sequence[str], sides: Sequence[str]) -> list[str]:
 
 
 @lru_cache(maxsize=1024)
-def _heading(text: str) -> Heading:
+def _heading(text: str) -> ColumnHeading:
     """With one name for all the ways to write a column, such as `t_mag_db`, `|T| (dB)` and `dB(mag(S21))`."""
     words = re.findall(r"[^\W_]+|[°%]", re.sub(r"\|(\w+)\|", r"mag \1", text).lower())
     if frequency := _FREQUENCY.fullmatch("".join(words)):
-        return Heading("frequency", frequency[1])
+        return ColumnHeading("frequency", frequency[1])
     units = {word: unit for word in words if (unit := known_unit(word)) in ("db", "deg", "rad")}
-    heading = Heading("".join(word for word in words if word not in units), next(iter(units.values()), None))
+    heading = ColumnHeading("".join(word for word in words if word not in units), next(iter(units.values()), None))
     if heading.name not in _NAMES or len(set(units.values())) > 1:
         heading = heading_of(text)
     name = _NAMES.get(heading.name.replace(" ", ""))
     if name in SIDES and heading.unit in ("deg", "rad"):
         name = f"{name}_phase"
     # A column named T or R comes before one named S21 or S11.
-    return Heading(name, heading.unit, heading.is_usual and "1" not in heading.name) if name else heading
+    return ColumnHeading(name, heading.unit, heading.is_usual and "1" not in heading.name) if name else heading

@@ -5,10 +5,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from starnet.base.adapter import Adapter
-from starnet.base.fields import Share
-from starnet.base.part import Part
 from starnet.base.types import Complexes
+from starnet.parts.adapter import Adapter
+from starnet.parts.fields import Share
+from starnet.parts.part import Part
 
 
 class SurfaceErrors(Part):

@@ -6,16 +6,16 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from starnet.base.adapter import adapted_by_name
-from starnet.base.fields import InputFile
-from starnet.base.model import Model, key_fault
-from starnet.base.part import by_name
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import amplitude_ratio
+from starnet.parts.adapter import adapted_by_name
+from starnet.parts.fields import InputFile
+from starnet.parts.model import Model, key_fault
+from starnet.parts.part import by_name
 from starnet.surface.amplifier import Amplifier
 from starnet.surface.angles import Angles
 from starnet.surface.files import Listed, read_listed
-from starnet.surface.measured import Measured, are_coupled, measured_states
+from starnet.surface.measured import MeasuredStates, are_coupled, measured_states
 from starnet.surface.models import SurfaceModel
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TABLE, States, nearest_states
 
@@ -60,7 +60,7 @@ class Hardware(Model):
         return self.measured.states if self.measured else None
 
     @cached_property
-    def measured(self) -> Measured | None:
+    def measured(self) -> MeasuredStates | None:
         """For the model `table`. Raises `InputError` for a sweep over frequency, unless this came from `at_carrier`."""
         return measured_states(self._listed, self.amplifier is not None) if self._listed else None
 

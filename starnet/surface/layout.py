@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from starnet.base.fields import Positive, Vector
 from starnet.base.limits import MAX_ELEMENTS
-from starnet.base.model import Added, key_fault
-from starnet.base.part import ByKind
 from starnet.base.types import Indices, Reals
 from starnet.mobility.nodes import Node
+from starnet.parts.fields import Positive, Vector
+from starnet.parts.model import Added, key_fault
+from starnet.parts.part import ByKind
 from starnet.surface.errors import SurfaceErrors
 from starnet.surface.groups import Groups
 from starnet.surface.hardware import Hardware

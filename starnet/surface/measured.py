@@ -14,12 +14,12 @@ _MOST_ROUNDED_POWER = 10 ** (0.05 / 10)  # Decibels with one decimal, or 0.71 fo
 _CARRIER_TOLERANCE = 1e-3
 
 
-class Measured(NamedTuple):
+class MeasuredStates(NamedTuple):
     states: Complexes  # (Q, 2) R and then T
     account: Account
 
 
-def measured_states(listed: Listed, is_amplified: bool, carrier_hz: float | None = None) -> Measured:
+def measured_states(listed: Listed, is_amplified: bool, carrier_hz: float | None = None) -> MeasuredStates:
     """With an amplifier, states with gain are scaled until the strongest has a power of 1."""
     states, account = listed.pairs.swapaxes(1, 2).reshape(-1, 2)[:, ::-1], listed.account
     if len(listed.pairs) > 1:
@@ -43,7 +43,7 @@ def measured_states(listed: Listed, is_amplified: bool, carrier_hz: float | None
     if has_gain := powers.max() > 1 + ROUNDING:
         used += f", scaled down by up to {10 * np.log10(powers.max()):.2g} dB so that none has gain"
     excess = np.maximum(powers.max(keepdims=True) if has_gain and is_amplified else powers, 1)
-    return Measured(np.ascontiguousarray(states / np.sqrt(excess)[:, None]), account._replace(used=used))
+    return MeasuredStates(np.ascontiguousarray(states / np.sqrt(excess)[:, None]), account._replace(used=used))
 
 
 def are_coupled(states: Complexes) -> bool:

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from starnet.base.adapter import Adapter
-from starnet.base.part import Part
 from starnet.base.types import Complexes, Reals
+from starnet.parts.adapter import Adapter
+from starnet.parts.part import Part
 from starnet.surface.states import ABSENT, CONVENTIONAL, COUPLED, INDEPENDENT, TABLE, TIME_SWITCHING
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import inner_kernel
-from starnet.base.lanes import (
+from starnet.base.types import Complexes, Indices, Reals
+from starnet.kernels.jit import inner_kernel
+from starnet.kernels.lanes import (
     BLOCK,
     conjugate_times,
     load,
@@ -17,7 +18,6 @@ from starnet.base.lanes import (
     times_real,
     total,
 )
-from starnet.base.types import Complexes, Indices, Reals
 
 # The layers of `Parameterisation.channels`.
 DIRECT, EFFECTIVE, BY_CHANNEL = range(3)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
-from starnet.base.phasors import dot, scaled, squared, unit
 from starnet.base.types import Complexes, Reals
+from starnet.kernels.arithmetic import dot, scaled, squared, unit
+from starnet.kernels.jit import inline_kernel, kernel
 
 COUPLED, INDEPENDENT, CONVENTIONAL, TIME_SWITCHING, ABSENT, TABLE = range(6)
 

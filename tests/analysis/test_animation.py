@@ -12,8 +12,8 @@ from plain import DATA
 from support import ROOT, cli, dropped, linear, walking
 
 import starnet
-from starnet.analysis import animating
 from starnet.analysis.plots import frames
+from starnet.analysis.reports import animating
 
 PROBE = """<script>addEventListener("load", () => {
 const [picture, slider] = [document.images[0], document.querySelector("input")], first = picture.src;

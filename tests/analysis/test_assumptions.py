@@ -9,7 +9,7 @@ from support import ROOT, cli, dropped, walking
 
 import starnet
 from starnet import plots
-from starnet.analysis.assumptions import of_sweep
+from starnet.analysis.metrics.assumptions import of_sweep
 from starnet.scenario import to_toml
 from starnet.scenario.assumptions import assumptions
 

@@ -11,8 +11,8 @@ from support import cli, contents, dropped, walking
 
 import starnet
 from starnet import plots
-from starnet.analysis import source
-from starnet.analysis.metrics import METRICS
+from starnet.analysis.metrics import source
+from starnet.analysis.metrics.definitions import METRICS
 
 FIXED = {"optimizer.kind": "global", "ap.power_dbm": 18, "log.coefficients": False}
 OF_TIME = {"duration", "overhead", "reconfiguration_rate", "outage_count", "longest_outage", "sinr_by_age", "age"}

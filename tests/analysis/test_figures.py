@@ -11,7 +11,7 @@ from support import cli, contents, standing, walking
 
 import starnet
 from starnet import plots
-from starnet.analysis import source
+from starnet.analysis.metrics import source
 from starnet.analysis.plots import style
 from starnet.analysis.plots.figures import KINDS
 

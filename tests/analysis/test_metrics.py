@@ -6,7 +6,7 @@ import pytest
 from support import cli, contents, standing, walking
 
 import starnet
-from starnet.analysis import quantiles, source
+from starnet.analysis.metrics import quantiles, source
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from plain_links import link_at
 from support import cli, standing, walking
 
 import starnet
-from starnet.analysis.display import PROBABILITIES
+from starnet.analysis.labels.display import PROBABILITIES
 
 SPEED = "users.*.mobility.speed_mps"
 

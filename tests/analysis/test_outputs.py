@@ -13,7 +13,7 @@ from browser import CHROMIUM, rendered
 from support import cli, contents
 
 import starnet
-from starnet.analysis import summary
+from starnet.analysis.metrics import summary
 
 PROBE = """<script>addEventListener("load", () => document.title = JSON.stringify([
 [...document.images].filter(image => image.naturalWidth > 0).length, document.querySelectorAll("b").length,

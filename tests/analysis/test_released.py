@@ -12,7 +12,7 @@ import xarray
 from support import ROOT, cli, contents, dropped, walking
 
 import starnet
-from starnet.analysis.stored import stored_metrics
+from starnet.analysis.metrics.stored import stored_metrics
 
 RELEASED = ROOT / "tests" / "release" / "0.1.0" / "batch"
 

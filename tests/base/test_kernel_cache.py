@@ -11,12 +11,12 @@ import numba
 import pytest
 from support import process
 
-from starnet.base.compiling import watching_compilation
-from starnet.base.private import kernel_cache
+from starnet.kernels.compiling import watching_compilation
+from starnet.kernels.private import kernel_cache
 
-CALLEE = "from starnet.base.jit import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
+CALLEE = "from starnet.kernels.jit import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
 CALLER = """
-from starnet.base.jit import kernel
+from starnet.kernels.jit import kernel
 from cached_callee import inner
 from cached_constant import SCALE
 @kernel
@@ -118,7 +118,7 @@ def test_processes_that_start_cold_together_write_a_file_each(fresh, tmp_path, m
 
 CALL = """
 import pathlib, sys, time
-from starnet.base.compiling import watching_compilation
+from starnet.kernels.compiling import watching_compilation
 from cached_caller import outer
 pathlib.Path(f"ready{sys.argv[1]}").touch()
 while len(list(pathlib.Path().glob("ready*"))) < 3:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from support import dropped, walking
 
-from starnet.base import part
 from starnet.channel import Blockage, Channel
 from starnet.control import Policy
 from starnet.mobility import Mobility
 from starnet.optimizers import Coefficients, Optimizer
+from starnet.parts import part
 from starnet.receivers import Receiver
 
 RELEASED = {

@@ -21,14 +21,14 @@ print(starnet.optimize(d, g, v, [2, 2], 1, "oma").total_power)
 """
 
 
-def test_private_names_are_imported_in_one_place():
-    users = {path.parent for path in (ROOT / "starnet").rglob("*.py") if PRIVATE.search(path.read_text())}
-    assert users == {ROOT / "starnet/base/private"}
+def test_private_names_are_imported_only_by_private_modules():
+    users = {path for path in (ROOT / "starnet").rglob("*.py") if PRIVATE.search(path.read_text())}
+    assert users and all("private" in str(path.relative_to(ROOT)) for path in users)
 
 
 def test_a_renamed_name_of_numba_gives_a_warning_and_a_working_kernel():
     change = "import numba.core.caching as c; del c._cache_log"
-    done = process(sys.executable, "-c", f"{change}; import starnet.base.phasors as p; print(p.squared(3 + 4j))")
+    done = process(sys.executable, "-c", f"{change}; import starnet.kernels.arithmetic as p; print(p.squared(3 + 4j))")
     assert done.stdout == "25.0\n" and "lacks a name that starnet uses" in done.stderr
 
 
@@ -41,7 +41,7 @@ def test_numbas_public_interface_finds_the_same_beams():
 
 def test_a_renamed_name_of_scipy_gives_a_warning_and_a_whole_file(tmp_path, monkeypatch):
     path = starnet.simulate(walking(), tmp_path / "a.h5")
-    monkeypatch.setitem(sys.modules, "starnet.base.private.scipy_mat", None)
+    monkeypatch.setitem(sys.modules, "starnet.storage.private_scipy", None)
     with pytest.warns(UserWarning, match="SciPy lacks a name"):
         starnet.export(path, tmp_path / "a.mat")
     stored = loadmat(tmp_path / "a.mat", simplify_cells=True)

@@ -13,9 +13,9 @@ from distributed import LocalCluster
 from support import walking
 
 import starnet
-from starnet.base.compiling import COMPILING
 from starnet.batch import dispatch, workers
 from starnet.batch.clusters import connected
+from starnet.kernels.compiling import COMPILING
 from starnet.mobility import Mobility
 
 

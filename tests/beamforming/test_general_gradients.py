@@ -7,12 +7,12 @@ import pytest
 from plain import differences, gaussian
 
 from starnet.access import Multicast, Noma, Oma, Rsma, Sdma
-from starnet.base.adapter import adapted
 from starnet.beamforming import Beamformer, Mrt, OptimalBeamformer, RegularisedZeroForcing, ZeroForcing
 from starnet.objectives import EnergyEfficiency, LeastPower, MaxMin, Objective, SecrecyRate, SumRate
 from starnet.optimizers.descent.general import GeneralSearch
 from starnet.optimizers.problems import Problems
 from starnet.optimizers.validation import formulate
+from starnet.parts.adapter import adapted
 from starnet.surface import Hardware, SurfaceModel
 
 

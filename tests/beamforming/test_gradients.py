@@ -5,11 +5,11 @@ import pytest
 from formulations import formulated
 from plain import differences, gaussian
 
-from starnet.base.lanes import packed
 from starnet.beamforming.optimal import gains, noma, sdma
 from starnet.beamforming.optimal import workspace as work
 from starnet.beamforming.optimal.beam_search import BeamSearch
 from starnet.beamforming.optimal.merit import evaluate
+from starnet.kernels.lanes import packed
 from starnet.optimizers.descent.phasors import free_phasors
 from starnet.surface import Hardware
 from starnet.surface.parameterisation import parameterisation_of

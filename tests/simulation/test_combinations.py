@@ -9,13 +9,13 @@ import pytest
 from support import assert_same, cli, descendants
 
 import starnet
-from starnet.base.model import Model, key_names
 from starnet.base.outcome import Fate
-from starnet.base.part import Part
 from starnet.base.units import watts
 from starnet.beamforming.formulation import Formulation
 from starnet.checks import keys as key_checks
 from starnet.checks.rate_choice import LostRates
+from starnet.parts.model import Model, key_names
+from starnet.parts.part import Part
 from starnet.phy.scheduler import Scheduler
 from starnet.scenario import to_toml
 from starnet.scenario.keys import ScenarioKeys

@@ -11,15 +11,15 @@ from support import assert_same, cli, contents, dropped, standing, walking
 
 import starnet
 from starnet.access import Noma
-from starnet.base.adapter import adapted
 from starnet.beamforming import OptimalBeamformer
 from starnet.beamforming.general.descent import GeneralDescent
 from starnet.objectives import EnergyEfficiency, Objective
 from starnet.optimizers.descent.active_map import ActiveMap
 from starnet.optimizers.problems import Problems
 from starnet.optimizers.validation import formulate
+from starnet.parts.adapter import adapted
 from starnet.surface import Amplifier, Hardware
-from starnet.surface.amplifier import Exposure
+from starnet.surface.amplifier import AmplifierPaths
 from starnet.surface.groups import Groups
 
 NOISE, BUDGET = 1e-11, 1e-4
@@ -79,11 +79,11 @@ def test_the_slopes_in_the_gains_the_angles_and_the_beams(objective, model):
     rng, amplifier = np.random.default_rng(0), Amplifier(power_dbm=36, noise_dbm=20, max_gain_db=6)
     formulation = formulate((Noma(), adapted(objective), OptimalBeamformer()), [0.2, 0.3], 1.0, consumption=(0.5, 1.0))
     g, v, groups = gaussian(rng, 1, 1, 6, 2), gaussian(rng, 1, 1, 2, 6), Groups((1, 6), (1, 2))
-    exposure = Exposure.of(amplifier, g, abs(v) ** 2, 1.0, groups, 1.0)
+    amplifier_paths = AmplifierPaths.of(amplifier, g, abs(v) ** 2, 1.0, groups, 1.0)
     channels = gaussian(rng, 1, 1, 2, 2), groups.summed(v.conj()[..., None] * g[:, :, None]), np.array([[True, False]])
     hardware = Hardware(model=model, amplifier=amplifier)
     surface = ActiveMap(
-        Problems(*channels, formulation, hardware, exposure=exposure),
+        Problems(*channels, formulation, hardware, amplifier_paths=amplifier_paths),
         np.column_stack(hardware.nearest(*gaussian(rng, 2, 3))[::-1]),
         True,
     )

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from starnet.analysis.display import points_of
+from starnet.analysis.labels.display import points_of
+from starnet.analysis.labels.names import capitalised, series_label
+from starnet.analysis.metrics.summary import matching_key, place_of
 from starnet.analysis.plots import style
-from starnet.analysis.summary import matching_key, place_of
-from starnet.analysis.words import capitalised, series_label
 from starnet.base.errors import InputError
-from starnet.base.suggestions import suggestion
+from starnet.base.names import suggestion
 
 if TYPE_CHECKING:
     import xarray
@@ -21,7 +21,7 @@ class Line(NamedTuple):
 
     indices: dict[str, int]  # Along each dimension that was free.
     label: str
-    look: dict[str, Any]
+    appearance: dict[str, Any]
 
 
 class Lines:
@@ -52,18 +52,20 @@ class Lines:
         for number, (indices, values) in enumerate(islice(points_of(self._dataset, self._varied), self.count)):
             yield Line(self.fixed | indices, _label(values), style.series(number, self.count, self._variants))
 
-    def short_legend(self, **look: Any) -> list[Any] | None:
+    def short_legend(self, **appearance: Any) -> list[Any] | None:
         """An entry for each family and for each variant, where that is shorter than one for each line."""
         if self.count <= 4 or not style.has_families(self.count, self._variants):
             return None
         entries = [
-            style.key(_label(values), **style.series(number, self.count, self._variants) | look)
+            style.key(_label(values), **style.series(number, self.count, self._variants) | appearance)
             for number, (_, values) in zip(
                 range(0, self.count, self._variants), points_of(self._dataset, self._varied[:-1]), strict=False
             )
         ]
         return entries + [
-            style.key(_label(values), **style.series(number, self.count, self._variants) | look | {"color": "0.45"})
+            style.key(
+                _label(values), **style.series(number, self.count, self._variants) | appearance | {"color": "0.45"}
+            )
             for number, (_, values) in enumerate(points_of(self._dataset, self._varied[-1:]))
         ]
 

@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from starnet.analysis.display import dbm, decibels
+from starnet.analysis.labels.display import dbm, decibels
+from starnet.analysis.metrics.quantiles import quantiles
+from starnet.analysis.metrics.slots import Slots, blocks_of
+from starnet.analysis.metrics.source import Source, content_of, no_finished_run, open_run
+from starnet.analysis.metrics.stored import batch_runs
+from starnet.analysis.metrics.summary import swept_keys
+from starnet.analysis.metrics.tallies import Ageing
 from starnet.analysis.plots import style
+from starnet.analysis.plots.appearance import Appearance, finish
 from starnet.analysis.plots.choosing import Lines
-from starnet.analysis.plots.look import Look, finish
 from starnet.analysis.plots.plot_data import note_points
-from starnet.analysis.quantiles import quantiles
-from starnet.analysis.slots import Slots, blocks_of
-from starnet.analysis.source import Source, content_of, no_finished_run, open_run
-from starnet.analysis.stored import batch_runs
-from starnet.analysis.summary import swept_keys
-from starnet.analysis.tallies import Ageing
 from starnet.base.errors import InputError
-from starnet.base.suggestions import suggestion
+from starnet.base.names import suggestion
 from starnet.base.types import Array, Reals
 from starnet.storage.reader import result_path
 from starnet.storage.schema import RunStatus
@@ -75,7 +75,7 @@ def cdf(
     where: Mapping[str, Any] | None = None,
     trim: bool = False,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """The exact empirical CDF of a quantity over the drops, or the slots with data, of a run or a batch.
 
@@ -88,26 +88,26 @@ def cdf(
         where: a value for each key, or for `user`, that is to be held fixed.
         trim: leave out all lines after the twelfth, where more would be refused.
         partial: read a run that did not finish.
-        **look: labels, scales and limits; see `starnet.analysis.plots.look.Look`.
+        **appearance: labels, scales and limits; see `starnet.analysis.plots.appearance.Appearance`.
     """
-    lines = _draw_cdfs(source, ax, metric, where, trim, partial, is_log=look.get("yscale") == "log")
-    return finish(ax, look, lines.keys(), lines.count > 1, lines.short_legend())
+    lines = _draw_cdfs(source, ax, metric, where, trim, partial, is_log=appearance.get("yscale") == "log")
+    return finish(ax, appearance, lines.keys(), lines.count > 1, lines.short_legend())
 
 
-def sinr_distribution(source: Source, ax: "Axes", *, partial: bool = False, **look: Unpack[Look]) -> "Axes":
+def sinr_distribution(source: Source, ax: "Axes", *, partial: bool = False, **appearance: Unpack[Appearance]) -> "Axes":
     """The CDF of each user's SINR on a log axis, which shows its fades. A dotted line is a fixed target."""
     with open_run(source, partial) as run:
         targets = run.slots["target_sinr"][()]
-    lines = _draw_cdfs(source, ax, "sinr", None, True, partial, is_log=look.get("yscale") != "linear")
+    lines = _draw_cdfs(source, ax, "sinr", None, True, partial, is_log=appearance.get("yscale") != "linear")
     targets = targets[: lines.count]
     for target in np.unique(targets[targets > 0]):
         owners = np.flatnonzero(targets == target)
         ax.axvline(decibels(target), color=style.line(owners[0])["color"] if len(owners) == 1 else "0.3", **_TARGET)
     keys = [style.key("Target", color="0.3", **_TARGET)] if (targets > 0).any() else []
-    return finish(ax, look, keys + lines.keys(), lone_series=len(targets) > 1)
+    return finish(ax, appearance, keys + lines.keys(), lone_series=len(targets) > 1)
 
 
-def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False, **look: Unpack[Look]) -> "Axes":
+def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False, **appearance: Unpack[Appearance]) -> "Axes":
     """CSI ageing: each user's mean SINR against the time since the active configuration's channels were measured.
 
     Ages that only the first configuration had, as it alone is applied without delay, are left out.
@@ -130,7 +130,7 @@ def sinr_by_age(source: Source, ax: "Axes", *, partial: bool = False, **look: Un
     style.grid(ax)
     style.at_least_one_unit(ax)
     keys = [style.key(f"First {len(shown)} of {len(run.users)} users", linestyle="none")] * (shown != run.users)
-    return finish(ax, look, keys)
+    return finish(ax, appearance, keys)
 
 
 def _draw_cdfs(

@@ -5,20 +5,20 @@ from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from starnet.analysis.exporting import write_csv
+from starnet.analysis.metrics.source import Source, content_of, open_run
 from starnet.analysis.plots import style
+from starnet.analysis.plots.appearance import Appearance, any_letters, is_pair
 from starnet.analysis.plots.distributions import cdf, sinr_by_age, sinr_distribution
 from starnet.analysis.plots.latency import latency
-from starnet.analysis.plots.look import Look, any_letters, is_pair
 from starnet.analysis.plots.places import outage_map, sketch
 from starnet.analysis.plots.plot_data import points
 from starnet.analysis.plots.radiation import beams
 from starnet.analysis.plots.surface import surface
 from starnet.analysis.plots.sweeps import sweep
 from starnet.analysis.plots.timeline import mcs, timeline
-from starnet.analysis.source import Source, content_of, open_run
+from starnet.analysis.reports.exporting import write_csv
 from starnet.base.errors import InputError
-from starnet.base.suggestions import suggestion
+from starnet.base.names import suggestion
 from starnet.storage.output import writing
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def figure(
     if size is not None and not (is_pair(size) and _INCHES[0] <= min(size) <= max(size) <= _INCHES[1]):
         raise InputError(f"size: must be a width and a height from {_INCHES[0]} to {_INCHES[1]} inches, not {size!r}")
     accepted = signature(KINDS[kind]).parameters
-    for option in options.keys() - accepted - Look.__annotations__.keys():
+    for option in options.keys() - accepted - Appearance.__annotations__.keys():
         raise InputError(f"{option}: does not apply to the figure {kind!r}; leave it out")
     with rc_context(style.PAPER), any_letters():
         made = PaperFigure((style.COLUMN_INCHES, 2.6) if size is None else size, layout="constrained")

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from starnet.analysis.metrics.source import Source, StoredRun
 from starnet.analysis.plots import style
 from starnet.analysis.plots.places import draw_surface, frame, mark_ap, name_user, point_to_ap
 from starnet.analysis.plots.radiation import GAIN, gains_on_grid, peak_db, show_gain
+from starnet.analysis.plots.site_map import surface_in
 from starnet.analysis.plots.timeline import sinr
-from starnet.analysis.site import surface_in
-from starnet.analysis.source import Run, Source
 from starnet.base.types import Array, Indices, Reals
 from starnet.storage.guarded import signals_deferred
 
@@ -22,7 +22,9 @@ _MOST_CELLS_ACROSS = 160
 _FIELD_VALUES = 7 * 10**6  # In a frame: cells times elements.
 
 
-def frames(source: Source, run: Run, slots: Indices, start_s: float | None, end_s: float | None) -> Iterator[Array]:
+def frames(
+    source: Source, run: StoredRun, slots: Indices, start_s: float | None, end_s: float | None
+) -> Iterator[Array]:
     """An RGB picture of each of the slots. The view moves with the surface, and one colour scale serves them all."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -55,14 +57,14 @@ def frames(source: Source, run: Run, slots: Indices, start_s: float | None, end_
         yield np.array(canvas.buffer_rgba())[..., :3]
 
 
-def _gain(run: Run, slot: int, view: Array) -> Reals:
+def _gain(run: StoredRun, slot: int, view: Array) -> Reals:
     """Of all beams by their shares of the power."""
     side = int(np.clip(np.sqrt(_FIELD_VALUES / len(run.file["site/element_position"])), 40, _MOST_CELLS_ACROSS))
     gains, shares = gains_on_grid(run, slot, view, side)
     return np.tensordot(shares, gains, 1)
 
 
-def _draw_nodes(ax: "Axes", run: Run, slot: int, view: Array) -> None:
+def _draw_nodes(ax: "Axes", run: StoredRun, slot: int, view: Array) -> None:
     draw_surface(ax, surface_in(run, slot)[0], "white")
     for name, position in zip(style.short_names(run.users), run.slots["position"][slot], strict=True):
         name_user(ax, name, position, "white")

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from starnet.analysis.packets import latencies, packet_counts
+from starnet.analysis.metrics.packets import latencies, packet_counts
+from starnet.analysis.metrics.quantiles import quantiles
+from starnet.analysis.metrics.source import Source, Unavailable, open_run
 from starnet.analysis.plots import style
+from starnet.analysis.plots.appearance import Appearance, finish
 from starnet.analysis.plots.choosing import Lines
 from starnet.analysis.plots.distributions import files_of
-from starnet.analysis.plots.look import Look, finish
 from starnet.analysis.plots.plot_data import add_note, note_points
-from starnet.analysis.quantiles import quantiles
-from starnet.analysis.source import Source, Unavailable, open_run
 from starnet.base.types import Reals
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def latency(
     where: Mapping[str, Any] | None = None,
     trim: bool = False,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """The CCDF of the packets' latency, for a run or a batch that kept its slots. A lost packet is later than any.
 
@@ -53,7 +53,7 @@ def latency(
         raise Unavailable("no packet was delivered or lost; give a user traffic, or choose another figure")
     all_ms = np.concatenate([curve.times_ms for curve, _ in curves])
     shortest_ms, longest_ms = (all_ms.min() / 1.1, 1.1 * all_ms.max()) if len(all_ms) else (0.0, 1.0)
-    is_log = look.get("xscale", "log" if longest_ms > 50 * shortest_ms > 0 else "linear") == "log"
+    is_log = appearance.get("xscale", "log" if longest_ms > 50 * shortest_ms > 0 else "linear") == "log"
     shortest_ms *= is_log
     for number, ((times, shares, loss, _), line) in enumerate(curves):
         times, shares = np.r_[shortest_ms, times, [longest_ms] * (loss > 0)], np.r_[1, shares, [loss] * (loss > 0)]
@@ -70,7 +70,7 @@ def latency(
     )
     ax.set_ylim(min(ax.get_ylim()[0], 0.1), 1.3)
     style.grid(ax)
-    return finish(ax, look, lines.keys(), lines.count > 1, lines.short_legend())
+    return finish(ax, appearance, lines.keys(), lines.count > 1, lines.short_legend())
 
 
 def _ccdf(paths: tuple[Source, ...], user: str, partial: bool) -> _Curve | None:

@@ -7,7 +7,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from starnet.analysis.plots import style
-from starnet.analysis.plots.look import any_letters
+from starnet.analysis.plots.appearance import any_letters
 
 
 class PaperFigure(Figure):

@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from starnet.analysis.caveats import caveats
-from starnet.analysis.display import qualified
-from starnet.analysis.metrics import is_jointly_scaled
+from starnet.analysis.labels.caveats import caveats
+from starnet.analysis.labels.display import qualified
+from starnet.analysis.metrics.definitions import is_jointly_scaled
+from starnet.analysis.metrics.slots import blocks_of
+from starnet.analysis.metrics.source import Source, StoredRun, open_run
+from starnet.analysis.metrics.summary import summarize
 from starnet.analysis.plots import style
-from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.plots.appearance import Appearance, finish
 from starnet.analysis.plots.plot_data import add_note, note_points
-from starnet.analysis.site import SiteMap, logged_site_map, site_map_of
-from starnet.analysis.slots import blocks_of
-from starnet.analysis.source import Run, Source, open_run
-from starnet.analysis.summary import summarize
+from starnet.analysis.plots.site_map import SiteMap, logged_site_map, site_map_of
 from starnet.base.types import Array, Reals
 
 if TYPE_CHECKING:
@@ -32,7 +32,9 @@ class _Cells(NamedTuple):
     failures: Array  # (C,)
 
 
-def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool = False, **look: Unpack[Look]) -> "Axes":
+def paths(
+    source: Source, ax: "Axes", *, close_up: bool = False, partial: bool = False, **appearance: Unpack[Appearance]
+) -> "Axes":
     """The AP, the surface, and the outage probability in each place that the users visited.
 
     Each dot pools the slots, or the drops, of all users within one cell of a grid 30 cells across. `close_up` leaves
@@ -56,24 +58,26 @@ def paths(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool =
         style.colour_bar(ax, dots, qualified("Outage probability", caveat, ",\n"), extend=beyond)
         note_points(ax, {"x (m)": x, "y (m)": y, "Outage probability": outage, "slots": cells.slots}, "All users")
         keys += [style.key("No outage", marker="o", color=_NO_OUTAGE, linestyle="none")] * bool((outage == 0).any())
-    return finish(ax, look, keys + style.name_keys(run.users))
+    return finish(ax, appearance, keys + style.name_keys(run.users))
 
 
-def site(source: Source, ax: "Axes", *, close_up: bool = False, partial: bool = False, **look: Unpack[Look]) -> "Axes":
+def site(
+    source: Source, ax: "Axes", *, close_up: bool = False, partial: bool = False, **appearance: Unpack[Appearance]
+) -> "Axes":
     """A sketch of the AP, the surface and where each user goes. For a batch, it is that of the first run."""
     layout = site_map_of(source, partial)
-    return finish(ax, look, _draw_site(ax, layout, close_up, coloured=True) + style.name_keys(layout.users))
+    return finish(ax, appearance, _draw_site(ax, layout, close_up, coloured=True) + style.name_keys(layout.users))
 
 
 def outage_map(
-    source: Source, made: "Figure", *, close_up: bool = True, partial: bool = False, **look: Unpack[Look]
+    source: Source, made: "Figure", *, close_up: bool = True, partial: bool = False, **appearance: Unpack[Appearance]
 ) -> None:
     """The outage in each place, by default close up."""
     made.set_figheight(2.8)
-    paths(source, made.subplots(), close_up=close_up, partial=partial, **look)
+    paths(source, made.subplots(), close_up=close_up, partial=partial, **appearance)
 
 
-def sketch(source: Source, made: "Figure", *, partial: bool = False, **look: Unpack[Look]) -> None:
+def sketch(source: Source, made: "Figure", *, partial: bool = False, **appearance: Unpack[Appearance]) -> None:
     """The whole site and, if the AP is far away, the users close up. The options are the last panel's."""
     layout = site_map_of(source, partial)
     near = _near_points(layout)
@@ -90,7 +94,7 @@ def sketch(source: Source, made: "Figure", *, partial: bool = False, **look: Unp
         _draw_site(whole, layout, close_up=False, coloured=True, named=False)
         keys = _draw_site(close, layout, close_up=True, coloured=True)
         close.set(**{"ylabel" if is_tall else "xlabel": ""})
-    finish(close, look, keys + style.name_keys(layout.users))
+    finish(close, appearance, keys + style.name_keys(layout.users))
 
 
 def frame(ax: "Axes", points: Reals, square: bool = False) -> Array:
@@ -109,9 +113,9 @@ def draw_surface(ax: "Axes", elements: Reals, colour: str) -> Any:
 
     first = np.argmax(cdist(elements[:1, :2], elements[:, :2]))
     ends = elements[[first, np.argmax(cdist(elements[[first], :2], elements[:, :2]))], :2]
-    look: dict[str, Any] = {"color": colour, "linewidth": 2.5, "solid_capstyle": "projecting", "zorder": 3}
-    ax.plot(*ends.T, marker="s" * (not np.ptp(ends, axis=0).any()), markersize=2, **look)
-    return style.key("STAR-RIS", **look)
+    appearance: dict[str, Any] = {"color": colour, "linewidth": 2.5, "solid_capstyle": "projecting", "zorder": 3}
+    ax.plot(*ends.T, marker="s" * (not np.ptp(ends, axis=0).any()), markersize=2, **appearance)
+    return style.key("STAR-RIS", **appearance)
 
 
 def name_user(ax: "Axes", name: str, position: Reals, colour: str = "black") -> None:
@@ -175,7 +179,7 @@ def point_to_ap(ax: "Axes", ap: Reals, limits: Array, colour: str = "black") -> 
         label.set_in_layout(False)
 
 
-def _cells(run: Run, layout: SiteMap) -> _Cells:
+def _cells(run: StoredRun, layout: SiteMap) -> _Cells:
     near = _near_points(layout)
     size = max(np.ptp(near, axis=0).max(), 1.0) / _CELLS_ACROSS
     # The layout holds only some of the positions, so the grid reaches well beyond it.

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from starnet.analysis.display import decibels
+from starnet.analysis.labels.display import decibels
+from starnet.analysis.metrics.source import Source, StoredRun, Unavailable, needing_numba, open_run
 from starnet.analysis.plots import style
-from starnet.analysis.plots.look import Look, finish
+from starnet.analysis.plots.appearance import Appearance, finish
 from starnet.analysis.plots.places import draw_surface, frame, name_user
 from starnet.analysis.plots.plot_data import note_points
-from starnet.analysis.site import surface_in
-from starnet.analysis.source import Run, Source, Unavailable, needing_numba, open_run
+from starnet.analysis.plots.site_map import surface_in
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Complexes, Reals
 from starnet.base.units import LIGHT_MPS
@@ -47,7 +47,7 @@ def field(
     drop: int | None = None,
     message: str | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """The gain from the AP through the surface to each place at the users' mean height, on both sides.
 
@@ -60,7 +60,7 @@ def field(
     gain = np.tensordot(found.powers, found.gains, 1) if k is None else found.gains[k % len(found.gains)]
     image = _draw(ax, run, found, gain, peak_db(gain), k)
     style.colour_bar(ax, image, GAIN)
-    return finish(ax, look, style.name_keys(run.users))
+    return finish(ax, appearance, style.name_keys(run.users))
 
 
 def beams(
@@ -71,14 +71,14 @@ def beams(
     drop: int | None = None,
     message: str | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> None:
     """The field, with a panel for each message if the AP has several antennas, up to 8 users and no common stream."""
     with open_run(source, partial) as run:
         has_beams = "antenna_position" in run.file["site"] and "beams" in run.events
         count = len(run.users) if has_beams and message is None else 1
         if count == 1 or count > _MOST_PANELS or "common_beam" in run.events:
-            field(source, made.subplots(), time_s=time_s, drop=drop, message=message, partial=partial, **look)
+            field(source, made.subplots(), time_s=time_s, drop=drop, message=message, partial=partial, **appearance)
             return
         rows = math.ceil(count / 2)
         made.set_figheight(1.6 * rows + 1.1)
@@ -87,20 +87,20 @@ def beams(
     peak = max(map(peak_db, found.gains))
     for k, (ax, name) in enumerate(zip(axes, style.short_names(run.users), strict=False)):
         image = _draw(ax, run, found, found.gains[k], peak, k)
-        finish(ax, look).set_title(f"Beam for {name}" + ("" if found.powers[k] else " (off)"))
+        finish(ax, appearance).set_title(f"Beam for {name}" + ("" if found.powers[k] else " (off)"))
         ax.label_outer()
     for ax in axes[count:]:
         ax.remove()
         axes[count - 2].tick_params(labelbottom=True)
-        axes[count - 2].set_xlabel(look.get("xlabel", "x (m)"))
+        axes[count - 2].set_xlabel(appearance.get("xlabel", "x (m)"))
     made.colorbar(image, ax=list(axes[:count]), label=GAIN, location="bottom", aspect=35, pad=0.02)
-    if "title" in look:
-        made.suptitle(look["title"])
+    if "title" in appearance:
+        made.suptitle(appearance["title"])
     if keys := style.name_keys(run.users):
         made.legend(handles=keys, loc="outside lower center", frameon=False, handlelength=0, labelspacing=0.25)
 
 
-def _field_of(run: Run, slot: int, ax: "Axes") -> _Field:
+def _field_of(run: StoredRun, slot: int, ax: "Axes") -> _Field:
     users, elements = run.slots["position"][slot], surface_in(run, slot)[0]
     limits = frame(ax, np.vstack([users, elements]), square=True)
     gains, powers = gains_on_grid(run, slot, limits, int(np.clip(np.sqrt(_FIELD_VALUES / len(elements)), 40, 320)))
@@ -109,7 +109,7 @@ def _field_of(run: Run, slot: int, ax: "Axes") -> _Field:
     return _Field(limits, gains, powers, users, elements)
 
 
-def gains_on_grid(run: Run, slot: int, limits: Array, side: int) -> tuple[Reals, Reals]:
+def gains_on_grid(run: StoredRun, slot: int, limits: Array, side: int) -> tuple[Reals, Reals]:
     """Each beam's gain (B, side, side) at the users' mean height, and the beams' shares of the power (B,)."""
     transmission, reflection = run.coefficients_in(slot)
     (x, y), height = _centres(limits, side), run.slots["position"][slot][:, 2].mean()
@@ -123,7 +123,7 @@ def _centres(limits: Array, side: int) -> Array:
     return limits[:, :1] + (np.arange(side) + 0.5) * np.diff(limits) / side
 
 
-def _incident(run: Run, slot: int) -> tuple[Complexes, Reals]:
+def _incident(run: StoredRun, slot: int) -> tuple[Complexes, Reals]:
     """What each beam of unit norm brings to each element (N, B), and the beams' shares of the power (B,)."""
     if run.file.attrs.get("cascaded"):
         raise Unavailable("the field needs g, and the run replayed only cascaded channels; choose another figure")
@@ -147,13 +147,13 @@ def _beams_in(group: Any, row: int) -> Complexes:
     return np.concatenate([group["beams"][row], *([group["common_beam"][row][None]] if "common_beam" in group else [])])
 
 
-def _at_centre(run: Run, values: Complexes) -> Complexes:
+def _at_centre(run: StoredRun, values: Complexes) -> Complexes:
     """In the centre subband, where there are several."""
     return values[..., values.shape[-1] // 2] if "subband" in run.slots else values
 
 
 def _gains(
-    run: Run, elements: Reals, normal: Reals, rows: list[Reals], transmitted: Complexes, reflected: Complexes
+    run: StoredRun, elements: Reals, normal: Reals, rows: list[Reals], transmitted: Complexes, reflected: Complexes
 ) -> Array:
     with needing_numba("the field"):
         from starnet.channel.propagation import link_gains
@@ -200,7 +200,7 @@ def show_gain(ax: "Axes", gain: Reals, limits: Array, top_db: float) -> "AxesIma
     )  # type: ignore[arg-type]
 
 
-def _draw(ax: "Axes", run: Run, found: _Field, gain: Reals, top_db: float, message: int | None) -> "AxesImage":
+def _draw(ax: "Axes", run: StoredRun, found: _Field, gain: Reals, top_db: float, message: int | None) -> "AxesImage":
     frame(ax, np.vstack([found.users, found.elements]), square=True)
     image = show_gain(ax, gain, found.limits, top_db)
     draw_surface(ax, found.elements, "white")

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from starnet.analysis.metrics.source import Source, open_run
 from starnet.analysis.plots import style
-from starnet.analysis.plots.look import Look, finish, only
+from starnet.analysis.plots.appearance import Appearance, finish, only
 from starnet.analysis.plots.plot_data import note_points
-from starnet.analysis.source import Source, open_run
 from starnet.base.types import Array, Complexes
 
 if TYPE_CHECKING:
@@ -24,13 +24,13 @@ def amplitudes(
     time_s: float = 0.0,
     drop: int | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """`|T|` and `|R|` at `time_s`, or in a `drop`. A rectangular surface is two heat maps, as the AP sees it."""
     values = abs(_coefficients(source, time_s, drop, partial))
     top = max(float(np.ceil(values.max() - 1e-6)), 1)  # An active surface passes 1.
     _draw(ax, values, "Amplitude", [0, top / 2, top], "viridis")
-    return finish(ax, look)
+    return finish(ax, appearance)
 
 
 def phases(
@@ -40,13 +40,13 @@ def phases(
     time_s: float = 0.0,
     drop: int | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """The phases of T and R, drawn as `amplitudes` are. A coefficient of 0 has none."""
     coefficients = _coefficients(source, time_s, drop, partial)
     degrees = np.where(abs(coefficients) > 1e-9, np.angle(coefficients, deg=True), np.nan)
     _draw(ax, degrees, "Phase (degrees)", [-180, -90, 0, 90, 180], "twilight_shifted")
-    return finish(ax, look)
+    return finish(ax, appearance)
 
 
 def surface(
@@ -56,12 +56,19 @@ def surface(
     time_s: float = 0.0,
     drop: int | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> None:
     """Amplitudes above phases. The y options are the amplitudes'."""
     top, bottom = made.subplots(2, sharex=True)
-    amplitudes(source, top, time_s=time_s, drop=drop, partial=partial, **look).set_xlabel("")
-    phases(source, bottom, time_s=time_s, drop=drop, partial=partial, **only(look, "x", "labels") | {"legend": "none"})
+    amplitudes(source, top, time_s=time_s, drop=drop, partial=partial, **appearance).set_xlabel("")
+    phases(
+        source,
+        bottom,
+        time_s=time_s,
+        drop=drop,
+        partial=partial,
+        **only(appearance, "x", "labels") | {"legend": "none"},
+    )
     made.set_figheight(3.1 if top.images else 2.8)
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from starnet.analysis.caveats import Caveat, caveats, has_packets, jointly_scaled
-from starnet.analysis.display import (
+from starnet.analysis.labels.caveats import Caveat, caveats, has_packets, jointly_scaled
+from starnet.analysis.labels.display import (
     PROBABILITIES,
     caption,
     metric_named,
@@ -18,14 +18,14 @@ from starnet.analysis.display import (
     unit_of,
     without_untried_sic,
 )
-from starnet.analysis.metrics import FAILURE_RATES, METRICS
+from starnet.analysis.labels.names import key_label, uncapitalised, value_label
+from starnet.analysis.metrics.definitions import FAILURE_RATES, METRICS
+from starnet.analysis.metrics.source import Source, Unavailable, content_of, no_finished_run
+from starnet.analysis.metrics.summary import matching_key, summarize, swept_key, swept_keys
 from starnet.analysis.plots import style
+from starnet.analysis.plots.appearance import Appearance, finish
 from starnet.analysis.plots.choosing import Lines
-from starnet.analysis.plots.look import Look, finish
 from starnet.analysis.plots.plot_data import add_note, note_points
-from starnet.analysis.source import Source, Unavailable, content_of, no_finished_run
-from starnet.analysis.summary import matching_key, summarize, swept_key, swept_keys
-from starnet.analysis.words import key_label, uncapitalised, value_label
 from starnet.base.errors import InputError
 from starnet.base.types import Array
 
@@ -67,7 +67,7 @@ def sweep(
     where: Mapping[str, Any] | None = None,
     max_over: str | None = None,
     trim: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """A batch's metric against a swept key, with 95% intervals. Probabilities have a log axis.
 
@@ -83,7 +83,7 @@ def sweep(
         where: a value for each key, or for `user`, that is to be held fixed.
         max_over: a swept key to tune, such as a period. Each point takes the value that gives the highest metric.
         trim: leave out all lines after the twelfth, where more would be refused.
-        **look: labels, scales and limits; see `starnet.analysis.plots.look.Look`.
+        **appearance: labels, scales and limits; see `starnet.analysis.plots.appearance.Appearance`.
     """
     summary = _batch_summary(source)
     paired, keys = "compared" in summary.attrs, swept_keys(summary)
@@ -109,7 +109,7 @@ def sweep(
     if paired and metric in PROBABILITIES:
         values = values.where(~never_differed(values), 0)
     is_numeric = summary[key].dtype.kind in "if"
-    if look.get("xscale") == "log" and not (is_numeric or x_metric):
+    if appearance.get("xscale") == "log" and not (is_numeric or x_metric):
         raise InputError(
             f"xscale: the values of {key} are names, which have no log axis; sweep a number, or leave it out"
         )
@@ -161,7 +161,7 @@ def sweep(
         level = summary["percentile"].values[lines.fixed["percentile"]]
         ax.set_ylabel(ax.get_ylabel().replace(" percentile", f", {_ordinal(level)} percentile", 1))
     legend = lines.keys() + ([] if x_metric else _scale_x(ax, key, summary[key].values))
-    if is_numeric and not x_metric and "xlabel" not in look:
+    if is_numeric and not x_metric and "xlabel" not in appearance:
         _prefix_ticks(ax, summary[key].values)
     if x_metric in PROBABILITIES and not paired:
         ax.set_xscale("log", nonpositive="mask")
@@ -179,7 +179,7 @@ def sweep(
     style.grid(ax)
     is_whole = len(ax.get_legend_handles_labels()[0]) == lines.count
     short = lines.short_legend(**({} if is_numeric or x_metric else {"linestyle": "none"})) if is_whole else None
-    return finish(ax, look, legend, lines.count > 1, short)
+    return finish(ax, appearance, legend, lines.count > 1, short)
 
 
 def by_preference(summary: "xarray.Dataset", keys: list[str]) -> list[str]:

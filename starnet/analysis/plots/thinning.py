@@ -5,8 +5,8 @@ from itertools import count
 
 import numpy as np
 
-from starnet.analysis.slots import Slots, blocks_of
-from starnet.analysis.source import Run
+from starnet.analysis.metrics.slots import Slots, blocks_of
+from starnet.analysis.metrics.source import StoredRun
 from starnet.base.types import Array, Indices
 
 
@@ -19,7 +19,9 @@ def bucket_edges(slots: range, buckets: int) -> Indices:
     return np.append(slots[:: next(length for length in lengths if length * buckets >= len(slots))], slots.stop)
 
 
-def reduced(run: Run, edges: Indices, values_of: Callable[[Slots], list[Array]], *reducers: np.ufunc) -> list[Array]:
+def reduced(
+    run: StoredRun, edges: Indices, values_of: Callable[[Slots], list[Array]], *reducers: np.ufunc
+) -> list[Array]:
     """For each array (T, ...) of `values_of` and its reducer, such as `np.fmin`, the result in each span."""
     firsts: list[Indices] = []
     pieces: list[list[Array]] = [[] for _ in reducers]

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 
-from starnet.analysis.display import dbm, decibels
+from starnet.analysis.labels.display import dbm, decibels
+from starnet.analysis.metrics.slots import Slots
+from starnet.analysis.metrics.source import Source, StoredRun, Unavailable, open_run
 from starnet.analysis.plots import style
-from starnet.analysis.plots.look import Look, finish, only
+from starnet.analysis.plots.appearance import Appearance, finish, only
 from starnet.analysis.plots.plot_data import note_points
 from starnet.analysis.plots.thinning import bucket_edges, reduced
-from starnet.analysis.slots import Slots
-from starnet.analysis.source import Run, Source, Unavailable, open_run
 from starnet.base.outcome import Outcome
 from starnet.base.types import Array, Indices, Reals
 
@@ -42,14 +42,14 @@ def sinr(
     start_s: float | None = None,
     end_s: float | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """Each user's SINR, or one user's, with its target. Slots with no data are gaps."""
     with open_run(source, partial) as run:
         levels = _sinr_levels(run, run.window(start_s, end_s))
     for k in range(len(run.users)) if user is None else [run.place_of(user)]:
         _draw_sinr(ax, run, levels, k, style.line(k) | ({} if user is None else {"linestyle": "-"}))
-    return finish(ax, look, _keys(levels))
+    return finish(ax, appearance, _keys(levels))
 
 
 def ap_power(
@@ -59,13 +59,13 @@ def ap_power(
     start_s: float | None = None,
     end_s: float | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """The AP's total transmit power. Slots with no data are gaps."""
     with open_run(source, partial) as run:
         levels = _levels(run, run.window(start_s, end_s), lambda slots: slots["ap_power"][:, None], dbm)
     _draw_levels(ax, levels, 0, "Transmit power (dBm)", color="black", label="AP")
-    return finish(ax, look, lone_series=False)
+    return finish(ax, appearance, lone_series=False)
 
 
 def mcs(
@@ -76,7 +76,7 @@ def mcs(
     start_s: float | None = None,
     end_s: float | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """The MCS index of each user's new blocks, or of one user's. Slots with none are gaps."""
     with open_run(source, partial) as run:
@@ -93,7 +93,7 @@ def mcs(
             ax, levels, k, "MCS index", label=style.user_label(run.users[k]), **style.line(k) | {"linestyle": "-"}
         )
     ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    return finish(ax, look, _keys(levels, has_target=False))
+    return finish(ax, appearance, _keys(levels, has_target=False))
 
 
 def outcomes(
@@ -103,7 +103,7 @@ def outcomes(
     start_s: float | None = None,
     end_s: float | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> "Axes":
     """A row for each kind of lost slot, and one for reconfigurations, coloured by its fraction of each span of slots.
 
@@ -111,7 +111,7 @@ def outcomes(
     """
     with open_run(source, partial) as run:
         _draw_outcomes(ax, run, run.window(start_s, end_s))
-    return finish(ax, Look(legend="upper right") | look, style.name_keys(run.users))
+    return finish(ax, Appearance(legend="upper right") | appearance, style.name_keys(run.users))
 
 
 def timeline(
@@ -121,7 +121,7 @@ def timeline(
     start_s: float | None = None,
     end_s: float | None = None,
     partial: bool = False,
-    **look: Unpack[Look],
+    **appearance: Unpack[Appearance],
 ) -> None:
     """Each user's SINR, the lost slots and the transmit power, one above another. The y options are the SINR's."""
     with open_run(source, partial) as run:
@@ -131,18 +131,20 @@ def timeline(
         *panels, strip, power = made.subplots(len(heights), sharex=True, height_ratios=heights)
         levels = _sinr_levels(run, window)
         _draw_outcomes(strip, run, window)
-    ap_power(source, power, start_s=start_s, end_s=end_s, partial=partial, **only(look, "x"))
+    ap_power(source, power, start_s=start_s, end_s=end_s, partial=partial, **only(appearance, "x"))
     power.set_ylabel("Transmit\npower (dBm)")
     for k, (ax, name) in enumerate(zip(panels, style.short_names(users), strict=True)):
         _draw_sinr(ax, run, levels, k, style.line(k) | {"linestyle": "-"})
         ax.set_ylabel(f"{f'User {name}' if name == style.text(users[k]) else name}\nSINR (dB)")
-        choices = only(look, "y") if k else look
+        choices = only(appearance, "y") if k else appearance
         finish(ax, choices, [] if k else _keys(levels) + style.name_keys(users), lone_series=False)
     for ax in (*panels, strip):
         ax.set_xlabel("")
 
 
-def _levels(run: Run, window: range, values_of: Callable[[Slots], Array], convert: Callable[[Any], Any]) -> _Levels:
+def _levels(
+    run: StoredRun, window: range, values_of: Callable[[Slots], Array], convert: Callable[[Any], Any]
+) -> _Levels:
     def with_gaps(slots: Slots) -> list[Array]:
         gapped = np.where(slots.has_data[:, None], values_of(slots), np.nan)
         is_known = ~np.isnan(gapped)
@@ -154,7 +156,7 @@ def _levels(run: Run, window: range, values_of: Callable[[Slots], Array], conver
     return _Levels(edges * run.slot_s, convert(low), convert(mean), convert(high), len(edges) <= len(window))
 
 
-def _sinr_levels(run: Run, window: range) -> _Levels:
+def _sinr_levels(run: StoredRun, window: range) -> _Levels:
     """The K users' SINR, and then their K targets."""
     return _levels(
         run,
@@ -164,7 +166,7 @@ def _sinr_levels(run: Run, window: range) -> _Levels:
     )
 
 
-def _draw_sinr(ax: "Axes", run: Run, levels: _Levels, k: int, line: dict[str, Any]) -> None:
+def _draw_sinr(ax: "Axes", run: StoredRun, levels: _Levels, k: int, line: dict[str, Any]) -> None:
     _draw_levels(ax, levels, k, "SINR (dB)", label=style.user_label(run.users[k]), **line)
     target = levels.mean[:, len(run.users) + k]
     note_points(ax, {_TIME: levels.times[:-1], "SINR (dB)": target}, f"Target of user {run.users[k]}")
@@ -205,12 +207,12 @@ def _plot_decibels(ax: "Axes", times: Reals, levels: Reals, **line: Any) -> None
     drawn.set_ydata(np.where(np.isneginf(levels), style.OFF_AXIS_DB, levels))
 
 
-def _causes(run: Run) -> int:
+def _causes(run: StoredRun) -> int:
     """A user's rows in the strip. With SIC, its failures have a row of their own."""
     return 2 if run.scenario["traits"].has_sic else 1
 
 
-def _draw_outcomes(ax: "Axes", run: Run, window: range) -> None:
+def _draw_outcomes(ax: "Axes", run: StoredRun, window: range) -> None:
     edges: Indices = bucket_edges(window, _STRIP_SPANS)
     failed, sic_failed, sent, active = reduced(
         run,

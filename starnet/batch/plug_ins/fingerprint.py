@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from types import NoneType
 from typing import Any, NamedTuple
 
-from starnet.base.model import Model
 from starnet.batch.plug_ins.loaded import Loaded
 from starnet.batch.plug_ins.sources import is_library, sources
+from starnet.parts.model import Model
 
 PREFIX = "v2-"  # Release 0.2.0 made its digests by another rule, and they have none.
 

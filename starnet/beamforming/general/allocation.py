@@ -9,16 +9,16 @@ import math
 from numba.extending import register_jitable
 
 from starnet.access.interface import DIVIDED
-from starnet.base.jit import inner_kernel
 from starnet.base.types import Reals
-from starnet.beamforming.general.state import Choices, Constants, State
+from starnet.beamforming.general.state import Choices, Constants, Evaluation
+from starnet.kernels.jit import inner_kernel
 
 _TINY = 1e-14  # A share of 0 would have no noise.
 
 
 @inner_kernel
-def allocate(x: Reals, link: Constants, choices: Choices, state: State, sharpness: float) -> tuple[float, float]:
-    """Write the powers and the division. Returns the total power, and the slope of its logarithm in a common factor.
+def allocate(x: Reals, link: Constants, choices: Choices, state: Evaluation, sharpness: float) -> tuple[float, float]:
+    """Write the powers and the allocation. Returns the total power, and the slope of its logarithm in a common factor.
 
     With a budget only the ratios of the powers count. A cap is a minimum, smoothed as the others are.
     """
@@ -48,7 +48,7 @@ def allocate(x: Reals, link: Constants, choices: Choices, state: State, sharpnes
 
 @inner_kernel
 def chain_allocation(
-    x: Reals, link: Constants, choices: Choices, state: State, total: float, by_total: float, slope: Reals
+    x: Reals, link: Constants, choices: Choices, state: Evaluation, total: float, by_total: float, slope: Reals
 ) -> None:
     """`slope` has those in each power's logarithm alone. `by_total` is what a common factor in the variables adds."""
     powers, (subbands, streams), together = state.powers, state.powers.shape, 0.0
@@ -67,9 +67,9 @@ def chain_allocation(
         fractions, roots, mean = state.shares if link.has_free_shares else state.parts, x[powers.size :], 0.0
         size = _size(roots, choices)
         for k in range(len(choices.listening)):
-            mean += fractions[k] * state.by_division[k]
+            mean += fractions[k] * state.by_allocation[k]
         for k in range(len(choices.listening)):
-            slope[powers.size + k] = 2 * roots[k] / size * (state.by_division[k] - mean) * choices.listening[k]
+            slope[powers.size + k] = 2 * roots[k] / size * (state.by_allocation[k] - mean) * choices.listening[k]
 
 
 @register_jitable  # type: ignore[untyped-decorator]

@@ -2,16 +2,16 @@
 
 import math
 
-from starnet.base.jit import inner_kernel
-from starnet.base.phasors import scaled, squared
-from starnet.beamforming.general.state import Amplifiers, State
+from starnet.beamforming.general.state import Amplifiers, Evaluation
+from starnet.kernels.arithmetic import scaled, squared
+from starnet.kernels.jit import inner_kernel
 
 # The output is aimed this fraction below the budget, and may be half of it above that.
 MARGIN = 2e-3
 
 
 @inner_kernel
-def fill_output(amplifiers: Amplifiers, state: State) -> None:
+def fill_output(amplifiers: Amplifiers, state: Evaluation) -> None:
     """Write the loads and the output, and in `by_beams` the output's gradient."""
     (subbands, streams, antennas), g, gains = state.beams.shape, amplifiers.g, amplifiers.power_gains
     amplifiers.output[0] = 0.0
@@ -36,7 +36,7 @@ def slack(amplifiers: Amplifiers) -> float:
 
 
 @inner_kernel
-def price(amplifiers: Amplifiers, state: State, multiplier: float, penalty: float, by_output: float) -> float:
+def price(amplifiers: Amplifiers, state: Evaluation, multiplier: float, penalty: float, by_output: float) -> float:
     """The budget's term of the Lagrangian. Its slope and the utility's, `by_output`, are passed on to the beams."""
     pressure, (subbands, streams, antennas) = max(multiplier - penalty * slack(amplifiers), 0.0), state.beams.shape
     amplifiers.output[1] = by_output + pressure / (amplifiers.output[0] + 1e-200)

@@ -6,11 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from starnet.access.division import even_division
+from starnet.access.allocation import even_allocation
 from starnet.access.interface import WHOLE
-from starnet.base.callbacks import calling_back
-from starnet.base.jit import address_of
-from starnet.base.lbfgs import room_for, trial_rows
 from starnet.base.types import Codes, Complexes, Flags, Reals
 from starnet.beamforming.beams import Beams
 from starnet.beamforming.formulation import Formulation
@@ -18,9 +15,12 @@ from starnet.beamforming.general import directions, kernels
 from starnet.beamforming.general.allocation import is_divided
 from starnet.beamforming.general.directions import AskedDirections, Pointing
 from starnet.beamforming.general.kernels import MARGIN, Controls
-from starnet.beamforming.general.state import Amplifiers, Choices, Constants, State
+from starnet.beamforming.general.state import Amplifiers, Choices, Constants, Evaluation
 from starnet.beamforming.general.utility import AskedUtility, kernel_address
 from starnet.beamforming.interface import ASKED
+from starnet.kernels.callbacks import calling_back
+from starnet.kernels.jit import address_of
+from starnet.kernels.lbfgs import room_for, trial_rows
 from starnet.surface.parameterisation import Parameterisation, no_surface
 
 FIRST_PENALTY = 10.0
@@ -70,7 +70,7 @@ class Trial:
         return replace(self, x=self.x.copy(), multipliers=self.multipliers.copy())
 
 
-class Found(NamedTuple):
+class LocalOptimum(NamedTuple):
     """The end of a descent. A lower `merit` is better."""
 
     x: Reals  # the surface's variables
@@ -92,8 +92,8 @@ class Cost:
         multiplex, objective, users = formulation.multiplex, formulation.objective, len(formulation.rates)
         self.surface, self._formulation, self.link = surface, formulation, _constants_of(formulation)
         parts = np.full(users, float(multiplex.common == WHOLE))
-        self.state = state = State.empty(surface.c, surface.by_c, multiplex.shares.copy(), parts)
-        self._pointing, shape = Pointing.of(formulation, surface.c.shape), multiplex.audible.shape
+        self.state = state = Evaluation.empty(surface.c, surface.by_c, multiplex.shares.copy(), parts)
+        self._pointing, shape = Pointing.of(formulation, surface.c.shape), multiplex.in_band.shape
         self._choices = Choices(
             np.zeros(shape, np.int8), np.zeros(shape[1], bool), np.zeros(users, bool), np.zeros((users + 1, users))
         )
@@ -146,7 +146,9 @@ class Cost:
         )
         return replace(trial, units=(pointing.units.copy(), pointing.common_units.copy()))
 
-    def descend(self, x: Reals, trial: Trial, rounds: range, tolerance: float, is_smooth: bool) -> tuple[float, Found]:
+    def descend(
+        self, x: Reals, trial: Trial, rounds: range, tolerance: float, is_smooth: bool
+    ) -> tuple[float, LocalOptimum]:
         """From the surface's variables `x` and a trial. Returns the last value of the cost too."""
         both, span = self._load(x, trial), (rounds.start, rounds.stop)
         value, merit, iterations = kernels.descend(
@@ -155,7 +157,7 @@ class Cost:
         reached = replace(
             trial, x=both[len(x) :], multipliers=self._choices.multipliers.copy(), penalty=self._controls.penalty.item()
         )
-        return value, Found(both[: len(x)], reached, merit, iterations)
+        return value, LocalOptimum(both[: len(x)], reached, merit, iterations)
 
     def exact(self, x: Reals, trial: Trial) -> float:
         """A point's merit."""
@@ -174,11 +176,11 @@ class Cost:
     def beams(self, x: Reals, trial: Trial) -> Beams:
         """One row."""
         self.exact(x, trial)
-        state, multiplex, division = self.state, self._formulation.multiplex, None
+        state, multiplex, allocation = self.state, self._formulation.multiplex, None
         if not multiplex.is_plain:
-            division = even_division(multiplex)
-            division["share"], division["part"][0, : len(state.parts)] = state.shares, state.parts * trial.listening
-        return Beams(state.beams[None].copy(), (trial.order * trial.listening[:, None])[None], division)
+            allocation = even_allocation(multiplex)
+            allocation["share"], allocation["part"][0, : len(state.parts)] = state.shares, state.parts * trial.listening
+        return Beams(state.beams[None].copy(), (trial.order * trial.listening[:, None])[None], allocation)
 
     def _load(self, x: Reals, trial: Trial) -> Reals:
         choices, pointing = self._choices, self._pointing
@@ -192,7 +194,7 @@ def _constants_of(formulation: Formulation) -> Constants:
     multiplex, objective = formulation.multiplex, formulation.objective
     are_floors = objective.has_floors or not objective.sets_rates
     return Constants(
-        multiplex.audible,
+        multiplex.in_band,
         ~formulation.listeners,
         formulation.needed * (np.log(2) * (1 + MARGIN) * are_floors),
         1 + np.log1p(formulation.targets),

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from starnet.access.division import even_division
+from starnet.access.allocation import even_allocation
 from starnet.access.interface import DIVIDED, WHOLE
 from starnet.base.types import Codes, Complexes, Flags, Reals
 from starnet.beamforming.beams import Beams, just_enough, water_filled
 from starnet.beamforming.demand import LEAST_GAIN
 from starnet.beamforming.formulation import Formulation
-from starnet.beamforming.general.cost import FIRST_PENALTY, ChannelMap, Cost, Found, Trial
+from starnet.beamforming.general.cost import FIRST_PENALTY, ChannelMap, Cost, LocalOptimum, Trial
 from starnet.beamforming.general.kernels import UNMET
 from starnet.beamforming.interface import NULLING
 from starnet.objectives import MaxMin
@@ -66,7 +66,7 @@ class GeneralDescent:
         self._fixed.surface.c[:] = c
         return self._fixed
 
-    def best(self, cost: Cost, starts: list[Reals], rng: np.random.Generator) -> Found:
+    def best(self, cost: Cost, starts: list[Reals], rng: np.random.Generator) -> LocalOptimum:
         """From each of the surface's `starts`, with beams that differ from one to the next."""
         best = min(
             (self._screened(cost, x, self.start(cost, x, number, rng)) for number, x in enumerate(starts)), key=_merit
@@ -80,14 +80,14 @@ class GeneralDescent:
         found = self.refined(cost, best.x, best.trial)
         return found._replace(iterations=found.iterations + best.iterations)
 
-    def held(self, c: Complexes) -> Found:
+    def held(self, c: Complexes) -> LocalOptimum:
         """The best beams for fixed channels, from as many starts as their local optima call for."""
         multiplex, users = self._formulation.multiplex, min(c.shape[1], MANY_USERS)
         has_traps = multiplex.has_order or self._formulation.objective.has_floors
         count = 2 + users if has_traps else users if multiplex.common else 1
         return self.best(self.fixed(c), [NO_VARIABLES] * count, np.random.default_rng(0))
 
-    def refined(self, cost: Cost, x: Reals, trial: Trial) -> Found:
+    def refined(self, cost: Cost, x: Reals, trial: Trial) -> LocalOptimum:
         """A full descent from a point. Floors that cannot be met all fall by one factor."""
         found = self._finished(cost, x, trial, 1)
         if (negligible := self._negligible(cost, found.trial)).any():
@@ -109,7 +109,7 @@ class GeneralDescent:
         fair_cost = fair.cost_on(cost.surface)
         x, trial, _, iterations = fair._finished(fair_cost, found.x, fair.start(fair_cost, found.x, 0, None), 0)
         trial.x[: fair_cost.state.powers.size] = np.log(fair_cost.state.powers + 1e-130).ravel()
-        balanced = Found(x, trial, cost.exact(x, trial), iterations)
+        balanced = LocalOptimum(x, trial, cost.exact(x, trial), iterations)
         if balanced.merit < UNMET / 2:  # They can be met after all, from here.
             found = self._finished(cost, x, replace(trial, penalty=100 * FIRST_PENALTY), 1)
         return min(found, balanced, key=_merit)
@@ -141,7 +141,7 @@ class GeneralDescent:
             favour[users] = 10.0 if number % 2 else 0.05
         return self._fresh(cost, gains, self.servable, favour=favour, rng=rng if number else None)
 
-    def _changes(self, cost: Cost, found: Found) -> Iterator[Trial]:
+    def _changes(self, cost: Cost, found: LocalOptimum) -> Iterator[Trial]:
         """New beams in the order of the present gains; then with other streams sent, and in other orders."""
         gains, trial, users = _gains(cost.surface.channels(found.x)), found.trial, len(self.servable)
         served, multiplex = trial.served, self._formulation.multiplex
@@ -220,7 +220,7 @@ class GeneralDescent:
             )
         return np.tile(np.append(steps, steps.sum()) if formulation.multiplex.common else steps, (len(c), 1))
 
-    def _screened(self, cost: Cost, x: Reals, trial: Trial) -> Found:
+    def _screened(self, cost: Cost, x: Reals, trial: Trial) -> LocalOptimum:
         """A short descent. With floors its merit is the Lagrangian's, which foretells the final one."""
         value, found = cost.descend(x, trial, range(_SCREENING_ROUNDS), self._tolerance, self._is_smooth)
         if cost.link.floors[trial.listening].any() or len(cost.surface.amplifiers.loads):
@@ -228,7 +228,7 @@ class GeneralDescent:
         negligible = self._negligible(cost, found.trial)
         return found._replace(trial=self._without(found.trial, negligible)) if negligible.any() else found
 
-    def _finished(self, cost: Cost, x: Reals, trial: Trial, first_round: int) -> Found:
+    def _finished(self, cost: Cost, x: Reals, trial: Trial, first_round: int) -> LocalOptimum:
         return cost.descend(x, trial, range(first_round, _MOST_ROUNDS), self._tolerance / 100, self._is_smooth)[1]
 
     def _negligible(self, cost: Cost, trial: Trial) -> Flags:
@@ -265,8 +265,8 @@ def no_beams(formulation: Formulation, shape: tuple[int, ...]) -> Beams:
     """One row in which nobody is served."""
     multiplex = formulation.multiplex
     vectors = np.zeros((1, shape[0], len(multiplex.shares), shape[2]), complex)
-    order = np.zeros((1, *multiplex.audible.shape), np.int8)
-    return Beams(vectors, order, None if multiplex.is_plain else even_division(multiplex))
+    order = np.zeros((1, *multiplex.in_band.shape), np.int8)
+    return Beams(vectors, order, None if multiplex.is_plain else even_allocation(multiplex))
 
 
 def _usual_power(formulation: Formulation, strengths: Reals) -> float:
@@ -282,7 +282,7 @@ def _usual_power(formulation: Formulation, strengths: Reals) -> float:
 
 def _sensitivity(formulation: Formulation, strengths: Reals, power: float) -> float:
     """How much the utility changes with a factor on each rate and received power, on a good link."""
-    (users, streams), step = formulation.multiplex.audible.shape, 1e-4
+    (users, streams), step = formulation.multiplex.in_band.shape, 1e-4
     received = np.eye(users, streams) * (power * strengths / users)[:, None]
     rates = formulation.multiplex.share * np.log2(1 + received.diagonal() / formulation.noise)
     factors = 1 + step * np.eye(2 * users + 2, 2 * users + 1, -1)
@@ -308,5 +308,5 @@ def _gains(c: Complexes) -> Reals:
     return (c.real**2 + c.imag**2).sum(axis=2).mean(axis=0)
 
 
-def _merit(found: Found) -> float:
+def _merit(found: LocalOptimum) -> float:
     return found.merit

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from starnet.access.interface import WHOLE
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.phasors import unit
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general import precoder
 from starnet.beamforming.general.precoder import squared_norm
-from starnet.beamforming.general.state import Choices, State
+from starnet.beamforming.general.state import Choices, Evaluation
 from starnet.beamforming.interface import ASKED, FREE, NULLING, REGULARISED
+from starnet.kernels.arithmetic import unit
+from starnet.kernels.jit import entry_kernel, inner_kernel
 
 UNPOINTED = -1
 _STEP = 1e-7
@@ -42,7 +42,7 @@ class Pointing(NamedTuple):
     def of(cls, formulation: Formulation, shape: tuple[int, ...]) -> Self:
         (subbands, users, antennas), multiplex = shape, formulation.multiplex
         rule = UNPOINTED if antennas == 1 or multiplex.common == WHOLE else formulation.beamformer._rule
-        couples = multiplex.audible[:, :users] | (formulation.eavesdroppers is not None)
+        couples = multiplex.in_band[:, :users] | (formulation.eavesdroppers is not None)
         precoder_x, by_precoder_x = np.zeros((2, subbands, users, 1 + 2 * users))
         precoder_x[:, :, 1::2] = np.eye(users)
         arrays = np.zeros((subbands, users, 1 + users)), np.zeros(shape[:2]), precoder_x, by_precoder_x
@@ -107,7 +107,9 @@ def _put(x: Reals, at: int, value: complex, jitter: Reals) -> None:
 
 
 @inner_kernel
-def point(pointing: Pointing, x: Reals, choices: Choices, is_eavesdropper: Flags, state: State, total: float) -> None:
+def point(
+    pointing: Pointing, x: Reals, choices: Choices, is_eavesdropper: Flags, state: Evaluation, total: float
+) -> None:
     """Write the directions, but for those of a plug-in."""
     subbands, users, _ = state.c.shape
     if pointing.rule == REGULARISED:
@@ -129,7 +131,7 @@ def point(pointing: Pointing, x: Reals, choices: Choices, is_eavesdropper: Flags
 
 
 @inner_kernel
-def chain(pointing: Pointing, x: Reals, state: State, slope: Reals) -> float:
+def chain(pointing: Pointing, x: Reals, state: Evaluation, slope: Reals) -> float:
     """After `point`: add to `by_c`, and write the slopes in `x`. Returns that in the logarithm of the total power."""
     own, by_total = pointing.precoder_x.size * (pointing.rule == FREE), 0.0
     if UNPOINTED < pointing.rule < ASKED:
@@ -148,7 +150,7 @@ def chain(pointing: Pointing, x: Reals, state: State, slope: Reals) -> float:
 class AskedDirections:
     """A plug-in's own. One call, on a stack of slightly moved channels, gives their slopes too."""
 
-    def __init__(self, formulation: Formulation, state: State, with_slopes: bool) -> None:
+    def __init__(self, formulation: Formulation, state: Evaluation, with_slopes: bool) -> None:
         self._formulation, self._state, (_, users, antennas) = formulation, state, state.c.shape
         moves = 2 * users * antennas * with_slopes
         self._moves = np.eye(moves + 1, 2 * users * antennas, -1).view(complex).reshape(-1, 1, users, antennas)

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import call, entry_kernel, heed_signals, inner_kernel
-from starnet.base.lbfgs import TRIAL, TRIAL_SLOPE, minimise
 from starnet.base.types import Indices, Reals
 from starnet.beamforming.general import amplifiers, directions, rates
 from starnet.beamforming.general.allocation import allocate, chain_allocation, is_divided
 from starnet.beamforming.general.directions import Pointing
-from starnet.beamforming.general.state import Amplifiers, Choices, Constants, State
+from starnet.beamforming.general.state import Amplifiers, Choices, Constants, Evaluation
 from starnet.beamforming.interface import ASKED
+from starnet.kernels.jit import call, entry_kernel, heed_signals, inner_kernel
+from starnet.kernels.lbfgs import TRIAL, TRIAL_SLOPE, minimise
 from starnet.objectives.interface import Slopes
 from starnet.surface.parameterisation import Parameterisation, chain_to_phasors, set_surface
 
@@ -46,7 +46,7 @@ def evaluate(given: Any) -> float:
     """Minus the utility, with a price on each floor. `given` is the context, the variables, and room for the slopes."""
     context, x, slope = given
     surface, link_fields, choice_fields, state_fields, pointing_fields, control_fields, amplifier_fields = context
-    link, choices, state = Constants(*link_fields), Choices(*choice_fields), State(*state_fields)
+    link, choices, state = Constants(*link_fields), Choices(*choice_fields), Evaluation(*state_fields)
     pointing, controls, active = Pointing(*pointing_fields), Controls(*control_fields), Amplifiers(*amplifier_fields)
     own, sharpness, callbacks = controls.surface_variables, controls.sharpness[0], controls.callbacks
     pointed = own + state.powers.size + len(state.rates) * is_divided(link)
@@ -91,7 +91,7 @@ def _call_back(callback: Indices) -> float:
 
 
 @inner_kernel
-def _utility(link: Constants, state: State, controls: Controls, power: float, output: float) -> float:
+def _utility(link: Constants, state: Evaluation, controls: Controls, power: float, output: float) -> float:
     """Its slopes and the `power` are written too. A line search that has gone much too far is worth nothing."""
     controls.by_watts[0], controls.by_watts[1], controls.power[0], total = 0.0, 0.0, power, 0.0
     for k in range(len(state.rates)):
@@ -115,7 +115,7 @@ def exact_merit(address: int, context: Any, x: Reals, room: Reals) -> float:
     """
     link = Constants(*context[1])
     choices = Choices(*context[2])
-    state = State(*context[3])
+    state = Evaluation(*context[3])
     controls = Controls(*context[5])
     for i in range(len(x)):
         room[TRIAL, i] = x[i]
@@ -148,7 +148,7 @@ def descend(
     """From `x`, in place. Returns the last cost, the `exact_merit`, and the iterations."""
     link = Constants(*context[1])
     choices = Choices(*context[2])
-    state = State(*context[3])
+    state = Evaluation(*context[3])
     controls = Controls(*context[5])
     value, merit, iterations, shortfall, penalty = np.inf, np.inf, 0, np.inf, controls.penalty
     for number in range(rounds[0], rounds[1]):
@@ -164,7 +164,9 @@ def descend(
 
 
 @inner_kernel
-def _update_multipliers(link: Constants, choices: Choices, state: State, active: Amplifiers, penalty: float) -> float:
+def _update_multipliers(
+    link: Constants, choices: Choices, state: Evaluation, active: Amplifiers, penalty: float
+) -> float:
     """Returns how far the floors are from being met, or from being free where they are passed."""
     most = 0.0
     if len(active.loads):

@@ -7,13 +7,13 @@ therefore stays in place as a surface moves C, so the descent does not crawl at 
 
 import math
 
-from starnet.base.jit import inner_kernel
-from starnet.base.phasors import dot, scaled, squared
 from starnet.base.types import Complexes, Flags, Reals
+from starnet.kernels.arithmetic import dot, scaled, squared
+from starnet.kernels.jit import inner_kernel
 
 
 @inner_kernel
-def point(c: Complexes, x: Reals, units: Reals, audible: Flags, directions: Complexes, work: Complexes) -> None:
+def point(c: Complexes, x: Reals, units: Reals, in_band: Flags, directions: Complexes, work: Complexes) -> None:
     """Write the users' `directions` (S, K, M), and in `work` (S, 7, K, K) what `chain` needs, which has room there too.
 
     `x` (S, K, 1 + 2K) holds each user's `ln λ` and then its row of A, and `units` (S, K, 1 + K) what each is times.
@@ -24,7 +24,7 @@ def point(c: Complexes, x: Reals, units: Reals, audible: Flags, directions: Comp
         for k in range(users):
             for j in range(users):
                 gram[k, j] = 0
-                for m in range(antennas if audible[k, j] else 0):
+                for m in range(antennas if in_band[k, j] else 0):
                     gram[k, j] += c[s, k, m] * c[s, j, m].conjugate()
                 inverse[k, j] = scaled(gram[k, j], _uplink_power(x[s, k], units[s, k])) + (k == j)
                 coefficients[k, j] = scaled(complex(x[s, k, 1 + 2 * j], x[s, k, 2 + 2 * j]), units[s, k, 1 + j])
@@ -42,7 +42,7 @@ def chain(
     c: Complexes,
     x: Reals,
     units: Reals,
-    audible: Flags,
+    in_band: Flags,
     work: Complexes,
     by_directions: Complexes,
     by_c: Complexes,
@@ -69,7 +69,7 @@ def chain(
                 by_entry = scaled(by_coefficients[k, j], 2 * units[s, k, 1 + j])
                 slope[s, k, 1 + 2 * j], slope[s, k, 2 + 2 * j] = by_entry.real, by_entry.imag
                 by_gram = scaled(by_system[k, j], -uplink)
-                for m in range(antennas if audible[k, j] else 0):
+                for m in range(antennas if in_band[k, j] else 0):
                     by_c[s, k, m] += by_gram * c[s, j, m]
                     by_c[s, j, m] += by_gram.conjugate() * c[s, k, m]
 

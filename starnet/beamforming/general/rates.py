@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from starnet.access.sinr import hear, leftover
-from starnet.base.jit import inner_kernel
-from starnet.base.phasors import dot, scaled
-from starnet.base.smoothing import soft_minimum
 from starnet.base.types import Reals
 from starnet.beamforming.general.precoder import squared_norm
-from starnet.beamforming.general.state import Choices, Constants, State
+from starnet.beamforming.general.state import Choices, Constants, Evaluation
+from starnet.kernels.arithmetic import dot, scaled, soft_minimum
+from starnet.kernels.jit import inner_kernel
 
 _BITS_IN_A_NAT = 1 / math.log(2)
 
 
 @inner_kernel
-def forward(link: Constants, choices: Choices, state: State, sharpness: float) -> None:
+def forward(link: Constants, choices: Choices, state: Evaluation, sharpness: float) -> None:
     """Write the beams, what is heard of them, each stage's nats, and the users' rates and leaks."""
     order, served, listening, _ = choices
     (subbands, users, streams), stages, by_stages = state.heard.shape, state.stages, state.by_stages
@@ -25,7 +24,7 @@ def forward(link: Constants, choices: Choices, state: State, sharpness: float) -
             amplitude = math.sqrt(state.powers[s, stream] / squared_norm(state.directions[s, stream], 1e-300))
             for m in range(state.beams.shape[2]):
                 state.beams[s, stream, m] = scaled(state.directions[s, stream, m], amplitude)
-        hear(state.c[s], state.beams[s], link.audible, state.heard[s], state.received[s])
+        hear(state.c[s], state.beams[s], link.in_band, state.heard[s], state.received[s])
     for stream in range(streams):
         for k in range(users):
             decodes = served[stream] and listening[k] and (k == stream or order[k, stream] < order[k, k])
@@ -52,7 +51,7 @@ def forward(link: Constants, choices: Choices, state: State, sharpness: float) -
 
 
 @inner_kernel
-def backward(link: Constants, choices: Choices, state: State, penalty: float, by_log_powers: Reals) -> float:
+def backward(link: Constants, choices: Choices, state: Evaluation, penalty: float, by_log_powers: Reals) -> float:
     """From the slopes in the rates, the leaks and the received powers, write the rest. Returns the floors' price."""
     price = _to_stages(link, choices, state, penalty)
     subbands, users, streams = state.heard.shape
@@ -77,7 +76,7 @@ def backward(link: Constants, choices: Choices, state: State, penalty: float, by
                     below, signal = _disturbance(link, choices, state, s, k, stream), state.received[s, k, stream]
                     by_signal = state.by_stages[stream, k] / (below + signal)
                     if link.has_free_shares:
-                        state.by_division[stream] -= by_signal * signal / below * link.noise / subbands
+                        state.by_allocation[stream] -= by_signal * signal / below * link.noise / subbands
                     for other in range(streams):
                         part = 1.0 if other == stream else -_leftover(link, choices, k, other, stream) * signal / below
                         by_heard[other] += by_signal * part
@@ -97,8 +96,8 @@ def backward(link: Constants, choices: Choices, state: State, penalty: float, by
 
 
 @inner_kernel
-def _to_stages(link: Constants, choices: Choices, state: State, penalty: float) -> float:
-    """Turn `by_stages` from the minima's weights to the cost's slopes, and write `by_division`."""
+def _to_stages(link: Constants, choices: Choices, state: Evaluation, penalty: float) -> float:
+    """Turn `by_stages` from the minima's weights to the cost's slopes, and write `by_allocation`."""
     users, by_stages, price, by_common = len(state.rates), state.by_stages, 0.0, 0.0
     for user in range(users):
         by_total = _BITS_IN_A_NAT * state.by_rates[user]
@@ -117,7 +116,7 @@ def _to_stages(link: Constants, choices: Choices, state: State, penalty: float) 
                     by_stages[user, k] += by_carried * state.shares[user]
                     by_share += by_carried * state.stages[k, user]
         by_common += by_total * state.parts[user]
-        state.by_division[user] = by_total * state.nats[users] if link.common else by_share
+        state.by_allocation[user] = by_total * state.nats[users] if link.common else by_share
     for k in range(users if link.common else 0):
         by_stages[users, k] = by_stages[users, k] * by_common if state.stages[k, users] < np.inf else 0.0
     for eve in range(users):
@@ -125,22 +124,22 @@ def _to_stages(link: Constants, choices: Choices, state: State, penalty: float) 
             by_overheard = _BITS_IN_A_NAT * state.by_leaked[user] * state.overhearing[user, eve]
             if choices.served[user]:
                 by_stages[user, eve] += by_overheard * state.shares[user]
-                state.by_division[user] += 0.0 if link.common else by_overheard * state.stages[eve, user]
+                state.by_allocation[user] += 0.0 if link.common else by_overheard * state.stages[eve, user]
             if link.common and choices.served[users]:
                 by_stages[users, eve] += by_overheard * state.parts[user]
-                state.by_division[user] += by_overheard * state.stages[eve, users]
+                state.by_allocation[user] += by_overheard * state.stages[eve, users]
     return price
 
 
 @inner_kernel
-def has_floor(link: Constants, choices: Choices, state: State, k: int, user: int) -> bool:
+def has_floor(link: Constants, choices: Choices, state: Evaluation, k: int, user: int) -> bool:
     """Whether `user`'s floor must hold at user k: at itself, and at each who removes its stream."""
     is_decoder = k == user or (state.stages[k, user] < np.inf and not link.is_eavesdropper[k])
     return link.floors[user] > 0 and choices.listening[user] and is_decoder
 
 
 @inner_kernel
-def carried_nats(link: Constants, state: State, k: int, user: int) -> float:
+def carried_nats(link: Constants, state: Evaluation, k: int, user: int) -> float:
     """Over the whole band, of `user`'s own stream as user k decodes it, with its part of a common one."""
     own = state.shares[user] * state.stages[k, user] if state.stages[k, user] < np.inf else 1e-200
     return own + state.parts[user] * state.nats[len(state.rates)] if link.common else own
@@ -153,7 +152,7 @@ def slack(link: Constants, nats: float, user: int) -> float:
 
 
 @inner_kernel
-def _overheard(link: Constants, state: State, eve: int, user: int) -> float:
+def _overheard(link: Constants, state: Evaluation, eve: int, user: int) -> float:
     stages, users = state.stages[eve], len(state.rates)
     own = state.shares[user] * stages[user] if stages[user] < np.inf else 0.0
     return own + state.parts[user] * stages[users] if link.common and stages[users] < np.inf else own
@@ -165,11 +164,11 @@ def _leftover(link: Constants, choices: Choices, k: int, other: int, stream: int
     if stream == len(choices.order):
         return 1.0
     row = stream if link.is_eavesdropper[k] else k
-    return leftover(choices.order[row], other, stream, link.residual) if link.audible[row, other] else 0.0
+    return leftover(choices.order[row], other, stream, link.residual) if link.in_band[row, other] else 0.0
 
 
 @inner_kernel
-def _disturbance(link: Constants, choices: Choices, state: State, s: int, k: int, stream: int) -> float:
+def _disturbance(link: Constants, choices: Choices, state: Evaluation, s: int, k: int, stream: int) -> float:
     total = link.noise * state.shares[stream]
     for other in range(state.received.shape[2]):
         if other != stream:

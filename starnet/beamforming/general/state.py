@@ -10,7 +10,7 @@ from starnet.base.types import Codes, Complexes, Flags, Reals
 class Constants(NamedTuple):
     """What stays the same through a descent, for K users and L streams."""
 
-    audible: Flags  # (K, L)
+    in_band: Flags  # (K, L)
     is_eavesdropper: Flags  # (K,)
     floors: Reals  # (K,) the nats over the whole band that are aimed at
     stiffness: Reals  # (K,) turns a floor's relative slack into about the logarithm of a ratio of SINRs
@@ -54,7 +54,7 @@ class Amplifiers(NamedTuple):
         return cls(g.copy(), np.zeros(g.shape[1]), np.zeros(g.shape[1]), np.zeros(2), float(noise), float(budget))
 
 
-class State(NamedTuple):
+class Evaluation(NamedTuple):
     """One evaluation, and the cost's slopes in it. Slopes in complex values are gradients in their conjugates."""
 
     c: Complexes  # (S, K, M)
@@ -69,7 +69,7 @@ class State(NamedTuple):
     by_received: Reals  # (K, L) in the mean over the subbands
     shares: Reals  # (L,) of the band
     parts: Reals  # (K,) of the common stream
-    by_division: Reals  # (K,) in the shares or the parts, whichever are free
+    by_allocation: Reals  # (K,) in the shares or the parts, whichever are free
     stages: Reals  # (K, L) the mean of `ln(1 + SINR)` where a user decodes or overhears a stream, and else infinite
     by_stages: Reals  # (L, K)
     by_heard: Reals  # (L,) in what one user receives in one subband

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from starnet.base.jit import address_of
 from starnet.base.types import Reals
 from starnet.beamforming.formulation import Formulation
-from starnet.beamforming.general.state import State
+from starnet.beamforming.general.state import Evaluation
+from starnet.kernels.jit import address_of
 from starnet.objectives.interface import LEAST_RATE, Objective, Slopes
 
 _STEP = 1e-6
@@ -22,7 +22,9 @@ def kernel_address(objective: type[Objective]) -> int:
 class AskedUtility:
     """Reads the `state` and the AP's and any amplifiers' watts, writes the slopes, and returns a plug-in's utility."""
 
-    def __init__(self, formulation: Formulation, state: State, watts: Reals, output: Reals, by_watts: Reals) -> None:
+    def __init__(
+        self, formulation: Formulation, state: Evaluation, watts: Reals, output: Reals, by_watts: Reals
+    ) -> None:
         self._output = output
         self._formulation, self._state, self._watts, self._by_watts = formulation, state, watts, by_watts
         users = len(state.rates)

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import address_of
-from starnet.base.lbfgs import room_for
 from starnet.base.types import Complexes, Reals
 from starnet.beamforming.beams import Beams
 from starnet.beamforming.formulation import Formulation
@@ -18,12 +16,14 @@ from starnet.beamforming.optimal.rows import Rows, rows_for, terms_for
 from starnet.beamforming.optimal.search import HISTORIES, search
 from starnet.beamforming.optimal.starts import Effort, Starts, beam_starts
 from starnet.beamforming.optimal.workspace import WEIGHTS, workspace_for
+from starnet.kernels.jit import address_of
+from starnet.kernels.lbfgs import room_for
 from starnet.surface.parameterisation import Parameterisation, no_surface
 
 _MOST_ITERATIONS = 100_000
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     """The result of a search. The variables and the history are the last row's."""
 
     rows: Rows
@@ -89,13 +89,13 @@ class BeamSearch:
 
     def search(
         self, direct: Complexes, surface_map: Parameterisation, starts: Starts, effort: Effort, iterations: int
-    ) -> Found:
+    ) -> SearchResult:
         """Search each row of `direct` (T, K, M), which is not yet scaled. The paths of `surface_map` are."""
         rows, size = rows_for(direct), starts.variables.shape[1]
         points, history = np.empty((2, size)), np.empty((2, HISTORIES * (min(iterations, _MOST_ITERATIONS) + 1)))
         room = room_for(size, memory=16 if self.has_precoder else 4)  # NOMA's near kinks repay a longer memory.
         kept = search(self.criterion, self.work, surface_map, starts, effort, self.terms, rows, points, room, history)
-        return Found(rows, points[1, 2 * surface_map.paths.shape[2] :], history[1, :kept])
+        return SearchResult(rows, points[1, 2 * surface_map.paths.shape[2] :], history[1, :kept])
 
     def beams(self, rows: Rows) -> Beams:
         """Under least power, a row whose targets were not met has none."""

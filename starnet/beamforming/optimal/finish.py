@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.phasors import scaled, squared
 from starnet.base.types import Codes, Complexes
 from starnet.beamforming.optimal.merit import MOST_MET
 from starnet.beamforming.optimal.power_allocation import GAINS, least_powers
 from starnet.beamforming.optimal.rows import Rows, Terms
 from starnet.beamforming.optimal.workspace import EXACT, POWERS, SHARPNESS, SUPERPOSED, TARGETS, Workspace
+from starnet.kernels.arithmetic import scaled, squared
+from starnet.kernels.jit import entry_kernel, inner_kernel
 
 # Least powers aim at an SINR that is higher by this fraction.
 _SAFETY = 4e-12

@@ -7,7 +7,7 @@ import numpy as np
 from starnet.base.types import Complexes
 from starnet.beamforming.beams import Beams
 from starnet.beamforming.formulation import Formulation
-from starnet.beamforming.optimal.beam_search import BeamSearch, Found
+from starnet.beamforming.optimal.beam_search import BeamSearch, SearchResult
 from starnet.beamforming.optimal.starts import Effort, Starts
 from starnet.surface.parameterisation import no_surface
 
@@ -38,7 +38,7 @@ def best_beams(c: Complexes, formulation: Formulation) -> Beams:
     return found
 
 
-def search_beams(beam_search: BeamSearch, c: Complexes, resumed: Starts | None = None) -> Found:
+def search_beams(beam_search: BeamSearch, c: Complexes, resumed: Starts | None = None) -> SearchResult:
     """Search the beams alone: from a start that is near, or from as many as the local optima call for."""
     _, users, antennas = c.shape
     fixed = no_surface(users, antennas)

@@ -5,7 +5,6 @@ The least power is the closed form of `demand.py`. This adds its gradients.
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel
 from starnet.beamforming.demand import fill_factors, is_weaker, weight
 from starnet.beamforming.optimal.workspace import (
     DIRECTIONS,
@@ -19,6 +18,7 @@ from starnet.beamforming.optimal.workspace import (
     TARGETS,
     Workspace,
 )
+from starnet.kernels.jit import entry_kernel
 
 
 @entry_kernel

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import call, entry_kernel, inner_kernel
 from starnet.base.types import Complexes, Reals
 from starnet.beamforming.optimal.workspace import (
     BUDGET,
@@ -32,6 +31,7 @@ from starnet.beamforming.optimal.workspace import (
     Workspace,
     fill_gram,
 )
+from starnet.kernels.jit import call, entry_kernel, inner_kernel
 from starnet.surface.parameterisation import BY_CHANNEL, EFFECTIVE, Parameterisation, chain_to_phasors, set_surface
 
 LEAST_POWER = 0

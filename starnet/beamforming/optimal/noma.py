@@ -9,8 +9,6 @@ import math
 import numpy as np
 
 from starnet.access.sinr import leftover
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.phasors import dot, scaled, squared
 from starnet.beamforming.optimal.power_allocation import DUALS, GAINS, NEEDS, SYSTEM, couple, least_powers
 from starnet.beamforming.optimal.workspace import (
     DIRECTIONS,
@@ -27,6 +25,8 @@ from starnet.beamforming.optimal.workspace import (
     Workspace,
     solve_positive,
 )
+from starnet.kernels.arithmetic import dot, scaled, squared
+from starnet.kernels.jit import entry_kernel, inner_kernel
 
 _MULTIPLIERS, _SHRINK, _SIZES = SPARE, SPARE + 1, SPARE + 2
 _HEARD, _BEAM_SLOPE = SCRATCH, SCRATCH + 1

@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from starnet.access.sinr import disturbance, leftover
-from starnet.base.jit import inner_kernel
 from starnet.beamforming.optimal.workspace import (
     EXACT,
     POWERS,
@@ -20,6 +19,7 @@ from starnet.beamforming.optimal.workspace import (
     Workspace,
     solve_positive,
 )
+from starnet.kernels.jit import inner_kernel
 
 # The layers of `Workspace.tables`.
 GAINS = 0  # Read.

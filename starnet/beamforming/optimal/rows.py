@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.beamforming.demand import LEAST_GAIN
+from starnet.kernels.jit import entry_kernel
 
 # A gain below this times the strongest user's is no channel at all.
 _LEAST_RATIO = 1e-100

@@ -9,8 +9,6 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.phasors import dot, scaled, squared
 from starnet.beamforming.optimal.workspace import (
     BUDGET,
     DIRECTIONS,
@@ -27,6 +25,8 @@ from starnet.beamforming.optimal.workspace import (
     Workspace,
     solve_positive,
 )
+from starnet.kernels.arithmetic import dot, scaled, squared
+from starnet.kernels.jit import entry_kernel, inner_kernel
 
 # A user's load is its uplink power over the power that it would need alone. Targets whose loads add up to more count
 # as out of reach: rounding errors grow with the load, and at some point make any targets look reachable.

@@ -4,9 +4,6 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel, inner_kernel
-from starnet.base.lbfgs import minimise
-from starnet.base.phasors import scaled, unit
 from starnet.base.types import Reals
 from starnet.beamforming.optimal.merit import Criterion
 from starnet.beamforming.optimal.rows import Rows, Terms
@@ -25,6 +22,9 @@ from starnet.beamforming.optimal.workspace import (
     Workspace,
     fill_gram,
 )
+from starnet.kernels.arithmetic import scaled, unit
+from starnet.kernels.jit import entry_kernel, inner_kernel
+from starnet.kernels.lbfgs import minimise
 from starnet.surface.parameterisation import DIRECT, EFFECTIVE, Parameterisation, set_surface
 
 # A history has room for this many descents of the greatest length: each stage, and the polish.

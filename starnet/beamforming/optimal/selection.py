@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from starnet.base.jit import heed_signals, inner_kernel
 from starnet.base.types import Reals
 from starnet.beamforming.optimal.merit import OWN_SPLIT, Criterion, merit
 from starnet.beamforming.optimal.workspace import BUDGET, GRAM, TARGETS, WEIGHTS, Workspace
+from starnet.kernels.jit import heed_signals, inner_kernel
 
 # A surface with one user fewer to serve may raise the others' gains by up to about this factor.
 _REGAINED = 2.0

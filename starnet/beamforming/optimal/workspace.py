@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from starnet.base.jit import inner_kernel
 from starnet.base.types import Complexes, Indices, Reals
+from starnet.kernels.jit import inner_kernel
 
 # The rows of `Workspace.vectors`. A scheme reads the first two, and writes ∂P/∂ρ to the third.
 TARGETS = 0

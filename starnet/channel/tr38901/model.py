@@ -7,9 +7,6 @@ from typing import Annotated, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from starnet.base.fields import Loss, Positive
-from starnet.base.hooks import later_hook
-from starnet.base.model import Added, Model
 from starnet.base.streams import Streams
 from starnet.base.subbands import as_shown, subbands_last
 from starnet.base.types import Array, Complexes, Reals
@@ -24,6 +21,9 @@ from starnet.channel.tr38901.path_loss import ENVIRONMENTS, Environment
 from starnet.channel.tr38901.profiles import Profile, profile_of
 from starnet.channel.tr38901.rays import Rays, draw_rays, fill_channels, grid_of
 from starnet.channel.tr38901.travel import Travel
+from starnet.parts.fields import Loss, Positive
+from starnet.parts.hooks import later_hook
+from starnet.parts.model import Added, Model
 
 _DROPS_AT_ONCE = 1024
 # With no line of sight the mean is 0, and any surface would suit it. This trace of one aims at the strongest cluster.

@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import any_int, heed_signals, inline_kernel, inner_kernel, kernel
-from starnet.base.lanes import (
+from starnet.base.types import Codes, Complexes, Indices, Reals
+from starnet.channel.sinusoid import phasors
+from starnet.channel.tr38901.profiles import RAYS
+from starnet.kernels.jit import any_int, heed_signals, inline_kernel, inner_kernel, kernel
+from starnet.kernels.lanes import (
     BLOCK,
     LANES,
     blocks_for,
@@ -25,9 +28,6 @@ from starnet.base.lanes import (
     times_real,
     unpack,
 )
-from starnet.base.types import Codes, Complexes, Indices, Reals
-from starnet.channel.sinusoid import phasors
-from starnet.channel.tr38901.profiles import RAYS
 
 # The wavelength; and the turns in a metre at the first subband's offset from the carrier, and in each step from there.
 _Waves = tuple[float, float, float]

@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from starnet.base.fields import NonNegative
-from starnet.base.hooks import later_hook
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.control.estimation.dft_beams import dft_beams, steered
 from starnet.control.estimation.interface import Estimate, Estimator, Memory, Pilots
+from starnet.parts.fields import NonNegative
+from starnet.parts.hooks import later_hook
 from starnet.surface import Surface
 
 _MOST_VALUES = 2**18

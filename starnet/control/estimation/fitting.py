@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import inline_kernel, kernel
-from starnet.base.phasors import scaled, squared
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.control.estimation.history import STENCIL, interpolate, make_room, spread_out, store
+from starnet.kernels.arithmetic import scaled, squared
+from starnet.kernels.jit import inline_kernel, kernel
 
 _VALUES_PER_WEIGHT = 4
 # A group with fewer channels gains little from each sounding, and so remembers twice as long.

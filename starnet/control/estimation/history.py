@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from starnet.base.jit import kernel, summing_kernel
 from starnet.base.types import Complexes, Indices, Reals
+from starnet.kernels.jit import kernel, summing_kernel
 
 # In gaps between the soundings that are kept. Denser ones are thinned, so that the history spans the horizon.
 LONGEST_HORIZON = 5

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.subbands import as_shown
 from starnet.base.types import Array, Complexes
 from starnet.channel import Channel, Rician
@@ -14,6 +13,7 @@ from starnet.control.estimation.lmmse import Lmmse, shrunk
 from starnet.control.estimation.priors import Prior
 from starnet.control.estimation.sounding import Csi, Probe, Sounding
 from starnet.control.estimation.statistical import Statistical
+from starnet.parts.adapter import adapted
 from starnet.surface.statistics import Statistics
 
 Inference = Callable[[Sounding, Pilots, Memory], Csi]

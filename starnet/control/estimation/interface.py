@@ -8,14 +8,14 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
-from starnet.base.adapter import Adapter
-from starnet.base.fields import Decibels, NonNegative
-from starnet.base.hooks import hook, later_hook
-from starnet.base.model import Added
-from starnet.base.part import Part
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.base.units import watts
 from starnet.control.estimation.sounding import Probe
+from starnet.parts.adapter import Adapter
+from starnet.parts.fields import Decibels, NonNegative
+from starnet.parts.hooks import hook, later_hook
+from starnet.parts.model import Added
+from starnet.parts.part import Part
 from starnet.surface import Surface
 from starnet.surface.statistics import Statistics
 

@@ -16,11 +16,11 @@ class Locator:
         self._error_m, self._rng = error_m, rng
         self._history: deque[tuple[float, Places]] = deque(maxlen=reports)
 
-    def spare(self) -> "Locator":
+    def clone(self) -> "Locator":
         """One that goes on as this one would, and leaves it as it is."""
-        spare = copy.copy(self)
-        spare._rng, spare._history = copy.deepcopy(self._rng), self._history.copy()
-        return spare
+        clone = copy.copy(self)
+        clone._rng, clone._history = copy.deepcopy(self._rng), self._history.copy()
+        return clone
 
     def report(self, true: Places, time_s: float | None) -> Places:
         """The reports of one slot, or of some drops, which have no time and are not remembered."""

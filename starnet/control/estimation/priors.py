@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.types import Array, Complexes
 from starnet.channel import Channel, Site
 from starnet.channel.interface import MomentsAt, has_statistics
 from starnet.channel.site import Places
+from starnet.parts.adapter import adapted
 from starnet.surface import Surface
 from starnet.surface.statistics import Fading, StackedStatistics
 

@@ -1,7 +1,7 @@
 """Statistical CSI."""
 
-from starnet.base.hooks import later_hook
 from starnet.control.estimation.interface import Estimator, Memory, Pilots
+from starnet.parts.hooks import later_hook
 from starnet.surface.statistics import Statistics
 
 

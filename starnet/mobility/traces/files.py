@@ -23,7 +23,7 @@ from starnet.mobility.traces.track import Movers, TraceFile, Track
 _HEAD = 100_000
 
 
-class _Cache:
+class _RecentTracks:
     """The values used last, up to a total size. A batch's workers keep it from run to run."""
 
     def __init__(self, most_bytes: int) -> None:
@@ -47,7 +47,7 @@ class _Cache:
                 self._bytes -= self._items.popitem(last=False)[1][1]
 
 
-_cache = _Cache(128 * 10**6)
+_cache = _RecentTracks(128 * 10**6)
 
 
 def read_tracks(file: TraceFile, ids: Iterable[str | None]) -> dict[str | None, Track | InputError]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from starnet.formats.cells import Cells
-from starnet.formats.headings import Heading, heading_of
+from starnet.formats.headings import ColumnHeading, heading_of
 from starnet.formats.table import Wanted, read_table
 from starnet.mobility.traces.id_columns import may_hold_ids
 from starnet.mobility.traces.sumo_table import has_both_kinds, vehicles_and_persons
@@ -82,7 +82,7 @@ def _with_frames(cells: Cells) -> Cells:
         cells,
         columns=cells.columns | {"time": np.arange(len(cells.lines)).astype("T")},
         names=cells.names | {"time": "frame"},
-        headings=cells.headings | {"time": Heading("")},
+        headings=cells.headings | {"time": ColumnHeading("")},
     )
 
 

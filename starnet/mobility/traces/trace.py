@@ -9,8 +9,6 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from starnet.base.errors import InputError
-from starnet.base.fields import InputFile, NonNegative, Positive, Vector
-from starnet.base.model import Added
 from starnet.base.types import Reals
 from starnet.formats.account import Account
 from starnet.formats.cells import SECONDS
@@ -18,6 +16,8 @@ from starnet.mobility.interface import Mobility, Trajectory, through
 from starnet.mobility.traces.degrees import east_north_up
 from starnet.mobility.traces.files import read_tracks
 from starnet.mobility.traces.track import TraceFile, Track
+from starnet.parts.fields import InputFile, NonNegative, Positive, Vector
+from starnet.parts.model import Added
 
 _FASTEST_MPS = 10_000
 _FARTHEST_M = 100_000

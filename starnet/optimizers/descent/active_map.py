@@ -37,12 +37,12 @@ class ActiveMap(ChannelMap):
 
     def __init__(self, problem: Problems, surface: Complexes, may_turn: bool) -> None:
         super().__init__(problem.direct[0])
-        exposure, hardware, elements = problem.exposure, problem.hardware, len(surface)
-        assert exposure is not None
+        amplifier_paths, hardware, elements = problem.amplifier_paths, problem.hardware, len(surface)
+        assert amplifier_paths is not None
         self._direct, self._cascade, self._sides = problem.direct[0], problem.cascade[0], problem.behind[0].astype(int)
-        self._of_side, self._groups = np.eye(2)[self._sides], exposure.groups
-        self._noise = exposure.noise_paths[0] / problem.formulation.band_noise
-        self.amplifiers = Amplifiers.of(exposure.g[0], exposure.amplifier.noise, exposure.budget)
+        self._of_side, self._groups = np.eye(2)[self._sides], amplifier_paths.groups
+        self._noise = amplifier_paths.noise_paths[0] / problem.formulation.band_noise
+        self.amplifiers = Amplifiers.of(amplifier_paths.g[0], amplifier_paths.amplifier.noise, amplifier_paths.budget)
         self._angles: Angles | Turns
         if may_turn and not hardware.is_discrete and hardware.coupling in (COUPLED, INDEPENDENT, TABLE):
             self._angles = hardware.angles or Angles(hardware.element, None, 0)
@@ -53,7 +53,7 @@ class ActiveMap(ChannelMap):
             self._angles, angles = Turns(surface, together), np.zeros((elements, len(together)))
         # The gain is |most · sin(usual · u / most)|, which is `usual · |u|` where the largest gain is far off.
         self.usual = usual = float(problem.common_gains()[0])
-        self._most, self._unit = min(exposure.amplifier.most_gain, 1e3 * usual), 0.3 / np.sqrt(elements)
+        self._most, self._unit = min(amplifier_paths.amplifier.most_gain, 1e3 * usual), 0.3 / np.sqrt(elements)
         first = np.arcsin(min(usual / self._most, 0.98)) * self._most / usual
         self._first = np.column_stack([np.full(elements, first), angles])
         self.count = self._first.size

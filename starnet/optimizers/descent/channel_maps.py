@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel
-from starnet.base.lanes import packed, unpacked
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.beamforming.general.cost import ChannelMap
+from starnet.kernels.jit import entry_kernel
+from starnet.kernels.lanes import packed, unpacked
 from starnet.optimizers.descent.phasors import Phasors
 from starnet.surface.angles import Angles
 from starnet.surface.parameterisation import (

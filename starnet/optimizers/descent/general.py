@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.base.callbacks import calling_back
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.beamforming.beams import Beams
-from starnet.beamforming.general.cost import Found
+from starnet.beamforming.general.cost import LocalOptimum
 from starnet.beamforming.general.descent import MANY_USERS, NO_VARIABLES, GeneralDescent
+from starnet.kernels.callbacks import calling_back
 from starnet.optimizers.baselines import co_phased
 from starnet.optimizers.descent.channel_maps import AngleMap, PhasorMap
 from starnet.optimizers.descent.phasors import free_phasors, turning_phasors
@@ -27,7 +27,7 @@ class GeneralPoint(NamedTuple):
     """A surface (2, N), and the descent that gave its beams."""
 
     surface: Complexes
-    found: Found
+    found: LocalOptimum
 
     @property
     def merit(self) -> float:

@@ -13,10 +13,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from starnet.base.jit import entry_kernel
-from starnet.base.lanes import LANES, packed
-from starnet.base.phasors import scaled, unit
 from starnet.base.types import Complexes, Reals
+from starnet.kernels.arithmetic import scaled, unit
+from starnet.kernels.jit import entry_kernel
+from starnet.kernels.lanes import LANES, packed
 from starnet.optimizers.draws import SEED_MASK, uniform
 from starnet.surface import Hardware
 from starnet.surface.states import COUPLED, INDEPENDENT

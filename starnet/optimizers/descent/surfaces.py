@@ -7,28 +7,29 @@ from typing import Any
 import numpy as np
 
 from starnet.base.types import Complexes
+from starnet.beamforming.precoding import best_of, special_beams
 from starnet.optimizers.descent.general import GeneralSearch
 from starnet.optimizers.descent.search import JointSearch, P
 from starnet.optimizers.descent.tuned import TunedSearch
-from starnet.optimizers.problems import Problems, Settings, Surfaces, unproven
+from starnet.optimizers.problems import Problems, SolverSettings, Surfaces, unproven
 from starnet.optimizers.state_search import search_states
 
 _MOST_ROUNDS, _MOST_KICKS = 4, 100
 _merit = attrgetter("merit")
 
 
-def tuned_descent(problem: Problems, settings: Settings) -> Surfaces:
+def tuned_descent(problem: Problems, settings: SolverSettings) -> Surfaces:
     """For a stack of one, with built-in parts and one subband."""
     return _descend(TunedSearch, problem, settings)
 
 
-def general_descent(problem: Problems, settings: Settings) -> Surfaces:
+def general_descent(problem: Problems, settings: SolverSettings) -> Surfaces:
     """For a stack of one, with any parts."""
     return _descend(GeneralSearch, problem, settings)
 
 
 def _descend(
-    kind: Callable[[Problems, float, int], JointSearch[Any]], problem: Problems, settings: Settings
+    kind: Callable[[Problems, float, int], JointSearch[Any]], problem: Problems, settings: SolverSettings
 ) -> Surfaces:
     """A locally best surface with its beams. Under least power, a budget and a fixed split are left aside."""
     hardware, search = problem.hardware, kind(problem, settings.tolerance, settings.max_iterations)
@@ -62,3 +63,19 @@ def _best_states(search: JointSearch[P], problem: Problems, relaxed: P, warm: Co
         if round_ and not best.merit < before.merit - tolerance:
             break
     return best
+
+
+def never_below_special_cases(
+    problem: Problems, settings: SolverSettings, solve: Callable[[Problems, SolverSettings], Surfaces]
+) -> Surfaces:
+    """RSMA is then never below SDMA or two-user NOMA, nor optimal shares below equal ones. `solve` serves those."""
+    formulation, found = problem.formulation, [general_descent(problem, settings)]
+    if found[0].beams is None:
+        return found[0]
+    for case in formulation.special_cases:
+        if formulation.objective.sets_rates or case.can_be_met(problem.direct.shape[3]):
+            t, r, _, iterations, _, beams, _ = solve(problem._replace(formulation=case), settings)
+            beams = special_beams(problem.channels(t, r), case, formulation, beams)
+            found.append(found[0]._replace(transmission=t, reflection=r, iterations=iterations, beams=beams))
+    candidates = [(problem.channels(one.transmission, one.reflection), one.beams) for one in found if one.beams]
+    return found[best_of(formulation, candidates)] if len(found) > 1 else found[0]

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from starnet.base.jit import address_of, entry_kernel
-from starnet.base.lanes import LANES, unpacked
-from starnet.base.phasors import squared
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.beamforming.beams import Beams
-from starnet.beamforming.optimal.beam_search import BeamSearch, Found
+from starnet.beamforming.optimal.beam_search import BeamSearch, SearchResult
 from starnet.beamforming.optimal.fixed_channel import search_beams
 from starnet.beamforming.optimal.merit import Criterion, chain_to_channels, merit
 from starnet.beamforming.optimal.starts import RESUMED, Effort, Starts
 from starnet.beamforming.optimal.workspace import GRAM, LAST_RATE, PRECISION, SHARPNESS, Workspace, fill_gram
+from starnet.kernels.arithmetic import squared
+from starnet.kernels.jit import address_of, entry_kernel
+from starnet.kernels.lanes import LANES, unpacked
 from starnet.optimizers.descent.phasors import Phasors, free_phasors, turning_phasors
 from starnet.optimizers.problems import Problems
 from starnet.optimizers.state_search import BY_TRIAL, TRIAL, channels_for
@@ -32,7 +32,7 @@ class TunedPoint(NamedTuple):
     """A surface (2, N), and the search that gave its beams."""
 
     surface: Complexes
-    found: Found
+    found: SearchResult
 
     @property
     def merit(self) -> float:

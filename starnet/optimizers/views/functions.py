@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from starnet.access import Access
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.subbands import subbands_last
 from starnet.base.types import Codes, Complexes, Indices, Reals
 from starnet.beamforming import OptimalBeamformer
 from starnet.beamforming.formulation import Formulation
-from starnet.objectives import Objective as ObjectivePart
+from starnet.objectives import Objective
 from starnet.optimizers.adapter import surfaces_from
 from starnet.optimizers.built_in import AlternatingOptimizer, coefficients_of
 from starnet.optimizers.interface import Optimizer, planner_of
@@ -20,7 +19,8 @@ from starnet.optimizers.plan import plan_of
 from starnet.optimizers.solution import Solution, solution_from
 from starnet.optimizers.solving import solve_all, solve_one
 from starnet.optimizers.validation import checked_solver, formulate
-from starnet.optimizers.views.problem import Coefficients, Objective, Problem, problems_from
+from starnet.optimizers.views.problem import Coefficients, PosedObjective, Problem, problems_from
+from starnet.parts.adapter import adapted
 from starnet.surface import Hardware
 from starnet.surface.cascade import cascades
 
@@ -32,7 +32,7 @@ class Case(NamedTuple):
     antennas: int
     access: str
     hardware: Hardware
-    objective: Objective
+    objective: PosedObjective
 
 
 class Solutions(NamedTuple):
@@ -58,7 +58,7 @@ def solver_for(optimizer: Optimizer, case: Case) -> str:
 def formulation_in(case: Case) -> Formulation:
     """With a noise of 1 W."""
     kind, budget, rates, weights, shares = case.objective
-    parts = adapted(Access.of_kind(case.access)()), adapted(ObjectivePart.of_kind(kind)()), OptimalBeamformer()
+    parts = adapted(Access.of_kind(case.access)()), adapted(Objective.of_kind(kind)()), OptimalBeamformer()
     return formulate(parts, np.ones(case.users) if rates is None else rates, 1.0, 0.0, budget, weights, shares)
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from starnet.access import Access
 from starnet.access.interface import multiplex_of
-from starnet.base.adapter import adapted
 from starnet.base.errors import InputError
 from starnet.base.subbands import as_shown, subbands_second
 from starnet.base.types import Array, Complexes, Flags, Reals
@@ -18,14 +17,14 @@ from starnet.beamforming import OptimalBeamformer
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.precoding import precode
-from starnet.objectives import LeastPower, SumRate
-from starnet.objectives import Objective as ObjectivePart
+from starnet.objectives import LeastPower, Objective, SumRate
 from starnet.optimizers.problems import Problems
+from starnet.parts.adapter import adapted
 from starnet.surface import Hardware
 from starnet.surface.statistics import Statistics
 
 
-class Objective(NamedTuple):
+class PosedObjective(NamedTuple):
     """An objective's `kind`, with the numbers that it is given."""
 
     kind: str = "least-power"
@@ -87,7 +86,7 @@ class _ProblemFields(NamedTuple):
     start: Coefficients | None
 
 
-_LEAST_POWER = Objective()
+_LEAST_POWER = PosedObjective()
 
 
 class Problem(_ProblemFields):
@@ -97,7 +96,7 @@ class Problem(_ProblemFields):
     Plug-ins may unpack a problem into its first seven fields, so the rest are attributes beside them.
     """
 
-    objective: Objective
+    objective: PosedObjective
     statistics: Statistics | None = None  # With statistical CSI, which `direct` and `cascade` then only represent.
     subbands: int = 1
     _parts: Formulation | None = None  # It has the parts, which the fields know only by name.
@@ -111,7 +110,7 @@ class Problem(_ProblemFields):
         hardware: Hardware,
         seed: int = 0,
         start: Coefficients | None = None,
-        objective: Objective = _LEAST_POWER,
+        objective: PosedObjective = _LEAST_POWER,
     ) -> Self:
         problem = tuple.__new__(cls, (direct, cascade, behind, demand, hardware, seed, start))
         problem.objective = objective
@@ -194,7 +193,7 @@ class Problem(_ProblemFields):
 
 
 def formulation_of(
-    demand: Demand, objective: Objective, source: Formulation | None = None, subbands: int = 1
+    demand: Demand, objective: PosedObjective, source: Formulation | None = None, subbands: int = 1
 ) -> Formulation:
     """From the released tuples, with the plug-in parts of the formulation that they were made from."""
     kind, budget, rates, weights, shares = objective
@@ -215,7 +214,7 @@ def formulation_of(
         )
     return replace(
         source,
-        objective=source.objective if source.objective.kind == kind else adapted(ObjectivePart.of_kind(kind)()),
+        objective=source.objective if source.objective.kind == kind else adapted(Objective.of_kind(kind)()),
         rates=source.multiplex.shares[:users] * np.log2(1 + demand.targets)
         if rates is None
         else np.asarray(rates, float),
@@ -229,10 +228,10 @@ def formulation_of(
     )
 
 
-def objective_from(formulation: Formulation) -> Objective:
+def objective_from(formulation: Formulation) -> PosedObjective:
     """The released tuple."""
     weights = None if (formulation.weights == 1).all() else formulation.weights
-    return Objective(
+    return PosedObjective(
         formulation.objective.kind, formulation.budget, formulation.rates, weights, formulation.power_shares
     )
 

@@ -1,0 +1,38 @@
+"""The power that a run consumed."""
+
+import math
+from typing import Any
+
+from starnet.analysis.metrics.source import StoredRun
+from starnet.base.units import watts
+
+
+def consumed_power(scenario: dict[str, Any], radiated_w: Any) -> Any:
+    """Watts, from the mean power that the AP and the pilots radiate."""
+    table, sizes = scenario.get("consumption", {}), (scenario["ap"].get("antennas", 1), scenario["surface"]["elements"])
+    antennas, elements = (math.prod(size) if isinstance(size, list) else size for size in sizes)
+    circuits_w = table.get("static_w", 0) + antennas * table.get("antenna_w", 0)
+    circuits_w += elements * table.get("element_w", 0) * scenario["traits"].has_surface
+    return radiated_w / table.get("amplifier_efficiency", 1) + circuits_w
+
+
+def pilot_power(run: StoredRun, data_slots: float, airtime: float) -> float:
+    """The mean watts that pilots radiate. `data_slots` and `airtime` are fractions of the run."""
+    control_dbm = run.scenario.get("power_control", {}).get("pilot_power_dbm")
+    control_w = 0.0 if control_dbm is None else watts(control_dbm) * (data_slots - airtime)
+    if not has_pilot_energy(run.scenario):
+        return control_w
+    if "pilot_energy" in run.events:
+        return control_w + sum(block.sum() for block in run.event_blocks("pilot_energy")) / (run.length * run.slot_s)
+    # Releases 0.1.0 and 0.2.0 always sounded every element, unless a plug-in chose otherwise.
+    estimation = run.scenario["estimation"]
+    elements = len(run.file["site/element"]) * run.scenario["traits"].has_surface
+    if estimation.get("kind", "least-squares") not in ("least-squares", "lmmse", "predictive"):
+        return math.nan
+    pilots = len(run.events["requested_at"]) * len(run.users) * (elements + 1) * estimation.get("pilot_repeats", 1)
+    return watts(estimation["pilot_power_dbm"]) * pilots * estimation["pilot_s"] / (run.length * run.slot_s)
+
+
+def has_pilot_energy(scenario: dict[str, Any]) -> bool:
+    """Whether the estimator's pilots have both a power and a duration."""
+    return "pilot_power_dbm" in scenario["estimation"] and bool(scenario["estimation"].get("pilot_s"))

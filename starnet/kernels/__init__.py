@@ -1,0 +1,1 @@
+"""Compiling with Numba, and the numerical building blocks that kernels share."""

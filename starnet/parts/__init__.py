@@ -1,0 +1,1 @@
+"""Validated keys, and the exchangeable parts that a scenario chooses by `kind`."""
