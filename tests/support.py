@@ -11,6 +11,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 import starnet
+from starnet.checks import files
 from starnet.cli import app
 
 ROOT = Path(__file__).parent.parent
@@ -105,3 +106,11 @@ def wait_until(condition, seconds=120):
 
 def descendants(base):
     return [found for child in base.__subclasses__() for found in (child, *descendants(child))]
+
+
+def files_read(scenario):
+    return files.files_read(scenario, scenario.site())
+
+
+def file_warnings(scenario):
+    return files.file_warnings(scenario, scenario.site())

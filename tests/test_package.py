@@ -14,6 +14,7 @@ from support import ROOT, descendants, process
 
 import starnet
 import starnet.scenario
+from starnet.parts.part import Part
 
 LAYERS = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/development.md").read_text().split("## Layout")[1], re.MULTILINE)
 
@@ -60,28 +61,42 @@ def test_no_modules_import_each_other():
     assert len(list(TopologicalSorter(graph).static_order())) >= len(IMPORTS)
 
 
-def test_only_the_solver_table_compares_an_access_objective_or_surface_model_by_name():
-    families = (starnet.access.Access, starnet.objectives.Objective, starnet.surface.SurfaceModel)
-    parts = [part for family in families for part in descendants(family) if part.is_built_in()]
-    kinds, classes = {part.kind for part in parts}, {part.__name__ for part in parts}
-    assert len(kinds) == 17
+# Why each of these may tell built-in parts apart by name.
+KNOW_NAMES = {
+    "optimizers/table.py": "picks the fast paths",
+    "storage/earlier_releases.py": "reads files that store no traits",
+    "analysis/reports/setting.py": "says the names to a reader",
+    "analysis/plots/radiation.py": "rebuilds a built-in channel from its stored keys",
+    "analysis/plots/site_map.py": "rebuilds a built-in mobility from its stored keys",
+    "cli/solving.py": "has flags that go with one method",
+}
+# These kinds are also other things' names, so they count only beside a word that says whose name is meant.
+PLAIN_WORDS = {"none", "table", "outage", "optimal", "linear", "fixed", "distance", "trace", "symbols", "random"}
+
+
+def compared_in(path):
+    """The names, strings and text of each test of a class or a value."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        called = ast.unparse(getattr(node, "func", ast.Pass()))
+        if isinstance(node, ast.Compare | ast.match_case) or called in ("isinstance", "issubclass"):
+            inner = list(ast.walk(node))
+            names = {one.id for one in inner if isinstance(one, ast.Name)} | {getattr(one, "attr", "") for one in inner}
+            yield names, {one.value for one in inner if isinstance(one, ast.Constant)}, ast.unparse(node)
+
+
+def test_no_code_tells_built_in_parts_apart_by_class_or_by_name():
+    parts = [part for part in descendants(Part) if part.is_built_in() and "family" not in vars(part)]
+    kinds = {part.kind for part in parts if "kind" in vars(part)}
+    classes = {part.__name__.lstrip("_") for part in parts}
+    assert len({part.family for part in parts}) == 14 and len(kinds) > 50
     comparing = set()
     for path in (ROOT / "starnet").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            is_test = (
-                isinstance(node, ast.Compare | ast.match_case)
-                or ast.unparse(getattr(node, "func", ast.Pass())) == "isinstance"
-            )
-            words = (
-                {getattr(inner, "id", None) or getattr(inner, "value", None) for inner in ast.walk(node)}
-                if is_test
-                else set()
-            )
-            # Other keys and names are "none" and "table" too.
-            usual = {"none", "table"}
-            if words & (classes | kinds - usual) or (words & usual and "model" in ast.unparse(node)):
-                comparing.add(path.relative_to(ROOT).as_posix())
-    assert comparing == {"starnet/optimizers/table.py"}
+        own = {node.name for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ClassDef)}
+        for names, strings, text in compared_in(path):
+            says_whose = re.search(r"\b(kind|model|method|beamformer|traffic)\b", text)
+            if names & classes - own or strings & kinds - PLAIN_WORDS or (strings & kinds and says_whose):
+                comparing.add(path.relative_to(ROOT / "starnet").as_posix())
+    assert comparing == set(KNOW_NAMES)
 
 
 def test_every_public_name_resolves():

@@ -9,7 +9,7 @@ import numpy as np
 from starnet.base.names import same_choice
 from starnet.base.types import Codes, Flags, Reals
 from starnet.parts.adapter import Adapter
-from starnet.parts.part import Part
+from starnet.parts.part import Part, built_in_class
 
 # Whether there is a common stream, and whether its rate is divided among the users or counts whole for each.
 NO_COMMON, DIVIDED, WHOLE = range(3)
@@ -68,7 +68,8 @@ class Multiplex(NamedTuple):
 
 def multiplex_of(access: Access, users: int, oma_shares: OmaShares = "equal") -> Multiplex:
     """For an `adapted` scheme. `oma_shares` count only where each stream has a part of the band to itself."""
-    equal = _built_in_multiplex(type(access), users) if access.is_built_in() else _multiplex(access, users, users)
+    scheme = built_in_class(access)
+    equal = _built_in_multiplex(scheme, users) if scheme else _multiplex(access, users, users)
     if oma_shares == "equal" or not equal.is_orthogonal or users == 1:
         return equal
     return (

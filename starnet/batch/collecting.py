@@ -24,12 +24,14 @@ from starnet.base.errors import InputError
 from starnet.base.types import Flags, Reals
 from starnet.base.units import unit_of_key
 from starnet.batch.manifest import POINT, Manifest, RunFile, read_manifest
+from starnet.storage import earlier_releases
 from starnet.storage.guarded import new_hdf5
 from starnet.storage.labelled import write_labelled
 from starnet.storage.output import writing
 from starnet.storage.provenance import root_attributes
 from starnet.storage.reader import SUMMARY_NAME, opened
 from starnet.storage.schema import TEXT, RunStatus, Variable
+from starnet.storage.traits import Marks
 
 STATUSES = tuple(status.name.lower() for status in RunStatus)
 
@@ -58,12 +60,15 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
     status, versions, model_warnings = np.full(len(runs), RunStatus.MISSING), set(), []
     fingerprints: dict[int, Reals | None] = {}
     assumed: dict[int, list[Assumption]] = {}
+    marks: set[str] = set()
     for row, run in enumerate(runs):
-        if found := _metrics_of(folder, run):
+        if found := _metrics_of(folder, run, run.point not in assumed):
             status[row] = RunStatus.DONE
             versions.add(found["starnet_version"])
             model_warnings.append(found["warnings"])
-            assumed[run.point] = found["assumptions"]
+            if run.point not in assumed:
+                assumed[run.point] = assumptions_of(found["attributes"])
+                marks.update(earlier_releases.marks_of(found["attributes"]))
             fingerprints[row] = found["fingerprint"]
             _store(values, row, found, [manifest.users.index(name) for name in found["user"]])
         elif (folder / run.failure_name).exists():
@@ -93,19 +98,24 @@ def write_summary(folder: Path, manifest: Manifest) -> Path:
         file.attrs.update(inputs=json.dumps(manifest.inputs), run_versions=" ".join(sorted(versions)))
         file.attrs["warnings"] = json.dumps(groups + seed_warnings(values["same_channels"], manifest.scenario))
         file.attrs["assumptions"] = json.dumps(of_sweep(manifest.axes, assumed))
+        file.attrs["further_traits"] = json.dumps({"marks": [name for name in Marks._fields if name in marks]})
         write_labelled(file, variables, arrays)
         if manifest.point_values:
             file["status"].attrs["coordinates"] = " ".join(map(_dataset_name, manifest.point_values))
     return folder / SUMMARY_NAME
 
 
-def _metrics_of(folder: Path, run: RunFile) -> dict[str, Any] | None:
+def _metrics_of(folder: Path, run: RunFile, is_first: bool) -> dict[str, Any] | None:
+    """The first run of a point speaks for all, so only its `attributes` are read."""
     if not run.is_whole(folder, metrics_suffice=True):
         return None
     try:
         with opened(folder / run.name) as file:
             provenance = {"starnet_version": file.attrs["starnet_version"], "warnings": warnings_of(file.attrs)}
-            provenance |= {"assumptions": assumptions_of(file.attrs), "fingerprint": fingerprint_of(file.attrs)}
+            provenance |= {
+                "attributes": dict(file.attrs) if is_first else {},
+                "fingerprint": fingerprint_of(file.attrs),
+            }
             return stored_metrics(file) | provenance
     except InputError:
         return None

@@ -6,10 +6,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from starnet.base.units import slots_covering
-from starnet.control import Codebook
-from starnet.mac import Olla
-from starnet.optimizers import FixedOptimizer
-from starnet.receivers.nr import NrReceiver
+from starnet.mac.link_adaptation import OUTER_LOOP
 from starnet.scenario import Scenario
 
 
@@ -60,7 +57,7 @@ def _has_a_listener_with_no_rate(scenario: Scenario) -> bool:
 
 
 def _reads_a_table_of_coefficients(scenario: Scenario) -> bool:
-    return scenario.surface.states_file is not None or isinstance(scenario.optimizer, FixedOptimizer)
+    return scenario.surface.states_file is not None or scenario.optimizer._account() is not None
 
 
 def _turns_a_traces_axis(scenario: Scenario) -> bool:
@@ -70,19 +67,19 @@ def _turns_a_traces_axis(scenario: Scenario) -> bool:
 
 
 def _codes_across_subbands(scenario: Scenario) -> bool:
-    return scenario.radio.subbands > 1 and isinstance(scenario.receiver, NrReceiver)
+    return scenario.radio.subbands > 1 and scenario.receiver._is_coded
 
 
 def _has_a_slow_outer_loop(scenario: Scenario) -> bool:
     rule, harq = scenario.link_adaptation, scenario.harq
-    if scenario.drops or not isinstance(rule, Olla) or rule.step_db == 0:
+    if scenario.drops or rule is None or rule._rule != OUTER_LOOP or (step_db := rule.key_values()["step_db"]) == 0:
         return False
     round_trip = harq.round_trip(scenario.slot_s) if harq else slots_covering(rule.delay_s, scenario.slot_s)
-    return round_trip > (16 if rule.step_db is None else 4)
+    return round_trip > (16 if step_db is None else 4)
 
 
 def _rounds_a_codebook(scenario: Scenario) -> bool:
-    return isinstance(scenario.estimation, Codebook) and scenario.surface.has_phase_steps
+    return scenario.estimation._trains_beams and scenario.surface.has_phase_steps
 
 
 CORRECTIONS = (

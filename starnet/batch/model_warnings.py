@@ -12,6 +12,7 @@ from starnet.base.warnings import Code, ModelWarning
 from starnet.batch.manifest import RunFile
 from starnet.batch.sweep import Sweep
 from starnet.formats.hdf5 import open_hdf5
+from starnet.storage import earlier_releases
 from starnet.storage.reader import SUMMARY_NAME, opened
 
 
@@ -62,8 +63,7 @@ def lacking_warnings(runs: list[RunFile], folder: Path) -> list[RunFile]:
 def _stored_all(path: Path) -> bool:
     """Release 0.1.0 stored no warnings, and no run stores a code that it was told to ignore."""
     with suppress(OSError, KeyError), open_hdf5(path) as file:
-        # Parsing each point's scenario would double the time of resuming. Release 0.1.0 lacks this key too.
-        return "\nignore_warnings = []\n" in file.attrs["scenario"]
+        return earlier_releases.traits_of(file.attrs).has_all_warnings
     return True
 
 

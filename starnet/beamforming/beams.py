@@ -12,6 +12,7 @@ from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 from starnet.beamforming.formulation import Formulation
 from starnet.kernels.arithmetic import scaled
 from starnet.kernels.jit import entry_kernel
+from starnet.parts.part import has_own_code
 
 _BISECTIONS, _POWER_UPDATES = 50, 4
 # A floor that is missed by less than this fraction is missed by rounding.
@@ -146,7 +147,7 @@ def water_filled(c: Complexes, beams: Beams, formulation: Formulation) -> Beams:
     """With each stream's power spread exactly over the subbands of `c` (T, S, K, M), if no stream disturbs another."""
     vectors, multiplex, subbands = beams.vectors, formulation.multiplex, c.shape[1]
     is_alone = not multiplex.common and (multiplex.is_orthogonal or np.count_nonzero(beams.powers) == 1)
-    is_rate_all = formulation.objective.is_built_in() and formulation.eavesdroppers is None
+    is_rate_all = not has_own_code(formulation.objective) and formulation.eavesdroppers is None
     if subbands == 1 or formulation.has_even_powers or not (is_alone and is_rate_all):
         return beams
     directions = vectors / np.maximum(np.linalg.norm(vectors, axis=3, keepdims=True), 1e-300)

@@ -11,10 +11,12 @@ from starnet.access import Access, Noma, Sdma
 from starnet.access.allocation import even_allocation, leaked_rates
 from starnet.access.interface import DIVIDED, Multiplex, decoding_order, multiplex_of
 from starnet.base.limits import MAX_NOMA_USERS
+from starnet.base.rates import PowerModel
 from starnet.base.types import Array, Codes, Complexes, Flags, Reals
 from starnet.beamforming.demand import Demand, demand_for
 from starnet.beamforming.interface import Beamformer
 from starnet.objectives import LeastPower, LinkState, Objective
+from starnet.parts.part import has_own_code
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +35,7 @@ class Formulation:
     budget: float | None = None  # watts that the AP always sends
     power_shares: Reals | None = None  # (K,) a fixed split of the budget
     cap: float = math.inf  # the most watts, for an objective that chooses the power
-    amplifier_efficiency: float = 1.0
-    circuits_w: float = 0.0
+    power_model: PowerModel = PowerModel()  # noqa: RUF009
     eavesdroppers: Flags | None = None  # (K,) None if there are none. They have no rate and no weight.
     subbands: int = 1
     has_even_powers: bool = False  # Whether a stream has the same power in every subband.
@@ -43,7 +44,7 @@ class Formulation:
     @cached_property
     def is_tuned(self) -> bool:
         """Whether the tuned solvers know every part. The general descent serves the rest."""
-        is_built_in = all(part.is_built_in() for part in (self.access, self.objective, self.beamformer))
+        is_built_in = not any(map(has_own_code, (self.access, self.objective, self.beamformer)))
         is_plain = self.multiplex.is_plain and self.subbands == 1
         return is_built_in and is_plain and self.objective._is_tuned and self.beamformer.is_free
 
@@ -87,7 +88,7 @@ class Formulation:
         multiplex, users = self.multiplex, int(self.listeners.sum())
         if multiplex.has_free_shares:
             return (replace(self, multiplex=multiplex._replace(has_free_shares=False)),)
-        if multiplex.common != DIVIDED or multiplex.common_power_share or not self.access.is_built_in():
+        if multiplex.common != DIVIDED or multiplex.common_power_share or has_own_code(self.access):
             return ()
         schemes = (
             [Sdma(), Noma()]
@@ -151,7 +152,7 @@ class Formulation:
 
     def can_be_met(self, antennas: int) -> bool:
         """Whether some power meets the targets on some channel, as far as is known of the access scheme."""
-        if not (self.access.is_built_in() and self.multiplex.is_plain) or np.isfinite(self.demand.scale).all():
+        if has_own_code(self.access) or not self.multiplex.is_plain or np.isfinite(self.demand.scale).all():
             return True
         if self.subbands > 1:  # Users can be given subbands of their own.
             return True
@@ -189,8 +190,13 @@ class Formulation:
         )
 
     def link_state(
-        self, rates: Reals, power: Reals, received: Callable[[], Reals], leaked: Reals | None = None
+        self,
+        rates: Reals,
+        power: Reals,
+        received: Callable[[], Reals],
+        leaked: Reals | None = None,
+        amplifier_power: float = 0.0,
     ) -> LinkState:
         """What the objective is shown of some plans."""
-        consumed, leaked = power / self.amplifier_efficiency + self.circuits_w, 0 * rates if leaked is None else leaked
+        consumed, leaked = self.power_model.consumed(power + amplifier_power), 0 * rates if leaked is None else leaked
         return LinkState(rates, power, received, self.wanted, self.weights, self.noise, consumed, leaked)

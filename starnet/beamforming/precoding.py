@@ -13,6 +13,7 @@ from starnet.beamforming.general import general_beams
 from starnet.beamforming.interface import OptimalBeamformer
 from starnet.beamforming.one_antenna import fill_least_power, has_closed_rates, highest_rate_beams
 from starnet.beamforming.optimal import best_beams
+from starnet.parts.part import has_own_code
 
 
 class Precoding(NamedTuple):
@@ -153,7 +154,7 @@ def _fixed_split(c: Complexes, formulation: Formulation) -> Beams:
     if antennas > 1:
         beamformer = formulation.beamformer
         beamformer = (
-            OptimalBeamformer() if beamformer.is_built_in() and formulation.multiplex.is_orthogonal else beamformer
+            OptimalBeamformer() if not has_own_code(beamformer) and formulation.multiplex.is_orthogonal else beamformer
         )
         wanted = beamformer.directions(c, formulation.noise, np.full((*c.shape[:2], 1, 1), budget))
         norms = np.linalg.norm(wanted, axis=3, keepdims=True)

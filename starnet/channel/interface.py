@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, NamedTuple
@@ -12,10 +12,13 @@ import numpy as np
 from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Reals
 from starnet.channel.blockage import Blockage
-from starnet.channel.site import Poses, Site
+from starnet.channel.site import Places, Poses, Site
+from starnet.formats.account import Account
 from starnet.parts.adapter import Adapter
 from starnet.parts.hooks import defines_both, hook, later_hook
 from starnet.parts.part import ByKind, Part
+
+LINKS = ("ap_user", "ap_surface", "surface_user")
 
 
 class Channels(NamedTuple):
@@ -46,6 +49,25 @@ MomentsAt = Callable[[Reals, Poses | None], Moments]
 """From users' positions (T, K, 3), and the poses of an AP and a surface that move."""
 
 
+class Propagation(NamedTuple):
+    """What a model assumes, as far as the warnings judge it. The defaults say nothing."""
+
+    has_planar_waves: bool = False
+    has_isotropic_elements: bool = False
+    has_physical_path_loss: bool = False
+    unset_reference_gain_db: float | None = None  # A default gain at 1 m, which does not follow the carrier.
+    delay_spreads_s: Mapping[str, float] = {}  # by link, where it carries a signal
+    coherence_times_s: Mapping[str, float] = {}  # by link, where its scattering changes with time
+
+
+class ChannelFile(NamedTuple):
+    """How a file of channels was understood."""
+
+    equation: str
+    is_cascaded: bool
+    account: Account
+
+
 class Channel(Part):
     """How signals travel. starnet applies `blockages` on top of what the model gives.
 
@@ -56,6 +78,10 @@ class Channel(Part):
     default_kind: ClassVar[str | None] = "rician"
 
     serves_moving_nodes: ClassVar[bool] = False
+    _follows_motion: ClassVar[bool] = True  # Otherwise the channels are given, and positions decide only the sides.
+    _takes_k_factors: ClassVar[bool] = False  # of single users
+    _is_lmmse_prior: ClassVar[bool] = False  # Whether `lmmse` takes its mean powers from this model by default.
+    _format_version: ClassVar[int] = 1  # The oldest file format whose readers know it.
 
     blockages: tuple[Annotated[Blockage, ByKind], ...] = ()
 
@@ -85,6 +111,23 @@ class Channel(Part):
         """The function that gives the channels' mean and variance, for estimators that use them. It draws nothing."""
         raise self.fault("has no model of its statistics")
 
+    @property
+    def _propagation(self) -> Propagation:
+        return Propagation()
+
+    @property
+    def _mean_gains(self) -> Callable[[Site, Reals, Poses | None], tuple[Reals, Reals, Reals]] | None:
+        """The function that gives the power gains of `d`, `g` and `v` before fading, if the model states them."""
+        return None
+
+    def _departures(self, site: Site, places: Places, has_surface: bool) -> Iterator[str]:
+        """Each way in which a link leaves the range that the model was made for."""
+        return iter(())
+
+    def _file(self, site: Site) -> ChannelFile | None:
+        """For channels that come from a file."""
+        return None
+
 
 def has_statistics(channel: Channel) -> bool:
     """Whether it has `statistics` that belong to its `sampler`."""
@@ -92,6 +135,8 @@ def has_statistics(channel: Channel) -> bool:
 
 
 class _CheckedChannel(Adapter[Channel], family=Channel):
+    _is_lmmse_prior, _mean_gains = False, None
+
     def sampler(self, site: Site, streams: Streams) -> Sampler:
         return self._checking(self.call(self.part.sampler, site, streams), site)
 

@@ -8,7 +8,7 @@ from starnet.base.errors import InputError
 from starnet.base.streams import Streams
 from starnet.base.types import Indices, Reals
 from starnet.base.units import SLOT_TOLERANCE
-from starnet.channel.interface import Channel, Channels, Sampler
+from starnet.channel.interface import Channel, ChannelFile, Channels, Sampler
 from starnet.channel.recorded import Choice, Recording, Wording
 from starnet.channel.site import Site
 from starnet.formats.account import Account
@@ -32,6 +32,7 @@ class Replay(Channel):
 
     kind = "replay"
     serves_moving_nodes: ClassVar[bool] = True
+    _follows_motion: ClassVar[bool] = False
     path: InputFile
     sample_s: Positive | None = None
     d: str | None = None
@@ -61,6 +62,9 @@ class Replay(Channel):
     def is_cascaded(self, site: Site) -> bool:
         """Whether the file gives only cascaded channels, so that `g` and `v` mean nothing but in their product."""
         return self._fitted(site)[0].is_cascaded
+
+    def _file(self, site: Site) -> ChannelFile:
+        return ChannelFile(self.equation(site), self.is_cascaded(site), self.account(site))
 
     @later_hook
     def drop_sampler(self, site: Site, streams: Streams) -> Sampler:

@@ -15,7 +15,7 @@ from starnet.base.units import amplitude_ratio, power_ratio
 from starnet.channel.correlation import sinc_root
 from starnet.channel.ends import Ends, array_response, to_antennas, to_users
 from starnet.channel.hops import Drawn, Hop, Scattered
-from starnet.channel.interface import Channel, Channels, Moments, MomentsAt, Sampler
+from starnet.channel.interface import LINKS, Channel, Channels, Moments, MomentsAt, Propagation, Sampler
 from starnet.channel.propagation import Aperture, Law
 from starnet.channel.segments import Segment, delayed, segments_of
 from starnet.channel.site import Places, Poses, Site
@@ -71,6 +71,8 @@ class Rician(Channel):
 
     kind = "rician"
     serves_moving_nodes: ClassVar[bool] = True
+    _takes_k_factors: ClassVar[bool] = True
+    _is_lmmse_prior: ClassVar[bool] = True
     reference_gain_db: Annotated[float | Literal["free-space"], decibels_or("free-space")] = -30.0
     wavefront: Literal["planar", "spherical"] = "planar"
     element_correlation: Literal["none", "sinc"] = "none"
@@ -146,6 +148,24 @@ class Rician(Channel):
             return Moments(mean, variance, outgoing.root, poses is None and not incoming.coherence_s)
 
         return moments
+
+    @property
+    def _propagation(self) -> Propagation:
+        links, usual_db = (
+            {name: getattr(self, name) for name in LINKS},
+            Rician.model_fields["reference_gain_db"].default,
+        )
+        return Propagation(
+            has_planar_waves=self.wavefront == "planar",
+            has_isotropic_elements=not self.element_pattern_exponent,
+            has_physical_path_loss=self.reference_gain_db == "free-space",
+            unset_reference_gain_db=usual_db if self.reference_gain_db == usual_db else None,
+            coherence_times_s={name: link.coherence_s for name, link in links.items() if link.coherence_s},
+        )
+
+    @property
+    def _mean_gains(self) -> Callable[[Site, Reals, Poses | None], tuple[Reals, Reals, Reals]]:
+        return self.mean_gains
 
     def mean_gains(self, site: Site, positions: Reals, poses: Poses | None = None) -> tuple[Reals, Reals, Reals]:
         """The power gains before fading and shadowing: of `d` (T, K, M), `g` (N,) and `v` (T, K, N) at `positions`.
@@ -252,9 +272,3 @@ class Rician(Channel):
         if not site.antenna_axis:
             return g[..., 0]
         return g if is_spherical else g * array_response(site, poses)[:, None]
-
-
-def coherence_times(channel: Channel) -> dict[str, float]:
-    """The `coherence_s` of each link that has one."""
-    names = ("ap_user", "ap_surface", "surface_user") if isinstance(channel, Rician) else ()
-    return {name: time for name in names if (time := getattr(channel, name).coherence_s)}

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from starnet.base.types import Indices
 from starnet.base.warnings import ModelWarning
-from starnet.optimizers import AlignedOptimizer, RandomOptimizer
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
@@ -12,7 +11,7 @@ from starnet.scenario.world import World
 def wasted_side(scenario: Scenario, world: World, slots: Indices) -> Iterator[ModelWarning]:
     """Half of the power goes to each side by default, even if all users are on one."""
     optimizer = scenario.optimizer
-    is_even = isinstance(optimizer, AlignedOptimizer | RandomOptimizer) and optimizer.transmit_share == 0.5
+    is_even = optimizer._transmit_share == 0.5
     if is_even and scenario.surface.element.splits:
         behind = world.site.behind(*world.clone().places(slots))[:, scenario.formulation().listeners]
         if behind.all() or not behind.any():
@@ -38,7 +37,7 @@ def wasted_on_idle_users(scenario: Scenario) -> Iterator[ModelWarning]:
             f"{idle}, but keeps {multiplex.shares[is_idle.argmax()]:.0%} of the band, which the others lose; remove "
             'that user, or set radio.oma_shares = "optimal"',
         )
-    elif isinstance(scenario.optimizer, AlignedOptimizer) and scenario.surface.is_present:
+    elif scenario.optimizer._co_phases_first_users and scenario.surface.is_present:
         yield ModelWarning(
             "baseline",
             f"{idle}, but 'aligned' co-phases each side with its first user whatever it asks for; remove that user",

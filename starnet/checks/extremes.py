@@ -7,7 +7,7 @@ import numpy as np
 
 from starnet.base.types import Array, Reals
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Poses, Replay, Rician, Site, Tr38901
+from starnet.channel import Poses, Site
 from starnet.channel.site import Places
 from starnet.checks.keys import PAST, no_data
 from starnet.scenario import Scenario
@@ -67,8 +67,9 @@ class Extremes:
         )
         nearest = self.distance_m[: points.shape[1]]
         np.minimum(nearest, np.sqrt(_squared_lengths(points).min(axis=1)), out=nearest)
-        if isinstance(channel := self._scenario.channel, Tr38901) and not self._departure:
-            self._departure = next(channel.departures(self._site, places, self._scenario.surface.is_present), None)
+        if not self._departure:
+            channel, has_surface = self._scenario.channel, self._scenario.surface.is_present
+            self._departure = next(channel._departures(self._site, places, has_surface), None)
 
     def see_gains(self, gains: Reals) -> None:
         self.gain = np.maximum(self.gain, [column.max() for column in gains.T])
@@ -81,7 +82,7 @@ class Extremes:
         scenario, user = self._scenario, int(self.step_m.argmax())
         step_m, wavelength_m = self.step_m[user], scenario.radio.wavelength_m
         longest_m = _WAVELENGTHS_IN_A_SLOT * wavelength_m
-        if step_m > longest_m * PAST and not isinstance(scenario.channel, Replay):
+        if step_m > longest_m * PAST and scenario.channel._follows_motion:
             links = [f"a link to user {name!r}" for name in scenario.names] + ["the link from the AP to the surface"]
             movers = f"the ends of {links[user]} move" if self._site.motion else f"user {scenario.names[user]!r} moves"
             yield ModelWarning(
@@ -93,7 +94,7 @@ class Extremes:
 
     def _near_field(self) -> Iterator[ModelWarning]:
         scenario, channel, surface = self._scenario, self._scenario.channel, self._scenario.surface
-        if isinstance(channel, Rician | Tr38901) and channel.wavefront == "planar" and scenario.sounded_elements:
+        if channel._propagation.has_planar_waves and scenario.sounded_elements:
             distances = dict(
                 zip([*(f"user {name!r}" for name in scenario.names), "the AP"], self.distance_m, strict=True)
             )

@@ -7,10 +7,8 @@ import numpy as np
 
 from starnet.base.types import Indices
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Rician, Tr38901
 from starnet.channel.segments import Segments, segments_of
 from starnet.checks.keys import PAST
-from starnet.control import Codebook
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
@@ -18,12 +16,12 @@ _PROJECTION_DB, _DEFOCUS_DB = 3.0, 1.0
 
 
 def geometry(scenario: Scenario, world: World, slots: Indices) -> Iterator[ModelWarning]:
-    channel, surface = scenario.channel, scenario.surface
-    if not (isinstance(channel, Rician | Tr38901) and surface.is_present):
+    propagation, surface = scenario.channel._propagation, scenario.surface
+    if not surface.is_present:
         return
-    checks = [_grazing] * (surface.element_gain == "aperture" and not channel.element_pattern_exponent)
-    has_wide_beams = isinstance(scenario.estimation, Codebook) or surface.groups.size > 1
-    checks += [_defocused] * (has_wide_beams and channel.wavefront == "planar")
+    checks = [_grazing] * (surface.element_gain == "aperture" and propagation.has_isotropic_elements)
+    has_wide_beams = scenario.estimation._trains_beams or surface.groups.size > 1
+    checks += [_defocused] * (has_wide_beams and propagation.has_planar_waves)
     for check in checks:
         yield from check(scenario, world, segments_of(world.site, world.clone().places(slots)))
 
@@ -51,7 +49,7 @@ def _defocused(scenario: Scenario, world: World, links: Segments) -> Iterator[Mo
     paths = np.exp(
         1j * np.pi * (curvatures[0] + curvatures[1 + user]) * (site.offsets**2).sum(axis=1) / site.wavelength_m
     )
-    is_codebook = isinstance(scenario.estimation, Codebook)
+    is_codebook = scenario.estimation._trains_beams
     amplitude = abs(paths.mean()) if is_codebook else abs(paths[groups.members].mean(axis=1)).mean()
     if (loss_db := -20 * math.log10(max(amplitude, 1e-15))) > _DEFOCUS_DB * PAST:
         yield ModelWarning(

@@ -6,12 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Rician, Site, Tr38901
+from starnet.channel import Site
+from starnet.channel.interface import LINKS
 from starnet.channel.rician import free_space_gain_db
-from starnet.mac import FixedMcs
 from starnet.mobility import traces
-from starnet.receivers import Symbols
-from starnet.receivers.nr import NrReceiver
 from starnet.scenario.model import Scenario
 from starnet.scenario.overhead import lost_share, overhead_of
 from starnet.scenario.tables import Radio
@@ -36,28 +34,25 @@ def model_warnings(scenario: Scenario, site: Site) -> list[ModelWarning]:
         *_symbols(scenario),
         *_harq_processes(scenario),
     ]
-    nodes = {key: mobility for key, mobility in scenario.moving_nodes.items() if isinstance(mobility, traces.Trace)}
+    nodes = traces.among(scenario.moving_nodes)
     return found + traces.model_warnings(scenario.traces(), scenario.slots * scenario.slot_s, **nodes)
 
 
 def _path_gain(scenario: Scenario) -> Iterator[ModelWarning]:
-    channel, radio, usual = scenario.channel, scenario.radio, Radio()
+    gain_db, radio, usual = scenario.channel._propagation.unset_reference_gain_db, scenario.radio, Radio()
     is_far = abs(math.log(radio.carrier_hz / usual.carrier_hz)) > math.log(_CARRIER_RATIO * PAST)
-    if is_far and isinstance(channel, Rician) and channel.reference_gain_db == Rician().reference_gain_db:
+    if is_far and gain_db is not None:
         yield ModelWarning(
             "path-gain",
             f"the carrier is {radio.carrier_hz / 1e9:g} GHz, but the gain at 1 m is still the default "
-            f"{channel.reference_gain_db:g} dB, where free space gives {free_space_gain_db(radio.wavelength_m):.1f}; "
+            f"{gain_db:g} dB, where free space gives {free_space_gain_db(radio.wavelength_m):.1f}; "
             'set channel.reference_gain_db to "free-space", with surface.element_gain = "aperture", or to your own '
             "number",
         )
 
 
 def _aperture(scenario: Scenario) -> Iterator[ModelWarning]:
-    channel, surface = scenario.channel, scenario.surface
-    is_physical = isinstance(channel, Tr38901) or (
-        isinstance(channel, Rician) and channel.reference_gain_db == "free-space"
-    )
+    is_physical, surface = scenario.channel._propagation.has_physical_path_loss, scenario.surface
     error_db = 20 * math.log10(surface.aperture_gain or 1e-300)
     if is_physical and surface.is_present and surface.element_gain == "isotropic" and abs(error_db) > 3:
         yield ModelWarning(
@@ -82,7 +77,7 @@ def _rate(scenario: Scenario) -> Iterator[ModelWarning]:
             else f" on {f'1/{parts:.0f}' if abs(parts - round(parts)) < 1e-9 else f'{share:.3g}'} of the band"
         )
         asks = f"user {user.name!r} asks for {rate:g} bit/s/Hz"
-        if isinstance(scenario.receiver, Symbols) and rate > most * PAST:
+        if scenario.receiver._is_uncoded and rate > most * PAST:
             yield ModelWarning(
                 "rate",
                 f"{asks}, but {user.modulation.upper()}{band} carries {most:g}, which is all that goodput counts; "
@@ -144,20 +139,17 @@ def _adapts_rates(scenario: Scenario) -> Iterator[ModelWarning]:
 
 
 def _subbands(scenario: Scenario) -> Iterator[ModelWarning]:
-    channel, radio, receiver = scenario.channel, scenario.radio, scenario.receiver
-    if isinstance(channel, Tr38901):
-        links = [channel.ap_user, *[channel.ap_surface, channel.surface_user] * scenario.surface.is_present]
-        spread_s = max((link.delay_spread_s for link in links if link.loss_db < math.inf), default=0.0)
-        if (needed := radio.bandwidth_hz * spread_s / _COHERENCE) > radio.subbands * PAST:
-            yield ModelWarning(
-                "subbands",
-                f"a subband of {radio.bandwidth_hz / radio.subbands / 1e6:.3g} MHz is taken as flat, but a delay "
-                f"spread of {1e9 * spread_s:.3g} ns leaves a coherence bandwidth of {_COHERENCE / spread_s / 1e6:.3g} "
-                f"MHz, so the surface's gain is too high; raise radio.subbands to {math.ceil(needed / PAST):,}",
-            )
-    has_one_format = isinstance(receiver, Symbols | NrReceiver) and isinstance(
-        scenario.link_adaptation, FixedMcs | None
-    )
+    radio, receiver, rule = scenario.radio, scenario.receiver, scenario.link_adaptation
+    spreads_s = scenario.channel._propagation.delay_spreads_s
+    spread_s = max(spreads_s.get(link, 0.0) for link in (LINKS if scenario.surface.is_present else LINKS[:1]))
+    if (needed := radio.bandwidth_hz * spread_s / _COHERENCE) > radio.subbands * PAST:
+        yield ModelWarning(
+            "subbands",
+            f"a subband of {radio.bandwidth_hz / radio.subbands / 1e6:.3g} MHz is taken as flat, but a delay "
+            f"spread of {1e9 * spread_s:.3g} ns leaves a coherence bandwidth of {_COHERENCE / spread_s / 1e6:.3g} "
+            f"MHz, so the surface's gain is too high; raise radio.subbands to {math.ceil(needed / PAST):,}",
+        )
+    has_one_format = receiver._symbols_in_a_slot and (rule is None or rule._fixed_mcs is not None)
     if (
         radio.subbands > 1
         and radio.subband_powers == "optimal"
@@ -174,12 +166,12 @@ def _subbands(scenario: Scenario) -> Iterator[ModelWarning]:
 def _symbols(scenario: Scenario) -> Iterator[ModelWarning]:
     """Without packets, a slot's symbols only set the length of a codeword."""
     receiver, room = scenario.receiver, scenario.radio.bandwidth_hz * scenario.slot_s
-    if isinstance(receiver, NrReceiver) and scenario.has_packets:
-        used = receiver.symbols_per_slot / room
+    if receiver._is_coded and scenario.has_packets:
+        used = receiver._symbols_in_a_slot / room
         if not _BAND_USED[0] / PAST <= used <= _BAND_USED[1] * PAST:
             yield ModelWarning(
                 "symbols",
-                f"a slot holds {room:,.0f} symbols, but the receiver sends {receiver.symbols_per_slot:,} in it, so "
+                f"a slot holds {room:,.0f} symbols, but the receiver sends {receiver._symbols_in_a_slot:,} in it, so "
                 f"queues are served {used:.2g} times as fast as the band allows, and latency is wrong; set "
                 "receiver.symbols_per_slot to radio.bandwidth_hz × slot_s",
             )

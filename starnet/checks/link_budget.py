@@ -7,13 +7,10 @@ import numpy as np
 
 from starnet.base.types import Array
 from starnet.base.units import watts
-from starnet.channel import Replay
-from starnet.channel.rician import coherence_times
 from starnet.checks.extremes import Extremes
 from starnet.checks.model_warnings import sampled_extremes, sampled_slots
 from starnet.checks.queues import offered_loads
 from starnet.checks.reach import MeanGains, best_paths, mean_gains, needed_snrs
-from starnet.control import Periodic
 from starnet.recording.datasets import layout_of
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share, overhead_of
@@ -44,10 +41,10 @@ def _motion(scenario: Scenario, extremes: Extremes) -> Lines:
     fastest = "link, whose ends move at a sum of" if scenario.moving_nodes else "user, at"
     yield "Doppler shift", f"{speed_mps / wavelength_m:.3g} Hz for the fastest {fastest} {speed_mps:.3g} m/s"
     moving_s = _COHERENCE * wavelength_m / speed_mps if speed_mps else math.inf
-    if (coherence_s := min([moving_s, *coherence_times(scenario.channel).values()])) == math.inf:
+    if (coherence_s := min([moving_s, *scenario.channel._propagation.coherence_times_s.values()])) == math.inf:
         yield "Coherence time", "unlimited, as nobody moves"
         return
-    spans = {"slots": slot_s} | ({"periods": policy.period_s} if isinstance(policy, Periodic) else {})
+    spans = {"slots": slot_s} | ({"periods": policy._period_s} if policy._period_s else {})
     spans |= {"delays": policy.delay_s} if policy.delay_s else {}
     counts = ", ".join(f"{coherence_s / span_s:.3g} {name}" for name, span_s in spans.items())
     yield "Coherence time", f"{_time(coherence_s)}: {counts}"
@@ -78,9 +75,9 @@ def _surface(scenario: Scenario, extremes: Extremes) -> Lines:
 def _gains(scenario: Scenario, world: World) -> Lines:
     channel, gains = scenario.channel, mean_gains(scenario, world, sampled_slots(scenario))
     d, g, v, behind = gains
-    if isinstance(channel, Replay):
-        yield "Assumed", channel.equation(world.site)
-    is_cascaded = isinstance(channel, Replay) and channel.is_cascaded(world.site)
+    if file := channel._file(world.site):
+        yield "Assumed", file.equation
+    is_cascaded = file and file.is_cascaded
     if scenario.sounded_elements and not is_cascaded:
         yield "Mean gain, AP to an element", _decibels(g)
     for k, name in enumerate(scenario.names):

@@ -71,7 +71,7 @@ class ModelWarnings:
         self._add(
             [
                 *model_warnings(scenario, world.site),
-                *file_warnings(scenario),
+                *file_warnings(scenario, world.site),
                 *sampled.model_warnings(),
                 *geometry(scenario, world, slots),
                 *free_csi(scenario, world),

@@ -9,7 +9,6 @@ from starnet.access.allocation import user_rates
 from starnet.base.outcome import Fate
 from starnet.base.types import Array
 from starnet.base.warnings import ModelWarning
-from starnet.mac import PeriodicTraffic, Poisson
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share
 
@@ -21,10 +20,8 @@ _REMEDY = "so its latency grows with the run's length; lower the load, raise the
 
 def offered_loads(scenario: Scenario) -> dict[str, float]:
     """For each user whose traffic states it, the rate in bit/s/Hz that would just carry it."""
-    steady = {user.name: user.traffic for user in scenario.users if isinstance(user.traffic, Poisson | PeriodicTraffic)}
-    return {
-        name: one.packet_bits * one.rate_hz * scenario.slot_s / scenario.slot_bits() for name, one in steady.items()
-    }
+    steady = {user.name: user.traffic._steady for user in scenario.users if user.traffic._steady}
+    return {name: bits * rate_hz * scenario.slot_s / scenario.slot_bits() for name, (rate_hz, bits) in steady.items()}
 
 
 def overloads(scenario: Scenario) -> Iterator[ModelWarning]:

@@ -6,15 +6,11 @@ import numpy as np
 
 from starnet.base.types import Array
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Replay
-from starnet.channel.rician import coherence_times
 from starnet.checks.keys import PAST
-from starnet.control import Codebook, Statistical
-from starnet.mac import FixedMcs
+from starnet.parts.adapter import adapted
 from starnet.receivers import Outcome
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import lost_share
-from starnet.surface import RandomErrors
 
 _USUAL_TARGET_BLER, _MOST_LOST_AT_AN_MCS = 0.1, 0.5
 _MCS_REMEDY = "raise the power, ask less for the other users, or allow a lower MCS"
@@ -37,15 +33,15 @@ def rates_without_margin(scenario: Scenario, users_move: bool) -> Iterator[Model
     is_fresh = not (policy.delay_s or policy.observes) and policy.earliest(0, 0, scenario.slot_s) == 1
     if control and scenario.adapts_rates:
         pilots_dbm, is_fresh = control.pilot_power_dbm, control.in_slots(scenario.slot_s) == (1, 0)
-    if isinstance(scenario.estimation, Statistical | Codebook) and not scenario.adapts_rates:
-        csi = "the channel's statistics" if isinstance(scenario.estimation, Statistical) else "the reported beams"
+    if scenario.estimation._has_long_term_csi and not scenario.adapts_rates:
+        csi = "the channel's statistics" if scenario.estimation._uses_statistics else "the reported beams"
     elif pilots_dbm is not None:
         csi = f"CSI from pilots of {pilots_dbm:g} dBm"
-    elif users_move and not is_fresh and not isinstance(scenario.channel, Replay):
+    elif users_move and not is_fresh and scenario.channel._follows_motion:
         csi = "CSI that ages as the users move"
-    elif scenario.surface.errors and scenario.surface.errors != RandomErrors() and not scenario.adapts_rates:
+    elif scenario.surface.errors and not adapted(scenario.surface.errors)._is_flawless and not scenario.adapts_rates:
         csi = "CSI that does not show the surface's errors"
-    elif coherence_times(scenario.channel) and not is_fresh:
+    elif scenario.channel._propagation.coherence_times_s and not is_fresh:
         csi = "CSI that ages as the scattering changes"
     else:
         return
@@ -64,7 +60,7 @@ class LostRates:
         self._chooses_rates = bool(rule) or scenario.objective.sets_rates
         self._most_lost = _USUAL_TARGET_BLER + (1.5 * rule.target_bler if rule else 0)
         # In drops there are no reports, so link adaptation too has only the CSI.
-        self._follows_csi = not rule or (bool(scenario.drops) and not isinstance(rule, FixedMcs))
+        self._follows_csi = not rule or (bool(scenario.drops) and rule._fixed_mcs is None)
         if not self._follows_csi:
             self._most_lost = max(self._most_lost, _MOST_LOST_AT_AN_MCS)
         self._sent, self._lost, self._unserved = np.zeros((3, len(scenario.users)), np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 from starnet.base.types import Flags, Indices, Reals
 from starnet.base.units import watts
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Rician, Tr38901
+from starnet.parts.adapter import adapted
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
 
@@ -30,9 +30,9 @@ class MeanGains(NamedTuple):
 def mean_gains(scenario: Scenario, world: World, slots: Indices) -> MeanGains:
     """The built-in models state their means. Any other channel is sampled at a few of the slots."""
     channel, elements = scenario.channel, scenario.surface.count
-    if isinstance(channel, Rician | Tr38901) and channel.is_built_in():
+    if stated := adapted(channel)._mean_gains:
         places = world.clone().places(slots[:: -(-len(slots) * elements // 10**5)])
-        d, g, v = channel.mean_gains(world.site, *places)
+        d, g, v = stated(world.site, *places)
         if amplitudes := world.site.amplitudes:
             d, g, v = d * amplitudes.d**2, g * amplitudes.g**2, v * amplitudes.v**2
     else:

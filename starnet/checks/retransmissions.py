@@ -7,7 +7,6 @@ import numpy as np
 from starnet.base.outcome import Outcome
 from starnet.base.types import Array
 from starnet.base.warnings import ModelWarning
-from starnet.mac import FullBuffer
 from starnet.scenario import Scenario
 
 _MOST_WASTED = 0.03  # of a user's blocks
@@ -23,7 +22,7 @@ class Retransmissions:
     def see_slots(self, slots: dict[str, Array]) -> None:
         if self._scenario.harq:
             attempts = np.array([slots["attempt"] == 1, slots["attempt"] > 1])
-            attempts &= [isinstance(user.traffic, FullBuffer) for user in self._scenario.users]
+            attempts &= [user.traffic.fills_blocks for user in self._scenario.users]
             self._sent += attempts.sum(axis=1)
             self._decoded += (attempts & (slots["outcome"] == Outcome.DECODED)).sum(axis=1)
 

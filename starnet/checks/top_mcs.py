@@ -7,7 +7,6 @@ import numpy as np
 from starnet.base.types import Array
 from starnet.base.warnings import ModelWarning
 from starnet.coding.mcs import mcs_table
-from starnet.mac import FixedMcs, FullBuffer
 from starnet.scenario import Scenario
 
 _NEARLY_ALL = 0.9
@@ -18,12 +17,12 @@ class TopMcs:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, rule = scenario, scenario.link_adaptation
-        self._table = rule.table if rule and not isinstance(rule, FixedMcs) else None
+        self._table = rule.table if rule and rule._fixed_mcs is None else None
         self._blocks, self._at_top = np.zeros((2, len(scenario.users)), np.int64)
 
     def see_slots(self, slots: dict[str, Array]) -> None:
         if self._table:
-            is_new = (slots["attempt"] == 1) & [isinstance(user.traffic, FullBuffer) for user in self._scenario.users]
+            is_new = (slots["attempt"] == 1) & [user.traffic.fills_blocks for user in self._scenario.users]
             self._blocks += is_new.sum(axis=0)
             self._at_top += (is_new & (slots["mcs"] == len(mcs_table(self._table)) - 1)).sum(axis=0)
 

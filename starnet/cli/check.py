@@ -50,7 +50,7 @@ def _findings(path: Path, settings: dict[str, Any]) -> tuple[dict[str, str], lis
             scenario = sweep.scenario_at(changes, sweep.seeds[0])
             world = checked_world(scenario)
             check_rates_can_be_met(scenario, world)
-            lines = lines or link_budget(scenario, world) | files_read(scenario)
+            lines = lines or link_budget(scenario, world) | files_read(scenario, world.site)
             assumed[point] = assumptions(scenario)
             for warning in ModelWarnings(scenario, world).found:
                 message = warning.message + (f" (first at {describe(changes)})" if changes else "")

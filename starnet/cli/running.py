@@ -32,8 +32,6 @@ def run(
             force=force,
             progress=lambda done, total: show(done, total, f"{done:,} of {total:,} {steps}"),
         )
-    from starnet.channel import Replay
-
-    if isinstance(loaded.channel, Replay):
-        print(f"Assumed: {loaded.channel.equation(loaded.site())}")
+    if file := loaded.channel._file(loaded.site()):
+        print(f"Assumed: {file.equation}")
     print(f"Wrote {output}")

@@ -63,8 +63,15 @@ class Policy(Part):
         """Whether it has a `triggered` of its own, and so must be shown the slots."""
         return type(self).triggered is not Policy.triggered
 
+    @property
+    def _period_s(self) -> float | None:
+        """The time between its requests, if that never changes."""
+        return None
+
 
 class _CheckedPolicy(Adapter[Policy], family=Policy):
+    _period_s = None
+
     def earliest(self, requested: int, applied: int, slot_s: float) -> int | None:
         slot = self.call(self.part.earliest, requested, applied, slot_s)
         if slot is None:
@@ -109,6 +116,10 @@ class Periodic(Policy):
     def earliest(self, requested: int, applied: int, slot_s: float) -> int:
         period = whole_slots("reconfiguration.period_s", self.period_s, slot_s)
         return (requested // period + 1) * period
+
+    @property
+    def _period_s(self) -> float:
+        return self.period_s
 
 
 class _HeldOff(Policy):

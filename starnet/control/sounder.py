@@ -10,7 +10,7 @@ from starnet.base.streams import Streams
 from starnet.base.types import Array, Complexes, Indices, Reals
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
-from starnet.control.estimation import Estimate, Estimation, Estimator, Memory, Pilots
+from starnet.control.estimation import Estimate, Estimator, Memory, Pilots
 from starnet.control.estimation.inference import by_row, by_user, inference_of
 from starnet.control.estimation.positions import Locator
 from starnet.control.estimation.priors import Prior
@@ -49,8 +49,7 @@ class ChannelSounder:
         surface = prior.surface
         users = len(prior.site.users)
         name = "estimation", *["effective"] * (split is not None)
-        pilot_keys = {key: getattr(estimator, key) for key in ("pilot_power_dbm", "pilot_repeats")}
-        self._least_squares = estimator if isinstance(estimator, Estimation) else Estimation(**pilot_keys)
+        self._least_squares = estimator._least_squares
         self._infer, self._prior, self._still_g = inference_of(estimator, prior, split), prior, still_g
         self._knows_g = estimator.knows_ap_surface
         self._elements = elements = surface.groups.count if surface.is_present and split is None else 0

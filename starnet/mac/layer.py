@@ -13,14 +13,10 @@ from starnet.base.units import SLOT_TOLERANCE
 from starnet.kernels.callbacks import calling_back
 from starnet.mac.arrivals import Arrivals
 from starnet.mac.harq import Harq, Processes
-from starnet.mac.link_adaptation import Feedback, FixedMcs, LinkAdaptation, Offsets, Olla
+from starnet.mac.link_adaptation import GIVEN_RATE, PLUG_IN, Feedback, LinkAdaptation, Offsets
 from starnet.mac.queues import Finished, Queues
 from starnet.mac.reports import Reports, report_timing
 from starnet.mac.slots import (
-    FIXED_MCS,
-    GIVEN_RATE,
-    OUTER_LOOP,
-    PLUG_IN,
     MacSettings,
     MacState,
     Offered,
@@ -66,8 +62,7 @@ class Mac:
         self._memory: dict[str, Any] = {}
         heard = np.empty((users, count)), np.empty((users, count), np.int8), np.empty(count, np.int64), np.empty(count)
         self._feedback = Feedback(*heard, formats.thresholds, formats.rates, round_trip)
-        kind = {type(None): GIVEN_RATE, FixedMcs: FIXED_MCS, Olla: OUTER_LOOP}.get(type(rule), PLUG_IN)
-        outer_loop = rule.loop(round_trip) if type(rule) is Olla else (0.0, 0.0, 0.0)
+        kind, outer_loop = (adapted(rule)._rule, adapted(rule)._loop(round_trip)) if rule else (GIVEN_RATE, (0.0,) * 3)
         self._settings = MacSettings(
             slot_s, float(slot_bits), link[0].copy(), float(link[1]), kind, outer_loop, (0, 0), (0, 0)
         )
@@ -92,7 +87,7 @@ class Mac:
             *np.zeros((2, rows, users)),
         )
         finished = Finished.with_room(int((queues.arrived - queues.oldest).sum()) + len(arrived.slot))
-        chosen = np.full(streams, rule.mcs if type(rule) is FixedMcs else 0)
+        chosen = np.full(streams, (rule and rule._fixed_mcs) or 0)
         now = Slot(
             np.zeros(1, np.int64),
             chosen,

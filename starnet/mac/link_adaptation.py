@@ -14,6 +14,8 @@ from starnet.parts.adapter import Adapter
 from starnet.parts.fields import NonNegative, Positive
 from starnet.parts.part import Part
 
+# How a new block's format is chosen.
+GIVEN_RATE, FIXED_MCS, OUTER_LOOP, PLUG_IN = range(4)
 # An offset stops where it no longer bears on the choice by this factor, so that it does not wind up.
 _SLACK = 2.0
 _USUAL_STEP_DB, _MOST_OFFSET_DB = 0.2, 60.0
@@ -54,6 +56,7 @@ class LinkAdaptation(Part):
 
     family: ClassVar[str] = "link_adaptation"
     default_kind: ClassVar[str | None] = "olla"
+    _rule: ClassVar[int] = PLUG_IN
 
     table: Annotated[int, Field(ge=1, le=3)] = 1
     target_bler: Annotated[float, Field(ge=1e-5, le=0.5)] = 0.1
@@ -67,8 +70,22 @@ class LinkAdaptation(Part):
         `memory` is the rule's own, and its only state. It is empty at the start of a run, and for each drop.
         """
 
+    @property
+    def _fixed_mcs(self) -> int | None:
+        """The MCS of every block, if it does not adapt."""
+        return None
+
+    def _loop(self, round_trip: int) -> tuple[float, float, float]:
+        """What `outer_loop` needs, for a rule that is that."""
+        return 0.0, 0.0, 0.0
+
 
 class _CheckedRule(Adapter[LinkAdaptation], family=LinkAdaptation):
+    _rule = PLUG_IN
+
+    def _loop(self, round_trip: int) -> tuple[float, float, float]:
+        return 0.0, 0.0, 0.0
+
     def choose(self, feedback: Feedback, memory: dict[str, Any]) -> Indices:
         answer = self.call(self.part.choose, copy.deepcopy(feedback), memory)
         chosen = self.part.checked("MCS indices", answer, feedback.planned_sinr.shape, np.int64)
@@ -84,11 +101,16 @@ class FixedMcs(LinkAdaptation):
     """A baseline: every block has the same `mcs`."""
 
     kind = "fixed"
+    _rule: ClassVar[int] = FIXED_MCS
 
     mcs: Annotated[int, Field(ge=0, le=28)]
 
     def choose(self, feedback: Feedback, memory: dict[str, Any]) -> Indices:
         return np.full(len(feedback.planned_sinr), self.mcs)
+
+    @property
+    def _fixed_mcs(self) -> int:
+        return self.mcs
 
 
 class Olla(LinkAdaptation):
@@ -98,6 +120,7 @@ class Olla(LinkAdaptation):
     """
 
     kind = "olla"
+    _rule: ClassVar[int] = OUTER_LOOP
 
     step_db: Annotated[float, Field(ge=0, le=20)] | None = None
 
@@ -110,6 +133,9 @@ class Olla(LinkAdaptation):
         if self.step_db is None:
             return self.target_bler, _USUAL_STEP_DB / math.sqrt(round_trip), 1.0
         return self.target_bler, self.step_db, 0.0
+
+    def _loop(self, round_trip: int) -> tuple[float, float, float]:
+        return self.loop(round_trip)
 
     def choose(self, feedback: Feedback, memory: dict[str, Any]) -> Indices:
         if "_offsets" not in memory:

@@ -7,14 +7,12 @@ from starnet.base.types import Codes, Flags, Indices, Reals
 from starnet.kernels.jit import call, entry_kernel, heed_signals, inner_kernel
 from starnet.mac.arrivals import Arrived
 from starnet.mac.harq import NONE, Processes, clear_buffers, next_process
-from starnet.mac.link_adaptation import Feedback, Offsets, outer_loop
+from starnet.mac.link_adaptation import GIVEN_RATE, OUTER_LOOP, PLUG_IN, Feedback, Offsets, outer_loop
 from starnet.mac.queues import Finished, Queues, admit, end_block, fill_block, has_data, release
 from starnet.mac.reports import NO_NEWS, Reports, exchange
 from starnet.receivers.formats import DECODED, Formats, error_rate
 
 _DECODED, _SIC_FAILED, _OWN_FAILED, _NO_DATA = (int(outcome) for outcome in Outcome)
-# How a new block's format is chosen.
-GIVEN_RATE, FIXED_MCS, OUTER_LOOP, PLUG_IN = range(4)
 
 
 class Offered(NamedTuple):

@@ -25,6 +25,7 @@ class Traffic(Part):
     family: ClassVar[str] = "traffic"
     default_kind: ClassVar[str | None] = "full-buffer"
     fills_blocks: ClassVar[bool] = False  # Whether there is always more data behind any packets.
+    _has_packets: ClassVar[bool] = True
 
     deadline_s: Positive | None = None
     queue_packets: Annotated[int, Field(ge=1, le=10**6)] = 10_000
@@ -38,8 +39,15 @@ class Traffic(Part):
         """A kind that needs no keys may be given by its name."""
         return cls.from_keys({"kind": value} if isinstance(value, str) else value)
 
+    @property
+    def _steady(self) -> tuple[float, float] | None:
+        """The packets in a second and the bits of each, if it states them."""
+        return None
+
 
 class _CheckedTraffic(Adapter[Traffic], family=Traffic):
+    _has_packets = True
+
     def arrivals(self, rng: np.random.Generator) -> Iterator[Packet]:
         last_s = 0.0
         with self.part.blamed():
@@ -59,6 +67,7 @@ class FullBuffer(Traffic):
 
     kind = "full-buffer"
     fills_blocks: ClassVar[bool] = True
+    _has_packets: ClassVar[bool] = False
 
     def arrivals(self, rng: np.random.Generator) -> Iterable[Packet]:
         return ()
@@ -76,6 +85,10 @@ class External(Traffic):
 class _Steady(Traffic):
     packet_bits: Annotated[float, Field(gt=0, le=MOST_BITS)]
     rate_hz: Positive
+
+    @property
+    def _steady(self) -> tuple[float, float]:
+        return self.rate_hz, self.packet_bits
 
 
 class Poisson(_Steady):

@@ -1,6 +1,6 @@
 """Users on an arc, such as the paper's half-circles."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ class Arc(Mobility):
     """To and fro on a horizontal arc at a steady speed; uniform on it in drops. Angles run from +x towards +y."""
 
     kind = "arc"
+    _keys_of_time: ClassVar[tuple[str, ...]] = ("speed_mps",)
     center_m: Vector
     radius_m: Positive = 3.0
     start_deg: Angle = 0.0

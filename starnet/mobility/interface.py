@@ -8,6 +8,7 @@ import numpy as np
 
 from starnet.base.types import Reals
 from starnet.parts.adapter import Adapter
+from starnet.parts.fields import Vector
 from starnet.parts.hooks import defines_both, hook, later_hook
 from starnet.parts.part import Part
 
@@ -19,6 +20,9 @@ class Mobility(Part):
     """How one user moves."""
 
     family: ClassVar[str] = "mobility"
+    _has_path: ClassVar[bool] = True  # Otherwise it serves only drops.
+    _is_trace: ClassVar[bool] = False
+    _keys_of_time: ClassVar[tuple[str, ...]] = ()  # These mean nothing in drops, and must keep their defaults there.
 
     @abstractmethod
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
@@ -29,6 +33,11 @@ class Mobility(Part):
         """The user's positions (count, 3) in the next Monte Carlo drops. Draw from `rng` drop by drop."""
         raise self.fault("moves in time, so it has no place in a drop")
 
+    @property
+    def _still_at(self) -> Vector | None:
+        """Its position, if it never moves."""
+        return None
+
 
 def serves_drops(mobility: Mobility) -> bool:
     """Whether it has a `drop_positions` that belongs to its `trajectory`."""
@@ -36,6 +45,8 @@ def serves_drops(mobility: Mobility) -> bool:
 
 
 class _CheckedMobility(Adapter[Mobility], family=Mobility):
+    _has_path, _still_at = True, None
+
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         positions = self.call(self.part.trajectory, duration_s, rng)
         return lambda times: self.part.checked("positions", self.call(positions, times.copy()), (len(times), 3), float)

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from starnet.base.types import Flags, Reals
 from starnet.mobility.interface import Mobility, Trajectory
-from starnet.mobility.straight import Static
+from starnet.parts.adapter import adapted
 from starnet.parts.fields import Vector
 from starnet.parts.model import Added, Model, key_fault
 from starnet.parts.part import ByKind
@@ -25,9 +25,7 @@ class Node(Model):
     @property
     def still_at(self) -> Vector | None:
         """Its position, unless it moves."""
-        if self.mobility is None:
-            return self.position_m
-        return self.mobility.position_m if type(self.mobility) is Static else None
+        return self.position_m if self.mobility is None else adapted(self.mobility)._still_at
 
     def key_values(self) -> dict[str, Any]:
         """Each key with its value. A mobility takes the place of the position."""

@@ -1,7 +1,7 @@
 """Users who roam, or are dropped, at random within a rectangle."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, model_validator
@@ -59,6 +59,7 @@ class Uniform(_Roaming):
     """Anywhere in a rectangle, afresh in each Monte Carlo drop."""
 
     kind = "uniform"
+    _has_path: ClassVar[bool] = False
 
     def trajectory(self, duration_s: float, rng: np.random.Generator) -> Trajectory:
         raise self.fault("has no path in time; set drops, or choose random-waypoint")

@@ -21,6 +21,10 @@ class Static(Mobility):
     def drop_positions(self, count: int, rng: np.random.Generator) -> Reals:
         return np.tile(self.position_m, (count, 1))
 
+    @property
+    def _still_at(self) -> Vector:
+        return self.position_m
+
 
 class Linear(Mobility):
     """`p(t) = position + velocity · t`."""

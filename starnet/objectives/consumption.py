@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from starnet.base.rates import PowerModel, circuit_power
 from starnet.parts.fields import NonNegative
 from starnet.parts.model import Model
 
@@ -18,4 +19,8 @@ class Consumption(Model):
 
     def circuits_w(self, antennas: int, elements: int) -> float:
         """The part that does not depend on the radiated power."""
-        return self.static_w + antennas * self.antenna_w + elements * self.element_w
+        return circuit_power(self.static_w, self.antenna_w, self.element_w, antennas, elements)
+
+    def power_model(self, antennas: int, elements: int) -> PowerModel:
+        """For an AP and a surface of this size."""
+        return PowerModel(self.amplifier_efficiency, self.circuits_w(antennas, elements))

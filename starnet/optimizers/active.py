@@ -57,7 +57,7 @@ def _within_budget(
     """The gains fall where the beams are not sent as the descent had them, as when they are scaled to a budget."""
     amplifier_paths, formulation, statistics = problem.amplifier_paths, problem.formulation, problem.statistics
     assert amplifier_paths is not None
-    output = 0.0
+    output, power_model = 0.0, formulation.power_model
     for _ in range(_MOST_CUTS):
         r, t = np.ascontiguousarray((states * gains[:, None]).T[:, None])
         c = statistics.effective(t, r) if statistics else problem.channels(t, r)
@@ -65,7 +65,7 @@ def _within_budget(
         load = amplifier_paths.g, amplifier_paths.groups.spread(gains**2)[None]
         if beams is not None and formulation.objective.chooses_power:
             output = outputs(*load, beams.vectors, amplifier_paths.amplifier.noise).sum()
-        consuming = replace(formulation, circuits_w=formulation.circuits_w + output / formulation.amplifier_efficiency)
+        consuming = replace(formulation, power_model=power_model._replace(circuits_w=power_model.consumed(output)))
         through = Problems(c, 0 * problem.cascade, problem.behind, consuming, problem.hardware)
         plan, failures = plan_of(through, Surfaces(t, r, (np.nan,), (iterations,), (), None if statistics else beams))
         plan, excess = (

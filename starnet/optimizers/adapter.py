@@ -22,6 +22,8 @@ _SOLVER_ERROR = 1e-3
 class CheckedOptimizer(Adapter[Optimizer], family=Optimizer):
     """An optimiser plug-in, held to the hardware, to the power and the targets, and to its own lower bound."""
 
+    _is_blind, _serves_amplifiers = False, True
+
     def _surfaces(self, problem: Problems) -> Surfaces:
         returned, fault = self.call(self.part.solve, problem_from(problem)), self.part.fault
         answer = checked_coefficients(returned, problem.hardware, problem.cascade.shape[3], fault)

@@ -16,6 +16,7 @@ from starnet.optimizers.validation import formulate
 from starnet.optimizers.views.problem import Coefficients, Problem, problems_from
 from starnet.parts.fields import Share
 from starnet.parts.model import Added
+from starnet.parts.part import has_own_code
 from starnet.surface import Hardware
 
 Tolerance = Annotated[float, Field(ge=0, lt=1)]
@@ -76,7 +77,7 @@ class AlternatingOptimizer(_BuiltIn):
     @property
     def _search(self) -> SolverSettings | None:
         """On an active surface, its phases move again with the gains. Those of a plug-in that inherits this stay."""
-        return self._settings if self.is_built_in() else None
+        return None if has_own_code(self) else self._settings
 
 
 class CvxpyOptimizer(_BuiltIn):
@@ -87,6 +88,7 @@ class CvxpyOptimizer(_BuiltIn):
     """
 
     kind = _method = "ao-cvxpy"
+    _serves_amplifiers: ClassVar[bool] = False
     tolerance: Tolerance = 1e-4
     max_iterations: Iterations = 200
 
@@ -95,6 +97,7 @@ class GlobalOptimizer(_BuiltIn):
     """The global optimum for one or two users, with a lower bound within the fraction `tolerance` of its power."""
 
     kind = _method = "global"
+    _serves_amplifiers: ClassVar[bool] = False
     tolerance: Tolerance = 1e-4
     max_iterations: Iterations = 20_000
 
@@ -107,12 +110,22 @@ class AlignedOptimizer(_BuiltIn):
     """
 
     kind = _method = "aligned"
+    _co_phases_first_users: ClassVar[bool] = True
     transmit_share: Share = 0.5
     co_phases: Annotated[Literal["centre-subband", "strongest-tap"], Added] = "centre-subband"
+
+    @property
+    def _transmit_share(self) -> float:
+        return self.transmit_share
 
 
 class RandomOptimizer(_BuiltIn):
     """A baseline: transmits `transmit_share` of the power, with uniformly random phases."""
 
     kind = _method = "random"
+    _is_blind: ClassVar[bool] = True
     transmit_share: Share = 0.5
+
+    @property
+    def _transmit_share(self) -> float:
+        return self.transmit_share

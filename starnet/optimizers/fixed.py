@@ -1,13 +1,13 @@
 """A surface that is read from a file, and never changed."""
 
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from starnet.base.errors import InputError
-from starnet.base.types import Complexes
+from starnet.base.types import Array, Complexes
 from starnet.formats.account import Account
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.problems import Problems, Surfaces, unproven
@@ -21,6 +21,7 @@ class FixedOptimizer(Optimizer):
     """A baseline: the T and R of a file, with or without insertion loss. `row` chooses one of several surfaces."""
 
     kind = "fixed"
+    _is_blind: ClassVar[bool] = True
 
     path: InputFile
     row: Annotated[int, Field(ge=0)] | None = None
@@ -55,6 +56,12 @@ class FixedOptimizer(Optimizer):
         """What was read from the file."""
         account, count = self._listed.account, len(self._listed.pairs)
         return account._replace(used=account.used + f"; row {self.row} of {count:,} is the surface" * (count > 1))
+
+    def _account(self) -> Account:
+        return self.account()
+
+    def _blind_surface(self, surface: Surface) -> Array:
+        return np.array(self.coefficients(surface, surface.groups.count))
 
     @cached_property
     def _listed(self) -> Listed:

@@ -17,7 +17,6 @@ from starnet.beamforming import Beamformer
 from starnet.kernels.arithmetic import squared
 from starnet.kernels.jit import entry_kernel
 from starnet.objectives import Consumption, Objective
-from starnet.optimizers.fixed import FixedOptimizer
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.options import setup_of
 from starnet.optimizers.plan import Plan, Unreachable
@@ -140,7 +139,8 @@ def optimize(
         )
     for warning in hardware.measured.account.model_warnings() if hardware.measured else ():
         warn(warning)
-    for warning in method.account().model_warnings() if type(method) is FixedOptimizer else ():
+    account = method._account() if isinstance(method, Optimizer) else None
+    for warning in account.model_warnings() if account else ():
         warn(warning)
     plan = solve_all(optimizer, problem) if allow_outage else solve_one(optimizer, problem)
     solution = solution_from(plan)
@@ -167,7 +167,7 @@ def _complete(solution: Solution, plan: Plan, problem: Problems, has_consumption
         solution.secrecy_rates = np.maximum(solution.rates - leaked[0], 0)
     if has_consumption:
         radiated = solution.total_power + (solution.amplifier_power or 0)
-        solution.consumed_power = radiated / formulation.amplifier_efficiency + formulation.circuits_w
+        solution.consumed_power = formulation.power_model.consumed(radiated)
 
 
 class _Seed(Model):

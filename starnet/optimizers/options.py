@@ -133,7 +133,6 @@ def _setup(options: Options) -> Setup:
             "max_power: limits an objective that chooses its power, as 'energy-efficiency' does without power"
         )
     consumption = link.consumption or Consumption()
-    circuits_w = consumption.circuits_w(options.antennas, options.elements * hardware.is_present)
     formulation = formulate(
         parts,
         link.rates,
@@ -145,8 +144,9 @@ def _setup(options: Options) -> Setup:
         oma_shares=link.oma_shares,
         eavesdroppers=link.eavesdroppers,
         cap=link.max_power or math.inf,
-        consumption=(consumption.amplifier_efficiency, circuits_w),
-        band=(options.subbands, link.subband_powers == "equal"),
+        power_model=consumption.power_model(options.antennas, options.elements * hardware.is_present),
+        subbands=options.subbands,
+        has_even_powers=link.subband_powers == "equal",
     )
     checked_solver(optimizer, formulation, hardware, options.antennas)
     check_targets(formulation, options.antennas)

@@ -194,7 +194,7 @@ def solver_in(
 
     A user with no target does not count, unless the objective may give it a rate, or the number of `users` is given.
     """
-    formulation, model = formulation.searched, hardware.model if type(hardware.model) is str else ""
+    formulation, model = formulation.searched, hardware.built_in_model
     return _solver(method, formulation, users, antennas > 1, formulation.subbands > 1, model, hardware.is_discrete)
 
 

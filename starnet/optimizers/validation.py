@@ -9,7 +9,7 @@ from starnet.access import Access
 from starnet.access.interface import DIVIDED, WHOLE, Multiplex, OmaShares, multiplex_of
 from starnet.base.errors import InputError
 from starnet.base.limits import MAX_NOMA_USERS, MAX_PATHS
-from starnet.base.rates import shannon_sinr
+from starnet.base.rates import PowerModel, shannon_sinr
 from starnet.base.types import Flags, Reals
 from starnet.beamforming import Beamformer
 from starnet.beamforming.formulation import Formulation
@@ -17,6 +17,8 @@ from starnet.beamforming.interface import NULLING
 from starnet.objectives import Objective
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.table import solver_in
+from starnet.parts.adapter import adapted
+from starnet.parts.part import built_in_kind, has_own_code
 from starnet.surface import Hardware
 
 
@@ -34,14 +36,11 @@ def formulate(
     common_power_share: float | None = None,
     eavesdroppers: Sequence[bool] | None = None,
     cap: float = math.inf,
-    consumption: tuple[float, float] = (1.0, 0.0),
-    band: tuple[int, bool] = (1, False),
+    power_model: PowerModel = PowerModel(),  # noqa: B008
+    subbands: int = 1,
+    has_even_powers: bool = False,
 ) -> Formulation:
-    """From `adapted` parts, and the noise in watts over the whole band. By default the targets are Shannon's.
-
-    `consumption` is the amplifier's efficiency, and the watts of the circuits. `band` is the number of subbands, and
-    whether they have even powers.
-    """
+    """From `adapted` parts, and the noise in watts over the whole band. By default the targets are Shannon's."""
     listeners = np.ones(len(rates), bool) if eavesdroppers is None else ~np.array(eavesdroppers, bool)
     rates, multiplex = np.array(rates, float) * listeners, multiplex_for(parts[0], listeners, oma_shares)
     if common_power_share and multiplex.common == DIVIDED:
@@ -51,20 +50,24 @@ def formulate(
     shares = None if power_shares is None else np.array(power_shares, float)
     if shares is not None and abs((total := shares[listeners].sum()) - 1) > 1e-6:
         raise InputError(f"power_share: the shares sum to {total:.7g}; give shares that sum to 1")
+    access, objective, beamformer = parts
     return Formulation(
-        *parts,
-        multiplex,
-        rates,
-        targets,
-        weights,
-        noise_power * multiplex.share,
-        float(residual),
-        budget,
-        shares,
-        cap if budget is None and parts[1].chooses_power else math.inf,
-        *consumption,
-        None if listeners.all() else ~listeners,
-        *band,
+        access=access,
+        objective=objective,
+        beamformer=beamformer,
+        multiplex=multiplex,
+        rates=rates,
+        targets=targets,
+        weights=weights,
+        noise=noise_power * multiplex.share,
+        residual=float(residual),
+        budget=budget,
+        power_shares=shares,
+        cap=cap if budget is None and objective.chooses_power else math.inf,
+        power_model=power_model,
+        eavesdroppers=None if listeners.all() else ~listeners,
+        subbands=subbands,
+        has_even_powers=has_even_powers,
     )
 
 
@@ -90,7 +93,7 @@ def check_parts(formulation: Formulation, antennas: int) -> None:
     beamformer = formulation.beamformer
     objective = formulation.objective
     multiplex, users = searched.multiplex, int(formulation.listeners.sum())
-    if multiplex.has_order and access.is_built_in() and users > MAX_NOMA_USERS:
+    if multiplex.has_order and not has_own_code(access) and users > MAX_NOMA_USERS:
         raise InputError(f"access: NOMA serves at most {MAX_NOMA_USERS} users, not {users}; use SDMA, RSMA or OMA")
     if formulation.power_shares is not None and (multiplex.common or multiplex.has_free_shares):
         raise InputError("power_share: does not say how a common stream, or the band, is divided; remove it")
@@ -116,7 +119,7 @@ def check_parts(formulation: Formulation, antennas: int) -> None:
     if (
         objective.chooses_power
         and formulation.budget is None
-        and not (formulation.circuits_w or formulation.rates.any())
+        and not (formulation.power_model.circuits_w or formulation.rates.any())
     ):
         raise InputError(
             "consumption: with no power for circuits, the efficiency is highest at no power at all; give "
@@ -126,9 +129,9 @@ def check_parts(formulation: Formulation, antennas: int) -> None:
 
 def checked_solver(optimizer: Optimizer, formulation: Formulation, hardware: Hardware, antennas: int) -> str:
     """What this optimiser runs, in one line. Raises `InputError`, with the reason, for a refused case."""
-    method, users = optimizer.kind if optimizer.is_built_in() else "", len(formulation.searched.rates)
+    method, users = built_in_kind(optimizer), len(formulation.searched.rates)
     check_parts(formulation, antennas)
-    if hardware.active and method in ("global", "ao-cvxpy"):
+    if hardware.active and not adapted(optimizer)._serves_amplifiers:
         raise InputError(f"amplifier: the method {method!r} serves passive surfaces only; use 'ao'")
     if solver_in(method, formulation, hardware, antennas, users=users).solve is None:
         with optimizer.blamed():

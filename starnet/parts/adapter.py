@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, Generic, TypeVar, cast
 
-from starnet.parts.part import Part
+from starnet.parts.part import Part, has_own_code
 
 P = TypeVar("P", bound=Part)
 Result = TypeVar("Result")
@@ -36,8 +36,8 @@ class Adapter(Generic[P]):
 
 
 def adapted(part: P) -> P:
-    """A built-in part itself, or a plug-in inside its family's adapter."""
-    return part if part.is_built_in() else cast(P, _adapters[part.family](part))
+    """The part itself or, if it has code of its own, its family's adapter around it."""
+    return cast(P, _adapters[part.family](part)) if has_own_code(part) else part
 
 
 def adapted_by_name(family: Any, value: str | P) -> P:

@@ -18,6 +18,7 @@ from starnet.parts.hooks import later_hook
 from starnet.parts.model import Model, key_fault
 
 _kinds: dict[str, dict[str, Any]] = defaultdict(dict)
+_NO_CODE = ("kind", "model_config", "model_fields", "model_computed_fields", "_abc_impl")
 # Built in since release 0.1.0. A plug-in may have had the name first, so it keeps it.
 _LATER_KINDS = {
     ("channel", "tr38901"),
@@ -38,6 +39,10 @@ class Part(Model):
 
     Defining a subclass that sets `kind` registers it. An installed package announces its own under the entry-point
     group `starnet.<family>`.
+
+    Other code never tests a part's class. It reads what the part declares, in the attributes of its family that start
+    with an underscore, where no plug-in's key can clash with them. A subclass inherits those. If it has code of its
+    own, its family's `Adapter` withdraws the ones that vouch for the built-in code.
     """
 
     family: ClassVar[str]
@@ -130,9 +135,32 @@ class Part(Model):
         except (InputError, RunError):
             raise
         except Exception as error:
-            if self.is_built_in():
+            if not has_own_code(self):
                 raise
             raise RunError(f"the {self.family} {self.kind!r} raised {error!r}") from error
+
+
+def built_in_class(part: object) -> Any:
+    """The built-in kind whose code is all that a part runs. A subclass that only renames it, or adds keys, has one."""
+    if not isinstance(part, Part):  # It is a plug-in's adapter.
+        return None
+    for base in type(part).__mro__:
+        if base.__module__.startswith("starnet."):
+            later = type(part).__mro__[type(part).__mro__.index(base) :]
+            return base if "kind" in vars(base) and later == base.__mro__ else None
+        if any(not (name.startswith("__") or name in _NO_CODE) for name in vars(base)):
+            return None
+    return None
+
+
+def built_in_kind(part: object) -> str:
+    """The `kind` of `built_in_class`, or "" for a part with code of its own."""
+    return base.kind if (base := built_in_class(part)) else ""
+
+
+def has_own_code(part: object) -> bool:
+    """Whether a third party's code runs when this part does, so that its answers must be checked."""
+    return not (isinstance(part, Part) and (part.is_built_in() or built_in_class(part)))
 
 
 @cache

@@ -11,6 +11,7 @@ from starnet.base.rates import shannon_sinr
 from starnet.base.subbands import subbands_last
 from starnet.base.types import Array, Flags
 from starnet.channel.snapshots import Snapshots
+from starnet.parts.part import has_own_code
 from starnet.phy.amplifiers import Amplified
 from starnet.phy.block import AmplifierRows, Block
 from starnet.phy.configurations import Configurations
@@ -35,9 +36,9 @@ class PhysicalLayer:
         self._power_control = PowerController(scenario, block_slots) if scenario.power_control else None
         self._reception: type[Reception] = Reception
         is_one_gain = multiplex.is_orthogonal or multiplex.common or (multiplex.has_sic and scenario.ap.count == 1)
-        if not (access.is_built_in() and is_one_gain and scenario.radio.subbands == 1):
-            self._reception = limited = BeamedReception if access.is_built_in() else ReceptionInOwnOrders
-            if not scenario.receiver.is_built_in():  # One that reads what has no meaning here is refused at once.
+        if not (not has_own_code(access) and is_one_gain and scenario.radio.subbands == 1):
+            self._reception = limited = ReceptionInOwnOrders if has_own_code(access) else BeamedReception
+            if has_own_code(scenario.receiver):  # One that reads what has no meaning here is refused at once.
                 trial = limited.of_one_clear_slot(self._service, self._targets, scenario.radio.subbands)
                 self._receiver.decode(trial, np.random.default_rng(0))
 

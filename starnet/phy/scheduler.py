@@ -3,6 +3,7 @@
 import copy
 import math
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from starnet.mac.slots import Offered, Slot, Transmissions
 from starnet.phy.block import Block
 from starnet.phy.physical_layer import PhysicalLayer
 from starnet.receivers import Decoded, NrLdpc, Service
-from starnet.receivers.nr import NrReceiver, reported_sinr
+from starnet.receivers.nr import reported_sinr
 from starnet.receivers.nr_ldpc_sic import Codewords
 from starnet.receivers.soft_buffer import SoftBuffer
 from starnet.scenario import Scenario
@@ -71,7 +72,7 @@ class Scheduler:
             for name in Decoded._fields[1:]
             if self._receiver.counts_bits
         }
-        decoder = self._decode_codewords if type(self._receiver) is NrLdpc else self._ask_receiver
+        decoder = self._decode_codewords if self._receiver._has_soft_buffers else self._ask_receiver
         sent, packets = self.mac.run(
             block.start + rows.start, offered, rng, partial(decoder, block, rows.start, rng, counted)
         )
@@ -107,7 +108,7 @@ class Scheduler:
             rates, parts, shares = (block.allocation[name][rows].copy() for name in ("rate", "part", "share"))
             planned = block.planned_allocation["rate"][rows]
         planned_sinr = shannon_sinr(planned / np.maximum(shares, 1e-300))
-        if block.stages is not None and self._schemes and isinstance(self._receiver, NrReceiver):
+        if block.stages is not None and self._schemes and self._receiver._is_coded:
             reported = reported_sinr(np.moveaxis(block.stages[rows], 1, -1), self.mac.formats)
             # Until a report comes, the AP goes by its plan, less what the modulation loses on a selective channel.
             losses: Array = np.nan_to_num(np.fmin.reduce(reported / np.maximum(stages, 1e-300), axis=1), nan=1.0)
@@ -159,8 +160,7 @@ class Scheduler:
         now: Slot,
         sent: Transmissions,
     ) -> None:
-        receiver, row, users = self._receiver, now.row[0], len(now.failed)
-        assert isinstance(receiver, NrLdpc)
+        receiver, row, users = cast(NrLdpc, self._receiver), now.row[0], len(now.failed)
         sent.outcome[row, now.is_addressed] = Outcome.DECODED  # A user with no rate has no codeword to lose.
         slot, streams = slice(first + row, first + row + 1), np.flatnonzero(sent.rate[row]).tolist()
         for some, service in self._services:

@@ -216,6 +216,10 @@ class BlerTable(_BlockErrors, Curve):
     def target(self, message: int, service: Service) -> float:
         return power_ratio(self._curve(service.users, message).level_for(self.target_bler))
 
+    def _accounts(self) -> dict[str, Account | None]:
+        own = {f"BLER read for {name}": curve.account() for name, curve in self.per_user.items()}
+        return {"BLER read": self.account()} | own
+
     def _curve(self, users: tuple[str, ...], message: int) -> Curve:
         user = users[message]
         curve = next((one for name, one in self.per_user.items() if same_name(name, users) == user), self)

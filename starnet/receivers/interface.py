@@ -12,6 +12,7 @@ from starnet.base.outcome import Outcome
 from starnet.base.rates import Modulation, shannon_sinr
 from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 from starnet.coding.mcs import Mcs
+from starnet.formats.account import Account
 from starnet.parts.adapter import Adapter
 from starnet.parts.fields import Residual
 from starnet.parts.hooks import hook, later_hook
@@ -156,6 +157,11 @@ class Receiver(Part):
     default_kind: ClassVar[str | None] = "threshold"
     counts_bits: ClassVar[bool] = False
     _combines: ClassVar[bool] = False  # Whether it can combine HARQ's attempts.
+    _takes_any_rate: ClassVar[bool] = False  # Otherwise its rates change only with link adaptation.
+    _is_coded: ClassVar[bool] = False  # It sends NR transport blocks, each in a fixed share of a slot's symbols.
+    _is_uncoded: ClassVar[bool] = False  # It carries no more than its modulation's bits.
+    _has_soft_buffers: ClassVar[bool] = False  # It decodes real codewords, whose soft bits HARQ keeps.
+    _lowest_bler: ClassVar[float] = 0.0  # that link adaptation may aim for
 
     residual_interference: Residual = 0.0
 
@@ -181,9 +187,29 @@ class Receiver(Part):
             )
         return Formats.of(DECODED, service.rates[:, None], service.rates[:, None], service.share)
 
+    @property
+    def _symbols_in_a_slot(self) -> int:
+        """0 for a receiver that does not model symbols."""
+        return 0
+
+    def _beamed_targets(self, service: Service, stages: int) -> Reals:
+        """The `targets` for several antennas, whose beams meet them with equality at up to so many stages of SIC."""
+        return self.targets(service)
+
+    def _with_bounded_targets(self) -> "Receiver":
+        """For validating a scenario: with upper bounds for any targets that would take seconds to measure."""
+        return self
+
+    def _accounts(self) -> dict[str, Account | None]:
+        """What it read from each of its files, by a title."""
+        return {}
+
 
 class _CheckedReceiver(Adapter[Receiver], family=Receiver):
-    _combines = False
+    _combines = _takes_any_rate = _has_soft_buffers = False
+
+    def _beamed_targets(self, service: Service, stages: int) -> Reals:
+        return self.targets(service)
 
     def _formats(self, service: Service, schemes: Sequence[Mcs] | None, target_bler: float) -> Formats:
         return Receiver._formats(self.part, service, schemes, target_bler)
@@ -233,6 +259,7 @@ class Threshold(Receiver):
 
     kind = "threshold"
     _combines: ClassVar[bool] = True
+    _takes_any_rate: ClassVar[bool] = True
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         least = reception.targets * AT_TARGET

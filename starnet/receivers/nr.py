@@ -37,6 +37,7 @@ class _NrReceiver(Receiver):
     """
 
     _combines: ClassVar[bool] = True
+    _is_coded: ClassVar[bool] = True
     _model: ClassVar[int]
     symbols_per_slot: Annotated[int, Field(ge=1, le=_WIDEST_SLOT)] = 1024
     target_bler: Annotated[float, Field(gt=0, le=0.5)] = 0.1
@@ -62,6 +63,13 @@ class _NrReceiver(Receiver):
         """
         messages = min(max(int(np.count_nonzero(service.rates)), 1), stages)
         return self._targets(service, max(math.sqrt(messages), messages / 2))
+
+    @property
+    def _symbols_in_a_slot(self) -> int:
+        return self.symbols_per_slot
+
+    def _beamed_targets(self, service: Service, stages: int) -> Reals:
+        return self.beamed_noma_targets(service, stages)
 
     def carried(self, service: Service) -> Reals:
         codes = self.codes(service)

@@ -26,6 +26,7 @@ class NrAbstract(NrReceiver):
 
     kind = "nr-abstract"
     _model: ClassVar[int] = MEASURED
+    _lowest_bler: ClassVar[float] = LOWEST_BLER
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         codes = self.codes(reception.service)

@@ -10,6 +10,7 @@ from starnet.base.units import power_ratio
 from starnet.coding.awgn import lowest_error_rate, required_snr
 from starnet.coding.transport import TransportCode
 from starnet.coding.waterfalls import MEASURED_ITERATIONS, waterfall_of
+from starnet.parts.part import has_own_code
 from starnet.receivers.formats import DECODED
 from starnet.receivers.interface import Decoded, Receiver, Reception
 from starnet.receivers.nr import NrReceiver, rounded_up
@@ -24,6 +25,7 @@ class NrLdpc(NrReceiver):
     kind = "nr-ldpc"
     counts_bits: ClassVar[bool] = True
     _model: ClassVar[int] = DECODED
+    _has_soft_buffers: ClassVar[bool] = True
 
     def decode(self, reception: Reception, rng: np.random.Generator) -> Decoded:
         codes, shape = self.codes(reception.service), reception.subband_heard.shape[:2]
@@ -43,6 +45,11 @@ class NrLdpc(NrReceiver):
     def _required_snr(self, code: TransportCode, error_rate: float) -> float:
         return required_snr(code, error_rate, self.iterations)
 
+    def _with_bounded_targets(self) -> Receiver:
+        if has_own_code(self):
+            return self
+        return _Unmeasured(**{key: getattr(self, key) for key in NrLdpc.model_fields})
+
     def _check_resolved(self, codes: list[TransportCode], rarer: float) -> None:
         lowest = rarer * max(map(lowest_error_rate, codes), default=0.0)
         if self.target_bler < lowest:
@@ -53,12 +60,10 @@ class NrLdpc(NrReceiver):
 
 
 class _Unmeasured(NrLdpc):
+    def _with_bounded_targets(self) -> Receiver:
+        return self
+
     def _required_snr(self, code: TransportCode, error_rate: float) -> float:
         if code.segments.blocks == 1 or self.iterations < MEASURED_ITERATIONS:
             return super()._required_snr(code, error_rate)
         return power_ratio(waterfall_of(code).snr_db(error_rate) + _CURVE_ERROR_DB)
-
-
-def with_bounded_targets(receiver: Receiver) -> Receiver:
-    """For validating a scenario: the receiver, with upper bounds for the targets that would take seconds to measure."""
-    return _Unmeasured(**dict(receiver)) if type(receiver) is NrLdpc else receiver

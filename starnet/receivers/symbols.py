@@ -20,7 +20,12 @@ class Symbols(Receiver):
 
     kind = "symbols"
     counts_bits: ClassVar[bool] = True
+    _is_uncoded: ClassVar[bool] = True
     symbols_per_slot: Annotated[int, Field(ge=1, le=10**6)] = 100
+
+    @property
+    def _symbols_in_a_slot(self) -> int:
+        return self.symbols_per_slot
 
     @later_hook
     def carried(self, service: Service) -> Reals:

@@ -2,7 +2,7 @@
 
 import math
 
-from starnet.channel import Tr38901
+from starnet.parts.part import has_own_code
 from starnet.scenario import Scenario
 from starnet.storage import schema
 from starnet.storage.writer import FileLayout
@@ -52,7 +52,7 @@ def layout_of(scenario: Scenario) -> FileLayout:
     sizes = {"time": scenario.slots, "event": _expected_events(scenario), "spell": 64, "axis": 3}
     sizes["subband"] = scenario.radio.subbands
     sizes |= {"user": users, "message": users, "element": scenario.surface.count, "antenna": scenario.ap.count}
-    rates_hz = (getattr(user.traffic, "rate_hz", 0) for user in scenario.users if user.traffic.is_built_in())
+    rates_hz = (getattr(user.traffic, "rate_hz", 0) for user in scenario.users if not has_own_code(user.traffic))
     sizes["packet"] = max(math.ceil(sum(rates_hz) * (scenario.duration_s or 0)), _ASSUMED_PACKETS)
     return FileLayout(schema.with_scales(variables), sizes)
 
@@ -70,7 +70,7 @@ def format_version(scenario: Scenario) -> int:
         or has_eavesdroppers
         or is_real
         or scenario.radio.subbands > 1
-        or type(scenario.channel) is Tr38901
+        or scenario.channel._format_version == 3
         or scenario.adapts_rates
         or scenario.pilot_share
         or scenario.has_mac

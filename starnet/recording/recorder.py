@@ -7,23 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from starnet.access.interface import DIVIDED, WHOLE
 from starnet.base.subbands import subbands_last
 from starnet.base.types import Array, Reals
 from starnet.base.units import power_ratio, watts
 from starnet.base.warnings import ModelWarning
-from starnet.channel import Replay
 from starnet.channel.blockage import Spells
 from starnet.control.controller import Request, per_row
 from starnet.formats.checksum import sha256
 from starnet.optimizers.plan import joined
 from starnet.recording.datasets import format_version, layout_of
 from starnet.recording.fingerprint import channel_fingerprint
+from starnet.recording.traits import traits_of
 from starnet.scenario import Scenario, to_toml
 from starnet.scenario.assumptions import assumptions
 from starnet.scenario.world import World
 from starnet.storage import schema
-from starnet.storage.traits import Traits
 from starnet.storage.writer import FileLayout, Writer
 
 _REASONS = {reason: code for code, reason in enumerate(schema.REASONS)}
@@ -46,11 +44,11 @@ class Recorder:
             "inputs": json.dumps({str(file): sha256(file) for file in scenario.input_files()}),
             "warnings": _as_json(warnings),
             "assumptions": json.dumps(assumptions(scenario)),
-            "traits": json.dumps(_traits(scenario)._asdict()),
+            **traits_of(scenario).attributes(),
         }
-        if isinstance(scenario.channel, Replay):
-            attributes["equation"] = scenario.channel.equation(world.site)
-            if scenario.channel.is_cascaded(world.site):
+        if file := scenario.channel._file(world.site):
+            attributes["equation"] = file.equation
+            if file.is_cascaded:
                 attributes["cascaded"] = 1
                 layout = layout._replace(variables=schema.as_factors(layout.variables))
         self.writer = Writer(path, layout, attributes, _fixed(scenario, world, list(layout.variables)), force)
@@ -134,14 +132,6 @@ def _fixed(scenario: Scenario, world: World, names: list[str]) -> dict[str, Any]
         "site/element_position": site.centre + site.offsets,
         "site/g": world.g_at_start(),
     }
-
-
-def _traits(scenario: Scenario) -> Traits:
-    multiplex = scenario.multiplex()
-    has_sic = (multiplex.has_sic and len(scenario.users) > 1) or multiplex.common == DIVIDED
-    return Traits(
-        multiplex.share, has_sic, scenario.objective.sets_rates, scenario.surface.is_present, multiplex.common == WHOLE
-    )
 
 
 def _as_json(warnings: list[ModelWarning]) -> str:

@@ -58,8 +58,9 @@ class Scorer:
             return _checked(self._own(copy.deepcopy(governed))), info
         if self._objective.sets_rates:
             delivered = goodput[None], np.array([power]), lambda: (abs(slots.heard) ** 2).mean(axis=(0, 1))[None]
-            link = self._formulation.link_state(*delivered, slots.leaked.mean(axis=0)[None])
-            link.consumed += slots.amplifier_power.mean() / self._formulation.amplifier_efficiency
+            link = self._formulation.link_state(
+                *delivered, slots.leaked.mean(axis=0)[None], slots.amplifier_power.mean()
+            )
             value = self._objective.utility(link).item()
         else:
             watts = (self._formulation.budget is None and power) or plan.value.item()

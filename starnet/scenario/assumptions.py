@@ -5,10 +5,8 @@ These decide how schemes rank. They hold no numbers, so that two runs differ her
 
 from collections.abc import Iterator
 
-from starnet.channel.rician import coherence_times
-from starnet.control import Codebook, Statistical
-from starnet.control.estimation.inference import takes_prior_from_model
-from starnet.mac import FixedMcs
+from starnet.parts.adapter import adapted
+from starnet.parts.part import has_own_code
 from starnet.scenario.model import Scenario
 
 
@@ -21,20 +19,18 @@ def assumptions(scenario: Scenario) -> list[dict[str, str]]:
 def is_given_g(scenario: Scenario) -> bool:
     """Whether statistical CSI plans with the drawn channel from the AP to the surface, which needs it to be still."""
     estimator = scenario.estimation
-    is_still = not scenario.moving_nodes and "ap_surface" not in coherence_times(scenario.channel)
-    return (
-        isinstance(estimator, Statistical) and estimator.knows_ap_surface and is_still and scenario.surface.is_present
-    )
+    is_still = not scenario.moving_nodes and "ap_surface" not in scenario.channel._propagation.coherence_times_s
+    return estimator._uses_statistics and estimator.knows_ap_surface and is_still and scenario.surface.is_present
 
 
 def _known(scenario: Scenario) -> Iterator[str]:
     estimator, control = scenario.estimation, scenario.power_control
     when = "in each drop" if scenario.drops else "at each reconfiguration"
-    if isinstance(estimator, Statistical):
+    if estimator._uses_statistics:
         yield f"the channels' statistics at the users' {'noisy' if estimator.position_error_m else 'exact'} positions"
-    elif isinstance(estimator, Codebook) and scenario.sounded_elements:
+    elif estimator._trains_beams and scenario.sounded_elements:
         yield f"each user's best beam {when}, {_quality(estimator.pilot_power_dbm)}"
-    elif not estimator.is_built_in():
+    elif has_own_code(estimator):
         yield f"what the estimator {estimator.kind!r} infers {when}, {_quality(estimator.pilot_power_dbm)}"
     else:
         yield f"{_sounded(scenario)} {when}, {_quality(estimator.pilot_power_dbm)}"
@@ -51,7 +47,7 @@ def _known(scenario: Scenario) -> Iterator[str]:
 
 
 def _has_a_modelled_prior(scenario: Scenario) -> bool:
-    return takes_prior_from_model(scenario.estimation, scenario.channel, scenario.radio.subbands)
+    return adapted(scenario.estimation)._has_modelled_prior(scenario.channel, scenario.radio.subbands)
 
 
 def _sounded(scenario: Scenario) -> str:
@@ -68,11 +64,11 @@ def _quality(pilot_power_dbm: float | None) -> str:
 
 def _free(scenario: Scenario) -> Iterator[str]:
     estimator, control, policy = scenario.estimation, scenario.power_control, scenario.reconfiguration
-    if isinstance(estimator, Statistical) or _has_a_modelled_prior(scenario):
+    if estimator._uses_statistics or _has_a_modelled_prior(scenario):
         yield "position reports"
-    if not (estimator.pilot_s or isinstance(estimator, Statistical)):
+    if not (estimator.pilot_s or estimator._uses_statistics):
         yield "the time of the estimator's pilots"
-    if isinstance(estimator, Codebook) and scenario.sounded_elements:
+    if estimator._trains_beams and scenario.sounded_elements:
         yield "reports of the best beam"
     if is_given_g(scenario):
         yield "learning the channel from the AP to the surface"
@@ -88,7 +84,7 @@ def _free(scenario: Scenario) -> Iterator[str]:
 
 def _rates(scenario: Scenario) -> Iterator[str]:
     rule = scenario.link_adaptation
-    if isinstance(rule, FixedMcs):
+    if rule and rule._fixed_mcs is not None:
         yield "fixed, at one MCS"
     elif rule:
         yield "adapted by the MCS, from the planned SINR" if scenario.drops else "adapted by the MCS, from SINR reports"

@@ -8,22 +8,12 @@ from starnet.access.interface import WHOLE
 from starnet.base.errors import InputError
 from starnet.base.limits import MAX_SLOTS
 from starnet.base.names import same_name, suggestion
-from starnet.channel import Rician
-from starnet.channel.interface import has_statistics
-from starnet.channel.rician import coherence_times
-from starnet.control import Lmmse, Periodic, Statistical
-from starnet.control.estimation.priors import check_statistics
-from starnet.mac import FixedMcs, FullBuffer, LinkAdaptation, PeriodicTraffic, Poisson
+from starnet.mac import LinkAdaptation
 from starnet.mac.arrivals import MOST_IN_A_SLOT
 from starnet.mac.reports import report_timing
-from starnet.mobility import Arc, Uniform
 from starnet.mobility.interface import serves_drops
 from starnet.optimizers.validation import check_size, check_targets, checked_solver
 from starnet.parts.adapter import adapted
-from starnet.receivers import NrAbstract, Symbols, Threshold
-from starnet.receivers.nr import NrReceiver
-from starnet.receivers.nr_abstract import LOWEST_BLER
-from starnet.receivers.nr_ldpc import with_bounded_targets
 from starnet.scenario.keys import ScenarioKeys
 from starnet.scenario.motion import check_ap_side
 
@@ -37,7 +27,7 @@ def check_together(scenario: ScenarioKeys) -> None:
     (_check_drops if scenario.drops else _check_timeline)(scenario)
     _check_mac(scenario)
     adapted(scenario.reconfiguration).earliest(0, 0, scenario.slot_s)
-    if (bounded := with_bounded_targets(scenario.receiver)) is not scenario.receiver:
+    if (bounded := scenario.receiver._with_bounded_targets()) is not scenario.receiver:
         keys = dict(scenario, receiver=bounded)
         with suppress(InputError):  # The targets are measured now only if their upper bounds cannot be met.
             return _check_plan(ScenarioKeys.model_construct(None, **keys))
@@ -72,7 +62,7 @@ def _check_site(scenario: ScenarioKeys) -> None:
             "surface as still; let it follow site.poses(times) and set serves_moving_nodes = True, or use position_m"
         )
     for user in scenario.users:
-        if user.k_factor_db is not None and not isinstance(scenario.channel, Rician):
+        if user.k_factor_db is not None and not scenario.channel._takes_k_factors:
             raise InputError(
                 f"users.{user.name}.k_factor_db: the channel {scenario.channel.kind!r} has no K-factor to set; "
                 "remove it"
@@ -93,7 +83,7 @@ def _check_power(scenario: ScenarioKeys) -> None:
             f"power_control.adapts_rates: the objective {scenario.objective.kind!r} keeps the users' own rates; "
             "remove this key, or use 'max-min' or 'sum-rate'"
         )
-    if scenario.objective.sets_rates and type(scenario.receiver) is not Threshold and not scenario.link_adaptation:
+    if scenario.objective.sets_rates and not (adapted(scenario.receiver)._takes_any_rate or scenario.link_adaptation):
         remedy = "add [link_adaptation], or use" if adapted(scenario.receiver)._combines else "use"
         raise InputError(
             f"receiver.kind: {scenario.receiver.kind!r} is made for fixed rates, which the objective "
@@ -103,14 +93,14 @@ def _check_power(scenario: ScenarioKeys) -> None:
 
 def _check_streams(scenario: ScenarioKeys) -> None:
     multiplex, receiver, harq = scenario.multiplex(), scenario.receiver, scenario.harq
-    if multiplex.has_free_shares and isinstance(receiver, NrReceiver):
+    if multiplex.has_free_shares and receiver._is_coded:
         raise InputError(
             f"radio.oma_shares: the codes of the receiver {receiver.kind!r} fill a fixed share of the band; give each "
             "user's share, or use 'finite-blocklength' with [link_adaptation], or 'threshold'"
         )
-    if (subbands := scenario.radio.subbands) > 1 and isinstance(receiver, NrReceiver | Symbols):
-        share = multiplex.shares.min() if isinstance(receiver, NrReceiver) else 1
-        if (symbols := int(scenario.data_receiver().key_values()["symbols_per_slot"] * share + 1e-9)) < subbands:
+    if (subbands := scenario.radio.subbands) > 1 and receiver._symbols_in_a_slot:
+        share = multiplex.shares.min() if receiver._is_coded else 1
+        if (symbols := int(scenario.data_receiver()._symbols_in_a_slot * share + 1e-9)) < subbands:
             raise InputError(
                 f"receiver.symbols_per_slot: a user's {symbols} symbols cannot fill {subbands} subbands; raise it"
             )
@@ -119,7 +109,7 @@ def _check_streams(scenario: ScenarioKeys) -> None:
             "harq.combining: optimal shares change a block's size from one attempt to the next; set it to 'none', or "
             "give each user's share in radio.oma_shares"
         )
-    if multiplex.splits_rates and type(receiver) is not Threshold and not scenario.link_adaptation:
+    if multiplex.splits_rates and not (adapted(receiver)._takes_any_rate or scenario.link_adaptation):
         remedy = "add [link_adaptation], or use" if adapted(receiver)._combines else "use"
         raise InputError(
             f"receiver.kind: {receiver.kind!r} is made for fixed rates, and "
@@ -127,7 +117,7 @@ def _check_streams(scenario: ScenarioKeys) -> None:
             f"reconfiguration; {remedy} 'threshold'"
         )
     for number, user in enumerate(scenario.users):
-        if type(user.traffic) is not FullBuffer:
+        if adapted(user.traffic)._has_packets:
             check_has_queue(scenario, number, f"users.{user.name}.traffic")
 
 
@@ -147,10 +137,7 @@ def _check_mac(scenario: ScenarioKeys) -> None:
             "'nr-abstract', 'nr-ldpc', 'finite-blocklength' or 'threshold'"
         )
     for user in scenario.users:
-        if (
-            isinstance(user.traffic, Poisson | PeriodicTraffic)
-            and user.traffic.rate_hz * scenario.slot_s > MOST_IN_A_SLOT
-        ):
+        if (steady := user.traffic._steady) and steady[0] * scenario.slot_s > MOST_IN_A_SLOT:
             raise InputError(
                 f"users.{user.name}.traffic.rate_hz: gives over {MOST_IN_A_SLOT} packets in a slot; "
                 "send fewer, larger ones"
@@ -159,15 +146,15 @@ def _check_mac(scenario: ScenarioKeys) -> None:
         return
     report_timing(rule, scenario.slot_s)
     _, rates, thresholds, *_ = scenario.formats()
-    if type(receiver) is NrAbstract and rule.target_bler < LOWEST_BLER:
+    if rule.target_bler < receiver._lowest_bler:
         raise InputError(
-            f"link_adaptation.target_bler: the curves of 'nr-abstract' hold down to {LOWEST_BLER:g}; "
+            f"link_adaptation.target_bler: the curves of {receiver.kind!r} hold down to {receiver._lowest_bler:g}; "
             "raise it, or use 'nr-ldpc'"
         )
-    if isinstance(rule, FixedMcs) and not np.isfinite(thresholds[:, rule.mcs : rule.mcs + 1]).any():
+    if (mcs := rule._fixed_mcs) is not None and not np.isfinite(thresholds[:, mcs : mcs + 1]).any():
         usable = np.flatnonzero(np.isfinite(thresholds[0]))
         raise InputError(
-            f"link_adaptation.mcs: table {rule.table} has no MCS {rule.mcs} that fits a slot; "
+            f"link_adaptation.mcs: table {rule.table} has no MCS {mcs} that fits a slot; "
             f"choose from {usable[0]} to {usable[-1]}"
         )
     for user, rate, most in zip(scenario.users, scenario.service().rates, rates.max(axis=1), strict=False):
@@ -184,14 +171,8 @@ def _check_estimator(scenario: ScenarioKeys) -> None:
         raise InputError(
             f"estimation.kind: {estimator.kind!r} needs time, and drops have none; use 'least-squares' or 'lmmse'"
         )
-    if isinstance(estimator, Statistical):
-        check_statistics(channel)
+    estimator._check_channel(channel)
     adapted(estimator).pilot_count(len(scenario.users), scenario.sounded_elements)
-    if isinstance(estimator, Lmmse) and estimator.mean_power == "model":
-        if not has_statistics(channel):
-            raise InputError(f"estimation.mean_power: the channel {channel.kind!r} states none; use 'pilots'")
-        if type(estimator) is not Lmmse:
-            raise InputError(f"estimation.mean_power: the plug-in {estimator.kind!r} sees pilots alone; use 'pilots'")
 
 
 def _check_timeline(scenario: ScenarioKeys) -> None:
@@ -202,9 +183,9 @@ def _check_timeline(scenario: ScenarioKeys) -> None:
     for key, mobility in (
         scenario.moving_nodes | {f"users.{user.name}": user.mobility for user in scenario.users}
     ).items():
-        if type(mobility) is Uniform:
+        if not adapted(mobility)._has_path:
             remedy = "choose" if key in scenario.moving_nodes else "set drops, or choose"
-            raise InputError(f"{key}.mobility: 'uniform' has no path in time; {remedy} 'random-waypoint'")
+            raise InputError(f"{key}.mobility: {mobility.kind!r} has no path in time; {remedy} 'random-waypoint'")
     if scenario.power_control is not None:
         scenario.power_control.in_slots(scenario.slot_s)
         scenario.power_control.pilot_share(len(scenario.users), scenario.slot_s)
@@ -214,27 +195,27 @@ def _check_drops(scenario: ScenarioKeys) -> None:
     policy, rule = scenario.reconfiguration, scenario.link_adaptation
     needs_time = {
         "slot_s": scenario.slot_s != type(scenario).model_fields["slot_s"].default,
-        "reconfiguration": type(policy) is not Periodic or bool(policy.model_fields_set),
+        "reconfiguration": not adapted(policy)._period_s or bool(policy.model_fields_set),
         **{
             f"power_control.{key}": bool(getattr(scenario.power_control, key, 0))
             for key in ("period_s", "delay_s", "pilot_s")
         },
         "estimation.pilot_s": scenario.estimation.pilot_s > 0,
         "channel.blockages": bool(scenario.channel.blockages),
-        **{f"channel.{link}.coherence_s": True for link in coherence_times(scenario.channel)},
+        **{f"channel.{link}.coherence_s": True for link in scenario.channel._propagation.coherence_times_s},
         "harq": scenario.harq is not None,
         "link_adaptation.period_s": bool(rule and rule.period_s),
         "link_adaptation.delay_s": bool(
             rule and rule.delay_s not in (0, LinkAdaptation.model_fields["delay_s"].default)
         ),
-        **{f"users.{user.name}.traffic": type(user.traffic) is not FullBuffer for user in scenario.users},
+        **{f"users.{user.name}.traffic": adapted(user.traffic)._has_packets for user in scenario.users},
         **{f"{key}.mobility": True for key in scenario.moving_nodes},
     }
     for user in scenario.users:
         mobility, key = user.mobility, f"users.{user.name}.mobility"
         if not serves_drops(mobility):
             raise InputError(f"{key}: {mobility.kind!r} needs time, and drops have none; use static, arc or uniform")
-        is_paced = isinstance(mobility, Arc) and mobility.speed_mps != Arc.model_fields["speed_mps"].default
-        needs_time[f"{key}.speed_mps"] = is_paced
+        for name in mobility._keys_of_time:
+            needs_time[f"{key}.{name}"] = getattr(mobility, name) != type(mobility).model_fields[name].default
     for key in (key for key, is_set in needs_time.items() if is_set):
         raise InputError(f"{key}: needs time, and drops have none; remove it, or give duration_s in place of drops")

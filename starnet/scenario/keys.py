@@ -12,7 +12,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from starnet.access.interface import WHOLE, Multiplex, most_stages
 from starnet.base.limits import MAX_SLOTS, MAX_USERS
 from starnet.base.names import same_name
-from starnet.base.rates import shannon_sinr
+from starnet.base.rates import PowerModel, shannon_sinr
 from starnet.base.streams import Streams
 from starnet.base.types import Reals
 from starnet.base.units import amplitude_ratio, power_ratio, slots_covering, watts
@@ -23,12 +23,12 @@ from starnet.beamforming.formulation import Formulation
 from starnet.channel import Blockage, Channel, Rician, Site
 from starnet.channel.site import Amplitudes
 from starnet.coding.mcs import mcs_table
-from starnet.control import Codebook, Estimation, Estimator, Lmmse, Periodic, Policy, PowerControl, Statistical
-from starnet.mac import FixedMcs, FullBuffer, Harq, LinkAdaptation
-from starnet.mobility import Mobility, Trace
+from starnet.control import Estimation, Estimator, Periodic, Policy, PowerControl
+from starnet.mac import Harq, LinkAdaptation
+from starnet.mobility import Mobility, Trace, traces
 from starnet.mobility.nodes import Node
 from starnet.objectives import Consumption, LeastPower, Objective
-from starnet.optimizers import AlternatingOptimizer, FixedOptimizer, Optimizer, RandomOptimizer
+from starnet.optimizers import AlternatingOptimizer, Optimizer
 from starnet.optimizers.validation import checked_solver, formulate, multiplex_for
 from starnet.optimizers.views import problem as views
 from starnet.parts.adapter import adapted
@@ -37,7 +37,6 @@ from starnet.parts.model import Added, Model
 from starnet.parts.part import ByKind
 from starnet.receivers import Receiver, Service, Threshold
 from starnet.receivers.formats import Formats
-from starnet.receivers.nr import NrReceiver
 from starnet.scenario.motion import Motion, UserPaths, check_ap_side
 from starnet.scenario.tables import AccessPoint, Log, Radio, User
 from starnet.surface import Surface
@@ -111,9 +110,8 @@ class ScenarioKeys(Model):
         A predictor, a plug-in or an amplifier does use them, and free, perfect pilots cost nothing to send.
         """
         estimation = self.estimation
-        has_cost = estimation.pilot_s > 0 or estimation.pilot_power_dbm is not None
-        is_blind = type(self.optimizer) in (RandomOptimizer, FixedOptimizer) and type(estimation) in (Estimation, Lmmse)
-        return is_blind and has_cost and self.sounded_elements > 0 and not self.surface.active
+        is_blind = adapted(self.optimizer)._is_blind and adapted(estimation)._takes_effective_channel
+        return is_blind and not estimation._has_free_pilots and self.sounded_elements > 0 and not self.surface.active
 
     @property
     def adapts_rates(self) -> bool:
@@ -128,12 +126,7 @@ class ScenarioKeys(Model):
         if self.surface.active or self.surface.errors:  # The reconfiguration's rates were planned for another surface.
             return True
         has_pilots = control.pilot_power_dbm is not None or control.pilot_s > 0
-        return (
-            has_pilots
-            or bool(self.drops)
-            or isinstance(self.estimation, Statistical | Codebook)
-            or not self.formulation().is_tuned
-        )
+        return has_pilots or bool(self.drops) or self.estimation._has_long_term_csi or not self.formulation().is_tuned
 
     @property
     def pilot_share(self) -> float:
@@ -143,7 +136,7 @@ class ScenarioKeys(Model):
     @property
     def has_packets(self) -> bool:
         """Whether any user has traffic other than a full buffer."""
-        return any(type(user.traffic) is not FullBuffer for user in self.users)
+        return any(adapted(user.traffic)._has_packets for user in self.users)
 
     @property
     def has_mac(self) -> bool:
@@ -175,7 +168,7 @@ class ScenarioKeys(Model):
 
     def traces(self) -> dict[str, Trace]:
         """The mobility of each user who follows a recording."""
-        return {user.name: user.mobility for user in self.users if isinstance(user.mobility, Trace)}
+        return traces.among({user.name: user.mobility for user in self.users})
 
     @property
     def moving_nodes(self) -> dict[str, Mobility]:
@@ -237,8 +230,8 @@ class ScenarioKeys(Model):
     def data_receiver(self) -> Receiver:
         """The receiver, `adapted`. A coded one has the symbols that power control's pilots leave."""
         receiver = self.receiver
-        if self.pilot_share and isinstance(receiver, NrReceiver):
-            symbols = int(receiver.symbols_per_slot * (1 - self.pilot_share) + 1e-9)
+        if self.pilot_share and receiver._is_coded:
+            symbols = int(receiver._symbols_in_a_slot * (1 - self.pilot_share) + 1e-9)
             receiver = receiver.model_copy(update={"symbols_per_slot": max(symbols, 1)})
         return adapted(receiver)
 
@@ -253,8 +246,8 @@ class ScenarioKeys(Model):
 
     def slot_bits(self) -> float:
         """The bits that a slot carries at 1 bit/s/Hz."""
-        if isinstance(self.receiver, NrReceiver):
-            return self.data_receiver().key_values()["symbols_per_slot"]
+        if self.receiver._is_coded:
+            return self.data_receiver()._symbols_in_a_slot
         return self.radio.bandwidth_hz * self.slot_s * (1 - self.pilot_share)
 
     def carried(self) -> Reals:
@@ -272,9 +265,9 @@ class ScenarioKeys(Model):
             rates, thresholds = (values[: len(self.users)] for values in self.formats()[1:3])
             is_enough = rates >= service.rates[:, None] * (1 - 1e-9)
             return np.where(service.rates > 0, np.where(is_enough, thresholds, np.inf).min(axis=1), 0.0)
-        if isinstance(receiver, NrReceiver) and self.ap.count > 1:
+        if receiver._is_coded and self.ap.count > 1:
             stages = most_stages(self.radio.scheme, len(self.users))
-            return self._of_each_user(partial(receiver.beamed_noma_targets, stages=stages))
+            return self._of_each_user(partial(receiver._beamed_targets, stages=stages))
         return self._of_each_user(receiver.targets)
 
     def formulation(self) -> Formulation:
@@ -301,8 +294,9 @@ class ScenarioKeys(Model):
             common_power_share=self.radio.common_power_share,
             eavesdroppers=[user.eavesdropper for user in self.users],
             cap=self.cap / self.margin,
-            consumption=(self.consumption.amplifier_efficiency, self.circuits_w),
-            band=(self.radio.subbands, self.radio.subband_powers == "equal"),
+            power_model=PowerModel(self.consumption.amplifier_efficiency, self.circuits_w),
+            subbands=self.radio.subbands,
+            has_even_powers=self.radio.subband_powers == "equal",
         )
         if self.link_adaptation and self.objective.has_floors and (self._least_rates() > formulation.rates).any():
             return replace(formulation, rates=self._least_rates(), raised=self._least_rates() > formulation.rates)
@@ -336,7 +330,7 @@ class ScenarioKeys(Model):
     def lowest_mcs_sinr(self, rarer: float = 1.0) -> Reals:
         """(L,) the SINR that each stream needs for the lowest MCS that link adaptation may send."""
         rule, thresholds = self.link_adaptation, self.formats(rarer).thresholds
-        return thresholds[:, rule.mcs] if isinstance(rule, FixedMcs) else thresholds.min(axis=1)
+        return thresholds.min(axis=1) if rule is None or rule._fixed_mcs is None else thresholds[:, rule._fixed_mcs]
 
     def _least_rates(self) -> Reals:
         """(K,) under a rate objective. Nothing is sent below the lowest MCS, so no minimum rate is planned below it."""

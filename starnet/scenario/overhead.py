@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from starnet.base.units import slots_covering
-from starnet.control import Codebook, Periodic
+from starnet.parts.adapter import adapted
 from starnet.scenario.model import Scenario
 
 
@@ -25,10 +25,9 @@ def overhead_of(scenario: Scenario, sweeps: bool = False) -> Overhead:
     """Of a usual request or, with a codebook that `sweeps`, of one that sends beams to both sides."""
     estimator, users, policy = scenario.estimation, len(scenario.users), scenario.reconfiguration
     pilots_s = estimator.duration_s(users, 0 if scenario.sounds_effective_channel else scenario.sounded_elements)
-    if type(estimator) is Codebook and scenario.sounded_elements:
-        sweeping, tracking = estimator.counts(users, min(users, 2), scenario.surface, scenario.ap.count)
-        sweeps |= estimator.sweep_period_s <= (policy.period_s if isinstance(policy, Periodic) else 0)
-        pilots_s = (sweeping if sweeps else tracking) * estimator.pilot_repeats * estimator.pilot_s
+    training = adapted(estimator)._training_pilots(users, scenario.surface, scenario.ap.count, policy._period_s or 0)
+    if training and scenario.sounded_elements:
+        pilots_s = training[0 if sweeps else 1] * estimator.pilot_repeats * estimator.pilot_s
     times_s = pilots_s, switching_s(scenario)
     return Overhead(*times_s, *(slots_covering(time, scenario.slot_s) for time in times_s))
 
@@ -36,10 +35,10 @@ def overhead_of(scenario: Scenario, sweeps: bool = False) -> Overhead:
 def lost_share(scenario: Scenario) -> float | None:
     """The share of slots with no data once a periodic policy is under way. None for a policy with no period."""
     policy = scenario.reconfiguration
-    if type(policy) is not Periodic:
+    if not adapted(policy)._period_s:
         return None
     _, _, pilots, switching = overhead_of(scenario)
-    period = policy.earliest(0, 0, scenario.slot_s)
+    period = policy.earliest(0, 0, scenario.slot_s) or 0
     if max(pilots, switching) >= period:
         return 1.0
     start = max(slots_covering(policy.delay_s, scenario.slot_s), pilots) % period

@@ -12,8 +12,7 @@ from starnet.channel import Channels
 from starnet.channel.blockage import draw_spells
 from starnet.channel.site import Places
 from starnet.channel.snapshots import Snapshots
-from starnet.mobility import Trace
-from starnet.mobility.traces import preload
+from starnet.mobility.traces import among, preload
 from starnet.parts.adapter import adapted
 from starnet.scenario import Scenario
 from starnet.scenario.motion import UserPaths
@@ -27,9 +26,7 @@ class World:
     """On a timeline any slot may be asked for, any number of times. Drops come in their order, each of them once."""
 
     def __init__(self, scenario: Scenario) -> None:
-        preload(
-            [*scenario.traces().values(), *(one for one in scenario.moving_nodes.values() if isinstance(one, Trace))]
-        )
+        preload([*scenario.traces().values(), *among(scenario.moving_nodes).values()])
         self._scenario, self.site = scenario, scenario.site()
         streams, channel = Streams(scenario.seed), adapted(scenario.channel)
         self._paths = self.site.paths or UserPaths(scenario.users, streams, None)

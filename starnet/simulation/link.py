@@ -21,7 +21,6 @@ from starnet.base.names import same_name, suggestion
 from starnet.base.types import Array, Codes, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.channel.blockage import Spells
-from starnet.control import Statistical
 from starnet.control.controller import Request
 from starnet.mac.traffic import MOST_BITS
 from starnet.optimizers import Problem, Solution, checked_coefficients
@@ -122,8 +121,11 @@ class Link:
         """
         self._read()
         slot, timeline, estimation = self._catch_up(), self._timeline, self.scenario.estimation
-        are_free = type(estimation) is Statistical or (estimation.pilot_power_dbm is None and not estimation.pilot_s)
-        if are_free or self._last_measured is None or self._last_measured[0] <= timeline.last_sounded:
+        if (
+            estimation._has_free_pilots
+            or self._last_measured is None
+            or self._last_measured[0] <= timeline.last_sounded
+        ):
             with self._stopping_on_error():
                 self._last_measured = slot, timeline.preview(slot)
         if self._last_measured[0] < slot:

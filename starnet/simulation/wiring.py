@@ -2,16 +2,12 @@
 
 from functools import partial
 
-import numpy as np
-
 from starnet.base.streams import Streams
 from starnet.base.units import slots_covering, watts
-from starnet.control import Periodic
 from starnet.control.controller import Controller
 from starnet.control.estimation.priors import Prior
 from starnet.control.sounder import ChannelSounder
 from starnet.control.surface_errors import ErrorDraws
-from starnet.optimizers import FixedOptimizer
 from starnet.parts.adapter import adapted
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
@@ -23,15 +19,9 @@ def controller_of(scenario: Scenario, world: World) -> Controller:
     pilot_gain, pilot_noise = _amplified_pilots(scenario, world)
     streams, prior = Streams(scenario.seed), Prior(scenario.channel, world.site, surface, pilot_gain)
     sounder = partial(ChannelSounder, scenario.estimation, prior, world.first.g, pilot_noise, streams)
-    effective = None
-    if scenario.sounds_effective_channel and isinstance(scenario.optimizer, FixedOptimizer):
-        effective = sounder(np.array(scenario.optimizer.coefficients(surface, surface.groups.count)))
-    elif scenario.sounds_effective_channel:
-        effective = sounder(
-            np.square(surface.split(scenario.optimizer.key_values()["transmit_share"], surface.groups.count))
-        )
+    effective = sounder(scenario.optimizer._blind_surface(surface)) if scenario.sounds_effective_channel else None
     seed, delay = int(streams("optimizer").integers(2**62)), slots_covering(policy.delay_s, slot_s)
-    period = policy.earliest(0, 0, slot_s) if type(policy) is Periodic else 0
+    period = (policy.earliest(0, 0, slot_s) or 0) if adapted(policy)._period_s else 0
     error_draws = None
     if surface.errors and surface.is_present:
         error_draws = ErrorDraws(

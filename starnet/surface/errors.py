@@ -27,8 +27,15 @@ class SurfaceErrors(Part):
         """What one reconfiguration makes of the commanded T and R (N,), before the `lasting` factors."""
         return transmission, reflection
 
+    @property
+    def _is_flawless(self) -> bool:
+        """Whether its keys leave no error at all."""
+        return False
+
 
 class _CheckedErrors(Adapter[SurfaceErrors], family=SurfaceErrors):
+    _is_flawless = False
+
     def lasting(self, elements: int, rng: np.random.Generator) -> Complexes:
         factors = self.part.checked(
             "lasting factors", self.call(self.part.lasting, elements, rng), (elements,), complex
@@ -71,3 +78,7 @@ class RandomErrors(SurfaceErrors):
     ) -> tuple[Complexes, Complexes]:
         turns = np.exp(1j * np.radians(self.phase_std_deg) * rng.standard_normal(len(transmission)))
         return transmission * turns, reflection * turns
+
+    @property
+    def _is_flawless(self) -> bool:
+        return not (self.phase_std_deg or self.failed_share)

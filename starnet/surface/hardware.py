@@ -11,7 +11,7 @@ from starnet.base.units import amplitude_ratio
 from starnet.parts.adapter import adapted_by_name
 from starnet.parts.fields import InputFile
 from starnet.parts.model import Model, key_fault
-from starnet.parts.part import by_name
+from starnet.parts.part import built_in_kind, by_name, has_own_code
 from starnet.surface.amplifier import Amplifier
 from starnet.surface.angles import Angles
 from starnet.surface.files import Listed, read_listed
@@ -43,16 +43,21 @@ class Hardware(Model):
         return adapted_by_name(SurfaceModel, self.model)
 
     @cached_property
+    def built_in_model(self) -> str:
+        """Its name in the table of solvers, or "" for a plug-in with code of its own."""
+        return built_in_kind(self.element)
+
+    @cached_property
     def angles(self) -> Angles | None:
         """A plug-in's states. None for a built-in model, whose own are compiled."""
-        return None if self.element.is_built_in() else Angles(self.element, self.phase_bits, self.levels)
+        return Angles(self.element, self.phase_bits, self.levels) if has_own_code(self.element) else None
 
     @cached_property
     def coupling(self) -> int:
         """The model as kernels know it. For a table, that of the continuous surface from which its search starts."""
         if self.table is not None:
             return COUPLED if are_coupled(self.table) else INDEPENDENT
-        return self.element._coupling if self.element.is_built_in() else TABLE
+        return TABLE if has_own_code(self.element) else self.element._coupling
 
     @cached_property
     def table(self) -> Complexes | None:
@@ -151,7 +156,7 @@ class Hardware(Model):
     @model_validator(mode="after")
     def _try_the_model(self) -> Self:
         """A plug-in's or a file's faults show before the run."""
-        is_table = self.element.is_built_in() and self.element._coupling == TABLE
+        is_table = not has_own_code(self.element) and self.element._coupling == TABLE
         if is_table and self.states_file is None:
             raise key_fault("states", "is required by the model 'table'; give the file that lists T and R")
         if self.states_file is not None and not is_table:

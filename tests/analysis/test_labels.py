@@ -7,7 +7,7 @@ from support import walking
 from starnet.analysis.labels import names as words
 from starnet.analysis.reports.setting import described
 from starnet.scenario import to_toml
-from starnet.storage.traits import traits_of
+from starnet.storage.earlier_releases import traits_of
 
 
 def stored(scenario):

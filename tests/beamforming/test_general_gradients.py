@@ -7,6 +7,7 @@ import pytest
 from plain import differences, gaussian
 
 from starnet.access import Multicast, Noma, Oma, Rsma, Sdma
+from starnet.base.rates import PowerModel
 from starnet.beamforming import Beamformer, Mrt, OptimalBeamformer, RegularisedZeroForcing, ZeroForcing
 from starnet.objectives import EnergyEfficiency, LeastPower, MaxMin, Objective, SecrecyRate, SumRate
 from starnet.optimizers.descent.general import GeneralSearch
@@ -36,7 +37,7 @@ class Rippled(SurfaceModel):
         return 1j * common * np.sin(split), common * np.cos(split)
 
 
-EVE, CAPPED = {"eavesdroppers": [False, True, False]}, {"cap": 2.0, "consumption": (0.5, 1.0)}
+EVE, CAPPED = {"eavesdroppers": [False, True, False]}, {"cap": 2.0, "power_model": PowerModel(0.5, 1.0)}
 
 
 @pytest.mark.parametrize(
@@ -50,7 +51,15 @@ EVE, CAPPED = {"eavesdroppers": [False, True, False]}, {"cap": 2.0, "consumption
         (Oma(), Mixed(), OptimalBeamformer(), "time-switching", 2, 2, {}),
         (Rsma(), MaxMin(), OptimalBeamformer(), "coupled", 1, 2, {}),
         (Rsma(), SumRate(), OptimalBeamformer(), "coupled", 2, 2, {"common_power_share": 0.7}),
-        (Rsma(), LeastPower(), Mrt(), "coupled", 2, 2, {"common_power_share": 0.3, "band": (2, True)}),
+        (
+            Rsma(),
+            LeastPower(),
+            Mrt(),
+            "coupled",
+            2,
+            2,
+            {"common_power_share": 0.3, "subbands": 2, "has_even_powers": True},
+        ),
         (Rsma(), SecrecyRate(), Mrt(), "coupled", 2, 3, EVE),
         (Rsma(), EnergyEfficiency(), RegularisedZeroForcing(), "coupled", 1, 2, CAPPED),
         (Multicast(), LeastPower(), OptimalBeamformer(), "independent", 2, 3, {}),

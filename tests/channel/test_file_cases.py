@@ -8,11 +8,10 @@ import h5py
 import numpy as np
 import plain
 import pytest
-from support import cli, dropped
+from support import cli, dropped, file_warnings, files_read
 from typer.testing import CliRunner
 
 import starnet
-from starnet.checks.files import file_warnings, files_read
 from starnet.cli import app
 
 CHANNELS = plain.DATA / "channels"

@@ -6,10 +6,9 @@ import warnings
 import numpy as np
 import plain
 import pytest
-from support import cli, dropped, walking
+from support import cli, dropped, file_warnings, files_read, walking
 
 import starnet
-from starnet.checks.files import file_warnings, files_read
 from starnet.checks.model_warnings import foreseen
 from starnet.formats.text import stream_text
 

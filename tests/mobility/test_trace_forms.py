@@ -420,7 +420,7 @@ def test_sumo_movers_share_one_pass_and_the_others_are_not_kept(trace, monkeypat
 
 
 def test_the_cache_keeps_to_its_size(trace, monkeypatch):
-    monkeypatch.setattr(files, "_cache", files._Cache(300_000))
+    monkeypatch.setattr(files, "_cache", files._RecentTracks(300_000))
     content = table("t,id,x,y", [(t, 1, t, 0) for t in range(1000)])
     at(trace(content), 1)
     tracemalloc.start()

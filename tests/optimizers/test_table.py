@@ -47,6 +47,9 @@ def cases():
 class Restated(Coupled):
     kind = "test-restated-coupled"
 
+    def coefficients(self, phases, split):
+        return super().coefficients(phases, split)
+
 
 HARDWARE = {(model, bits): Hardware(model=model, phase_bits=bits) for model in MODELS for bits in (None, 2)}
 

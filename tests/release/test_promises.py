@@ -113,6 +113,8 @@ def test_every_released_name_keeps_its_parameters(release):
         if hasattr(value, "model_fields"):
             assert set(before) <= set(now), path
         else:
+            if before and "**" in str(inspect.signature(value)):  # No caller can use the name of those keywords.
+                before = before[:-1]
             assert [name for name in now if name in before] == before, path
             assert positional(value, now)[: len(positional(value, before))] == positional(value, before), path
 

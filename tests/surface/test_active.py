@@ -11,6 +11,7 @@ from support import assert_same, cli, contents, dropped, standing, walking
 
 import starnet
 from starnet.access import Noma
+from starnet.base.rates import PowerModel
 from starnet.beamforming import OptimalBeamformer
 from starnet.beamforming.general.descent import GeneralDescent
 from starnet.objectives import EnergyEfficiency, Objective
@@ -77,7 +78,9 @@ class PerWatt(Objective):
 @pytest.mark.parametrize(("objective", "model"), [(EnergyEfficiency(), "coupled"), (PerWatt(), "conventional")])
 def test_the_slopes_in_the_gains_the_angles_and_the_beams(objective, model):
     rng, amplifier = np.random.default_rng(0), Amplifier(power_dbm=36, noise_dbm=20, max_gain_db=6)
-    formulation = formulate((Noma(), adapted(objective), OptimalBeamformer()), [0.2, 0.3], 1.0, consumption=(0.5, 1.0))
+    formulation = formulate(
+        (Noma(), adapted(objective), OptimalBeamformer()), [0.2, 0.3], 1.0, power_model=PowerModel(0.5, 1.0)
+    )
     g, v, groups = gaussian(rng, 1, 1, 6, 2), gaussian(rng, 1, 1, 2, 6), Groups((1, 6), (1, 2))
     amplifier_paths = AmplifierPaths.of(amplifier, g, abs(v) ** 2, 1.0, groups, 1.0)
     channels = gaussian(rng, 1, 1, 2, 2), groups.summed(v.conj()[..., None] * g[:, :, None]), np.array([[True, False]])

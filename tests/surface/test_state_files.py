@@ -6,10 +6,9 @@ import pickle
 import numpy as np
 import plain
 import pytest
-from support import cli, dropped
+from support import cli, dropped, file_warnings, files_read
 
 import starnet
-from starnet.checks.files import file_warnings, files_read
 from starnet.surface import Hardware
 
 STATES, CHANNELS = plain.DATA / "states", plain.DATA / "channels"

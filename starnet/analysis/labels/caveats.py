@@ -3,7 +3,6 @@
 Each depends on the result, so that a label stays short where its obvious reading is true.
 """
 
-import re
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -49,16 +48,6 @@ _RSMA = (
     "imperfect CSI, sweep radio.common_power_share."
 )
 _MULTICAST = "Under multicast, the one message counts once for each user."
-_MARKS = {
-    "has_consumption": r'\b(static|antenna|element)_w"? = (?!0(\.0)?$)|\bamplifier_efficiency"? = (?!1(\.0)?$)',
-    "has_amplifier": r'\bamplifier(\]|(\.power_dbm)?"? = )',
-    "has_multicast": r'\baccess"? = [^=]*"multicast"',
-    "has_chosen_rates": r'\blink_adaptation\b|\bkind"? = [^=]*"(sum-rate|max-min|energy-efficiency|secrecy-rate)"',
-    "has_fixed_power": r'(^\[(\w+\.)?ap\]\n(.+\n)*|"ap\.)power_dbm',
-    "has_rsma": r'\baccess"? = [^=]*"rsma"',
-    "has_common_power_share": r"\bcommon_power_share\b",
-    "has_long_term_csi": r'\bkind"? = [^=]*"(statistical|codebook)"',
-}
 _RATIOS = "The mean of each estimate's NMSE is ruled by the weakest channels. nmse is total error over total energy."
 
 
@@ -110,11 +99,6 @@ def caveats(summary: "xarray.Dataset") -> dict[str, Caveat]:
         found |= dict.fromkeys(("own_failure_rate", "outage_by_age"), scaling)
         found["outage"] = scaling._replace(is_joint=is_joint)
     return {metric: caveat for metric, caveat in found.items() if metric in summary}
-
-
-def marks_of(scenario: str) -> dict[str, int]:
-    """The attributes by which a summary knows what its metrics cannot tell, from a scenario or a sweep as TOML."""
-    return {name: 1 for name, pattern in _MARKS.items() if re.search(pattern, scenario, re.MULTILINE | re.IGNORECASE)}
 
 
 def has_consumption(summary: "xarray.Dataset") -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from starnet.analysis.metrics.energy import consumed_power, pilot_power
+from starnet.analysis.metrics.energy import pilot_power
 from starnet.analysis.metrics.packets import packet_metrics
 from starnet.analysis.metrics.pooling import nmse_of
 from starnet.analysis.metrics.quantiles import quantiles
@@ -144,7 +144,7 @@ def run_metrics(run: StoredRun) -> dict[str, Any]:
         found = {name: mean.mean for name, mean in means.items()}
         data_slots, bits = means["data_slots"].total, means["bits"].total if "bits" in means else np.full(users, np.nan)
         pilots_w = 0.0 if run.is_drops else pilot_power(run, found["data_slots"], 1 - found["overhead"])
-        consumed = consumed_power(run.scenario, found["radiated"] + pilots_w)
+        consumed = run.traits.power_model.consumed(found["radiated"] + pilots_w)
         found |= {
             "consumed_power": consumed,
             "energy_efficiency": found["sum_goodput"] * run.scenario["radio"]["bandwidth_hz"] / consumed,
@@ -180,7 +180,7 @@ def run_metrics(run: StoredRun) -> dict[str, Any]:
 
 def _has_rates_in_each_slot(run: StoredRun) -> bool:
     """Those of link adaptation are an MCS's, and say nothing of whether the plan met the floors."""
-    return "sent_rate" in run.slots and "link_adaptation" not in run.scenario
+    return "sent_rate" in run.slots and not run.traits.has_link_adaptation
 
 
 def is_jointly_scaled(scenario: dict[str, Any], peak_power: float) -> float:
@@ -211,10 +211,10 @@ def _averaged(slots: Slots) -> Iterator[tuple[str, Array]]:
     yield "secrecy_rate", slots.secrecy_rate
     yield "sum_secrecy_rate", np.einsum("tk->t", slots.secrecy_rate)
     if slots.run.is_drops:  # For its spread.
-        yield "consumed_power", consumed_power(slots.run.scenario, slots.radiated)
+        yield "consumed_power", slots.run.traits.power_model.consumed(slots.radiated)
     removes = np.any(~np.isnan(slots["sic_sinr"]), axis=2)
     if "common_sinr" in slots.run.slots:
-        removes = removes | (~np.isnan(slots["common_sinr"]) & slots.run.scenario["traits"].has_sic)
+        removes = removes | (~np.isnan(slots["common_sinr"]) & slots.run.traits.has_sic)
     yield "sic_slots", removes & slots.active
     if _has_rates_in_each_slot(slots.run) and "floor_scale" in slots.run.events:
         floors = slots.run.slots["rate"][()] * (1 - _ROUNDING)

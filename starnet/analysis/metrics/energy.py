@@ -1,19 +1,11 @@
-"""The power that a run consumed."""
+"""The power that a run's pilots radiated."""
 
 import math
 from typing import Any
 
 from starnet.analysis.metrics.source import StoredRun
 from starnet.base.units import watts
-
-
-def consumed_power(scenario: dict[str, Any], radiated_w: Any) -> Any:
-    """Watts, from the mean power that the AP and the pilots radiate."""
-    table, sizes = scenario.get("consumption", {}), (scenario["ap"].get("antennas", 1), scenario["surface"]["elements"])
-    antennas, elements = (math.prod(size) if isinstance(size, list) else size for size in sizes)
-    circuits_w = table.get("static_w", 0) + antennas * table.get("antenna_w", 0)
-    circuits_w += elements * table.get("element_w", 0) * scenario["traits"].has_surface
-    return radiated_w / table.get("amplifier_efficiency", 1) + circuits_w
+from starnet.storage import earlier_releases
 
 
 def pilot_power(run: StoredRun, data_slots: float, airtime: float) -> float:
@@ -24,10 +16,9 @@ def pilot_power(run: StoredRun, data_slots: float, airtime: float) -> float:
         return control_w
     if "pilot_energy" in run.events:
         return control_w + sum(block.sum() for block in run.event_blocks("pilot_energy")) / (run.length * run.slot_s)
-    # Releases 0.1.0 and 0.2.0 always sounded every element, unless a plug-in chose otherwise.
     estimation = run.scenario["estimation"]
-    elements = len(run.file["site/element"]) * run.scenario["traits"].has_surface
-    if estimation.get("kind", "least-squares") not in ("least-squares", "lmmse", "predictive"):
+    elements = len(run.file["site/element"]) * run.traits.has_surface
+    if not earlier_releases.sounded_every_element(run.scenario):
         return math.nan
     pilots = len(run.events["requested_at"]) * len(run.users) * (elements + 1) * estimation.get("pilot_repeats", 1)
     return watts(estimation["pilot_power_dbm"]) * pilots * estimation["pilot_s"] / (run.length * run.slot_s)

@@ -4,7 +4,6 @@ The rule is all or none. Where only some seeds agree, as those without a blockag
 """
 
 import json
-import math
 import tomllib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -16,12 +15,12 @@ import numpy as np
 from starnet.analysis.metrics.source import scenario_of
 from starnet.base.errors import InputError
 from starnet.base.types import Flags, Reals
+from starnet.storage import earlier_releases
 from starnet.storage.reader import opened
 from starnet.storage.schema import Variable
 
 SAME_CHANNELS = Variable((), "i1", "1", "whether all seeds of the run's point met the same channels")
 _ROUNDING = 1e-9  # The machines of a cluster may differ in the last digits.
-_FIXED_PATHS = ("static", "linear", "waypoints", "trace")
 
 
 def are_alike(fingerprints: Iterable[Reals]) -> bool:
@@ -50,7 +49,7 @@ def met_same_channels(fingerprints: Sequence[Reals | None], mean_power: Reals, m
     if (mean_sinr > 0).any() and are_alike(np.column_stack([mean_power, np.nan_to_num(mean_sinr)])):
         return True
     with suppress(InputError), opened(path) as file:
-        return _draws_no_channels(scenario_of(file))
+        return earlier_releases.draws_no_channels(scenario_of(file))
     return False
 
 
@@ -68,18 +67,3 @@ def seed_warnings(same_channels: Flags, sweep: str) -> list[dict[str, Any]]:
 def silenced_codes(sweep: str) -> list[str]:
     """The `ignore_warnings` of a sweep in TOML."""
     return [str(code).lower() for code in tomllib.loads(sweep).get("ignore_warnings", ())]
-
-
-def _draws_no_channels(scenario: dict[str, Any]) -> bool:
-    """By the kinds that releases 0.1.0 and 0.2.0 had. A plug-in may draw anything."""
-    channel = scenario["channel"]
-    if any(blockage["kind"] != "scripted" for blockage in channel["blockages"]):
-        return False
-    if channel["kind"] != "rician":
-        return bool(channel["kind"] == "replay")
-    fixed_paths = _FIXED_PATHS if "drops" in scenario else (*_FIXED_PATHS, "arc")
-    cascade = [channel["ap_surface"], channel["surface_user"]] * scenario["traits"].has_surface
-    routes = [links for links in ([channel["ap_user"]], cascade) if all(link["loss_db"] < math.inf for link in links)]
-    return all(user["mobility"]["kind"] in fixed_paths for user in scenario["users"]) and all(
-        link["k_factor_db"] == math.inf and not link["shadowing_db"] for links in routes for link in links
-    )

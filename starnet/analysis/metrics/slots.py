@@ -7,7 +7,7 @@ import numpy as np
 
 from starnet.analysis.metrics.source import StoredRun
 from starnet.base.outcome import Outcome
-from starnet.base.rates import shannon_sinr
+from starnet.base.rates import delivered_rate, shannon_sinr
 from starnet.base.types import Array, Flags, Indices, Reals
 from starnet.base.units import watts
 
@@ -78,7 +78,7 @@ class Slots:
         least = self["sinr"].copy()
         for k in range(least.shape[1]):
             np.fmin(least, self["sic_sinr"][:, k], out=least)
-        nats = np.log1p(least) * (not self.run.scenario["traits"].is_multicast)
+        nats = np.log1p(least) * (not self.run.traits.is_multicast)
         if "common_sinr" in self.run.slots:
             nats += self["common_part"] * np.nan_to_num(np.log1p(np.fmin.reduce(self["common_sinr"], axis=1)))[:, None]
         return nats * (self.airtime[:, None] * (self.share / np.log(2)))
@@ -110,7 +110,7 @@ class Slots:
         """(T, K) the bit/s/Hz that each user decoded. A packet counts in the slot in which it is delivered."""
         if self.run.has_mac:
             return self["delivered_rate"]
-        return np.where(self["outcome"] == Outcome.DECODED, self.sent_rate * self.airtime[:, None], 0.0)
+        return delivered_rate(self["outcome"], self.sent_rate, self.airtime[:, None])
 
     @property
     def sum_delivered(self) -> Reals:
@@ -120,10 +120,10 @@ class Slots:
     @property
     def target(self) -> Reals:
         """(T, K) the SINR that each message was planned for."""
-        is_split = "common_sinr" in self.run.slots and not self.run.scenario["traits"].is_multicast
-        if is_split or (self.run.plans_rates and "link_adaptation" in self.run.scenario):
+        is_split = "common_sinr" in self.run.slots and not self.run.traits.is_multicast
+        if is_split or (self.run.plans_rates and self.run.traits.has_link_adaptation):
             return np.full(self["outcome"].shape, np.nan)
-        if self.run.plans_rates or self.run.scenario["radio"].get("oma_shares") == "optimal":
+        if self.run.plans_rates or self.run.traits.has_free_shares:
             return shannon_sinr(self.sent_rate / np.maximum(self.share, 1e-300))
         return np.broadcast_to(self.run.slots["target_sinr"][()], self["outcome"].shape)
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.names import same_name, suggestion
-from starnet.base.rates import BITS_PER_SYMBOL
 from starnet.base.types import Array, Complexes, Reals
 from starnet.base.units import SLOT_TOLERANCE, slots_covering, thermal_noise_dbm
+from starnet.storage import earlier_releases
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import opened, result_path
-from starnet.storage.traits import traits_of
+from starnet.storage.traits import Traits
 
 Source = str | PathLike[str]
 _ROWS = 2**18
@@ -52,7 +52,7 @@ def scenario_of(file: h5py.File) -> dict[str, Any]:
     """The stored scenario as plain TOML, so that a result opens without its input files and plug-ins.
 
     The access scheme and the surface model are their names, and `traits` says what those and the objective do.
-    The noise is a number.
+    The noise is a number. A channel or a mobility that only renames a built-in one has that one's kind.
     """
     scenario = tomllib.loads(file.attrs["scenario"])
     for table, key in (("radio", "access"), ("surface", "model")):
@@ -60,7 +60,14 @@ def scenario_of(file: h5py.File) -> dict[str, Any]:
             scenario[table][key] = part["kind"]
     if (radio := scenario["radio"])["noise_dbm"] == "thermal":
         radio["noise_dbm"] = thermal_noise_dbm(radio["bandwidth_hz"]) + radio.get("noise_figure_db", 0)
-    return scenario | {"traits": traits_of(file.attrs, scenario)}
+    traits = earlier_releases.traits_of(file.attrs, scenario)
+    for keys in (
+        scenario["channel"],
+        *(one.get("mobility", {}) for one in (scenario["ap"], scenario["surface"], *scenario["users"])),
+    ):
+        if keys.get("kind") in traits.renamed:
+            keys["kind"] = traits.renamed[keys["kind"]]
+    return scenario | {"traits": traits}
 
 
 @contextmanager
@@ -72,34 +79,29 @@ def needing_numba(figure: str) -> Iterator[None]:
         raise Unavailable(f"{figure} needs Numba, which cannot be imported ({error}); install it again") from None
 
 
-def released_carried_rates(scenario: dict[str, Any]) -> Reals:
-    """What a decoded slot delivers (K,) in a run of release 0.1.0, which did not store it."""
-    users = scenario["users"]
-    rates = np.array([user["rate_bps_hz"] for user in users], float)
-    if scenario["receiver"]["kind"] != "symbols":
-        return rates
-    bits = np.array([BITS_PER_SYMBOL[user["modulation"]] for user in users])
-    return np.minimum(rates, bits * scenario["traits"].band_share)
-
-
 class StoredRun:
     """An open result file."""
 
     def __init__(self, file: h5py.File) -> None:
         self.file, self.slots, self.events = file, file["slots"], file["reconfigurations"]
         self.scenario = scenario_of(file)
+        self.traits: Traits = self.scenario["traits"]
         self.is_drops = "drops" in self.scenario
-        self.plans_rates = self.scenario["traits"].sets_rates
+        self.plans_rates = self.traits.sets_rates
         self.has_mac, self.packets = "attempt" in self.slots, file.get("packets")
         self.slot_s: float = self.scenario.get("slot_s", np.nan)
         self.users: list[str] = read_all(self.slots["user"]).tolist()
-        self.share = self.scenario["traits"].band_share
+        self.share = self.traits.band_share
         self.length = len(self.slots["time"])
 
     @cached_property
     def carried_rates(self) -> Reals:
         """The bit/s/Hz (K,) that a decoded slot delivers, unless each reconfiguration plans its own."""
-        return self.slots["carried_rate"][()] if "carried_rate" in self.slots else released_carried_rates(self.scenario)
+        return (
+            self.slots["carried_rate"][()]
+            if "carried_rate" in self.slots
+            else earlier_releases.carried_rates(self.scenario)
+        )
 
     def place_of(self, user: str, option: str = "user") -> int:
         """Where a user stands along the file's `user` axis."""
@@ -133,7 +135,7 @@ class StoredRun:
         """The transmission and reflection coefficients (N,) that are active in a slot."""
         if "transmission" not in self.events:
             raise Unavailable("the run did not keep its coefficients; run it again with log.coefficients = true")
-        if not self.scenario["traits"].has_surface:
+        if not self.traits.has_surface:
             raise Unavailable('the run has no surface, as surface.model is "none"; choose another figure')
         event = self.slots["reconfiguration"][slot]
         return self.events["transmission"][event], self.events["reflection"][event]

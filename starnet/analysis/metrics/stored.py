@@ -14,8 +14,9 @@ import numpy as np
 from starnet.analysis.metrics.definitions import METRICS, metrics_of, run_metrics
 from starnet.analysis.metrics.derived import fill_derived, with_derived
 from starnet.analysis.metrics.seeds import SAME_CHANNELS, met_same_channels, seed_warnings
-from starnet.analysis.metrics.source import Source, StoredRun, content_of, released_carried_rates, scenario_of
+from starnet.analysis.metrics.source import Source, StoredRun, content_of, scenario_of
 from starnet.base.errors import InputError
+from starnet.storage import earlier_releases
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import open_results, opened, result_path
 from starnet.storage.schema import RunStatus
@@ -68,7 +69,7 @@ def _read_numbers(group: h5py.Group, name: str) -> Any:
 def _corrections(found: dict[str, Any], scenario: dict[str, Any]) -> dict[str, Any]:
     """What the scenario alone can add to the metrics of release 0.1.0, whose goodput ignored the modulation."""
     rates = np.array([user["rate_bps_hz"] for user in scenario["users"]])
-    goodput = found["goodput"] * (released_carried_rates(scenario) / np.where(rates > 0, rates, 1))
+    goodput = found["goodput"] * (earlier_releases.carried_rates(scenario) / np.where(rates > 0, rates, 1))
     overstated = found["goodput"].sum() / goodput.sum() if goodput.any() else 1.0
     return {
         "goodput": goodput,
@@ -120,7 +121,7 @@ def _brought_up_to_date(runs: "xarray.Dataset", source: Source) -> "xarray.Datas
                 runs[name].values[*place, *rows] = np.nan if found[name] is None else found[name]
             unread -= 1
     fill_derived(runs)
-    if unread and _MARK_OF_0_2 in added and "symbols" in runs.attrs["scenario"]:
+    if unread and _MARK_OF_0_2 in added and earlier_releases.may_overstate_goodput(runs.attrs["scenario"]):
         runs.attrs["notes"] = (
             f"{unread:,} run files are not here, so their goodput may exceed what the modulation carries."
         )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from starnet.analysis.labels.caveats import marks_of, with_missing_noted
+from starnet.analysis.labels.caveats import with_missing_noted
 from starnet.analysis.labels.names import value_label
 from starnet.analysis.metrics.assumptions import assumptions_of
 from starnet.analysis.metrics.definitions import (
@@ -26,6 +26,7 @@ from starnet.analysis.metrics.tallies import AGE_BINS
 from starnet.base.errors import InputError
 from starnet.base.names import same_name, suggestion
 from starnet.base.types import Flags, Reals
+from starnet.storage import earlier_releases
 from starnet.storage.reader import opened, result_path
 from starnet.storage.schema import RunStatus
 
@@ -184,4 +185,4 @@ def _remarks(attributes: Any, old_runs: int) -> dict[str, Any]:
     notes = "\n".join(filter(None, [notes if old_runs else "", attributes.get("notes"), replay]))
     lists = {"warnings": warnings_of(attributes), "assumptions": assumptions_of(attributes)}
     texts = {name: json.dumps(items, ensure_ascii=False) for name, items in lists.items()}
-    return texts | {"notes": notes} | marks_of(attributes["scenario"])
+    return texts | {"notes": notes} | dict.fromkeys(earlier_releases.marks_of(attributes), 1)

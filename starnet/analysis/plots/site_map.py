@@ -71,7 +71,7 @@ def logged_site_map(run: StoredRun) -> SiteMap:
         not run.is_drops and np.abs(np.diff(each, axis=0)).max(initial=0) <= max(np.ptp(each, axis=0).max(), 1) / 8
         for each in places
     ]
-    site, has_surface = run.file["site"], run.scenario["traits"].has_surface
+    site, has_surface = run.file["site"], run.traits.has_surface
     paths = (
         _if_it_moves(run.slots[name][rows] if name in run.slots else _NOWHERE)
         for name in ("ap_position", "surface_position")

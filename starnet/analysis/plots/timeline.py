@@ -80,7 +80,7 @@ def mcs(
 ) -> "Axes":
     """The MCS index of each user's new blocks, or of one user's. Slots with none are gaps."""
     with open_run(source, partial) as run:
-        if "link_adaptation" not in run.scenario:
+        if not run.traits.has_link_adaptation:
             raise Unavailable("the run has no MCS; give its scenario a [link_adaptation] table")
         levels = _levels(
             run,
@@ -209,7 +209,7 @@ def _plot_decibels(ax: "Axes", times: Reals, levels: Reals, **line: Any) -> None
 
 def _causes(run: StoredRun) -> int:
     """A user's rows in the strip. With SIC, its failures have a row of their own."""
-    return 2 if run.scenario["traits"].has_sic else 1
+    return 2 if run.traits.has_sic else 1
 
 
 def _draw_outcomes(ax: "Axes", run: StoredRun, window: range) -> None:

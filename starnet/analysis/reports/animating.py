@@ -54,7 +54,7 @@ def animate(
 
     check_request(output := Path(output), frames, fps, force)
     with open_run(source, partial) as run, writing(output, force) as temporary, rc_context(style.PAPER), any_letters():
-        check_run(run.is_drops, run.scenario["traits"].has_surface)
+        check_run(run.is_drops, run.traits.has_surface)
         window = run.window(start_s, end_s)
         slots = np.unique(np.linspace(window[0], window[-1], frames).round().astype(int))
         drawn = map(Image.fromarray, frames_of(source, run, slots, start_s, end_s))

@@ -21,6 +21,7 @@ from starnet.beamforming.interface import ASKED
 from starnet.kernels.callbacks import calling_back
 from starnet.kernels.jit import address_of
 from starnet.kernels.lbfgs import room_for, trial_rows
+from starnet.parts.part import has_own_code
 from starnet.surface.parameterisation import Parameterisation, no_surface
 
 FIRST_PENALTY = 10.0
@@ -98,7 +99,7 @@ class Cost:
             np.zeros(shape, np.int8), np.zeros(shape[1], bool), np.zeros(users, bool), np.zeros((users + 1, users))
         )
         numbers = np.zeros((5, 1))
-        numbers[0], address = scale, kernel_address(type(objective)) if objective.is_built_in() else 0
+        numbers[0], address = scale, 0 if has_own_code(objective) else kernel_address(type(objective))
         self._controls = controls = Controls._make(
             [surface.count, address, *numbers, np.zeros(2), np.zeros((5, 2), np.int64)]
         )
@@ -112,7 +113,7 @@ class Cost:
         if self._pointing.rule == ASKED:
             asked = AskedDirections(formulation, state, with_slopes)
             self._callbacks |= {kernels.DIRECTIONS: asked.point, kernels.DIRECTIONS_CHAIN: asked.chain}
-        if not objective.is_built_in():
+        if has_own_code(objective):
             self._callbacks[kernels.UTILITY] = AskedUtility(
                 formulation, state, controls.power, surface.amplifiers.output, controls.by_watts
             )
@@ -204,8 +205,8 @@ def _constants_of(formulation: Formulation) -> Constants:
         float(formulation.residual),
         float(formulation.budget or 0) * objective.sets_rates,
         float(formulation.cap) if objective.sets_rates else np.inf,
-        float(formulation.amplifier_efficiency),
-        float(formulation.circuits_w),
+        float(formulation.power_model.amplifier_efficiency),
+        float(formulation.power_model.circuits_w),
         multiplex.common,
         multiplex.common_power_share / (1 - multiplex.common_power_share),
         multiplex.has_free_shares,

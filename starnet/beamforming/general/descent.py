@@ -274,7 +274,7 @@ def _usual_power(formulation: Formulation, strengths: Reals) -> float:
     if formulation.budget is not None:
         return formulation.budget
     gain = max(strengths[formulation.listeners].mean(), LEAST_GAIN) / formulation.noise
-    circuits = formulation.circuits_w * formulation.amplifier_efficiency
+    circuits = formulation.power_model.circuits_w * formulation.power_model.amplifier_efficiency
     return min(
         max(circuits / np.log(np.e + circuits * gain), (0.1 + formulation.targets.sum()) / gain), formulation.cap / 2
     )

@@ -49,18 +49,16 @@ class AskedUtility:
             return np.broadcast_to(received.mean(axis=0), (len(stack), *received.shape[1:]))
 
         leaked = stack[:, users + 1 : few] if few > users + 1 else None
-        link = formulation.link_state(stack[:, :users], stack[:, users], varied_received, leaked)
-        if output := self._output[0] / formulation.amplifier_efficiency:
-            link.consumed += output
+        link = formulation.link_state(stack[:, :users], stack[:, users], varied_received, leaked, self._output[0])
         values = formulation.objective.utility(link)
         if self._factors is not factors:
             return self()
         slopes = (values[1 : count + 1] - values[count + 1 :]) / (2 * _STEP * inputs)
         state.by_rates[:], self._by_watts[0] = slopes[:users], slopes[users]
-        if output:  # The slope in the power above includes that through the consumption.
+        if self._output[0]:  # The slope in the power above includes that through the consumption.
             link.consumed *= 1 + _STEP
             self._by_watts[1] = (formulation.objective.utility(link)[0] - values[0]) / (_STEP * link.consumed[0])
-            self._by_watts[0] -= self._by_watts[1] / formulation.amplifier_efficiency
+            self._by_watts[0] -= self._by_watts[1] / formulation.power_model.amplifier_efficiency
         state.by_leaked[: few - users - 1] = slopes[users + 1 : few]
         if count > few:
             state.by_received[:] = slopes[few:].reshape(received.shape[1:])

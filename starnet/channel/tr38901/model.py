@@ -14,7 +14,7 @@ from starnet.base.units import LIGHT_MPS
 from starnet.channel import field
 from starnet.channel.ends import Ends
 from starnet.channel.hops import Fields, mean_shadow
-from starnet.channel.interface import Channel, Channels, Moments, MomentsAt, Sampler
+from starnet.channel.interface import LINKS, Channel, Channels, Moments, MomentsAt, Propagation, Sampler
 from starnet.channel.segments import Segment, Segments, delayed, per_metre, segments_of
 from starnet.channel.site import Places, Poses, Site
 from starnet.channel.tr38901.path_loss import ENVIRONMENTS, Environment
@@ -115,6 +115,7 @@ class Tr38901(Channel):
 
     kind = "tr38901"
     serves_moving_nodes: ClassVar[bool] = True
+    _format_version: ClassVar[int] = 3
     environment: Literal["umi", "uma", "inh"] = "umi"
     wavefront: Literal["planar", "spherical"] = "planar"
     element_pattern_exponent: Annotated[float, Field(ge=0, le=20), Added] = 0.0
@@ -176,6 +177,20 @@ class Tr38901(Channel):
 
         return moments
 
+    @property
+    def _propagation(self) -> Propagation:
+        links = {name: getattr(self, name) for name in LINKS}
+        return Propagation(
+            has_planar_waves=self.wavefront == "planar",
+            has_isotropic_elements=not self.element_pattern_exponent,
+            has_physical_path_loss=True,
+            delay_spreads_s={name: link.delay_spread_s for name, link in links.items() if link.loss_db < np.inf},
+        )
+
+    @property
+    def _mean_gains(self) -> Callable[[Site, Reals, Poses | None], tuple[Reals, Reals, Reals]]:
+        return self.mean_gains
+
     def mean_gains(self, site: Site, positions: Reals, poses: Poses | None = None) -> tuple[Reals, Reals, Reals]:
         """The power gains before fading and shadowing: of `d` (T, K, M), `g` (T or 1, N) and `v` (T, K, N)."""
         links = iter(self._links(site))
@@ -186,7 +201,7 @@ class Tr38901(Channel):
         elements = len(site.offsets)
         return d.repeat(len(site.antennas), 2), g[:, 0].repeat(elements, 1), v.repeat(elements, 2)
 
-    def departures(self, site: Site, places: Places, has_surface: bool) -> Iterator[str]:
+    def _departures(self, site: Site, places: Places, has_surface: bool) -> Iterator[str]:
         """Each way in which a link that carries a signal leaves the standard's range at these places."""
         names = [*(f"the AP to {name!r}" for name in site.users), "the AP to the surface"]
         names += [f"the surface to {name!r}" for name in site.users]

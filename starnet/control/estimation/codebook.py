@@ -1,7 +1,7 @@
 """Beam training and tracking with a DFT codebook."""
 
 import math
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,7 @@ class Codebook(Estimator):
     """
 
     kind = "codebook"
+    _trains_beams: ClassVar[bool] = True
 
     oversampling: Annotated[int, Field(ge=1, le=64)] = 2
     neighbours: Annotated[int, Field(ge=0, le=64)] = 1
@@ -41,6 +42,10 @@ class Codebook(Estimator):
         """The pilots of a request with a sweep, and of one that tracks."""
         near, uplink = users * len(self._steps(surface)), users * (antennas > 1)
         return sides * surface.groups.count + near * self._refines(surface) + uplink, near + uplink
+
+    def _training_pilots(self, users: int, surface: Surface, antennas: int, period_s: float) -> tuple[int, int]:
+        sweeping, tracking = self.counts(users, min(users, 2), surface, antennas)
+        return sweeping, sweeping if self.sweep_period_s <= period_s else tracking
 
     def infer(self, pilots: Pilots, memory: Memory) -> Estimate:
         surface, behind = pilots.surface, pilots.behind.tolist()

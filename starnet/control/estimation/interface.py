@@ -2,15 +2,18 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from numbers import Integral
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
-from starnet.base.types import Complexes, Flags, Reals
+from starnet.base.types import Array, Complexes, Flags, Reals
 from starnet.base.units import watts
-from starnet.control.estimation.sounding import Probe
+from starnet.channel import Channel
+from starnet.control.estimation.priors import Prior
+from starnet.control.estimation.sounding import Csi, Probe, Sounding
 from starnet.parts.adapter import Adapter
 from starnet.parts.fields import Decibels, NonNegative
 from starnet.parts.hooks import hook, later_hook
@@ -81,6 +84,10 @@ class Pilots(_PilotFields):
         return self._probe.broadcast(transmission, reflection)
 
 
+Inference = Callable[[Sounding, Pilots, Memory], Csi]
+"""Its pilots have the axes of `Csi`, and no cascaded channels where the elements have no pilots."""
+
+
 class Estimator(Part):
     """Each user in turn sends N + 1 pilots, `pilot_repeats` times, while the surface steps through orthogonal patterns.
 
@@ -90,6 +97,9 @@ class Estimator(Part):
     family: ClassVar[str] = "estimator"
     default_kind: ClassVar[str | None] = "least-squares"
     serves_drops: ClassVar[bool] = True
+    _uses_statistics: ClassVar[bool] = False  # in place of pilots
+    _trains_beams: ClassVar[bool] = False
+    _takes_effective_channel: ClassVar[bool] = False  # It can do without each element's pilot.
 
     pilot_power_dbm: Decibels | None = None
     pilot_s: NonNegative = 0.0
@@ -123,8 +133,54 @@ class Estimator(Part):
             return 0.0
         return noise_power / ((elements + 1) * self.pilot_repeats * watts(self.pilot_power_dbm))
 
+    @property
+    def _has_long_term_csi(self) -> bool:
+        """Whether it leaves the fading unknown."""
+        return self._uses_statistics or self._trains_beams
+
+    @property
+    def _has_free_pilots(self) -> bool:
+        """Whether sounding has no noise and takes no time."""
+        return self.pilot_power_dbm is None and not self.pilot_s
+
+    @property
+    def _keeps_pilots(self) -> bool:
+        """Whether the despread pilots are its estimate as they are."""
+        return False
+
+    @property
+    def _least_squares(self) -> "Estimation":
+        """What despreads its pilots."""
+        return Estimation(pilot_power_dbm=self.pilot_power_dbm, pilot_repeats=self.pilot_repeats)
+
+    def _check_channel(self, channel: Channel) -> None:
+        """Raise `InputError` if it needs more of a channel's model than that gives."""
+
+    def _has_modelled_prior(self, channel: Channel, subbands: int) -> bool:
+        """Whether it is given the channels' mean powers at the users' positions."""
+        return False
+
+    def _stacked_inference(self, prior: Prior, split: Array | None) -> Inference | None:
+        """A quicker way to `infer` for many drops at once. `split` is as `ChannelSounder` has it."""
+        return None
+
+    def _training_pilots(self, users: int, surface: Surface, antennas: int, period_s: float) -> tuple[int, int] | None:
+        """For beam training: the pilots of a request with a sweep, and those of a usual request at this period."""
+        return None
+
 
 class _CheckedEstimator(Adapter[Estimator], family=Estimator):
+    _takes_effective_channel = _keeps_pilots = False
+
+    def _has_modelled_prior(self, channel: Channel, subbands: int) -> bool:
+        return False
+
+    def _stacked_inference(self, prior: Prior, split: Array | None) -> None:
+        return None
+
+    def _training_pilots(self, users: int, surface: Surface, antennas: int, period_s: float) -> None:
+        return None
+
     def pilot_count(self, users: int, elements: int) -> int:
         count = self.call(hook(self.part, "pilot_count"), users, elements)
         if not (isinstance(count, Integral) and int(count) >= 0):
@@ -151,6 +207,7 @@ class Estimation(Estimator):
     """Least squares: the despread pilots as they are. It errs on `d_k` and on each `conj(v_kn) g_n` independently."""
 
     kind = "least-squares"
+    _takes_effective_channel: ClassVar[bool] = True
 
     def identifying_values(self) -> dict[str, Any]:
         """Release 0.1.0 had no kinds, and its batches must find their runs."""
@@ -158,6 +215,14 @@ class Estimation(Estimator):
 
     def infer(self, pilots: Pilots, memory: Memory) -> Estimate:
         return pilots.direct, pilots.cascade
+
+    @property
+    def _keeps_pilots(self) -> bool:
+        return True
+
+    @property
+    def _least_squares(self) -> "Estimation":
+        return self
 
     def estimate(self, direct: Complexes, cascade: Complexes, noise_power: float, rng: np.random.Generator) -> Estimate:
         """The true direct (K,) and cascaded (K, N) channels as pilots show them, with any other axes last.

@@ -1,9 +1,9 @@
 """The `trace` kind of mobility."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, cast
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -37,6 +37,7 @@ class Trace(Mobility):
     """
 
     kind = "trace"
+    _is_trace: ClassVar[bool] = True
     path: InputFile
     id: Annotated[str, BeforeValidator(_as_text)] | None = None
     columns: tuple[str, ...] | None = None
@@ -138,3 +139,8 @@ def preload(traces: Iterable[Trace]) -> None:
         if len(set(wanted)) > 1:
             with suppress(InputError):
                 read_tracks(file, wanted)
+
+
+def among(mobilities: Mapping[str, Mobility | None]) -> dict[str, Trace]:
+    """Those that follow a recording."""
+    return {name: cast(Trace, one) for name, one in mobilities.items() if one and one._is_trace}

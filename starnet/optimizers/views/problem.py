@@ -20,6 +20,7 @@ from starnet.beamforming.precoding import precode
 from starnet.objectives import LeastPower, Objective, SumRate
 from starnet.optimizers.problems import Problems
 from starnet.parts.adapter import adapted
+from starnet.parts.part import has_own_code
 from starnet.surface import Hardware
 from starnet.surface.statistics import Statistics
 
@@ -160,7 +161,7 @@ class Problem(_ProblemFields):
         sent, floored = precode(self._stacked(transmission, reflection), formulation), formulation.wanted > 0
         met = (sent.rates[0, floored] / formulation.wanted[floored]).min(initial=np.inf)
         if formulation.objective.has_floors and met < 1 - 1e-9:
-            return float(1 - met) * (1 if formulation.objective.is_built_in() else 1e100)
+            return float(1 - met) * (1e100 if has_own_code(formulation.objective) else 1)
         return -sent.value.item()
 
     def value(self, rates: Reals) -> float:
@@ -201,7 +202,7 @@ def formulation_of(
     if (
         source is None
         or len(source.rates) != users
-        or (source.access.is_built_in() and source.demand.access != demand.access)
+        or (not has_own_code(source.access) and source.demand.access != demand.access)
     ):
         access = Access.of_kind(demand.access)()
         parts = (
