@@ -31,10 +31,16 @@ class Retransmissions:
         first, later = self._decoded / np.maximum(self._sent, 1)
         wasted = (first - later) * self._sent[1] / np.maximum(self._sent.sum(axis=0), 1)
         user, scenario = int(wasted.argmax()), self._scenario
-        if wasted[user] > _MOST_WASTED and (scenario.link_adaptation or scenario.objective.sets_rates):
+        if (
+            scenario.harq
+            and wasted[user] > _MOST_WASTED
+            and (scenario.link_adaptation or scenario.objective.sets_rates)
+        ):
             yield ModelWarning(
                 "harq",
                 f"user {scenario.names[user]!r} decoded {first[user]:.0%} of its new blocks but {later[user]:.0%} of "
-                "the repeated ones, which keep their first rate, so HARQ may lower its goodput; use "
-                'harq.combining = "incremental", or fewer transmissions',
+                "the repeated ones, which keep their first rate, so HARQ may lower its goodput; lower "
+                "harq.transmissions"
+                + ', or set harq.combining = "incremental"'
+                * (scenario.harq.combining != "incremental"),
             )
