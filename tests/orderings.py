@@ -43,6 +43,10 @@ def summary_and_log(scenario, **options):
         return starnet.summarize(path), contents(path)
 
 
+def codes_of(summary):
+    return {warning["code"] for warning in json.loads(summary.attrs["warnings"])}
+
+
 def result_of(scenario):
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -57,8 +61,7 @@ def result_of(scenario):
     if objective == "energy-efficiency":
         delivered /= summary["consumed_power"].item()
     errors = summary["nmse"].values[rates > 0]
-    codes = {warning["code"] for warning in json.loads(summary.attrs["warnings"])}
-    return Result(goodput, delivered, summary["data_power"].item(), np.nan_to_num(errors).mean(), codes)
+    return Result(goodput, delivered, summary["data_power"].item(), np.nan_to_num(errors).mean(), codes_of(summary))
 
 
 def built_in_kind(part):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from starnet.base.units import slots_covering
 from starnet.mac.link_adaptation import OUTER_LOOP
+from starnet.parts.part import Part, has_own_code
 from starnet.scenario import Scenario
 
 
@@ -52,7 +53,7 @@ def _adapts_under_floors_or_sic(scenario: Scenario) -> bool:
 
 
 def _has_a_listener_with_no_rate(scenario: Scenario) -> bool:
-    is_free = any(not (user.rate_bps_hz or user.eavesdropper) for user in scenario.users)
+    is_free = any(user.role.is_served and not user.rate_bps_hz for user in scenario.users)
     return is_free and bool(scenario.multiplex().common)
 
 
@@ -82,6 +83,12 @@ def _rounds_a_codebook(scenario: Scenario) -> bool:
     return scenario.estimation._trains_beams and scenario.surface.has_phase_steps
 
 
+def _renames_a_part(scenario: Scenario) -> bool:
+    tables = scenario, scenario.radio, scenario.ap, scenario.surface, *scenario.users
+    parts = (value for table in tables for value in table.key_values().values() if isinstance(value, Part))
+    return any(not (part.is_built_in() or has_own_code(part)) for part in (*parts, *scenario.channel.blockages))
+
+
 CORRECTIONS = (
     Correction("0.2.0", _pays_for_an_absent_surface, "a link with no surface had the pilots and switching of one"),
     Correction("0.2.0", _names_a_traces_columns, "with `columns`, the units in a trace's header were ignored"),
@@ -96,6 +103,7 @@ CORRECTIONS = (
     Correction("0.4.0", _has_a_slow_outer_loop, "the outer loop overshot on late feedback"),
     Correction("0.4.0", attrgetter("has_packets"), "latency left out the packets that were still waiting at the end"),
     Correction("0.4.0", _rounds_a_codebook, "a codebook's phases between two steps were rounded at random"),
+    Correction("0.4.0", _renames_a_part, "a subclass with no code could run differently from its built-in part"),
 )
 
 

@@ -1,12 +1,12 @@
 """What the AP sends on each of T channels, and the rates that it carries."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from starnet.access.allocation import user_rates
+from starnet.access.allocation import even_allocation, user_rates
+from starnet.access.interface import Multiplex
 from starnet.access.sinr import fill_powers, fill_sinr
 from starnet.base.types import Array, Codes, Complexes, Flags, Indices, Reals
 from starnet.beamforming.formulation import Formulation
@@ -17,31 +17,42 @@ from starnet.parts.part import has_own_code
 _BISECTIONS, _POWER_UPDATES = 50, 4
 # A floor that is missed by less than this fraction is missed by rounding.
 _ROUNDING = 1e-7
+_NO_RATES: Reals = np.empty((0, 0))
 
 
-class Beams(NamedTuple):
-    """In subband s, user k hears stream l with the amplitude `c[t, s, k] @ vectors[t, s, l]`."""
+class Precoding(NamedTuple):
+    """What the AP sends on each of T channels. It is the one value that solvers, plans and slots pass on.
+
+    In subband s, user k hears stream l with the amplitude `c[t, s, k] @ vectors[t, s, l]`. Stream k is user k's own,
+    and any common stream comes last. A search leaves the rates empty, here and in `allocation`, and `send` finds them.
+    """
 
     vectors: Complexes  # (T, S, L, M) √W
     order: Codes  # (T, K, L) each stream's place in each user's SIC order
-    allocation: Array | None = None  # (T, L) of `ALLOCATION`, whose rates are yet to be found
+    allocation: Array | None = None  # (T, L) of `ALLOCATION`, unless the multiplex `is_plain`
+    rates: Reals = _NO_RATES  # (T, K) bit/s/Hz over the whole band
+
+    @classmethod
+    def empty(cls, rows: int, multiplex: Multiplex, subbands: int, antennas: int) -> Self:
+        """Room for so many rows."""
+        users, streams = multiplex.in_band.shape
+        return cls(
+            vectors=np.empty((rows, subbands, streams, antennas), complex),
+            order=np.empty((rows, users, streams), np.int8),
+            allocation=None if multiplex.is_plain else even_allocation(multiplex, rows),
+            rates=np.empty((rows, users)),
+        )
 
     @classmethod
     def in_one_order(cls, vectors: Complexes, places: Codes) -> Self:
         """From one subband's beams (T, L, M), and places (T, L) that hold for every user."""
         return cls(vectors[:, None], places[:, None].repeat(places.shape[1], axis=1))
 
-    @classmethod
-    def joined(cls, rows: Sequence["Beams"]) -> Self:
-        """One stack from several."""
-        vectors, orders, allocations = zip(*rows, strict=True)
-        allocation = None if allocations[0] is None else np.concatenate(allocations)
-        return cls(np.concatenate(vectors), np.concatenate(orders), allocation)
-
     def rows(self, rows: slice | Indices) -> Self:
-        """Some of the stack."""
+        """Some of the stack: a view for a slice, and otherwise a copy."""
+        allocation = None if self.allocation is None else self.allocation[rows]
         return type(self)(
-            self.vectors[rows], self.order[rows], None if self.allocation is None else self.allocation[rows]
+            self.vectors[rows], self.order[rows], allocation, self.rates[rows] if len(self.rates) else _NO_RATES
         )
 
     def serves(self) -> Flags:
@@ -61,20 +72,17 @@ class Beams(NamedTuple):
 
 
 class Sent(NamedTuple):
-    """Beams as they are sent, and what they carry."""
+    """A precoding on given channels."""
 
-    vectors: Complexes  # (T, S, L, M) √W
-    order: Codes  # (T, K, L)
+    precoding: Precoding  # scaled to any budget, and with the rates that it carries
     given_powers: Reals  # (T, L) watts, before they were scaled
     powers: Reals  # (T, L) watts
     total: Reals  # (T,) watts
-    rates: Reals  # (T, K) bit/s/Hz over the whole band
     floor_scale: Reals  # (T,) the factor by which any floors fell; otherwise 1
     heard: Complexes  # (T, S, K, L) √W
-    allocation: Array | None
 
 
-def send(c: Complexes, beams: Beams, formulation: Formulation, budget: float | None = None) -> Sent:
+def send(c: Complexes, beams: Precoding, formulation: Formulation, budget: float | None = None) -> Sent:
     """On the channels `c` (T, S, K, M), with each row scaled to any `budget`."""
     multiplex, (rows, users, streams), allocation = formulation.multiplex, beams.order.shape, beams.allocation
     vectors, heard = beams.vectors.copy(), np.empty((*c.shape[:3], streams), complex)
@@ -89,7 +97,9 @@ def send(c: Complexes, beams: Beams, formulation: Formulation, budget: float | N
         allocation["rate"], rates = rates, user_rates(rates, allocation["part"], users)
     floor_scale = np.empty(rows)
     _fill_floor_scale(rates, formulation.rates, formulation.objective.has_floors, floor_scale)
-    return Sent(vectors, beams.order, by_stream[0], by_stream[1], total, rates, floor_scale, heard, allocation)
+    return Sent(
+        Precoding(vectors, beams.order, allocation, rates), by_stream[0], by_stream[1], total, floor_scale, heard
+    )
 
 
 @entry_kernel
@@ -134,16 +144,16 @@ def _fill_floor_scale(rates: Reals, floors: Reals, has_floors: bool, floor_scale
                 floor_scale[t] = min(floor_scale[t], rates[t, k] / floors[k])
 
 
-def _powers_updated(c: Complexes, beams: Beams, formulation: Formulation, needed: Reals) -> Beams:
+def _powers_updated(c: Complexes, beams: Precoding, formulation: Formulation, needed: Reals) -> Precoding:
     """One step of Foschini and Miljanic's power control. It is exact where the streams do not interfere."""
     shares = formulation.multiplex.shares if beams.allocation is None else beams.allocation["share"][0]
-    rates = np.array([needed, send(c, beams, formulation).rates[0]])
+    rates = np.array([needed, send(c, beams, formulation).precoding.rates[0]])
     wanted, reached = np.expm1(np.log(2) * rates / np.maximum(shares, 1e-300))
     factors = np.divide(wanted, reached, out=np.ones(len(needed)), where=(wanted > 0) & (reached > wanted / 1.01))
     return beams._replace(vectors=beams.vectors * np.sqrt(factors)[:, None])
 
 
-def water_filled(c: Complexes, beams: Beams, formulation: Formulation) -> Beams:
+def water_filled(c: Complexes, beams: Precoding, formulation: Formulation) -> Precoding:
     """With each stream's power spread exactly over the subbands of `c` (T, S, K, M), if no stream disturbs another."""
     vectors, multiplex, subbands = beams.vectors, formulation.multiplex, c.shape[1]
     is_alone = not multiplex.common and (multiplex.is_orthogonal or np.count_nonzero(beams.powers) == 1)
@@ -158,7 +168,7 @@ def water_filled(c: Complexes, beams: Beams, formulation: Formulation) -> Beams:
     return beams._replace(vectors=directions * np.sqrt(np.maximum(level - floors, 0))[..., None])
 
 
-def just_enough(c: Complexes, beams: Beams, formulation: Formulation, most: float) -> Beams | None:
+def just_enough(c: Complexes, beams: Precoding, formulation: Formulation, most: float) -> Precoding | None:
     """One row's beams, scaled until they just meet their targets; None if that changes the power by over `most` times.
 
     A user with no beam does not count.
@@ -171,7 +181,7 @@ def just_enough(c: Complexes, beams: Beams, formulation: Formulation, most: floa
         stack = beams.rows(np.zeros(len(factors), int))._replace(
             vectors=beams.vectors * np.sqrt(factors)[:, None, None, None]
         )
-        return (send(c.repeat(len(factors), axis=0), stack, formulation).rates >= needed).all(axis=1)
+        return (send(c.repeat(len(factors), axis=0), stack, formulation).precoding.rates >= needed).all(axis=1)
 
     low, high = 1 / most, most
     if not meets(np.array([high]))[0]:

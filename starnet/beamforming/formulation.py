@@ -40,6 +40,7 @@ class Formulation:
     subbands: int = 1
     has_even_powers: bool = False  # Whether a stream has the same power in every subband.
     raised: Flags | None = None  # (K,) whose floor was raised to the lowest MCS. None if nobody's was.
+    left_out: Flags | None = None  # (K,) the users whom this plan does not serve. None if it serves all.
 
     @cached_property
     def is_tuned(self) -> bool:
@@ -48,10 +49,26 @@ class Formulation:
         is_plain = self.multiplex.is_plain and self.subbands == 1
         return is_built_in and is_plain and self.objective._is_tuned and self.beamformer.is_free
 
+    def for_plan(self, served: Flags, weights: Reals | None = None) -> "Formulation":
+        """For one plan that serves only some users (K,), with weights of its own. The band's shares stay the run's.
+
+        The others keep their places in its arrays and are sent nothing, so no user's state depends on who is served.
+        """
+        weights = self.weights if weights is None else weights * self.listeners
+        left_out = self.listeners & ~served
+        return replace(
+            self,
+            rates=self.rates * served,
+            targets=self.targets * served,
+            weights=weights * served,
+            left_out=left_out if left_out.any() else None,
+        )
+
     @cached_property
     def listeners(self) -> Flags:
-        """(K,) who is no eavesdropper."""
-        return np.ones(len(self.rates), bool) if self.eavesdroppers is None else ~self.eavesdroppers
+        """(K,) who may be sent something."""
+        listeners = np.ones(len(self.rates), bool) if self.eavesdroppers is None else ~self.eavesdroppers
+        return listeners if self.left_out is None else listeners & ~self.left_out
 
     @cached_property
     def claimants(self) -> Flags:
@@ -59,28 +76,37 @@ class Formulation:
         return self.listeners & ((self.targets > 0) | (self.objective.has_floors & (self.weights > 0)))
 
     @cached_property
+    def searched_users(self) -> Flags:
+        """(K,) whom an optimiser is told of: the listeners, and any eavesdroppers that the objective sees."""
+        if self.eavesdroppers is not None and self.objective.sees_eavesdroppers:
+            return self.listeners | self.eavesdroppers
+        return self.listeners
+
+    @cached_property
+    def searched_streams(self) -> Flags:
+        """(L,) theirs, and any common one."""
+        return self._streams_of(self.searched_users)
+
+    @cached_property
     def searched(self) -> "Formulation":
-        """What an optimiser is given: without the eavesdroppers, unless the objective sees them."""
-        if self.eavesdroppers is None or self.objective.sees_eavesdroppers:
+        """What an optimiser is given: the same problem with only the `searched_users`."""
+        kept, streams, multiplex = self.searched_users, self.searched_streams, self.multiplex
+        if kept.all():
             return self
-        kept, streams, (in_band, *_) = self.listeners, self.streams_of_listeners, self.multiplex
+        are_seen = self.eavesdroppers is not None and self.eavesdroppers[kept].any()
         return replace(
             self,
-            multiplex=self.multiplex._replace(
-                in_band=in_band[np.ix_(kept, streams)], shares=self.multiplex.shares[streams]
+            multiplex=multiplex._replace(
+                in_band=multiplex.in_band[np.ix_(kept, streams)], shares=multiplex.shares[streams]
             ),
             rates=self.rates[kept],
             targets=self.targets[kept],
             weights=self.weights[kept],
             power_shares=None if self.power_shares is None else self.power_shares[kept],
-            eavesdroppers=None,
+            eavesdroppers=~self.listeners[kept] if are_seen else None,
             raised=None,
+            left_out=None,
         )
-
-    @cached_property
-    def streams_of_listeners(self) -> Flags:
-        """(L,) all but the eavesdroppers'."""
-        return np.append(self.listeners, [True] * bool(self.multiplex.common)).astype(bool)
 
     @cached_property
     def special_cases(self) -> tuple["Formulation", ...]:
@@ -125,7 +151,7 @@ class Formulation:
         own = decoding_order(self.access, gains[self.listeners])
         order = np.zeros(self.multiplex.in_band.shape, np.int8)
         order[self.listeners] = own.diagonal()[:, None]
-        order[np.ix_(self.listeners, self.streams_of_listeners)] = own
+        order[np.ix_(self.listeners, self._streams_of(self.listeners))] = own
         return order
 
     @cached_property
@@ -200,3 +226,6 @@ class Formulation:
         """What the objective is shown of some plans."""
         consumed, leaked = self.power_model.consumed(power + amplifier_power), 0 * rates if leaked is None else leaked
         return LinkState(rates, power, received, self.wanted, self.weights, self.noise, consumed, leaked)
+
+    def _streams_of(self, users: Flags) -> Flags:
+        return np.append(users, [True] * bool(self.multiplex.common)).astype(bool)

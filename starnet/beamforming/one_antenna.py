@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from starnet.base.types import Codes, Complexes, Reals
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 from starnet.beamforming.demand import Demand, allocate, demand_for, is_reached, summed
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.optimal.beam_search import scheme_address
@@ -61,7 +61,7 @@ def fill_least_power(
     floor_scale: Reals,
     totals: Reals,
 ) -> bool:
-    """Write a `Precoding` for `c` (T, 1, K, 1). Returns whether it reaches every user; a total is NaN where not.
+    """Write a `BeamPlan` for `c` (T, 1, K, 1). Returns whether it reaches every user; a total is NaN where not.
 
     It takes a `Demand` field by field, since Numba takes microseconds to find the type of a named tuple.
     """
@@ -88,11 +88,11 @@ def has_closed_rates(formulation: Formulation) -> bool:
     return not formulation.objective.has_floors or users == 1 or takes_the_rest
 
 
-def highest_rate_beams(c: Complexes, formulation: Formulation) -> Beams:
+def highest_rate_beams(c: Complexes, formulation: Formulation) -> Precoding:
     """The beams of `highest_rates` for the channels `c` (T, K, 1)."""
     demand = formulation.demand
     goal = closed_form_address(), float(formulation.budget or 0), formulation.wanted, formulation.objective.has_floors
-    return Beams.in_one_order(*_highest_rate_beams(c, tuple(demand), *goal))
+    return Precoding.in_one_order(*_highest_rate_beams(c, tuple(demand), *goal))
 
 
 @kernel

@@ -1,13 +1,14 @@
 """Beams, decoding order and rates for given channels, under any access scheme, objective and beamformer."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from starnet.access.allocation import even_allocation
-from starnet.base.types import Array, Codes, Complexes, Flags, Reals
-from starnet.beamforming.beams import Beams, send
+from starnet.base.stacks import concatenated, put
+from starnet.base.types import Complexes, Flags, Reals
+from starnet.beamforming.beams import Precoding, send
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general import general_beams
 from starnet.beamforming.interface import OptimalBeamformer
@@ -16,17 +17,14 @@ from starnet.beamforming.optimal import best_beams
 from starnet.parts.part import has_own_code
 
 
-class Precoding(NamedTuple):
-    """What the AP sends on each of T channels."""
+class BeamPlan(NamedTuple):
+    """The best precoding for each of T channels, and how well it serves the formulation."""
 
-    beams: Complexes  # (T, S, L, M) √W
-    order: Codes  # (T, K, L) each stream's place in each user's SIC order
+    sent: Precoding
     powers: Reals  # (T, L) watts
-    rates: Reals  # (T, K) bit/s/Hz over the whole band
     floor_scale: Reals  # (T,) the factor by which any floors fell; otherwise 1
     value: Reals  # (T,) the objective's utility or, under least power, the watts that the rates need
     unserved: Flags | None  # (T, K) who has a target that no power meets; None if nobody does
-    allocation: Array | None = None  # (T, L) of `ALLOCATION`, unless the multiplex `is_plain`
 
     def rank(self, sets_rates: bool) -> tuple[float, ...]:
         """Of a stack of one. More is better: first serving everyone, then the floors, then the objective."""
@@ -34,15 +32,15 @@ class Precoding(NamedTuple):
         return -unserved, self.floor_scale[0], self.value[0] * (1 if sets_rates else -1)
 
 
-def precode(c: Complexes, formulation: Formulation, found: Beams | None = None, as_given: bool = False) -> Precoding:
+def precode(c: Complexes, formulation: Formulation, found: Precoding | None = None, as_given: bool = False) -> BeamPlan:
     """The best beams for each of the channels `c` (T, S, K, M), or those that a search has `found` with its surface.
 
     Row t depends on `c[t]` alone. With a budget the beams spend all of it, unless they are to be sent `as_given`.
     """
     objective, budget, antennas = formulation.objective, formulation.budget, c.shape[3]
     if formulation.searched is not formulation:
-        own = np.ascontiguousarray(c[:, :, formulation.listeners])
-        return _with_eavesdroppers(precode(own, formulation.searched, found, as_given), formulation)
+        own = np.ascontiguousarray(c[:, :, formulation.searched_users])
+        return _for_all_users(precode(own, formulation.searched, found, as_given), formulation)
     if found is None and budget is None and antennas == 1 and formulation.is_tuned:
         return _least_power_with_one_antenna(c, formulation)
     found = found or _best_beams(c, formulation)
@@ -50,80 +48,83 @@ def precode(c: Complexes, formulation: Formulation, found: Beams | None = None, 
     sent = send(c, _fixed_split(c, formulation) if is_split else found, formulation, None if as_given else budget)
     needed = found.powers if is_split else sent.given_powers
     if objective.sets_rates:
-        leaked = formulation.leaked(sent.heard, sent.order, sent.allocation)
+        leaked = formulation.leaked(sent.heard, sent.precoding.order, sent.precoding.allocation)
         value = objective.utility(
-            formulation.link_state(sent.rates, sent.total, lambda: (abs(sent.heard) ** 2).mean(axis=1), leaked)
+            formulation.link_state(
+                sent.precoding.rates, sent.total, lambda: (abs(sent.heard) ** 2).mean(axis=1), leaked
+            )
         )
     else:
         value = needed.sum(axis=1)
     has_gaps = np.count_nonzero(needed) < needed.size and not as_given
     unserved = (formulation.targets > 0) & ~found.serves() if has_gaps else None
-    return Precoding(
-        sent.vectors, sent.order, sent.powers, sent.rates, sent.floor_scale, value, unserved, sent.allocation
-    )
+    return BeamPlan(sent.precoding, sent.powers, sent.floor_scale, value, unserved)
 
 
-def best_of(formulation: Formulation, candidates: Sequence[tuple[Complexes, Beams]]) -> int:
+def best_of(formulation: Formulation, candidates: Sequence[tuple[Complexes, Precoding]]) -> int:
     """Which of some stacks of one, each of channels and beams, serves a formulation best. The first wins a tie."""
     ranks = [precode(c, formulation, beams).rank(formulation.objective.sets_rates) for c, beams in candidates]
     return ranks.index(max(ranks))
 
 
-def special_beams(c: Complexes, case: Formulation, formulation: Formulation, found: Beams | None = None) -> Beams:
+def special_beams(
+    c: Complexes, case: Formulation, formulation: Formulation, found: Precoding | None = None
+) -> Precoding:
     """The best beams of one of the `special_cases`, or those `found` for it, as beams of the formulation itself.
 
     Under two-user NOMA, the stream that both users decode is RSMA's common one.
     """
-    vectors, order, _ = found or _best_beams(c, case)
+    vectors, order, *_ = found or _best_beams(c, case)
     (rows, subbands, users, antennas), allocation = vectors.shape, even_allocation(formulation.multiplex, len(c))
     if not formulation.multiplex.common:
-        return Beams(vectors, order, allocation)
+        return Precoding(vectors, order, allocation)
     vectors = np.concatenate([vectors, np.zeros((rows, subbands, 1, antennas), complex)], axis=2)
     has_power = np.asarray(vectors.any(axis=(1, 3)))[:, :users]
     is_removed = ((order < order.diagonal(0, 1, 2)[..., None]) & has_power[..., None]).any(axis=1) & has_power
     for row, user in np.argwhere(is_removed):
         vectors[row, :, [user, users]], allocation["part"][row, user] = vectors[row, :, [users, user]], 1
-    return Beams(vectors, formulation.order_for(np.ones(users)) * has_power[..., None], allocation)
+    return Precoding(vectors, formulation.order_for(np.ones(users)) * has_power[..., None], allocation)
 
 
-def _with_eavesdroppers(found: Precoding, formulation: Formulation) -> Precoding:
-    """From a precoding for the other users alone."""
-    users = formulation.listeners
-    streams = formulation.streams_of_listeners
-    rows, subbands, _, antennas = found.beams.shape
-    beams = np.zeros((rows, subbands, len(streams), antennas), complex)
-    order = np.zeros((rows, len(users), len(streams)), np.int8)
-    powers = np.zeros((rows, len(streams)))
-    rates = np.zeros((rows, len(users)))
-    unserved = np.zeros((rows, len(users)), bool)
-    beams[:, :, streams], powers[:, streams], rates[:, users] = found.beams, found.powers, found.rates
-    order[:, users] = found.order.diagonal(0, 1, 2)[..., None]
-    order[:, users[:, None] & streams] = found.order.reshape(rows, -1)
-    unserved[:, users], allocation = False if found.unserved is None else found.unserved, None
-    if found.allocation is not None:
-        allocation = even_allocation(formulation.multiplex, rows)
-        allocation["part"], allocation[:, streams] = 0, found.allocation
-    return Precoding(beams, order, powers, rates, found.floor_scale, found.value, unserved, allocation)
+def _for_all_users(found: BeamPlan, formulation: Formulation) -> BeamPlan:
+    """From a plan for the `searched_users`. The others are sent nothing, and keep their places in every array."""
+    users, streams, own = formulation.searched_users, formulation.searched_streams, found.sent
+    rows, subbands, _, antennas = own.vectors.shape
+    sent = Precoding.empty(rows, formulation.multiplex, subbands, antennas)
+    powers, unserved = np.zeros((rows, len(streams))), np.zeros((rows, len(users)), bool)
+    sent.vectors[:] = sent.order[:] = sent.rates[:] = 0
+    sent.vectors[:, :, streams] = own.vectors
+    sent.rates[:, users] = own.rates
+    sent.order[:, users] = own.order.diagonal(0, 1, 2)[..., None]
+    sent.order[:, users[:, None] & streams] = own.order.reshape(rows, -1)
+    if sent.allocation is not None:
+        sent.allocation["part"] = 0
+        if own.allocation is not None:
+            sent.allocation[:, streams] = own.allocation
+        else:  # These users happen to have equal shares.
+            sent.allocation["rate"][:, streams] = own.rates
+    powers[:, streams] = found.powers
+    unserved[:, users] = False if found.unserved is None else found.unserved
+    return found._replace(sent=sent, powers=powers, unserved=unserved)
 
 
-def _least_power_with_one_antenna(c: Complexes, formulation: Formulation) -> Precoding:
+def _least_power_with_one_antenna(c: Complexes, formulation: Formulation) -> BeamPlan:
     """The usual case of a timeline, in one compiled call."""
     rows, _, users, _ = c.shape
     beams, order = np.empty_like(c), np.empty((rows, users, users), np.int8)
     powers, rates, floor_scale, value = np.empty((rows, users)), np.empty((rows, users)), np.empty(rows), np.empty(rows)
+    found = BeamPlan(Precoding(beams, order, None, rates), powers, floor_scale, value, None)
     if fill_least_power(c, *formulation.demand, beams, order, powers, rates, floor_scale, value):
-        return Precoding(beams, order, powers, rates, floor_scale, value, None)
+        return found
     unserved = (formulation.targets > 0) & (powers == 0)
-    sent: list[Any] = [beams, order, powers, rates, floor_scale, value]
     for lost in np.unique(unserved[np.isnan(value)], axis=0):
         some = (unserved == lost).all(axis=1)
         others = formulation.least_power(np.where(lost, 0.0, formulation.targets))
-        for field, values in zip(sent, _least_power_with_one_antenna(c[some], others), strict=False):
-            field[some] = values
-    return Precoding._make([*sent, unserved, None])
+        put(found, some, _least_power_with_one_antenna(c[some], others))
+    return found._replace(unserved=unserved)
 
 
-def _best_beams(c: Complexes, formulation: Formulation) -> Beams:
+def _best_beams(c: Complexes, formulation: Formulation) -> Precoding:
     """Under least power, the budget and a fixed split are left aside."""
     antennas = c.shape[3]
     if not formulation.is_tuned:
@@ -138,15 +139,15 @@ def _best_beams(c: Complexes, formulation: Formulation) -> Beams:
         if len(options) == 1:
             return options[0]
         rows = [[(c[t : t + 1], beams.rows(slice(t, t + 1))) for beams in options] for t in range(len(c))]
-        return Beams.joined([candidates[best_of(formulation, candidates)][1] for candidates in rows])
+        return concatenated([candidates[best_of(formulation, candidates)][1] for candidates in rows])
     if antennas == 1 and not formulation.objective.sets_rates:
-        return Beams(*_least_power_with_one_antenna(c, formulation)[:2])
+        return _least_power_with_one_antenna(c, formulation).sent
     if antennas == 1 and has_closed_rates(formulation):
         return highest_rate_beams(c[:, 0], formulation)
     return best_beams(c[:, 0], formulation)
 
 
-def _fixed_split(c: Complexes, formulation: Formulation) -> Beams:
+def _fixed_split(c: Complexes, formulation: Formulation) -> Precoding:
     """A larger share is decoded as a weaker user's is. A user with no share comes first, and has nothing to remove."""
     budget, shares, antennas = formulation.budget, formulation.power_shares, c.shape[3]
     assert budget is not None and shares is not None
@@ -162,6 +163,6 @@ def _fixed_split(c: Complexes, formulation: Formulation) -> Beams:
     ranks = np.argsort(np.argsort(np.where(shares > 0, -shares, -np.inf), kind="stable"))
     allocation = None if formulation.multiplex.is_plain else even_allocation(formulation.multiplex, len(c))
     order = formulation.order_for(ranks + 1.0)
-    return Beams(
+    return Precoding(
         np.sqrt(budget * shares / shares.sum())[:, None] * directions, order[None].repeat(len(c), axis=0), allocation
     )

@@ -12,7 +12,7 @@ from starnet.base.types import Flags, Indices, Reals
 from starnet.base.units import SLOT_TOLERANCE
 from starnet.parts.fields import Loss, NonNegative, Positive
 from starnet.parts.model import key_fault
-from starnet.parts.part import Part
+from starnet.parts.part import Part, built_in_kind
 
 LinkName = Literal["ap-user", "ap-surface", "surface-user"]
 _MOST_SPELLS = 10**7
@@ -82,7 +82,7 @@ def draw_spells(blockages: tuple[Blockage, ...], slots: int, slot_s: float, stre
     stream_names: list[tuple[str, ...]] = []
     for blockage in blockages:
         # Named for what it blocks, so that adding a blockage leaves the others as they were.
-        name = ("blockage", blockage.kind, blockage.link, blockage.user or "")
+        name = ("blockage", built_in_kind(blockage) or blockage.kind, blockage.link, blockage.user or "")
         rng = streams(*name, str(stream_names.count(name)))
         stream_names.append(name)
         edges = np.ceil(blockage.intervals(slots * slot_s, rng) / slot_s - SLOT_TOLERANCE)

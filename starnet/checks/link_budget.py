@@ -98,7 +98,7 @@ def _budgets(scenario: Scenario, gains: MeanGains) -> Lines:
         gain = (direct[:, k] + through[:, k]) ** 2
         paths = f" (through the surface {_decibels(through[:, k] ** 2)})" * bool(scenario.sounded_elements)
         target = f"; its rate needs {_decibels(needed)}" * bool(needed)
-        if gain.any() and not user.eavesdropper:
+        if gain.any() and user.role.is_served:
             yield (
                 f"Budget to {user.name}",
                 f"{power_dbm:g} dBm, a gain of {_decibels(gain)} at best{paths}, and noise of {noise_dbm:.4g} dBm give "

@@ -37,10 +37,10 @@ def _check_signals(scenario: Scenario, world: World) -> None:
         for sample in _samples(scenario, world, _TRIED_DROPS):
             unreached &= world.reach(sample) < _FAINTEST_AMPLITUDE
     is_unheard = scenario.ap.power_dbm is not None and all(
-        unreached[[user.weight > 0 and not user.eavesdropper for user in scenario.users]]
+        unreached[[user.weight > 0 and user.role.is_served for user in scenario.users]]
     )
     for user, is_unreached in zip(scenario.users, unreached, strict=True):
-        if is_unreached and (user.rate_bps_hz or is_unheard) and not user.eavesdropper:
+        if is_unreached and (user.rate_bps_hz or is_unheard) and user.role.is_served:
             when = "in any drop that was tried" if scenario.drops else "at time 0"
             raise InputError(
                 f"no signal reaches user {user.name!r} {when}, directly or through the surface; "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from starnet.base.types import Complexes, Indices, Reals
+from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.base.units import slots_covering
 from starnet.beamforming.formulation import Formulation
 from starnet.channel.site import Places
@@ -69,13 +69,25 @@ class Controller:
         error_draws: ErrorDraws | None,
         margin: float,
     ) -> None:
-        self._error_draws, self._margin = error_draws, margin
-        self._optimizer, self._formulation, self._surface = planner_of(optimizer), formulation, surface
-        self._sounder, self._effective_sounder = sounder, effective_sounder
-        self._seed, self._slot_s, self._delay, self._period = seed, slot_s, delay, period
+        self._error_draws = error_draws
+        self._margin = margin
+        self._optimizer = planner_of(optimizer)
+        self._formulation = formulation
+        self._surface = surface
+        self._sounder = sounder
+        self._effective_sounder = effective_sounder
+        self._seed = seed
+        self._slot_s = slot_s
+        self._delay = delay
+        self._period = period
+        self._runs_formulation = formulation
         self._start: Start = None
         self._count = self._requested = 0
         self._gaps: list[int] = []
+
+    def serve(self, users: Flags, weights: Reals | None = None) -> None:
+        """Plan the requests from now on for these of the run's users (K,), with these weights."""
+        self._formulation = self._runs_formulation.for_plan(users, weights)
 
     def request(self, world: Snapshots, row: int, slot: int, reason: str, sounds_elements: bool) -> Request:
         """Sound the channels in a slot, which is that row of the world. The request is yet to be decided."""
@@ -143,7 +155,8 @@ class Controller:
 
         `world` begins with the slot `first`, and `at` gives any other. Past the run's `slots` both are NaN.
         """
-        direct, cascade = (_joined([request.problems[part] for request in requests]) for part in range(2))
+        direct = _joined([request.problems.direct for request in requests])
+        cascade = _joined([request.problems.cascade for request in requests])
         targets, errors = per_row(requests, "target"), np.full((2, *direct.shape[::2]), np.nan)
         is_here = (first <= targets) & (targets < first + len(world.d))
         is_effective = np.broadcast_to([request.is_effective for request in requests], targets.shape)
@@ -154,7 +167,8 @@ class Controller:
             truth, rows = (world, targets[chosen] - first) if here else (at(targets[chosen]), np.arange(len(chosen)))
             sounder, some = self._sounder, slice(None) if len(chosen) == len(targets) else chosen
             if effective and self._effective_sounder:
-                t, r = (_joined([request.realised[part] for request in requests])[some] for part in range(2))
+                t = _joined([request.realised.transmission for request in requests])[some]
+                r = _joined([request.realised.reflection for request in requests])[some]
                 sounder, truth, rows = self._effective_sounder, truth.rows(rows).through(t, r), np.arange(len(chosen))
             elif self._error_draws:
                 truth = self._error_draws.heard(truth.rows(rows), per_row(requests, "number")[some])

@@ -50,13 +50,18 @@ class ChannelSounder:
         users = len(prior.site.users)
         name = "estimation", *["effective"] * (split is not None)
         self._least_squares = estimator._least_squares
-        self._infer, self._prior, self._still_g = inference_of(estimator, prior, split), prior, still_g
+        self._infer = inference_of(estimator, prior, split)
+        self._prior = prior
+        self._still_g = still_g
         self._knows_g = estimator.knows_ap_surface
         self._elements = elements = surface.groups.count if surface.is_present and split is None else 0
-        self._groups, self._efficiency = surface.groups, surface.efficiency if elements else 0.0
-        self._noise, self._variance = noise_power, estimator.noise_variance(elements, noise_power)
+        self._groups = surface.groups
+        self._efficiency = surface.efficiency if elements else 0.0
+        self._noise = noise_power
+        self._variance = estimator.noise_variance(elements, noise_power)
         declared, full = adapted(estimator).pilot_count(users, elements), users * (elements + 1)
-        self._sounds_all, self._spare_pilots = declared >= full, declared - full * (declared >= full)
+        self._sounds_all = declared >= full
+        self._spare_pilots = declared - full * (declared >= full)
         self._declared_s = estimator.duration_s(users, elements)
         self._each_pilot_s = estimator.pilot_repeats * estimator.pilot_s
         self._rng = streams(*name)

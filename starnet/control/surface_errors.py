@@ -11,7 +11,9 @@ class ErrorDraws:
     """Each draw depends on the number of its reconfiguration or drop alone. `errors` is `adapted`."""
 
     def __init__(self, errors: SurfaceErrors, elements: int, seed: int, is_drops: bool) -> None:
-        self._errors, self._elements, self._seed = errors, elements, seed
+        self._errors = errors
+        self._elements = elements
+        self._seed = seed
         self._of_the_run = None if is_drops else self._lasting_in(np.zeros(1, int))
 
     def heard(self, world: Snapshots, numbers: Indices) -> Snapshots:

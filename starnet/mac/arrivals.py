@@ -36,7 +36,8 @@ class Arrivals:
 
     def __init__(self, traffic: Mapping[str, Traffic], streams: Streams, slot_s: float) -> None:
         self._sources = [iter(adapted(kind).arrivals(streams("traffic", name))) for name, kind in traffic.items()]
-        self._names, self._slot_s = list(traffic), slot_s
+        self._names = list(traffic)
+        self._slot_s = slot_s
         self._waiting: list[deque[_Waiting]] = [deque() for _ in range(len(traffic) + 1)]  # The last is `add`'s.
 
     def add(self, slot: int, time_s: float, user: int, bits: float, ticket: int) -> None:

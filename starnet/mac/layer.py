@@ -28,14 +28,15 @@ from starnet.mac.traffic import Traffic
 from starnet.parts.adapter import adapted
 from starnet.receivers.formats import DECODED, MEASURED, NORMAL, Formats
 
-Decoder = Callable[[Slot, Transmissions], None]
+Receive = Callable[[Slot, Transmissions], None]
 """Where the receiver decodes for itself: writes the slot's outcome of each user who was sent a block."""
 
 
 class Mac:
     """Takes a run's slots in their order, each of them once. In drops, each slot starts afresh.
 
-    `slot_bits` is what 1 bit/s/Hz carries in a slot, and `link` is each stream's noise power and the residual of SIC.
+    All of its state is kept by the user's number in the scenario, so a user whom a plan leaves out simply waits.
+    `slot_bits` is what 1 bit/s/Hz carries in a slot, `noises` are each stream's, and `residual` is what SIC leaves.
     """
 
     def __init__(
@@ -47,24 +48,45 @@ class Mac:
         streams: Streams,
         slot_s: float,
         slot_bits: float,
-        link: tuple[Reals, float],
+        noises: Reals,
+        residual: float,
         is_drops: bool,
     ) -> None:
         users, count = len(traffic), len(formats.rates)
         processes = Processes.empty(harq, slot_s, users, count)
         period, delay = report_timing(rule, slot_s) if rule and not is_drops else (0, 0)
         round_trip = processes.round_trip if harq else max(delay, 1)
-        self.formats, self.slot_bits, self.combining = formats, slot_bits, processes.combining
-        self.arrivals, self._rule, self._is_drops = Arrivals(traffic, streams, slot_s), rule, is_drops
-        reports = Reports.empty(period, delay, round_trip, users, count)
-        offsets = Offsets.empty(round_trip, users, count)
-        self._state = MacState(processes, Queues.empty(list(traffic.values())), reports, offsets)
+        self.formats = formats
+        self.slot_bits = slot_bits
+        self.combining = processes.combining
+        self.arrivals = Arrivals(traffic, streams, slot_s)
+        self._rule = rule and adapted(rule)
+        self._is_drops = is_drops
         self._memory: dict[str, Any] = {}
-        heard = np.empty((users, count)), np.empty((users, count), np.int8), np.empty(count, np.int64), np.empty(count)
-        self._feedback = Feedback(*heard, formats.thresholds, formats.rates, round_trip)
-        kind, outer_loop = (adapted(rule)._rule, adapted(rule)._loop(round_trip)) if rule else (GIVEN_RATE, (0.0,) * 3)
+        self._state = MacState(
+            harq=processes,
+            queues=Queues.empty(list(traffic.values())),
+            reports=Reports.empty(period, delay, round_trip, users, count),
+            offsets=Offsets.empty(round_trip, users, count),
+        )
+        self._feedback = Feedback(
+            sinr=np.empty((users, count)),
+            failed=np.empty((users, count), np.int8),
+            attempted_mcs=np.empty(count, np.int64),
+            planned_sinr=np.empty(count),
+            thresholds=formats.thresholds,
+            rates=formats.rates,
+            round_trip=round_trip,
+        )
         self._settings = MacSettings(
-            slot_s, float(slot_bits), link[0].copy(), float(link[1]), kind, outer_loop, (0, 0), (0, 0)
+            slot_s=slot_s,
+            slot_bits=float(slot_bits),
+            noises=noises.copy(),
+            residual=float(residual),
+            rule=self._rule._rule if self._rule else GIVEN_RATE,
+            loop=self._rule._loop(round_trip) if self._rule else (0.0, 0.0, 0.0),
+            choose=(0, 0),
+            decode=(0, 0),
         )
 
     def clone(self) -> "Mac":
@@ -74,39 +96,40 @@ class Mac:
         return clone
 
     def run(
-        self, first: int, offered: Offered, rng: np.random.Generator, decoder: Decoder
+        self, first: int, offered: Offered, rng: np.random.Generator, receive: Receive
     ) -> tuple[Transmissions, dict[str, Array]]:
         """What became of some slots from `first` on, and the packets that left the queues in them."""
         (rows, subbands, users, streams), queues, rule = offered.received.shape, self._state.queues, self._rule
         shape, arrived = (rows, streams), self.arrivals.between(first, first + rows)
         sent = Transmissions(
-            np.full((rows, users), Outcome.NO_DATA_SENT, np.int8),
-            np.full(shape, -1, np.int8),
-            np.zeros(shape, np.int8),
-            np.zeros(shape),
-            *np.zeros((2, rows, users)),
+            outcome=np.full((rows, users), Outcome.NO_DATA_SENT, np.int8),
+            mcs=np.full(shape, -1, np.int8),
+            attempt=np.zeros(shape, np.int8),
+            rate=np.zeros(shape),
+            user_rate=np.zeros((rows, users)),
+            delivered=np.zeros((rows, users)),
         )
         finished = Finished.with_room(int((queues.arrived - queues.oldest).sum()) + len(arrived.slot))
         chosen = np.full(streams, (rule and rule._fixed_mcs) or 0)
         now = Slot(
-            np.zeros(1, np.int64),
-            chosen,
-            np.empty(streams, np.int64),
-            np.empty(users, bool),
-            np.empty((users, streams), np.int8),
-            np.empty(streams),
-            np.empty(subbands),
+            row=np.zeros(1, np.int64),
+            chosen=chosen,
+            process=np.empty(streams, np.int64),
+            is_addressed=np.empty(users, bool),
+            failed=np.empty((users, streams), np.int8),
+            remaining=np.empty(streams),
+            sinrs=np.empty(subbands),
         )
         count = int(offered.sending.sum()) if self.formats.model in (NORMAL, MEASURED) else 0
         draws = rng.random((count, users, streams)) if count else np.zeros((1, users, streams))
 
         def choose() -> float:
             assert rule is not None
-            chosen[:] = adapted(rule).choose(self._feedback, {} if self._is_drops else self._memory)
+            chosen[:] = rule.choose(self._feedback, {} if self._is_drops else self._memory)
             return 0.0
 
         def decode() -> float:
-            decoder(now, sent)
+            receive(now, sent)
             return 0.0
 
         settings = self._settings._replace(

@@ -6,7 +6,7 @@ import numpy as np
 
 from starnet.base.errors import InputError
 from starnet.base.types import Complexes, Reals
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 from starnet.beamforming.general.descent import MANY_USERS, GeneralDescent
 from starnet.optimizers.descent.active_map import ActiveMap
 from starnet.optimizers.plan import Plan, Unreachable, joined, plan_of
@@ -34,7 +34,7 @@ def active_plan(
 
 def _descend(
     problem: Problems, surface: Complexes, search: SolverSettings | None
-) -> tuple[Complexes, Reals, Beams | None, int]:
+) -> tuple[Complexes, Reals, Precoding | None, int]:
     """The passive states (N, 2), the gains, any beams, and the iterations."""
     surfaces = ActiveMap(problem, surface, search is not None)
     tolerance, iterations, starts, *_ = search or SolverSettings()
@@ -52,7 +52,7 @@ def _descend(
 
 
 def _within_budget(
-    problem: Problems, states: Complexes, gains: Reals, beams: Beams | None, iterations: int
+    problem: Problems, states: Complexes, gains: Reals, beams: Precoding | None, iterations: int
 ) -> tuple[Plan, dict[int, Unreachable]]:
     """The gains fall where the beams are not sent as the descent had them, as when they are scaled to a budget."""
     amplifier_paths, formulation, statistics = problem.amplifier_paths, problem.formulation, problem.statistics
@@ -61,7 +61,7 @@ def _within_budget(
     for _ in range(_MOST_CUTS):
         r, t = np.ascontiguousarray((states * gains[:, None]).T[:, None])
         c = statistics.effective(t, r) if statistics else problem.channels(t, r)
-        c = c / np.sqrt(1 + amplifier_paths.noise(problem.behind, t, r) / formulation.band_noise)[..., None]
+        c = amplifier_paths.weakened(c, problem.behind, t, r, formulation.band_noise)
         load = amplifier_paths.g, amplifier_paths.groups.spread(gains**2)[None]
         if beams is not None and formulation.objective.chooses_power:
             output = outputs(*load, beams.vectors, amplifier_paths.amplifier.noise).sum()
@@ -70,7 +70,7 @@ def _within_budget(
         plan, failures = plan_of(through, Surfaces(t, r, (np.nan,), (iterations,), (), None if statistics else beams))
         plan, excess = (
             plan._replace(gains=gains[None]),
-            outputs(*load, plan.beams, amplifier_paths.amplifier.noise).sum() / amplifier_paths.budget,
+            outputs(*load, plan.beams.sent.vectors, amplifier_paths.amplifier.noise).sum() / amplifier_paths.budget,
         )
         if excess <= 1:
             break

@@ -7,7 +7,7 @@ import numpy as np
 
 from starnet.base.subbands import as_shown, subbands_last
 from starnet.base.types import Complexes
-from starnet.beamforming.beams import Beams, just_enough, send
+from starnet.beamforming.beams import Precoding, just_enough, send
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.problems import Problems, Surfaces
 from starnet.optimizers.views.problem import Coefficients, problem_from
@@ -49,7 +49,7 @@ def surfaces_from(answer: Coefficients, problem: Problems, fault: Fault) -> Surf
     return Surfaces(t, r, (np.nan if bound is None else bound,), (iterations,), history, beams, beams is not None)
 
 
-def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fault) -> Beams:
+def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fault) -> Precoding:
     formulation, (_, subbands, users, antennas) = problem.formulation, c.shape
     if formulation.power_shares is not None or not formulation.beamformer.is_free:
         raise fault("returned beams, but power_share or the beamformer sets them; return none, or remove that key")
@@ -70,13 +70,13 @@ def _own_beams(answer: Coefficients, c: Complexes, problem: Problems, fault: Fau
     is_served = vectors[0].any(axis=(0, 2))
     ranks = ranks if answer.order is None else ranks - ranks.min() + 1
     order = formulation.order_for(np.where(is_served, ranks, 0.0)) * is_served[:, None]
-    beams = Beams(vectors, order[None])
+    beams = Precoding(vectors, order[None])
     if formulation.objective.sets_rates:
         power, budget = beams.powers.sum(), formulation.budget or formulation.cap
         if power > budget * (1 + _SOLVER_ERROR):
             raise fault(f"returned beams of {power:g} W, above problem.objective.budget, which is {budget:g} W")
-        return Beams(vectors * np.sqrt(budget / power), beams.order) if power > budget else beams
-    rates = send(c, beams, formulation).rates[0]
+        return Precoding(vectors * np.sqrt(budget / power), beams.order) if power > budget else beams
+    rates = send(c, beams, formulation).precoding.rates[0]
     needed = formulation.needed * is_served
     if met := beams if (rates >= needed).all() else just_enough(c, beams, formulation, most=1 + _SOLVER_ERROR):
         return met

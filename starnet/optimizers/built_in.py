@@ -8,11 +8,11 @@ from pydantic import Field
 
 from starnet.access import Oma
 from starnet.beamforming import OptimalBeamformer
+from starnet.beamforming.formulating import formulate
 from starnet.objectives import LeastPower
 from starnet.optimizers.interface import Optimizer
 from starnet.optimizers.problems import Problems, SolverSettings, Surfaces
 from starnet.optimizers.table import Solver, solver_in
-from starnet.optimizers.validation import formulate
 from starnet.optimizers.views.problem import Coefficients, Problem, problems_from
 from starnet.parts.fields import Share
 from starnet.parts.model import Added

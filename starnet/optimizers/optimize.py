@@ -156,14 +156,14 @@ def _complete(solution: Solution, plan: Plan, problem: Problems, has_consumption
     """Add what follows from the amplifiers, the eavesdroppers and the consumption."""
     formulation, amplifier_paths, efficiency = problem.formulation, problem.amplifier_paths, problem.hardware.efficiency
     t, r = plan.transmission / efficiency, plan.reflection / efficiency
-    c = problem.channels(t, r)
+    c, sent = problem.channels(t, r), plan.beams.sent
     if amplifier_paths and plan.gains is not None:
         solution.amplifier_power = float(
-            outputs(amplifier_paths.g, plan.gains**2, plan.beams, amplifier_paths.amplifier.noise).sum()
+            outputs(amplifier_paths.g, plan.gains**2, sent.vectors, amplifier_paths.amplifier.noise).sum()
         )
-        c /= np.sqrt(1 + amplifier_paths.noise(problem.behind, t, r) / formulation.band_noise)[..., None]
+        c = amplifier_paths.weakened(c, problem.behind, t, r, formulation.band_noise)
     if formulation.eavesdroppers is not None:
-        leaked = formulation.leaked(c @ plan.beams.swapaxes(-1, -2), plan.order, plan.allocation)
+        leaked = formulation.leaked(c @ sent.vectors.swapaxes(-1, -2), sent.order, sent.allocation)
         solution.secrecy_rates = np.maximum(solution.rates - leaked[0], 0)
     if has_consumption:
         radiated = solution.total_power + (solution.amplifier_power or 0)

@@ -13,11 +13,12 @@ from starnet.base.errors import InputError
 from starnet.base.limits import MAX_ANTENNAS, MAX_SUBBANDS, MAX_USERS
 from starnet.base.types import Flags
 from starnet.beamforming import Beamformer
+from starnet.beamforming.formulating import formulate
 from starnet.beamforming.formulation import Formulation
 from starnet.objectives import Consumption, Objective
 from starnet.optimizers.interface import Optimizer, Planner, planner_of
 from starnet.optimizers.problems import SolverSettings
-from starnet.optimizers.validation import check_targets, checked_solver, formulate
+from starnet.optimizers.validation import check_targets, checked_solver
 from starnet.parts.adapter import adapted_by_name
 from starnet.parts.fields import Rate, Residual, Share, Weight
 from starnet.parts.model import KeyFaults, Model

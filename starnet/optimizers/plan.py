@@ -6,28 +6,23 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from starnet.base.errors import InputError
-from starnet.base.types import Array, Codes, Complexes, Indices, Reals
-from starnet.beamforming.precoding import precode
+from starnet.base.stacks import joined_field
+from starnet.base.types import Complexes, Indices, Reals
+from starnet.beamforming.precoding import BeamPlan, precode
 from starnet.optimizers.problems import Problems, Surfaces
 from starnet.surface.cascade import effective_channels
 
 
 class Plan(NamedTuple):
-    """For each of T channels. Stream k is user k's own, and any common stream comes last."""
+    """For each of T channels: a surface, and what is sent through it."""
 
     transmission: Complexes  # (T, N), with insertion loss
     reflection: Complexes
-    beams: Complexes  # (T, S, L, M) √W, before margin and cap
-    order: Codes  # (T, K, L) each stream's place in each user's SIC order
-    powers: Reals  # (T, L) watts
-    rates: Reals  # (T, K) bit/s/Hz over the whole band
-    floor_scale: Reals  # (T,) the factor by which any floors fell
-    value: Reals  # (T,) the objective's utility or, under least power, the watts that the rates need
-    allocation: Array | None  # (T, L) of `ALLOCATION`, unless each user has one stream in an equal share of the band
     gains: Reals | None  # (T, N) an active surface's, in amplitude. The coefficients include them.
+    beams: BeamPlan  # before margin and cap
     lower_bound: Sequence[float] | Reals  # (T,) watts, or NaN
     iterations: Sequence[int] | Indices  # (T,)
-    history: Sequence[float] | Reals = ()  # for a stack of one: the objective at the start and after each iteration
+    history: Sequence[float] | Reals = ()  # for a stack of one: the objective at each iteration
 
 
 _Stack = TypeVar("_Stack", Plan, Surfaces)
@@ -39,11 +34,7 @@ def joined(rows: Sequence[_Stack]) -> _Stack:
         return rows[0]
     kind = type(rows[0])
     *arrays, bounds, iterations = list(zip(*rows, strict=True))[: kind._fields.index("history")]
-    fields: list[Any] = [
-        *(None if parts[0] is None else np.concatenate(parts) for parts in arrays),
-        np.ravel(bounds),
-        np.ravel(iterations),
-    ]
+    fields: list[Any] = [*map(joined_field, arrays), np.ravel(bounds), np.ravel(iterations)]
     return kind(*fields)
 
 
@@ -77,10 +68,8 @@ def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unr
     else:
         c, beams = statistics.effective(t, r), None
     as_given, failures = are_own and formulation.objective.sets_rates, {}
-    beams_sent, order, powers, rates, floor_scale, value, unserved, allocation = precode(
-        c, formulation, beams, as_given
-    )
-    if unserved is not None:
+    found = precode(c, formulation, beams, as_given)
+    if (unserved := found.unserved) is not None:
         is_always_met = formulation.is_met_on_any_channel(c.shape[3])
         for row in np.flatnonzero(unserved.any(axis=1)).tolist():
             users = np.flatnonzero(unserved[row]).tolist()
@@ -90,6 +79,4 @@ def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unr
         t, r = t * hardware.efficiency, r * hardware.efficiency
     if formulation.budget is not None or statistics is not None:
         bound = [np.nan] * len(c)
-    return Plan(
-        t, r, beams_sent, order, powers, rates, floor_scale, value, allocation, None, bound, iterations, history
-    ), failures
+    return Plan(t, r, None, found, bound, iterations, history), failures

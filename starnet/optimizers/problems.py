@@ -7,11 +7,11 @@ import numpy as np
 
 from starnet.base.types import Complexes, Flags, Indices, Reals
 from starnet.base.units import watts
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
 from starnet.surface import Hardware
-from starnet.surface.amplifier import AmplifierPaths
+from starnet.surface.amplifier import AmplifierPaths, weakened
 from starnet.surface.cascade import effective_channels
 from starnet.surface.statistics import StackedStatistics
 
@@ -55,7 +55,7 @@ class Problems(NamedTuple):
         rise = 1 + seen.amplifier_paths.noise_paths.sum(axis=3) * gains[:, None, None] ** 2 / (
             2 * seen.formulation.band_noise
         )
-        direct, factors = seen.direct / np.sqrt(rise)[..., None], gains[:, None, None] / np.sqrt(rise)
+        direct, factors = weakened(seen.direct, rise), gains[:, None, None] / np.sqrt(rise)
         return seen._replace(direct=direct, cascade=seen.cascade * factors[..., None, None], amplifier_paths=None)
 
     def common_gains(self) -> Reals:
@@ -83,8 +83,8 @@ class Problems(NamedTuple):
         return gains
 
     def seen(self) -> "Problems":
-        """Without any eavesdroppers whom the objective does not see."""
-        formulation, kept = self.formulation, self.formulation.listeners
+        """With only the formulation's `searched_users`."""
+        formulation, kept = self.formulation, self.formulation.searched_users
         if formulation.searched is formulation:
             return self
         direct, cascade, statistics = self.direct.compress(kept, 2), self.cascade.compress(kept, 2), self.statistics
@@ -117,7 +117,7 @@ class Surfaces(NamedTuple):
     lower_bound: Sequence[float] | Reals  # (T,) watts, or NaN
     iterations: Sequence[int] | Indices  # (T,)
     history: Sequence[float] | Reals = ()  # for a stack of one: the objective at the start and after each iteration
-    beams: Beams | None = None  # Those that were searched with the surface. Planning afresh could lose them.
+    beams: Precoding | None = None  # Those that were searched with the surface. Planning afresh could lose them.
     are_own_beams: bool = False  # A plug-in's are sent as they are, or under least power scaled to any budget.
 
 

@@ -61,21 +61,21 @@ class Solution:
 
 def solution_from(plan: Plan) -> Solution:
     """A plan of one row. The two share their arrays."""
-    t, r, beams, order, powers, rates, floor_scale, value, allocation, gains, bound, iterations, history = plan
-    powers, proven, users = powers[0], float(bound[0]), rates.shape[1]
-    beams = subbands_last(beams)[0]
+    found, sent, gains = plan.beams, plan.beams.sent, plan.gains
+    powers, proven, users = found.powers[0], float(plan.lower_bound[0]), sent.rates.shape[1]
+    beams, allocation = subbands_last(sent.vectors)[0], sent.allocation
     solution = Solution(
-        t[0],
-        r[0],
-        powers[:users],
-        sum(powers.tolist()),
-        order[0].diagonal().copy(),
-        int(iterations[0]),
-        None if math.isnan(proven) else proven,
-        np.asarray(history) if len(history) else value,
-        beams[:users],
-        rates[0],
-        floor_scale.item(),
+        transmission=plan.transmission[0],
+        reflection=plan.reflection[0],
+        powers=powers[:users],
+        total_power=sum(powers.tolist()),
+        order=sent.order[0].diagonal().copy(),
+        iterations=int(plan.iterations[0]),
+        lower_bound=None if math.isnan(proven) else proven,
+        history=np.asarray(plan.history) if len(plan.history) else found.value,
+        beams=beams[:users],
+        rates=sent.rates[0],
+        floor_scale=found.floor_scale.item(),
     )
     solution.gains = None if gains is None else gains[0]
     if allocation is not None and len(powers) > users:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from starnet.base.stacks import put
 from starnet.optimizers.active import active_plan
 from starnet.optimizers.interface import Planner
 from starnet.optimizers.plan import Plan, Unreachable, joined, plan_of
@@ -39,16 +40,14 @@ def _planned(optimizer: Planner, problems: Problems, surfaces: Surfaces, own: St
     formulation = problems.formulation
     easier = {row: formulation.without(failure.user) for row, failure in failures.items()}
     if formulation.relaxed:
-        easier |= dict.fromkeys(np.flatnonzero(plan.floor_scale < 1).tolist(), formulation.relaxed)
+        easier |= dict.fromkeys(np.flatnonzero(plan.beams.floor_scale < 1).tolist(), formulation.relaxed)
     for row, other in easier.items():
         again = solve_all(optimizer, problems.row(row)._replace(formulation=other), own)
         if formulation.relaxed:  # The floors that an MCS could carry were missed all the same.
-            again.floor_scale[0] = plan.floor_scale[row]
+            again.beams.floor_scale[0] = plan.beams.floor_scale[row]
         if len(problems.direct) == 1:
             return again
-        for field, values in zip(plan[:-1], again, strict=False):
-            if field is not None:
-                field[row] = values[0]  # type: ignore[index]
+        put(plan[:-1], slice(row, row + 1), again[:-1])
     return plan
 
 

@@ -6,64 +6,74 @@ import numpy as np
 
 from starnet.base.types import Complexes, Indices, Reals
 from starnet.base.units import watts
-from starnet.beamforming.precoding import Precoding
-from starnet.phy.block import Block
-from starnet.phy.configurations import Configurations
+from starnet.beamforming.precoding import BeamPlan
+from starnet.phy.block import AmplifierRows, Block
 from starnet.scenario import Scenario
-from starnet.surface.amplifier import outputs
+from starnet.surface.amplifier import outputs, passed_by_elements, passed_noise, weakened
 
-_MOST_CUTS, _SPARE = 8, 0.995
+_MOST_CUTS = 8
+_BACK_OFF = 0.995  # A cut goes a little further than it must, so that the next plan fits.
 
 
-class Amplified:
-    """For rows of a block whose channels are those under the full gains.
+class ActiveSurface:
+    """Two steps of the slot, `measure` and `limit_gains`. Power control may ask for plans between them.
 
-    The noise enters as a weaker channel: each user's is divided by the root of the rise in its noise. SINRs, symbols
-    and codewords then need nothing more.
+    `some` are always rows of the slots that were last measured.
     """
 
-    def __init__(self, scenario: Scenario, block: Block, rows: slice, table: Configurations) -> None:
-        amplifier, world, active = scenario.surface.active, block.world.rows(rows), block.active[rows]
-        assert amplifier is not None and table.gains is not None and block.amplifiers is not None
-        self._noise, self._budget = amplifier.noise, watts(amplifier.power_dbm)
-        self._margin, self._cap, self._block, self._rows = scenario.margin, scenario.cap, block, rows
-        self._direct, self._through = world.d, block.channels[rows] - world.d
+    def __init__(self, scenario: Scenario) -> None:
+        amplifier = scenario.surface.active
+        assert amplifier is not None
+        self._noise = amplifier.noise
+        self._relative_noise = amplifier.noise / scenario.noise_power
+        self._budget = watts(amplifier.power_dbm)
+        self._margin = scenario.margin
+        self._cap = scenario.cap
+
+    def prepare(self, block: Block) -> None:
+        slots, streams = block.power.shape
+        block.amplifiers = AmplifierRows(np.empty(block.sinr.shape), np.empty(slots), np.empty((slots, streams + 1)))
+
+    def measure(self, block: Block, rows: slice) -> None:
+        """Find the paths and the noise under the full gains."""
+        world, table, active = block.world.rows(rows), block.configurations, block.active[rows]
+        assert table.gains is not None
+        surface = world.behind, table.transmission[active], table.reflection[active], self._relative_noise
+        self._planned_beams = block.planned.vectors[rows]
+        self._direct = world.d
+        self._through = block.channels[rows] - world.d
         self._g = np.broadcast_to(world.g, (len(active), *world.g.shape[1:]))
         self._power_gains = table.gains[active] ** 2
-        sides = np.where(world.behind[..., None], table.transmission[active, None], table.reflection[active, None])
-        passed = abs(sides) ** 2 * (amplifier.noise / scenario.noise_power)
-        self._at_users = (passed[:, None] * abs(world.v) ** 2).sum(axis=3)
-        self._at_ap = np.einsum("tkn,tsnm->tskm", passed, abs(self._g) ** 2)
+        self._noise_at_users = passed_noise(abs(world.v) ** 2, *surface)
+        self._noise_at_ap = np.einsum("tkn,tsnm->tskm", passed_by_elements(*surface), abs(self._g) ** 2)
         self.ceilings = np.ones(len(active))  # Power control may hold the gains below the plan's.
 
-    def settled(
-        self, some: Indices, errors: Complexes, plan: Callable[[Complexes], Precoding]
-    ) -> tuple[Precoding, Reals]:
-        """Power control's plans for some rows, each at a factor on the gains that its own beams leave within budget.
+    def plan_within_budget(
+        self, some: Indices, errors: Complexes, plan: Callable[[Complexes], BeamPlan]
+    ) -> tuple[BeamPlan, Reals]:
+        """Power control's plans, each at a factor on the gains that its own beams leave within the budget.
 
         `errors` are those of pilots that meet the receiver's noise alone.
         """
-        scales = self._allowed(some, self._as_sent(self._block.beams[self._rows][some]))
+        scales = self._allowed(some, self._as_sent(self._planned_beams[some]))
         for cut in range(_MOST_CUTS):
-            noisier = np.sqrt(1 + scales[:, None, None, None] ** 2 * self._at_ap[some])
+            noisier = np.sqrt(1 + scales[:, None, None, None] ** 2 * self._noise_at_ap[some])
             found = plan(self._channels(some, scales, errors * noisier))
-            allowed = self._allowed(some, self._as_sent(found.beams))
+            allowed = self._allowed(some, self._as_sent(found.sent.vectors))
             if (allowed >= scales).all() or cut == _MOST_CUTS - 1:
                 break
-            scales = np.where(allowed < scales, _SPARE * allowed, scales)
+            scales = np.where(allowed < scales, _BACK_OFF * allowed, scales)
         return found, scales
 
-    def apply(self) -> None:
-        """Once the block has the beams that are sent: write its channels, and the amplifiers' part."""
-        block, rows, every = self._block, self._rows, np.arange(len(self.ceilings))
+    def limit_gains(self, block: Block, rows: slice) -> None:
+        """For the beams that are sent, write the gains that fit the budget, and their channels and output."""
         assert block.amplifiers is not None
-        scales = np.minimum(self._allowed(every, block.beams[rows]), self.ceilings)
+        every, beams = np.arange(len(self.ceilings)), block.sent.vectors[rows]
+        scales = np.minimum(self._allowed(every, beams), self.ceilings)
         block.channels[rows] = self._channels(every, scales, 0)
-        output = outputs(self._g, self._power_gains * scales[:, None] ** 2, block.beams[rows], self._noise)
-        for values, found in zip(
-            block.amplifiers, (self._rise(every, scales).mean(axis=1), scales, output), strict=True
-        ):
-            values[rows] = found
+        block.amplifiers.noise_rise[rows] = self._noise_rise(every, scales).mean(axis=1)
+        block.amplifiers.gain_scale[rows] = scales
+        block.amplifiers.outputs[rows] = outputs(self._g, self._power_gains * scales[:, None] ** 2, beams, self._noise)
 
     def _as_sent(self, beams: Complexes) -> Complexes:
         planned = np.maximum((abs(beams) ** 2).sum(axis=(2, 3)).mean(axis=1), 1e-200)
@@ -73,9 +83,9 @@ class Amplified:
         output = outputs(self._g[some], self._power_gains[some], beams, self._noise).sum(axis=1)
         return np.sqrt(self._budget / np.maximum(output, self._budget))
 
-    def _rise(self, some: Indices, scales: Reals) -> Reals:
-        return 1 + scales[:, None, None] ** 2 * self._at_users[some]
+    def _noise_rise(self, some: Indices, scales: Reals) -> Reals:
+        return 1 + scales[:, None, None] ** 2 * self._noise_at_users[some]
 
     def _channels(self, some: Indices, scales: Reals, errors: Complexes | float) -> Complexes:
         channels = self._direct[some] + scales[:, None, None, None] * self._through[some] + errors
-        return channels / np.sqrt(self._rise(some, scales))[..., None]
+        return weakened(channels, self._noise_rise(some, scales))

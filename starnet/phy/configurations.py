@@ -1,67 +1,87 @@
 """The configurations that govern a block's slots."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from starnet.access.allocation import even_allocation
-from starnet.access.interface import Multiplex
-from starnet.base.types import Array, Codes, Complexes, Indices, Reals
+from starnet.base.types import Codes, Complexes, Indices, Reals
+from starnet.beamforming.beams import Precoding
+from starnet.beamforming.formulation import Formulation
 from starnet.kernels.jit import entry_kernel
+from starnet.optimizers.plan import Plan
+
+_Arrays = tuple[Complexes, Complexes, Complexes, Codes, Reals]
 
 
-class Configurations(NamedTuple):
-    """One row for each of E configurations."""
+class Configurations:
+    """One row for each of E plans, as the surface realises them."""
 
-    number: Indices  # (E,) of the reconfiguration
-    since: Indices  # (E,) the slot in which it became active
-    transmission: Complexes  # (E, N)
-    reflection: Complexes  # (E, N)
-    beams: Complexes  # (E, S, L, M), before margin and cap
-    order: Codes  # (E, K, L)
-    rates: Reals  # (E, K) bit/s/Hz
-    allocation: Array | None  # (E, L) as a plan has it
-    gains: Reals | None  # (E, N)
+    def __init__(
+        self, number: Indices, surface: tuple[Complexes, Complexes], gains: Reals | None, planned: Precoding
+    ) -> None:
+        self.number = number  # (E,) of the reconfiguration
+        self.since = number.copy()  # (E,) the slot in which it became active
+        self.transmission, self.reflection = surface  # (E, N)
+        self.gains = gains  # (E, N) of an active surface
+        self.planned = planned  # before margin and cap
+        self.formulations: dict[int, Formulation] = {}  # by row, where a plan had users or weights of its own
+        self._latest = 0
+        self._arrays = _arrays_of(*surface, planned)
 
     @classmethod
-    def empty(cls, count: int, multiplex: Multiplex, shape: tuple[int, int, int], is_active: bool) -> Self:
-        """`shape` is the subbands, the elements and the antennas."""
-        (users, streams), (subbands, elements, antennas) = multiplex.in_band.shape, shape
-        allocation = None if multiplex.is_plain else even_allocation(multiplex, count)
-        gains = np.empty((count, elements)) if is_active else None
-        slots = np.empty((2, count), np.int64)
-        surface = np.empty((2, count, elements), complex)
-        beams = np.empty((count, subbands, streams, antennas), complex)
-        order = np.empty((count, users, streams), np.int8)
-        return cls(
-            slots[0], slots[1], surface[0], surface[1], beams, order, np.empty((count, users)), allocation, gains
-        )
+    def of_drops(cls, drops: Indices, plan: Plan) -> Self:
+        """Each drop has a row of the plan."""
+        return cls(drops, (plan.transmission, plan.reflection), plan.gains, plan.beams.sent)
+
+    @classmethod
+    def with_room(cls, planned: Precoding, elements: int, has_gains: bool) -> Self:
+        """For a timeline to `add` to, with as many rows as an empty precoding has."""
+        count = len(planned.rates)
+        transmission, reflection = np.empty((2, count, elements), complex)
+        gains = np.empty((count, elements)) if has_gains else None
+        return cls(np.zeros(count, np.int64), (transmission, reflection), gains, planned)
+
+    def add(self, number: int, slot: int, plan: Plan, formulation: Formulation | None, governed: Indices) -> None:
+        """Enter a plan of one row, and write that row into `governed`. It replaces any that began in the same slot."""
+        sent, new = plan.beams.sent, _arrays_of(plan.transmission, plan.reflection, plan.beams.sent)
+        row = self._latest = _enter(self._arrays, self.number, self.since, self._latest, new, number, slot, governed)
+        if self.planned.allocation is not None and sent.allocation is not None:
+            self.planned.allocation[row] = sent.allocation[0]
+        if self.gains is not None and plan.gains is not None:
+            self.gains[row] = plan.gains[0]
+        if formulation:
+            self.formulations[row] = formulation
+        elif self.formulations:
+            self.formulations.pop(row, None)
+
+    def keep_latest(self) -> None:
+        """For the next block, whose row 0 it becomes."""
+        for column in (self.number, self.since, self.transmission, self.reflection, self.gains, *self.planned):
+            if column is not None:
+                column[0] = column[self._latest]
+        self.formulations = {0: own} if (own := self.formulations.get(self._latest)) else {}
+        self._latest = 0
+
+
+def _arrays_of(transmission: Complexes, reflection: Complexes, precoding: Precoding) -> _Arrays:
+    """A plain tuple, whose type Numba finds quickly."""
+    return transmission, reflection, precoding.vectors, precoding.order, precoding.rates
 
 
 @entry_kernel
-def enter(
+def _enter(
+    table: _Arrays,
     numbers: Indices,
     since: Indices,
-    transmissions: Complexes,
-    reflections: Complexes,
-    all_beams: Complexes,
-    orders: Codes,
-    all_rates: Reals,
     latest: int,
+    new: _Arrays,
     number: int,
     slot: int,
-    transmission: Complexes,
-    reflection: Complexes,
-    beams: Complexes,
-    order: Codes,
-    rates: Reals,
-    active: Indices,
-    first: int,
+    governed: Indices,
 ) -> int:
-    """Add a plan's one row to `Configurations`, make it `active` from the block's row `first`, and return it.
-
-    It replaces the `latest` row if that has governed no slot. Compiled, this takes half of NumPy's time.
-    """
+    """Returns the row. Compiled, this takes half of NumPy's time."""
+    transmissions, reflections, all_beams, orders, all_rates = table
+    transmission, reflection, beams, order, rates = new
     row = latest + (slot > since[latest])
     numbers[row], since[row] = number, slot
     for n in range(transmission.shape[1]):
@@ -75,7 +95,6 @@ def enter(
         for s in range(subbands):
             for antenna in range(antennas):
                 all_beams[row, s, stream, antenna] = beams[0, s, stream, antenna]
-    governed = active[first:]
     for t in range(len(governed)):
         governed[t] = row
     return row

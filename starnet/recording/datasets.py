@@ -31,7 +31,7 @@ def layout_of(scenario: Scenario) -> FileLayout:
         (schema.COMMON_BEAM, multiplex.common and scenario.log.coefficients),
         (schema.CONTROLLED_COMMON_BEAM, multiplex.common and scenario.log.coefficients and scenario.power_control),
         (schema.BAND_SHARES, not (multiplex.is_plain or multiplex.common)),
-        (schema.EAVESDROPPERS, any(user.eavesdropper for user in scenario.users)),
+        (schema.EAVESDROPPERS, any(user.role.overhears for user in scenario.users)),
         (schema.PILOT_ENERGY, scenario.estimation.pilot_s and scenario.estimation.pilot_power_dbm is not None),
         (schema.APPLIED, scenario.surface.errors and scenario.log.coefficients),
         (schema.AMPLIFIERS, scenario.surface.active),
@@ -61,7 +61,7 @@ def format_version(scenario: Scenario) -> int:
     """The oldest format that holds the run, so that an earlier release refuses only what it would misread."""
     has_plug_ins = not (scenario.radio.scheme.is_built_in() and scenario.surface.element.is_built_in())
     moves = scenario.ap.mobility or scenario.surface.mobility or any(user.aboard for user in scenario.users)
-    has_eavesdroppers = any(user.eavesdropper for user in scenario.users)
+    has_eavesdroppers = any(user.role.overhears for user in scenario.users)
     surface = scenario.surface
     is_real = surface.errors or surface.active or surface.states_file or surface.element_gain != "isotropic"
     if (

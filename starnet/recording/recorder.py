@@ -31,13 +31,19 @@ class Recorder:
     """Writes what the scenario's layout has room for."""
 
     def __init__(self, scenario: Scenario, world: World, warnings: list[ModelWarning], path: Path, force: bool) -> None:
-        self._names, self._slot_s, layout = scenario.names, scenario.slot_s, layout_of(scenario)
-        self._variables, self._scenario, self._world = layout.variables, scenario, world
+        self._names = scenario.names
+        self._slot_s = scenario.slot_s
+        layout = layout_of(scenario)
+        self._variables = layout.variables
+        self._scenario = scenario
+        self._world = world
         self._fixed_rates = None if scenario.objective.sets_rates else scenario.service().rates
         pilot_dbm = scenario.estimation.pilot_power_dbm
         self._pilot_w = 0.0 if pilot_dbm is None else watts(pilot_dbm)
         self._spells: list[tuple[Any, ...]] = []
-        self._spell_count, self._packet_count, self._sizes = 0, 0, layout.sizes
+        self._spell_count = 0
+        self._packet_count = 0
+        self._sizes = layout.sizes
         attributes = {
             "format_version": format_version(scenario),
             "scenario": to_toml(scenario),
@@ -85,6 +91,7 @@ class Recorder:
 
     def _events(self, requests: Sequence[Request], errors: Reals) -> dict[str, Array]:
         plan, numbers = joined([request.plan for request in requests]), per_row(requests, "number")
+        sent = plan.beams.sent
         reasons = np.array([_REASONS.get(request.reason, len(_REASONS)) for request in requests], np.int8)
         hardware: dict[str, Array] = {} if plan.gains is None else {"gain": plan.gains}
         if self._scenario.surface.errors:
@@ -99,12 +106,12 @@ class Recorder:
             "channel_energy": errors[1],
             "transmission": plan.transmission,
             "reflection": plan.reflection,
-            "beams": subbands_last(plan.beams[:, :, : len(self._names)]),
-            "common_beam": subbands_last(plan.beams[:, :, -1]),
+            "beams": subbands_last(sent.vectors[:, :, : len(self._names)]),
+            "common_beam": subbands_last(sent.vectors[:, :, -1]),
             "pilot_energy": np.broadcast_to([self._pilot_w * request.pilots_s for request in requests], numbers.shape),
-            "rate": plan.rates if self._fixed_rates is None else np.broadcast_to(self._fixed_rates, plan.rates.shape),
-            "floor_scale": plan.floor_scale,
-            "planned_power": plan.powers.sum(axis=1),
+            "rate": sent.rates if self._fixed_rates is None else np.broadcast_to(self._fixed_rates, sent.rates.shape),
+            "floor_scale": plan.beams.floor_scale,
+            "planned_power": plan.beams.powers.sum(axis=1),
             "lower_bound": np.asarray(plan.lower_bound),
             "iterations": np.asarray(plan.iterations),
         }

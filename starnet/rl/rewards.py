@@ -54,7 +54,7 @@ class Scorer:
         )
         info = {"slots": count, "ap_power": power, "outage": outage, "goodput": goodput}
         if self._own is not None:
-            governed = Governed(*slots[:3], slots.delivered, solution_from(plan))
+            governed = Governed(slots.sinr, slots.outcome, slots.ap_power, slots.delivered, solution_from(plan))
             return _checked(self._own(copy.deepcopy(governed))), info
         if self._objective.sets_rates:
             delivered = goodput[None], np.array([power]), lambda: (abs(slots.heard) ** 2).mean(axis=(0, 1))[None]
@@ -63,7 +63,7 @@ class Scorer:
             )
             value = self._objective.utility(link).item()
         else:
-            watts = (self._formulation.budget is None and power) or plan.value.item()
+            watts = (self._formulation.budget is None and power) or plan.beams.value.item()
             dbm = WORST_DBM if self._unserved(plan) else min(_dbm(watts), WORST_DBM)
             value = -(dbm + OUTAGE_COST_DB * outage) / 10
         return value * count / self._usual_slots, info
@@ -71,13 +71,13 @@ class Scorer:
     def regret(self, plan: Plan, best: Plan) -> float:
         """How far a plan falls short of the optimiser's: in dB of power, or in the rate objective's own units."""
         if self._objective.sets_rates:
-            return best.value.item() - plan.value.item()
+            return best.beams.value.item() - plan.beams.value.item()
         if dropped := self._unserved(plan) - self._unserved(best):
             return math.copysign(math.inf, dropped)
-        return _dbm(plan.value.item()) - _dbm(best.value.item())
+        return _dbm(plan.beams.value.item()) - _dbm(best.beams.value.item())
 
     def _unserved(self, plan: Plan) -> int:
-        return sum(not plan.rates.item(user) for user in self._asked)
+        return sum(not plan.beams.sent.rates.item(user) for user in self._asked)
 
 
 def _dbm(watts: float) -> float:

@@ -14,11 +14,11 @@ from starnet.mac.reports import report_timing
 from starnet.mobility.interface import serves_drops
 from starnet.optimizers.validation import check_size, check_targets, checked_solver
 from starnet.parts.adapter import adapted
-from starnet.scenario.keys import ScenarioKeys
+from starnet.scenario.derived import DerivedScenario
 from starnet.scenario.motion import check_ap_side
 
 
-def check_together(scenario: ScenarioKeys) -> None:
+def check_together(scenario: DerivedScenario) -> None:
     _check_names(scenario)
     _check_site(scenario)
     _check_power(scenario)
@@ -30,17 +30,17 @@ def check_together(scenario: ScenarioKeys) -> None:
     if (bounded := scenario.receiver._with_bounded_targets()) is not scenario.receiver:
         keys = dict(scenario, receiver=bounded)
         with suppress(InputError):  # The targets are measured now only if their upper bounds cannot be met.
-            return _check_plan(ScenarioKeys.model_construct(None, **keys))
+            return _check_plan(DerivedScenario.model_construct(None, **keys))
     return _check_plan(scenario)
 
 
-def _check_plan(scenario: ScenarioKeys) -> None:
+def _check_plan(scenario: DerivedScenario) -> None:
     formulation = scenario.formulation()
     checked_solver(scenario.optimizer, formulation, scenario.surface, scenario.ap.count)
     check_targets(formulation, scenario.ap.count)
 
 
-def _check_names(scenario: ScenarioKeys) -> None:
+def _check_names(scenario: DerivedScenario) -> None:
     names = scenario.names
     for number, name in enumerate(names):
         if name in names[:number]:
@@ -51,7 +51,7 @@ def _check_names(scenario: ScenarioKeys) -> None:
             raise InputError(f"channel.blockages[{number}].user: unknown user {blockage.user!r}; {remedy}")
 
 
-def _check_site(scenario: ScenarioKeys) -> None:
+def _check_site(scenario: DerivedScenario) -> None:
     ap, surface, subbands = scenario.ap, scenario.surface, scenario.radio.subbands
     if not scenario.moving_nodes:  # A path may need a file, which is read when the run is built.
         position, centre = np.array(ap.still_at), np.array(surface.still_at)
@@ -70,8 +70,8 @@ def _check_site(scenario: ScenarioKeys) -> None:
     check_size("ap.antennas" if subbands == 1 else "radio.subbands", ap.count, surface.count, subbands)
 
 
-def _check_power(scenario: ScenarioKeys) -> None:
-    ap, shares = scenario.ap, [0.0 if user.eavesdropper else user.power_share for user in scenario.users]
+def _check_power(scenario: DerivedScenario) -> None:
+    ap, shares = scenario.ap, [user.power_share if user.role.is_served else 0.0 for user in scenario.users]
     if ap.power_dbm is not None and ap.max_power_dbm is not None and ap.power_dbm > ap.max_power_dbm:
         raise InputError(
             f"ap.power_dbm: {ap.power_dbm:g} is above the cap of {ap.max_power_dbm:g}; remove max_power_dbm"
@@ -91,7 +91,7 @@ def _check_power(scenario: ScenarioKeys) -> None:
         )
 
 
-def _check_streams(scenario: ScenarioKeys) -> None:
+def _check_streams(scenario: DerivedScenario) -> None:
     multiplex, receiver, harq = scenario.multiplex(), scenario.receiver, scenario.harq
     if multiplex.has_free_shares and receiver._is_coded:
         raise InputError(
@@ -121,15 +121,15 @@ def _check_streams(scenario: ScenarioKeys) -> None:
             check_has_queue(scenario, number, f"users.{user.name}.traffic")
 
 
-def check_has_queue(scenario: ScenarioKeys, user: int, key: str) -> None:
+def check_has_queue(scenario: DerivedScenario, user: int, key: str) -> None:
     """Refuse packets for a user who cannot be sent any of its own."""
-    if scenario.users[user].eavesdropper:
-        raise InputError(f"{key}: {scenario.names[user]!r} is an eavesdropper, and is sent nothing; choose another")
+    if not (role := scenario.users[user].role).is_served:
+        raise InputError(f"{key}: {scenario.names[user]!r} is an {role.name}, and is sent nothing; choose another")
     if scenario.multiplex().common == WHOLE:
         raise InputError(f"{key}: multicast sends one message to all, so no user has packets of its own; use 'rsma'")
 
 
-def _check_mac(scenario: ScenarioKeys) -> None:
+def _check_mac(scenario: DerivedScenario) -> None:
     rule, harq, receiver = scenario.link_adaptation, scenario.harq, scenario.receiver
     if harq and harq.round_trip(scenario.slot_s) and harq.combining != "none" and not adapted(receiver)._combines:
         raise InputError(
@@ -165,7 +165,7 @@ def _check_mac(scenario: ScenarioKeys) -> None:
             )
 
 
-def _check_estimator(scenario: ScenarioKeys) -> None:
+def _check_estimator(scenario: DerivedScenario) -> None:
     estimator, channel = scenario.estimation, scenario.channel
     if scenario.drops and not estimator.serves_drops:
         raise InputError(
@@ -175,7 +175,7 @@ def _check_estimator(scenario: ScenarioKeys) -> None:
     adapted(estimator).pilot_count(len(scenario.users), scenario.sounded_elements)
 
 
-def _check_timeline(scenario: ScenarioKeys) -> None:
+def _check_timeline(scenario: DerivedScenario) -> None:
     if scenario.slots > MAX_SLOTS:
         raise InputError(
             f"duration_s: {scenario.slots:,} slots is past the limit of {MAX_SLOTS:,}; raise slot_s or split the run"
@@ -191,7 +191,7 @@ def _check_timeline(scenario: ScenarioKeys) -> None:
         scenario.power_control.pilot_share(len(scenario.users), scenario.slot_s)
 
 
-def _check_drops(scenario: ScenarioKeys) -> None:
+def _check_drops(scenario: DerivedScenario) -> None:
     policy, rule = scenario.reconfiguration, scenario.link_adaptation
     needs_time = {
         "slot_s": scenario.slot_s != type(scenario).model_fields["slot_s"].default,

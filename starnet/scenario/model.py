@@ -7,10 +7,10 @@ from pydantic import model_validator
 
 from starnet.scenario.changes import changed
 from starnet.scenario.combinations import check_together
-from starnet.scenario.keys import ScenarioKeys
+from starnet.scenario.derived import DerivedScenario
 
 
-class Scenario(ScenarioKeys):
+class Scenario(DerivedScenario):
     """A timeline of `duration_s`, or a number of independent Monte Carlo `drops`. Each table may be a dictionary.
 
     >>> user = {"name": "a", "mobility": {"kind": "static", "position_m": [0, 53, 0]}}

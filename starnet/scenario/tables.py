@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
@@ -103,6 +103,18 @@ def _printable(name: str) -> str:
     return name
 
 
+class Role(NamedTuple):
+    """What a receiving node is to the AP."""
+
+    name: str
+    is_served: bool  # It may be sent data, and has a rate, a weight and a share of the band.
+    overhears: bool  # What it hears of the others' messages counts against their secrecy.
+
+
+USER = Role("user", is_served=True, overhears=False)
+EAVESDROPPER = Role("eavesdropper", is_served=False, overhears=True)
+
+
 class User(Model):
     """One single-antenna receiver, and what it is sent."""
 
@@ -118,3 +130,8 @@ class User(Model):
     k_factor_db: OpenDecibels | None = None
     aboard: Annotated[bool, Added] = False
     traffic: Annotated[Traffic, PlainValidator(Traffic.from_name_or_keys), Added] = FullBuffer()
+
+    @property
+    def role(self) -> Role:
+        """Other code asks this, and not the key that chose it."""
+        return EAVESDROPPER if self.eavesdropper else USER

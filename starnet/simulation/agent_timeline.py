@@ -1,15 +1,13 @@
 """A timeline that waits for its caller to choose each configuration."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-import numpy as np
-
-from starnet.base.outcome import Outcome
+from starnet.base.stacks import concatenated
 from starnet.base.types import Array, Codes, Complexes, Flags, Reals
 from starnet.control.controller import Request
 from starnet.optimizers.plan import Plan
+from starnet.phy.decoder import DecodedSlots
 from starnet.scenario import Scenario
-from starnet.simulation.downlink import Downlink
 from starnet.simulation.timeline import OwnSurface, Timeline
 
 
@@ -26,40 +24,20 @@ class GovernedSlots(NamedTuple):
     leaked: Reals  # (T, K) bit/s/Hz at the best eavesdropper
     amplifier_power: Reals  # (T,) watts
 
-
-class _TappedDownlink(Downlink):
-    """Keeps the slots that have become final until they are taken."""
-
-    _untaken: tuple[GovernedSlots, ...] = ()
-
-    def take(self) -> GovernedSlots:
-        """The slots since the last call, of which there must be some."""
-        self.settle()
-        pieces, self._untaken = self._untaken, ()
-        return pieces[0] if len(pieces) == 1 else GovernedSlots(*map(np.concatenate, zip(*pieces, strict=True)))
-
-    def _decode_final_slots(self) -> None:
-        block, rows = self.block, self.block.rows(self._decoded, self.now)
-        if rows.stop > rows.start:
-            super()._decode_final_slots()
-            decoded = self._undelivered[-1]
-            leaked = decoded.get("eavesdropper_rate", block.leaked[rows]) * block.data_share
-            output = decoded["amplifier_power"] if "amplifier_power" in decoded else block.amplifier_power(rows)
-            if "delivered_rate" in decoded:
-                sinr, ap_power, heard, rates, delivered = (
-                    decoded[name] for name in ("sinr", "ap_power", "heard", "sent_rate", "delivered_rate")
-                )
-            else:
-                sinr = block.sinr[rows]
-                ap_power = block.ap_power[rows]
-                heard = block.heard[rows]
-                rates = block.rates[rows]
-                delivered = (decoded["outcome"] == Outcome.DECODED.value) * (rates * block.data_share)
-            self._untaken += (
-                GovernedSlots(
-                    sinr, decoded["outcome"], ap_power, heard, block.sending[rows], rates, delivered, leaked, output
-                ),
-            )
+    @classmethod
+    def of(cls, decoded: DecodedSlots) -> Self:
+        block, rows = decoded.block, decoded.rows
+        return cls(
+            sinr=block.messages(rows).sinr if block.multiplex.common else block.sinr[rows],
+            outcome=block.outcome[rows],
+            ap_power=block.ap_power[rows],
+            heard=block.heard[rows],
+            sending=block.sending[rows],
+            rates=block.sent.rates[rows],
+            delivered=block.delivered(rows),
+            leaked=block.leaked[rows] * block.data_share,
+            amplifier_power=block.amplifier_power(rows),
+        )
 
 
 class AgentTimeline(Timeline):
@@ -72,14 +50,14 @@ class AgentTimeline(Timeline):
         due: the request that waits for a decision, or None once the run has no more.
     """
 
-    downlink: _TappedDownlink
-    _downlink_type = _TappedDownlink
     _always_sounds_elements = True
 
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
         self.due: Request | None = None
         self._decided = 0
         super().__init__(scenario, block_slots, logged)
+        self._governed: list[GovernedSlots] = []
+        self.downlink.on_decoded = lambda slots: self._governed.append(GovernedSlots.of(slots))
 
     def solve(self, own: OwnSurface = None) -> Plan:
         """The optimiser's plan for the request that is due, or the plan for one's own surface."""
@@ -101,7 +79,9 @@ class AgentTimeline(Timeline):
                     super()._decide(late, None)
                     self._decided += 1
             self.downlink.advance(self.slots)
-        return self.downlink.take()
+        self.downlink.decode()
+        pieces, self._governed = self._governed, []
+        return pieces[0] if len(pieces) == 1 else concatenated(pieces)
 
     def _decide(self, request: Request, own: OwnSurface) -> None:
         pass

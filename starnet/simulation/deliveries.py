@@ -6,7 +6,7 @@ from typing import NamedTuple
 import simpy
 
 from starnet.base.outcome import Fate
-from starnet.base.types import Array
+from starnet.phy.decoder import DecodedSlots
 
 
 class Delivery(NamedTuple):
@@ -33,7 +33,10 @@ class Deliveries:
     """Knows each packet by a ticket. `at(time_s)` is a timeout at that time of the link, which began at `origin`."""
 
     def __init__(self, env: simpy.Environment, origin: float, at: Callable[[float, object], simpy.Event]) -> None:
-        self._env, self._origin, self._at, self._issued = env, origin, at, 0
+        self._env = env
+        self._origin = origin
+        self._at = at
+        self._issued = 0
         self.awaited: dict[int, tuple[simpy.Event, str, float, float]] = {}
 
     def expect(self, user: str, bits: float) -> tuple[int, simpy.Event]:
@@ -42,9 +45,11 @@ class Deliveries:
         self.awaited[ticket] = event, user, bits, self._env.now
         return ticket, event
 
-    def announce(self, log: dict[str, Array]) -> None:
+    def announce(self, slots: DecodedSlots) -> None:
         """Fire the events of the packets that have left the queues, each at its time."""
-        columns = (log[f"packets/{name}"].tolist() for name in ("ticket", "fate", "finished_at"))
+        if not slots.packets:
+            return
+        columns = (slots.packets[name].tolist() for name in ("ticket", "fate", "finished_at"))
         for ticket, fate, time_s in zip(*columns, strict=True):
             if ticket in self.awaited and fate != Fate.QUEUED:
                 event, user, bits, sent_at = self.awaited.pop(ticket)

@@ -9,8 +9,10 @@ from starnet.base.types import Array
 from starnet.control.controller import Request
 from starnet.phy.block import Block
 from starnet.phy.configurations import Configurations
+from starnet.phy.datasets import datasets_of
+from starnet.phy.decoder import Decoder
+from starnet.phy.mac_decoder import MacDecoder
 from starnet.phy.physical_layer import PhysicalLayer
-from starnet.phy.scheduler import Scheduler
 from starnet.scenario import Scenario
 from starnet.simulation.run import Run
 
@@ -24,7 +26,8 @@ class Drops(Run):
         super().__init__(scenario, block_slots, logged)
         self._phy = PhysicalLayer(scenario, self.block_slots)
         self._rng = Streams(scenario.seed)("receiver")
-        self._decoder = Scheduler(scenario, self._phy) if scenario.has_mac else self._phy
+        decoder = Decoder(scenario)
+        self._decoder = MacDecoder(scenario, self._phy, decoder) if scenario.has_mac else decoder
         self._done = 0
         self._undelivered: tuple[dict[str, Array], list[Request], Block] | None = self._next_block(_FIRST_BLOCK)
 
@@ -46,23 +49,12 @@ class Drops(Run):
     def _next_block(self, size: int) -> tuple[dict[str, Array], list[Request], Block]:
         """The slots of some more drops, their request and their block."""
         drops = np.arange(self._done, min(self._done + min(size, self.block_slots), self.slots))
-        block, rows = self._phy.block(self._done, self.world.at(drops)), slice(0, len(drops))
-        request = self._controller.request_drops(block.world, block.start)
+        world, rows = self.world.at(drops), slice(0, len(drops))
+        request = self._controller.request_drops(world, self._done)
         self._controller.decide(request, self._controller.solve(request))
-        plan = request.realised
-        table = Configurations(
-            drops,
-            drops,
-            plan.transmission,
-            plan.reflection,
-            plan.beams,
-            plan.order,
-            plan.rates,
-            plan.allocation,
-            plan.gains,
-        )
+        block = self._phy.block(self._done, world, Configurations.of_drops(drops, request.realised))
         block.active[:] = drops - block.start
-        self._phy.send(block, rows, table)
-        slots = block.logged(rows) | self._decoder.decode(block, rows, self._rng) | {"reconfiguration": drops}
+        self._phy.transmit(block, rows)
+        decoded = self._decoder.decode(block, rows, self._rng)
         self._done = block.stop
-        return slots, [request], block
+        return datasets_of(decoded.block, rows), [request], block

@@ -75,17 +75,24 @@ class Link:
             if output is None
             else Timeline.recording(scenario, Path(output), force, block_slots)
         )
-        self._timeline.on_applied, self._timeline.on_blockage = self._announce_plan, self._note_blockage
-        self.env, self.scenario, self.finished = env, scenario, env.event()
-        self._origin, self._slot_s, self._slots = env.now, scenario.slot_s, scenario.slots
+        self._timeline.on_applied = self._announce_plan
+        self._timeline.on_blockage = self._note_blockage
+        self.env = env
+        self.scenario = scenario
+        self.finished = env.event()
+        self._origin = env.now
+        self._slot_s = scenario.slot_s
+        self._slots = scenario.slots
         self._next_plan: simpy.Event | None = None
         self._next_blockage: simpy.Event | None = None
         self._changes: list[BlockageChange] = []
-        self._alarm, self._is_running = math.inf, True
+        self._alarm = math.inf
+        self._is_running = True
         self._last_read: tuple[int, dict[str, Array]] | None = None
         self._last_measured: tuple[int, Problems] | None = None
         self._deliveries = Deliveries(env, self._origin, lambda time_s, value: self._at(time_s / self._slot_s, value))
-        self._timeline.downlink.on_packets, self._is_stepping = self._deliveries.announce, False
+        self._timeline.downlink.on_decoded = self._deliveries.announce
+        self._is_stepping = False
         # The file closes during the last slot, because `env.run(until=t)` stops short of the events at `t`.
         assert scenario.duration_s is not None
         self._at((self._slots - 1 + scenario.duration_s / self._slot_s) / 2).callbacks.append(self._finish)
@@ -199,7 +206,7 @@ class Link:
         if self._is_running:
             with self._stopping_on_error():
                 self._timeline.downlink.advance(self._catch_up())
-                self._timeline.downlink.deliver()
+                self._timeline.downlink.log()
             self._stop()
 
     def __enter__(self) -> Self:
@@ -304,7 +311,7 @@ class Link:
                 self._catch_up(slot)
                 with self._stopping_on_error():
                     self._timeline.downlink.advance(slot)
-                    self._timeline.downlink.settle()
+                    self._timeline.downlink.decode()
             slot = slot + 1 if self._is_running else self._slots
         self._is_stepping = False
 

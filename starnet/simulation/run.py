@@ -27,7 +27,8 @@ class Run(ABC):
         if block_slots is not None and not (isinstance(block_slots, Integral) and block_slots > 0):
             raise InputError(f"block_slots: must be a whole number from 1, not {block_slots!r}")
         check_rates_can_be_met(scenario, self.world)
-        self.scenario, self.slots = scenario, scenario.slots
+        self.scenario = scenario
+        self.slots = scenario.slots
         self.block_slots = min(int(block_slots or self.world.block_slots), self.slots)
         self.on_progress: Callable[[int], None] | None = None
         self.recorder: Recorder | None = None

@@ -25,7 +25,6 @@ _FIRST_WINDOW_SLOTS = 16
 
 
 class Timeline(Run):
-    _downlink_type = Downlink
     _always_sounds_elements = False
 
     def __init__(self, scenario: Scenario, block_slots: int | None = None, logged: bool = False) -> None:
@@ -35,11 +34,12 @@ class Timeline(Run):
         self.env = simpy.Environment()
         self.on_applied: Callable[[Request], None] | None = None
         self.on_blockage: Callable[[Spells, bool], None] | None = None
-        self._policy, self._observes = adapted(scenario.reconfiguration), scenario.reconfiguration.observes
+        self._policy = adapted(scenario.reconfiguration)
+        self._observes = scenario.reconfiguration.observes
         self._switching_slots = slots_covering(switching_s(scenario), scenario.slot_s)
         self._unlogged: list[Request] = []
         self.last_sounded = -1  # The slot of the latest pilots that sounded each element.
-        self.downlink = self._downlink_type(scenario, self.world, self._record_with_requests, self.block_slots)
+        self.downlink = Downlink(scenario, self.world, self._record_with_requests, self.block_slots)
         self._reconfigure("initial")
         self._policy_process = self.env.process(self._follow_policy())
         self.env.process(self._keep_up())
@@ -64,7 +64,7 @@ class Timeline(Run):
         return self._controller.preview(*self._world_at(slot), slot)
 
     def deliver(self) -> None:
-        self.downlink.deliver()
+        self.downlink.log()
 
     def _run_to_the_end(self) -> None:
         self.run_through(self.slots)
@@ -135,7 +135,7 @@ class Timeline(Run):
         self._apply(request)
 
     def _apply(self, request: Request) -> None:
-        self.downlink.apply(request.number, request.realised)
+        self.downlink.apply(request)
         sounded = request.requested + request.pilot_slots
         self.downlink.silence(until=max(request.applied, sounded) + self._switching_slots)
         if self.on_applied:

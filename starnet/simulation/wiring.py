@@ -28,17 +28,17 @@ def controller_of(scenario: Scenario, world: World) -> Controller:
             adapted(surface.errors), surface.count, int(streams("errors").integers(2**62)), bool(scenario.drops)
         )
     return Controller(
-        scenario.optimizer,
-        scenario.formulation(),
-        surface,
-        sounder(),
-        effective,
-        seed,
-        slot_s,
-        delay,
-        period,
-        error_draws,
-        scenario.margin,
+        optimizer=scenario.optimizer,
+        formulation=scenario.formulation(),
+        surface=surface,
+        sounder=sounder(),
+        effective_sounder=effective,
+        seed=seed,
+        slot_s=slot_s,
+        delay=delay,
+        period=period,
+        error_draws=error_draws,
+        margin=scenario.margin,
     )
 
 

@@ -68,10 +68,24 @@ class AmplifierPaths(NamedTuple):
     def row(self, t: int) -> Self:
         return self._replace(g=self.g[t : t + 1], noise_paths=self.noise_paths[t : t + 1])
 
-    def noise(self, behind: Flags, transmission: Complexes, reflection: Complexes) -> Reals:
-        """(T, S, K) watts over the whole band, for each row's coefficients (T, groups) with their gains."""
-        sides = abs(np.where(behind[..., None], transmission[:, None], reflection[:, None])) ** 2
-        return (self.noise_paths * sides[:, None]).sum(axis=3)
+    def weakened(self, c: Complexes, behind: Flags, t: Complexes, r: Complexes, receiver_noise: float) -> Complexes:
+        """The channels `c` (T, S, K, M) that give the same SINRs without the amplifiers' noise."""
+        return weakened(c, 1 + passed_noise(self.noise_paths, behind, t, r) / receiver_noise)
+
+
+def passed_noise(paths: Reals, behind: Flags, t: Complexes, r: Complexes, noise: float = 1.0) -> Reals:
+    """`σ² Σ_n |θ_n|² |v_kn|²` (T, S, K), for power gains `paths` (T, S, K, N) and coefficients with their gains."""
+    return (paths * passed_by_elements(behind, t, r, noise)[:, None]).sum(axis=3)
+
+
+def passed_by_elements(behind: Flags, t: Complexes, r: Complexes, noise: float) -> Reals:
+    """`σ² |θ_n|²` (T, K, N) towards each user's side."""
+    return abs(np.where(behind[..., None], t[:, None], r[:, None])) ** 2 * noise
+
+
+def weakened(c: Complexes, noise_rise: Reals) -> Complexes:
+    """Noise enters as a weaker channel, so that SINRs, symbols and codewords need nothing more."""
+    return c / np.sqrt(noise_rise)[..., None]
 
 
 def outputs(g: Complexes, power_gains: Reals, beams: Complexes, noise: float) -> Reals:

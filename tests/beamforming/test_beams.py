@@ -108,8 +108,9 @@ def test_a_row_depends_on_its_own_channel_alone(access, kind):
     options = ([1, 2, 1.5], access, kind, None if kind == "least-power" else 30.0)
     together = solved(c, *options)
     for row in range(len(c)):
-        for whole, alone in zip(together[:-2], solved(c[row], *options)[:-2], strict=True):
-            np.testing.assert_array_equal(whole[row], alone[0])
+        alone = solved(c[row], *options)
+        for name in ("beams", "order", "powers", "rates", "floor_scale", "value"):
+            np.testing.assert_array_equal(getattr(together, name)[row], getattr(alone, name)[0])
 
 
 @pytest.mark.parametrize("kind", ["least-power", "max-min"])

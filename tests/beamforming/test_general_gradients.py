@@ -9,10 +9,10 @@ from plain import differences, gaussian
 from starnet.access import Multicast, Noma, Oma, Rsma, Sdma
 from starnet.base.rates import PowerModel
 from starnet.beamforming import Beamformer, Mrt, OptimalBeamformer, RegularisedZeroForcing, ZeroForcing
+from starnet.beamforming.formulating import formulate
 from starnet.objectives import EnergyEfficiency, LeastPower, MaxMin, Objective, SecrecyRate, SumRate
 from starnet.optimizers.descent.general import GeneralSearch
 from starnet.optimizers.problems import Problems
-from starnet.optimizers.validation import formulate
 from starnet.parts.adapter import adapted
 from starnet.surface import Hardware, SurfaceModel
 

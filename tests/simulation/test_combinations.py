@@ -16,9 +16,9 @@ from starnet.checks import keys as key_checks
 from starnet.checks.rate_choice import LostRates
 from starnet.parts.model import Model, key_names
 from starnet.parts.part import Part
-from starnet.phy.scheduler import Scheduler
+from starnet.phy.offers import Offers
 from starnet.scenario import to_toml
-from starnet.scenario.keys import ScenarioKeys
+from starnet.scenario.derived import DerivedScenario
 
 QUICK, ALL = 1, 12  # pairs for each ordering
 QUICK_RUNS, ALL_RUNS = 12, 150
@@ -119,8 +119,8 @@ def test_an_ordering_holds_or_a_warning_says_why(name, number):
 
 
 def without_floors_for_link_adaptation(patch):
-    patch.setattr(ScenarioKeys, "_least_rates", lambda scenario: scenario.service().rates)
-    patch.setattr(Scheduler, "_held_back", lambda _, order, planned, parts: np.zeros(planned.shape, bool))
+    patch.setattr(DerivedScenario, "_least_rates", lambda scenario: scenario.service().rates)
+    patch.setattr(Offers, "_held_back", lambda _, order, planned, parts: np.zeros(planned.shape, bool))
     patch.setattr(LostRates, "model_warnings", lambda watcher: ())
 
 
@@ -130,7 +130,7 @@ def with_idle_users_who_listen(patch):
 
 
 def with_all_of_the_noise_in_each_subband(patch):
-    patch.setattr(ScenarioKeys, "pilot_noise", property(lambda keys: keys.noise_power * keys.radio.subbands))
+    patch.setattr(DerivedScenario, "pilot_noise", property(lambda keys: keys.noise_power * keys.radio.subbands))
 
 
 def without_a_warning_of_the_default(patch):

@@ -8,6 +8,7 @@ import pytest
 from support import contents, process
 
 import starnet
+from starnet.storage.earlier_releases import marks_of
 
 PATH = plain.DATA / "format_3.h5"
 
@@ -36,3 +37,14 @@ def test_a_run_with_every_later_dataset_opens_whole():
         for name, values in stored.items():
             np.testing.assert_array_equal(tree[name], values.astype(str) if values.dtype == object else values, name)
     np.testing.assert_allclose(starnet.summarize(path)["goodput"], stored["slots/delivered_rate"].mean(axis=0))
+
+
+def test_an_earlier_releases_marks_come_from_its_keys_and_not_from_its_text():
+    sweep = """
+    users = [{ name = "link_adaptation" }]
+    [sweep]
+    "radio.access" = ["NOMA", "RSMA"]
+    points = [{ name = "multicast", estimation.kind = "codebook" }, { ap = { power_dbm = 0 } }]
+    """
+    assert marks_of({"scenario": sweep}) == ["has_fixed_power", "has_rsma", "has_long_term_csi"]
+    assert marks_of({"scenario": '[sweep]\n"link_adaptation.table" = [1, 2]'}) == ["has_chosen_rates"]

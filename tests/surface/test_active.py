@@ -13,11 +13,11 @@ import starnet
 from starnet.access import Noma
 from starnet.base.rates import PowerModel
 from starnet.beamforming import OptimalBeamformer
+from starnet.beamforming.formulating import formulate
 from starnet.beamforming.general.descent import GeneralDescent
 from starnet.objectives import EnergyEfficiency, Objective
 from starnet.optimizers.descent.active_map import ActiveMap
 from starnet.optimizers.problems import Problems
-from starnet.optimizers.validation import formulate
 from starnet.parts.adapter import adapted
 from starnet.surface import Amplifier, Hardware
 from starnet.surface.amplifier import AmplifierPaths

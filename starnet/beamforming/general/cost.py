@@ -9,7 +9,7 @@ import numpy as np
 from starnet.access.allocation import even_allocation
 from starnet.access.interface import WHOLE
 from starnet.base.types import Codes, Complexes, Flags, Reals
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general import directions, kernels
 from starnet.beamforming.general.allocation import is_divided
@@ -174,14 +174,14 @@ class Cost:
         """The cost at the last point of `smooth`, on fixed channels that have since been changed in place."""
         return kernels.evaluate((self._context, *trial_rows(self._room)))
 
-    def beams(self, x: Reals, trial: Trial) -> Beams:
+    def beams(self, x: Reals, trial: Trial) -> Precoding:
         """One row."""
         self.exact(x, trial)
         state, multiplex, allocation = self.state, self._formulation.multiplex, None
         if not multiplex.is_plain:
             allocation = even_allocation(multiplex)
             allocation["share"], allocation["part"][0, : len(state.parts)] = state.shares, state.parts * trial.listening
-        return Beams(state.beams[None].copy(), (trial.order * trial.listening[:, None])[None], allocation)
+        return Precoding(state.beams[None].copy(), (trial.order * trial.listening[:, None])[None], allocation)
 
     def _load(self, x: Reals, trial: Trial) -> Reals:
         choices, pointing = self._choices, self._pointing

@@ -8,8 +8,9 @@ import numpy as np
 
 from starnet.access.allocation import even_allocation
 from starnet.access.interface import DIVIDED, WHOLE
+from starnet.base.stacks import concatenated
 from starnet.base.types import Codes, Complexes, Flags, Reals
-from starnet.beamforming.beams import Beams, just_enough, water_filled
+from starnet.beamforming.beams import Precoding, just_enough, water_filled
 from starnet.beamforming.demand import LEAST_GAIN
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general.cost import FIRST_PENALTY, ChannelMap, Cost, LocalOptimum, Trial
@@ -114,7 +115,7 @@ class GeneralDescent:
             found = self._finished(cost, x, replace(trial, penalty=100 * FIRST_PENALTY), 1)
         return min(found, balanced, key=_merit)
 
-    def beams(self, c: Complexes, trial: Trial, has_amplifiers: bool = False) -> Beams:
+    def beams(self, c: Complexes, trial: Trial, has_amplifiers: bool = False) -> Precoding:
         """One row of beams. Under least power, the costliest users get none until the others' targets are met."""
         cost, formulation = self.fixed(c), self._formulation
         while trial.listening.any():
@@ -249,7 +250,7 @@ class GeneralDescent:
         )
 
 
-def general_beams(c: Complexes, formulation: Formulation) -> Beams:
+def general_beams(c: Complexes, formulation: Formulation) -> Precoding:
     """The best beams found for each of the fixed channels `c` (T, S, K, M). The starts are the same for every row."""
     rows = []
     for channels in c:
@@ -258,15 +259,15 @@ def general_beams(c: Complexes, formulation: Formulation) -> Beams:
         rows.append(
             descent.beams(channels, descent.held(channels).trial) if is_heard else no_beams(formulation, channels.shape)
         )
-    return Beams.joined(rows)
+    return concatenated(rows)
 
 
-def no_beams(formulation: Formulation, shape: tuple[int, ...]) -> Beams:
+def no_beams(formulation: Formulation, shape: tuple[int, ...]) -> Precoding:
     """One row in which nobody is served."""
     multiplex = formulation.multiplex
     vectors = np.zeros((1, shape[0], len(multiplex.shares), shape[2]), complex)
     order = np.zeros((1, *multiplex.in_band.shape), np.int8)
-    return Beams(vectors, order, None if multiplex.is_plain else even_allocation(multiplex))
+    return Precoding(vectors, order, None if multiplex.is_plain else even_allocation(multiplex))
 
 
 def _usual_power(formulation: Formulation, strengths: Reals) -> float:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.base.types import Complexes, Reals
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.optimal import gains, noma, sdma
 from starnet.beamforming.optimal.finish import RATE_MARGIN, finish
@@ -97,11 +97,11 @@ class BeamSearch:
         kept = search(self.criterion, self.work, surface_map, starts, effort, self.terms, rows, points, room, history)
         return SearchResult(rows, points[1, 2 * surface_map.paths.shape[2] :], history[1, :kept])
 
-    def beams(self, rows: Rows) -> Beams:
+    def beams(self, rows: Rows) -> Precoding:
         """Under least power, a row whose targets were not met has none."""
         beams, order = np.zeros(rows.channels.shape, complex), np.zeros(rows.targets.shape, np.int8)
         finish(self.work, self.terms, rows, self.has_sic, (float(self.noise), self.budget), beams, order)
-        return Beams.in_one_order(abs(beams).astype(complex) if rows.channels.shape[2] == 1 else beams, order)
+        return Precoding.in_one_order(abs(beams).astype(complex) if rows.channels.shape[2] == 1 else beams, order)
 
     def measures(self, merits: Reals) -> Reals:
         """The last row's merits as watts, as the factor on max-min's rates, or as a weighted sum rate."""

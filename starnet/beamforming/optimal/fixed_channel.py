@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from starnet.base.types import Complexes
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.optimal.beam_search import BeamSearch, SearchResult
 from starnet.beamforming.optimal.starts import Effort, Starts
@@ -14,7 +14,7 @@ from starnet.surface.parameterisation import no_surface
 _MOST_ITERATIONS = 200
 
 
-def best_beams(c: Complexes, formulation: Formulation) -> Beams:
+def best_beams(c: Complexes, formulation: Formulation) -> Precoding:
     """The beams for effective channels `c` (T, K, M). Each row depends on its own channels alone.
 
     Under least power, a budget and a fixed split are ignored. Where no power serves all users, they are admitted

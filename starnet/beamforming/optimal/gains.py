@@ -11,14 +11,16 @@ from starnet.beamforming.optimal.workspace import (
     GRADIENT,
     GRAM,
     MARGINALS,
+    OWN_VECTORS,
     POWERS,
     SIC_RESIDUAL,
-    SPARE,
     SUPERPOSED,
     TARGETS,
     Workspace,
 )
 from starnet.kernels.jit import entry_kernel
+
+_SCALE, _GROWTH, _GAINS = OWN_VECTORS
 
 
 @entry_kernel
@@ -26,9 +28,9 @@ def least_power(work: Workspace) -> float:
     """The scheme. It writes the best decoding order, which is that of the gains."""
     vectors, matrices, _, order, numbers = work
     targets = vectors[TARGETS]
-    scale = vectors[SPARE]
-    growth = vectors[SPARE + 1]
-    gains = vectors[SPARE + 2]
+    scale = vectors[_SCALE]
+    growth = vectors[_GROWTH]
+    gains = vectors[_GAINS]
     grown = vectors[POWERS]
     users, residual, power = len(order), numbers[SIC_RESIDUAL], 0.0
     slack = fill_factors(targets, 1.0, numbers[SUPERPOSED] > 0, residual, scale, growth)

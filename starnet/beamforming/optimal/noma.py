@@ -15,12 +15,12 @@ from starnet.beamforming.optimal.workspace import (
     GRADIENT,
     GRAM,
     MARGINALS,
+    OWN_MATRICES,
+    OWN_VECTORS,
     POWERS,
     PRECODER,
     PRECODER_GRADIENT,
-    SCRATCH,
     SIC_RESIDUAL,
-    SPARE,
     TARGETS,
     Workspace,
     solve_positive,
@@ -28,8 +28,8 @@ from starnet.beamforming.optimal.workspace import (
 from starnet.kernels.arithmetic import dot, scaled, squared
 from starnet.kernels.jit import entry_kernel, inner_kernel
 
-_MULTIPLIERS, _SHRINK, _SIZES = SPARE, SPARE + 1, SPARE + 2
-_HEARD, _BEAM_SLOPE = SCRATCH, SCRATCH + 1
+_MULTIPLIERS, _SHRINK, _SIZES = OWN_VECTORS
+_HEARD, _BEAM_SLOPE = OWN_MATRICES
 
 
 @entry_kernel

@@ -11,10 +11,10 @@ import numpy as np
 from starnet.access.sinr import disturbance, leftover
 from starnet.beamforming.optimal.workspace import (
     EXACT,
+    OWN_VECTORS,
     POWERS,
     SHARPNESS,
     SIC_RESIDUAL,
-    SPARE,
     TARGETS,
     Workspace,
     solve_positive,
@@ -26,6 +26,7 @@ GAINS = 0  # Read.
 NEEDS = 1  # The term of user k in the maximum for message m; 0 if it does not decode it.
 DUALS = 2  # ∂p_m / ∂(the noise and interference that user k has with message m).
 SYSTEM = 3
+_STEP = OWN_VECTORS[0]
 _MOST_STEPS = 60
 
 
@@ -37,7 +38,7 @@ def least_powers(work: Workspace) -> float:
     need is convex, so the powers rise to the least solution, or a step shows that there is none.
     """
     vectors, tables, order = work.vectors, work.tables, work.order
-    powers, step = vectors[POWERS], vectors[SPARE]
+    powers, step = vectors[POWERS], vectors[_STEP]
     users, total = len(order), 0.0
     for m in range(users):
         powers[m] = 0.0

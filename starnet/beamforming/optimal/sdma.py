@@ -16,10 +16,10 @@ from starnet.beamforming.optimal.workspace import (
     GRAM,
     LOADS,
     MARGINALS,
+    OWN_MATRICES,
+    OWN_VECTORS,
     POWERS,
-    SCRATCH,
     SHARES,
-    SPARE,
     TARGETS,
     WEIGHTS,
     Workspace,
@@ -34,7 +34,8 @@ MOST_LOAD = 1e10
 # Above this load, rounding can hide the noise: a step then has the right proportions, but may fall much too far.
 _NOISELESS_LOAD, _DEEPEST_FALL = 1e7, 0.03
 _MOST_STEPS, _SHORT_STEP = 300, 0.1
-_ROOTS, _HEARD, _STEP = SPARE, SPARE + 1, SPARE + 2
+_ROOTS, _HEARD, _STEP = OWN_VECTORS
+_ERRORS, _COUPLING = OWN_MATRICES[0], 0
 
 
 @entry_kernel
@@ -46,13 +47,13 @@ def least_power(work: Workspace) -> float:
     """
     vectors, matrices, tables, _, _ = work
     targets, loads, q, step = vectors[TARGETS], vectors[LOADS], vectors[POWERS], vectors[_STEP]
-    users, errors = len(targets), matrices[SCRATCH]
+    users, errors = len(targets), matrices[_ERRORS]
     power, load, change, settled = np.inf, 0.0, np.inf, False
     for _ in range(_MOST_STEPS):
         for k in range(users):
             q[k] = loads[k] * targets[k] / matrices[GRAM, k, k].real
         _uplink(work)
-        feasible = _couple(work) and solve_positive(tables[0], step)
+        feasible = _couple(work) and solve_positive(tables[_COUPLING], step)
         before = power if change < _SHORT_STEP else np.inf  # A long step may overshoot, so a rise after it is no end.
         power = load = held = change = 0.0
         for k in range(users):
@@ -80,7 +81,7 @@ def least_power(work: Workspace) -> float:
     _couple(work)
     for k in range(users):
         step[k] = q[k]
-    solve_positive(tables[0], step)
+    solve_positive(tables[_COUPLING], step)
     for k in range(users):
         vectors[MARGINALS, k] = step[k] * errors[k, k].real * errors[k, k].real
     _differentiate(work)
@@ -95,7 +96,7 @@ def inverse_sum_rate(work: Workspace) -> float:
     """
     vectors, matrices, _, _, numbers = work
     shares, q, multipliers = vectors[SHARES], vectors[POWERS], vectors[_STEP]
-    users, errors, size = len(q), matrices[SCRATCH], 0.0
+    users, errors, size = len(q), matrices[_ERRORS], 0.0
     for k in range(users):
         size += shares[k] * shares[k]
     for k in range(users):
@@ -127,7 +128,7 @@ def inverse_sum_rate(work: Workspace) -> float:
 def _uplink(work: Workspace) -> None:
     """For the powers `q`, write `√q`, `S`, and `1 − S_kk` in a form that does not cancel at a low SINR."""
     vectors, matrices, _, _, _ = work
-    roots, errors, gram = vectors[_ROOTS], matrices[SCRATCH], matrices[GRAM]
+    roots, errors, gram = vectors[_ROOTS], matrices[_ERRORS], matrices[GRAM]
     users = len(roots)
     for k in range(users):
         roots[k] = math.sqrt(vectors[POWERS, k])
@@ -162,15 +163,15 @@ def _couple(work: Workspace) -> bool:
     With the right side that is written, its solution is the factor on each uplink power.
     """
     vectors, matrices, tables, _, _ = work
-    errors, q, heard = matrices[SCRATCH], vectors[POWERS], vectors[_HEARD]
+    errors, q, heard = matrices[_ERRORS], vectors[POWERS], vectors[_HEARD]
     for m in range(len(q)):
         signal = noise = errors[m, m].real * heard[m]
         for k in range(len(q)):
-            tables[0, m, k] = -squared(errors[m, k]) if k != m else 0.0
-            noise += tables[0, m, k]
+            tables[_COUPLING, m, k] = -squared(errors[m, k]) if k != m else 0.0
+            noise += tables[_COUPLING, m, k]
         if q[m] > 0 and not heard[m] > 0:
             return False
-        tables[0, m, m] = heard[m] * (heard[m] / vectors[TARGETS, m]) if q[m] > 0 else 1.0
+        tables[_COUPLING, m, m] = heard[m] * (heard[m] / vectors[TARGETS, m]) if q[m] > 0 else 1.0
         vectors[_STEP, m] = max(noise, 1e-16 * signal)
     return True
 
@@ -182,7 +183,7 @@ def _balance(work: Workspace) -> bool:
     loads, before, after, least = vectors[LOADS], 0.0, 0.0, np.inf
     for k in range(len(loads)):
         if vectors[POWERS, k] > 0:
-            shortfall = min(vectors[TARGETS, k] * matrices[SCRATCH, k, k].real / vectors[_HEARD, k], 1e30)
+            shortfall = min(vectors[TARGETS, k] * matrices[_ERRORS, k, k].real / vectors[_HEARD, k], 1e30)
             before += loads[k]
             loads[k] *= math.sqrt(shortfall)
             after += loads[k]
@@ -200,7 +201,7 @@ def _differentiate(work: Workspace) -> None:
     users = vectors.shape[1]
     for m in range(users):
         for j in range(users):
-            matrices[DIRECTIONS, m, j] = scaled(matrices[SCRATCH, j, m], vectors[_ROOTS, j])
+            matrices[DIRECTIONS, m, j] = scaled(matrices[_ERRORS, j, m], vectors[_ROOTS, j])
     for k in range(users):
         for j in range(k + 1):
             total = 0j

@@ -154,14 +154,14 @@ def _refine(
 
 
 @inner_kernel
-def _change(criterion: Criterion, work: Workspace, x: Reals, spare: Reals, change: int) -> bool:
+def _change(criterion: Criterion, work: Workspace, x: Reals, scratch: Reals, change: int) -> bool:
     """Select the users anew (−1), give or take one user's share, or swap two neighbours in the order.
 
     Returns whether that is worth a descent.
     """
     users, order, targets = len(criterion.floors), work.order, work.vectors[TARGETS]
     if change < 0:
-        return select_users(criterion, work, x, spare)
+        return select_users(criterion, work, x, scratch)
     if change < users:
         others = 0.0
         for k in range(users):
@@ -188,30 +188,33 @@ def _start_precoder(criterion: Criterion, work: Workspace, x: Reals, given: bool
 
     Each user's channel is first turned into phase with that of the user who decodes everything.
     """
-    users, order, gram, spare = len(criterion.floors), work.order, work.matrices[GRAM], work.matrices[DIRECTIONS]
+    users, order, gram = len(criterion.floors), work.order, work.matrices[GRAM]
+    precoder = work.matrices[DIRECTIONS]
+    gains = precoder[0]  # Until the order is found.
+    places = work.tables[0, 0]
     last, latest = 0, -1
     for k in range(users):
-        spare[0, k] = gram[k, k].real if criterion.floors[k] > 0 or criterion.spans[k] * x[k] != 0 else 0.0
+        gains[k] = gram[k, k].real if criterion.floors[k] > 0 or criterion.spans[k] * x[k] != 0 else 0.0
     for k in range(users):
         rank = 0
         for j in range(users):
-            rank += spare[0, j].real < spare[0, k].real or (spare[0, j].real == spare[0, k].real and j > k)
-        work.tables[0, 0, k] = place = order[rank] if given else order[k]
-        if spare[0, k].real > 0 and place > latest:
+            rank += gains[j].real < gains[k].real or (gains[j].real == gains[k].real and j > k)
+        places[k] = place = order[rank] if given else order[k]
+        if gains[k].real > 0 and place > latest:
             last, latest = k, place
     for k in range(users):
-        order[k] = int(work.tables[0, 0, k])
+        order[k] = int(places[k])
     for m in range(users):
         for j in range(users):
             at = users + 2 * (order[m] * users + order[j])
             size = (
                 complex(x[at], x[at + 1]) if given else complex(1.0 * (order[j] >= order[m]), 0.03 * ((m + 2 * j) % 3))
             )
-            spare[m, j] = size * unit(gram[j, last])
+            precoder[m, j] = size * unit(gram[j, last])
     for m in range(users):
         for j in range(users):
             at = users + 2 * (m * users + j)
-            x[at], x[at + 1] = spare[m, j].real, spare[m, j].imag
+            x[at], x[at + 1] = precoder[m, j].real, precoder[m, j].imag
 
 
 @inner_kernel

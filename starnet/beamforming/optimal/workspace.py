@@ -20,7 +20,7 @@ WEIGHTS = 3
 LOADS = 4  # Kept between calls, as a first guess.
 POWERS = 5
 RATE_SLOPES = 6  # The objective's own.
-SPARE = 7
+OWN_VECTORS = range(7, 10)  # Each scheme names these for itself.
 
 # The layers of `Workspace.matrices`.
 GRAM = 0  # C C^H.
@@ -28,7 +28,7 @@ GRADIENT = 1  # Written: ∂P/∂conj(C) = GRADIENT · C.
 DIRECTIONS = 2  # Written: the beam of message m lies along Σ_j DIRECTIONS[m, j] conj(c_j).
 PRECODER = 3  # NOMA's free variables, which set its directions.
 PRECODER_GRADIENT = 4  # Written: ∂P/∂conj(PRECODER).
-SCRATCH = 5
+OWN_MATRICES = range(5, 7)  # Likewise.
 
 # The entries of `Workspace.numbers`.
 SIC_RESIDUAL = 0  # The share of a message's power that SIC leaves: ε, 1 for SDMA, and 0 for OMA.

@@ -13,7 +13,8 @@ class Locator:
     """Users report their positions at each request, with a Gaussian error on each axis. The nodes' own are exact."""
 
     def __init__(self, error_m: float, reports: int, rng: np.random.Generator) -> None:
-        self._error_m, self._rng = error_m, rng
+        self._error_m = error_m
+        self._rng = rng
         self._history: deque[tuple[float, Places]] = deque(maxlen=reports)
 
     def clone(self) -> "Locator":

@@ -21,7 +21,10 @@ class Prior:
     """
 
     def __init__(self, channel: Channel, site: Site, surface: Surface, pilot_gain: float = 1.0) -> None:
-        self.site, self.surface, self.channel, self.pilot_gain = site, surface, channel, pilot_gain
+        self.site = site
+        self.surface = surface
+        self.channel = channel
+        self.pilot_gain = pilot_gain
 
     def at(self, places: Places, g: Complexes | None = None) -> StackedStatistics:
         """With `g` (T, S, N, M) taken as known, if it is given and the model says that it is still."""

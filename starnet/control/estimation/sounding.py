@@ -57,8 +57,14 @@ class Sounding:
         still_g: Complexes | None,
         noise: PilotNoise,
     ) -> None:
-        self._world, self._locator, self._still_g, self._noise = world, locator, still_g, noise
-        self.times_s, self.prior, self.behind, self.sent = times_s, prior, world.behind, 0
+        self._world = world
+        self._locator = locator
+        self._still_g = still_g
+        self._noise = noise
+        self.times_s = times_s
+        self.prior = prior
+        self.behind = world.behind
+        self.sent = 0
         self.reported: Places = locator.report(world.places, times_s and times_s[0])
 
     @cached_property
@@ -102,7 +108,8 @@ class Probe:
         self.position_m: Reals = sounding.reported.users[row].copy()
         self.behind: Flags = sounding.behind[row].copy()
         self._sounding: Sounding | None = sounding
-        self._row, self._checks_patterns = row, checks_patterns
+        self._row = row
+        self._checks_patterns = checks_patterns
 
     def close(self) -> None:
         self._sounding = None

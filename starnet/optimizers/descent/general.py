@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.base.types import Complexes, Indices, Reals
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 from starnet.beamforming.general.cost import LocalOptimum
 from starnet.beamforming.general.descent import MANY_USERS, NO_VARIABLES, GeneralDescent
 from starnet.kernels.callbacks import calling_back
@@ -116,7 +116,7 @@ class GeneralSearch:
         cascade = self._cascade.reshape(-1, elements, antennas)
         return calling_back(evaluate, channels), channels, cascade, np.tile(self._sides, subbands)
 
-    def beams(self, point: GeneralPoint) -> Beams:
+    def beams(self, point: GeneralPoint) -> Precoding:
         return self._descent.beams(self._channels(point.surface), point.found.trial)
 
     def _channels(self, surface: Complexes) -> Complexes:

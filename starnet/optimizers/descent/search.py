@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from starnet.base.types import Complexes, Reals
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 
 
 class Point(Protocol):
@@ -51,5 +51,5 @@ class JointSearch(Protocol[P]):
     def cost_of_channels(self, point: P) -> tuple[tuple[int, Any], Complexes, Complexes, np.ndarray]:
         """With a point's beams held: the cost, channels, cascade and sides that `search_states` takes."""
 
-    def beams(self, point: P) -> Beams | None:
+    def beams(self, point: P) -> Precoding | None:
         """None if they are better planned afresh."""

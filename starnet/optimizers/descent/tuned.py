@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.base.types import Complexes, Flags, Indices, Reals
-from starnet.beamforming.beams import Beams
+from starnet.beamforming.beams import Precoding
 from starnet.beamforming.optimal.beam_search import BeamSearch, SearchResult
 from starnet.beamforming.optimal.fixed_channel import search_beams
 from starnet.beamforming.optimal.merit import Criterion, chain_to_channels, merit
@@ -110,7 +110,7 @@ class TunedSearch:
             self.sides,
         )
 
-    def beams(self, point: TunedPoint) -> Beams | None:
+    def beams(self, point: TunedPoint) -> Precoding | None:
         beams = self.beam_search.beams(point.found.rows)
         return beams if np.count_nonzero(beams.vectors) else None
 

@@ -10,6 +10,7 @@ from starnet.base.errors import InputError
 from starnet.base.subbands import subbands_last
 from starnet.base.types import Codes, Complexes, Indices, Reals
 from starnet.beamforming import OptimalBeamformer
+from starnet.beamforming.formulating import formulate
 from starnet.beamforming.formulation import Formulation
 from starnet.objectives import Objective
 from starnet.optimizers.adapter import surfaces_from
@@ -18,7 +19,7 @@ from starnet.optimizers.interface import Optimizer, planner_of
 from starnet.optimizers.plan import plan_of
 from starnet.optimizers.solution import Solution, solution_from
 from starnet.optimizers.solving import solve_all, solve_one
-from starnet.optimizers.validation import checked_solver, formulate
+from starnet.optimizers.validation import checked_solver
 from starnet.optimizers.views.problem import Coefficients, PosedObjective, Problem, problems_from
 from starnet.parts.adapter import adapted
 from starnet.surface import Hardware
@@ -82,10 +83,19 @@ def solve_stack(optimizer: Optimizer, problem: Problem) -> Solutions:
     A user whose target cannot be met in a row gets no power there.
     """
     plan = solve_all(planner_of(optimizer), problems_from(problem._replace(start=None), rows=len(problem.direct)))
-    t, r, beams, order, powers, rates, floor_scale, _, _, _, bound, iterations, _ = plan
-    places, counts = order.diagonal(axis1=1, axis2=2).copy(), np.array(iterations)
-    own, own_beams = powers[:, : rates.shape[1]], subbands_last(beams[:, :, : rates.shape[1]])
-    return Solutions(t, r, own, powers.sum(axis=1), places, counts, np.array(bound), own_beams, rates, floor_scale)
+    sent, powers, users = plan.beams.sent, plan.beams.powers, plan.beams.sent.rates.shape[1]
+    return Solutions(
+        transmission=plan.transmission,
+        reflection=plan.reflection,
+        powers=powers[:, :users],
+        total_power=powers.sum(axis=1),
+        order=sent.order.diagonal(axis1=1, axis2=2).copy(),
+        iterations=np.array(plan.iterations),
+        lower_bound=np.array(plan.lower_bound),
+        beams=subbands_last(sent.vectors[:, :, :users]),
+        rates=sent.rates,
+        floor_scale=plan.beams.floor_scale,
+    )
 
 
 def solve_for_samples(

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from starnet.access import Access
-from starnet.access.interface import multiplex_of
 from starnet.base.errors import InputError
 from starnet.base.subbands import as_shown, subbands_second
 from starnet.base.types import Array, Complexes, Flags, Reals
 from starnet.beamforming import OptimalBeamformer
 from starnet.beamforming.demand import Demand
+from starnet.beamforming.formulating import formulate
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.precoding import precode
 from starnet.objectives import LeastPower, Objective, SumRate
@@ -146,8 +146,8 @@ class Problem(_ProblemFields):
                 f"problem.power has no meaning here: the objective {self.objective.kind!r} sets no rates that a power "
                 "could meet; the optimizer must minimise problem.cost(T, R), which serves every objective"
             )
-        sent = precode(c, self._least_power)
-        return np.inf if sent.unserved is not None and sent.unserved.any() else sent.value.item()
+        found = precode(c, self._least_power)
+        return np.inf if found.unserved is not None and found.unserved.any() else found.value.item()
 
     def cost(self, transmission: Complexes, reflection: Complexes) -> float:
         """What an optimiser minimises, under any objective, with the best beams for these coefficients.
@@ -158,11 +158,11 @@ class Problem(_ProblemFields):
         formulation = self._formulation
         if not formulation.objective.sets_rates:
             return self.power(transmission, reflection)
-        sent, floored = precode(self._stacked(transmission, reflection), formulation), formulation.wanted > 0
-        met = (sent.rates[0, floored] / formulation.wanted[floored]).min(initial=np.inf)
+        found, floored = precode(self._stacked(transmission, reflection), formulation), formulation.wanted > 0
+        met = (found.sent.rates[0, floored] / formulation.wanted[floored]).min(initial=np.inf)
         if formulation.objective.has_floors and met < 1 - 1e-9:
             return float(1 - met) * (1e100 if has_own_code(formulation.objective) else 1)
-        return -sent.value.item()
+        return -found.value.item()
 
     def value(self, rates: Reals) -> float:
         """What a rate objective makes of these rates (K,), such as their weighted sum."""
@@ -210,9 +210,7 @@ def formulation_of(
             source.objective if source else LeastPower(),
             source.beamformer if source else OptimalBeamformer(),
         )
-        source = Formulation(
-            *parts, multiplex_of(access, users), np.ones(users), demand.targets, np.ones(users), demand.noise, 0.0
-        )
+        source = formulate(parts, np.ones(users), demand.noise)
     return replace(
         source,
         objective=source.objective if source.objective.kind == kind else adapted(Objective.of_kind(kind)()),

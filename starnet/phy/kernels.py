@@ -1,4 +1,4 @@
-"""The compiled steps between a slot's channels and what users hear. Each fills rows of a block."""
+"""The compiled loops between a slot's channels and what users hear. Each fills rows of a block."""
 
 import math
 
