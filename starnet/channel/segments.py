@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from starnet.base.rotation import turned
 from starnet.base.types import Complexes, Reals
 from starnet.base.units import LIGHT_MPS
 from starnet.channel.sinusoid import cos_turns
-from starnet.channel.site import Places, Site, turned
+from starnet.channel.site import Places, Site
 from starnet.kernels.jit import kernel
 
 _ONE_POINT = np.zeros((1, 3))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from starnet.base.rotation import turned
 from starnet.base.types import Flags, Indices, Reals
 from starnet.base.units import LIGHT_MPS
 
@@ -129,9 +130,3 @@ class Site:
 def _along(vectors: Reals, direction: Reals) -> Reals:
     x, y, z = (vectors[..., axis] * direction[..., axis] for axis in range(3))
     return x + y + z
-
-
-def turned(vectors: Reals, angles: Reals) -> Reals:
-    """`vectors` (T, P, 3) after a turn about the vertical by `angles` (T,)."""
-    cos, sin, (x, y, z) = np.cos(angles)[:, None], np.sin(angles)[:, None], np.moveaxis(vectors, -1, 0)
-    return np.stack([cos * x - sin * y, sin * x + cos * y, z], axis=-1)

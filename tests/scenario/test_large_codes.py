@@ -38,5 +38,5 @@ def test_rates_are_refused_only_for_their_measured_targets(measured):
 def test_the_bound_lies_above_the_measured_target(modulation, rate):
     keys = {"receiver.symbols_per_slot": 14_000, "users.*.modulation": modulation, "users.*.rate_bps_hz": rate}
     scenario = standing(LARGE | keys)
-    bound = nr_ldpc.with_bounded_targets(scenario.receiver).targets(scenario.service())
+    bound = scenario.receiver._with_bounded_targets().targets(scenario.service())
     assert (scenario.targets() < bound).all() and (bound < 1.5 * scenario.targets()).all()

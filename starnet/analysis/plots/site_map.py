@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from starnet.analysis.metrics.source import Source, StoredRun, Unavailable, needing_numba, no_finished_run, scenario_of
+from starnet.base.rotation import turned
 from starnet.base.types import Reals
 from starnet.base.units import LIGHT_MPS
-from starnet.channel.site import turned
 from starnet.mobility import Mobility
 from starnet.storage.labelled import read_all
 from starnet.storage.reader import opened, result_path
