@@ -9,6 +9,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import warnings
 
 import numpy as np
 import pytest
@@ -35,7 +36,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("error::starnet.ModelWarning")
 @pytest.mark.parametrize("code", [code for _, code in examples(GALLERY)], ids=lambda code: code.split()[2])
 def test_the_gallerys_commands_draw_its_pictures_when_run_small(code, tmp_path, monkeypatch):
+    """A study may give only the warnings that its text explains."""
     monkeypatch.chdir(tmp_path)
+    section = next(section for section in GALLERY.read_text().split("\n## ") if code in section)
+    for explained in re.findall(r"warns?\s`([\w-]+)`", section):
+        warnings.filterwarnings("ignore", rf"\[{explained}\]")
     for _, command, source, *options in map(shlex.split, code.splitlines()):
         if command == "batch":
             length = "drops=10" if re.search("^drops", (ROOT / source).read_text(), re.MULTILINE) else "duration_s=0.1"
