@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 COMPILING = "compiling, which is needed only once"
+NOT_KEPT = "so each process compiles anew"
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from starnet.base.errors import InputError
+from starnet.kernels.compiling import NOT_KEPT
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # In a kernel, a plain number that starts a variable makes Numba compile each callee again for that one value.
@@ -28,7 +29,7 @@ def _private_compiler() -> ModuleType | None:
         from starnet.kernels.private import numba_compiler
     except (ImportError, AttributeError) as error:
         warnings.warn(
-            f"Numba {numba.__version__} lacks a name that starnet uses ({error}), so each process compiles anew, and a "
+            f"Numba {numba.__version__} lacks a name that starnet uses ({error}), {NOT_KEPT}, and a "
             "solve is slower and cannot be interrupted; upgrade starnet, or install an earlier Numba",
             stacklevel=2,
         )

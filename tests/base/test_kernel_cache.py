@@ -2,16 +2,19 @@
 
 import importlib
 import os
+import shutil
 import subprocess
 import sys
 import warnings
 
+import llvmlite
 import locket
 import numba
 import pytest
 from support import process
 
 from starnet.kernels.compiling import watching_compilation
+from starnet.kernels.cpus import families_of
 from starnet.kernels.private import kernel_cache
 
 CALLEE = "from starnet.kernels.jit import kernel\n@kernel\ndef inner(x):\n    return x + {}\n"
@@ -114,6 +117,95 @@ def test_processes_that_start_cold_together_write_a_file_each(fresh, tmp_path, m
     for path, content in written.items():
         path.write_bytes(content)
     assert [fresh(1), fresh(1.5)] == [(4, False), (5.0, False)]
+
+
+V3 = "+avx,+avx2,+bmi,+bmi2,+cx16,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sahf,+sse3,+sse4.1,+sse4.2,+ssse3,+xsave"
+
+
+@pytest.fixture
+def pose_as(monkeypatch):
+    """Gives the cache another system, CPU and features. The machine code stays this CPU's."""
+    codegen = type(numba.core.registry.cpu_target.target_context.codegen())
+    return lambda *target: monkeypatch.setattr(codegen, "magic_tuple", lambda self: target)
+
+
+@pytest.mark.parametrize(
+    ("target", "compiles"),
+    [
+        (("linux", "new", V3 + ",+avx512f"), False),
+        (("linux", "old", V3.replace("+avx2", "-avx2")), True),
+        (("linux", "unknown", ""), True),
+        (("windows", "new", V3), True),
+    ],
+)
+def test_a_familys_kernel_stands_in_only_where_it_can_run(fresh, pose_as, target, compiles):
+    pose_as("linux", "x86-64-v3", "")
+    fresh()
+    pose_as(*target)
+    assert fresh() == (4, compiles)
+
+
+@pytest.mark.parametrize("feature", V3.split(","))
+def test_a_cpu_that_lacks_one_feature_is_not_of_the_family(feature):
+    assert families_of(",".join(set(V3.split(",")) - {feature})) == ["generic"]
+
+
+def test_a_cpus_own_kernel_comes_before_its_familys(fresh, pose_as, tmp_path):
+    pose_as("linux", "new", V3)
+    fresh()
+    own = set(tmp_path.glob("__pycache__/*.nbc"))
+    pose_as("linux", "x86-64-v3", "")
+    assert fresh() == (4, True)
+    for portable in set(tmp_path.glob("__pycache__/*.nbc")) - own:
+        portable.write_bytes(b"")
+    pose_as("linux", "new", V3)
+    with warnings.catch_warnings(action="error"):
+        assert fresh() == (4, False)
+
+
+@pytest.fixture
+def prebuilt(fresh, tmp_path, monkeypatch):
+    """The kernels lie where a wheel has them, and their sources have a new time."""
+    fresh()
+    monkeypatch.setattr(kernel_cache, "_PREBUILT", (tmp_path / "__pycache__").rename(tmp_path / "prebuilt"))
+    for source in tmp_path.glob("*.py"):
+        os.utime(source, (1e9, 1e9))
+
+
+def test_prebuilt_kernels_load_even_where_no_folder_can_be_written(fresh, prebuilt, tmp_path, monkeypatch):
+    assert fresh() == (4, False)
+    shutil.rmtree(tmp_path / "__pycache__")
+    (tmp_path / "__pycache__").touch()
+    for name in ("XDG_CACHE_HOME", "HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "__pycache__"))
+    with warnings.catch_warnings(action="error"):
+        assert fresh() == (4, False)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "value"),
+    [(numba, "__version__", "0.1"), (llvmlite, "__version__", "0.1"), (sys, "abiflags", "t")],
+    ids=["numba", "llvmlite", "python"],
+)
+def test_another_compiler_or_python_leaves_prebuilt_kernels_alone(fresh, prebuilt, monkeypatch, owner, name, value):
+    monkeypatch.setattr(owner, name, value, raising=False)
+    with warnings.catch_warnings(action="error"):
+        assert [fresh(), fresh()] == [(4, True), (4, False)]
+
+
+def test_an_edit_is_not_hidden_by_a_prebuilt_kernel(fresh, prebuilt, tmp_path):
+    (tmp_path / "cached_callee.py").write_text(CALLEE.format(10))
+    assert fresh() == (22, True)
+
+
+def test_a_user_loads_what_the_owner_of_an_installation_compiled(fresh, tmp_path, monkeypatch):
+    def refuse(self):
+        raise PermissionError
+
+    fresh()
+    monkeypatch.setattr(kernel_cache.InTreeCacheLocator, "ensure_cache_path", refuse)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
+    assert fresh() == (4, False)
 
 
 CALL = """

@@ -11,18 +11,22 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import llvmlite  # type: ignore[import-untyped]
 import locket
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, NullCache, _cache_log
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, InTreeCacheLocator, NullCache, _cache_log
 from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
 from starnet.base.version import VERSION
+from starnet.kernels.compiling import NOT_KEPT
+from starnet.kernels.cpus import families_of
 
+_PREBUILT = Path(__file__).parent.parent / "prebuilt"  # Only a wheel from `make wheel` has it.
 _DIGEST_BYTES = 32
-_NOT_KEPT = "so each process compiles anew; set NUMBA_CACHE_DIR to a folder that you can write"
+_NOT_KEPT = f"{NOT_KEPT}; set NUMBA_CACHE_DIR to a folder that you can write"
 _LONGEST_WAIT_S = 60  # For another process's kernel. That process may have been suspended.
 _said: set[str] = set()
 
@@ -31,7 +35,7 @@ def cache_for(function: Callable[..., Any], recipe: bytes) -> Any:
     """The cache of one kernel. `recipe` stands for how it is compiled."""
     try:
         return _Cache(function, recipe)
-    except RuntimeError:  # Neither the package's folder nor the user's cache folder can be written.
+    except (RuntimeError, OSError):  # The function has no source file that can be read.
         return _NoCache()
 
 
@@ -40,6 +44,17 @@ class _NoCache(NullCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         _say_once("unwritable", f"no folder for compiled code can be written, {_NOT_KEPT}")
+
+
+class _ReadOnlyLocator(InTreeCacheLocator):  # type: ignore[misc]
+    """Where no folder can be written, kernels that are already built still load."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Storage(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (*CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -51,20 +66,29 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     Such processes take turns, so that one compiles a kernel and the others load it. Whoever compiles must close `turn`.
     """
 
+    _impl_class = _Storage
+
     def __init__(self, function: Callable[..., Any], recipe: bytes) -> None:
         super().__init__(function)
         self._function, self.turn = function, ExitStack()
-        self.source = recipe + repr((VERSION, numba.__version__, self._impl.locator.get_source_stamp())).encode()
+        file = Path(function.__code__.co_filename)
+        # Installing changes a file's time, by which some releases of Numba know it. A notebook's cell has no file.
+        text = file.read_bytes() if file.is_file() else repr(self._impl.locator.get_source_stamp()).encode()
+        self.source = recipe + VERSION.encode() + hashlib.sha256(text).digest()
+        installed = [] if numba.config.CACHE_DIR else [file.parent / "__pycache__"]  # Its owner may have filled it.
+        self._folders = list(dict.fromkeys([Path(self.cache_path), *installed, _PREBUILT]))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        path = self._path(signature, context.codegen())
-        compiled = self._load(path, context)
-        if compiled is None:
-            with suppress(OSError, locket.LockError):  # Without a turn, the only loss is that two processes compile.
-                path.parent.mkdir(parents=True, exist_ok=True)
-                self.turn.enter_context(locket.lock_file(str(path.with_suffix(".lock")), timeout=_LONGEST_WAIT_S))
-                compiled = self._load(path, context)
-        return compiled
+        names = [self._file_name(signature, target) for target in _targets(context.codegen().magic_tuple())]
+        for path in (folder / name for name in names for folder in self._folders):
+            if (compiled := self._load(path, context)) is not None:
+                return compiled
+        path = Path(self.cache_path, names[0])
+        with suppress(OSError, locket.LockError):  # Without a turn, the only loss is that two processes compile.
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self.turn.enter_context(locket.lock_file(str(path.with_suffix(".lock")), timeout=_LONGEST_WAIT_S))
+            return self._load(path, context)
+        return None
 
     def _load(self, path: Path, context: Any) -> Any:
         try:
@@ -88,7 +112,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not self._impl.check_cachable(compiled):
             return
-        path, content = self._path(signature, compiled.codegen), self._stamp() + dumps(self._impl.reduce(compiled))
+        path = Path(self.cache_path, self._file_name(signature, compiled.codegen.magic_tuple()))
+        content = self._stamp() + dumps(self._impl.reduce(compiled))
         temporary = path.with_suffix(f".{secrets.token_hex(4)}")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -101,15 +126,25 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             with suppress(OSError):
                 temporary.unlink(missing_ok=True)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _file_name(self, signature: Any, target: tuple[str, ...]) -> str:
+        """Numba's part of the name has the version of Python."""
         arguments = [_described(argument) for argument in getattr(signature, "args", signature)]
         closure = [_meaning(cell.cell_contents, {self._function}) for cell in self._function.__closure__ or ()]
-        variant = hashlib.sha256(repr((arguments, closure, codegen.magic_tuple())).encode()).hexdigest()[:16]
-        return Path(self.cache_path, f"{self._impl.filename_base}.{variant}.nbc")
+        variant = repr((self._function.__module__, arguments, closure, target))
+        return f"{self._impl.filename_base}.{hashlib.sha256(variant.encode()).hexdigest()[:16]}.nbc"
 
     def _stamp(self) -> bytes:
         """Numba notices a change only in a kernel's own file, though its code also holds what that imports."""
-        return hashlib.sha256(self.source + repr(_uses(self._function, {self._function})).encode()).digest()
+        # With Intel's vector library, SVML, the code calls functions that another installation may lack.
+        compiler = numba.__version__, llvmlite.__version__, numba.config.USING_SVML
+        return hashlib.sha256(self.source + repr((compiler, _uses(self._function, {self._function}))).encode()).digest()
+
+
+def _targets(own: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """Each system, CPU and features whose code may be loaded, the best first. NUMBA_CPU_NAME allows only its own."""
+    system, _, features, *_ = own
+    families = [] if numba.config.CPU_NAME else families_of(features)
+    return [own, *((system, family, "") for family in families)]
 
 
 def _split(stored: bytes) -> tuple[bytes, bytes, bytes]:
