@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import starnet
-from starnet.cli import animating, batching, check, gallery, results, running, solving
+from starnet.cli import animating, batching, check, compiling, gallery, results, running, solving
 from starnet.cli.errors import with_short_errors
 from starnet.cli.terminal import print_any_letter
 
@@ -37,6 +37,7 @@ for command in (
     solving.optimize,
     batching.batch,
     batching.collect,
+    compiling.compile,
 ):
     app.command()(with_short_errors(command))
 

@@ -14,7 +14,7 @@ from starnet.cli.options import Force
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel holds a copy of the repository's folder.
-_FOLDER = _PACKAGE / "gallery" if (_PACKAGE / "gallery").is_dir() else _PACKAGE.parent / "scenarios"
+GALLERY = _PACKAGE / "gallery" if (_PACKAGE / "gallery").is_dir() else _PACKAGE.parent / "scenarios"
 _WIDTH = 100
 
 
@@ -25,7 +25,7 @@ def init(
     force: Force = False,
 ) -> None:
     """Copy a commented scenario or script from the gallery, with any files that it reads."""
-    studies = {path.stem: path for path in sorted(_FOLDER.iterdir()) if path.suffix in (".toml", ".py")}
+    studies = {path.stem: path for path in sorted(GALLERY.iterdir()) if path.suffix in (".toml", ".py")}
     if list_studies:
         indent = max(map(len, studies)) + 2
         for stem, path in studies.items():
@@ -51,7 +51,7 @@ def _copy(study: Path, path: Path, force: bool) -> list[Path]:
 
     check_output(path, force)
     copies, text = {path: study}, study.read_text(encoding="utf-8")
-    for needed in (each for each in sorted(_FOLDER.iterdir()) if f'"{each.name}"' in text):
+    for needed in (each for each in sorted(GALLERY.iterdir()) if f'"{each.name}"' in text):
         beside = path.with_name(needed.name)
         if not (beside.is_file() and beside.read_bytes() == needed.read_bytes()):
             check_output(beside, force)

@@ -85,10 +85,10 @@ class Display:
         self._logged_at, self._last_line, self._remark = time.monotonic(), "", ""
         self._reasons_logged: set[str] = set()
 
-    def __call__(self, done: int, total: int, remark: str, waiting: str | None = None) -> None:
-        """`waiting` says what the work waits for, if it does."""
+    def __call__(self, done: int, total: int, remark: str, waiting: str | None = None, timed: bool = True) -> None:
+        """`waiting` says what the work waits for, if it does. Only `timed` work shows the time left."""
         self._remark = remark
-        left = self._estimate.left(done, total)
+        left = self._estimate.left(done, total) if timed else None
         self._estimate.wait(bool(waiting))
         line = f"{remark}, {waiting}" if waiting else remark if left is None else f"{remark}, {left} left"
         is_due = time.monotonic() > self._logged_at + _LOG_INTERVAL_S or not self._last_line
