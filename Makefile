@@ -5,7 +5,7 @@ LOWEST := .venv/lowest/bin
 STORED := tests/release tests/storage tests/analysis/test_outputs.py tests/analysis/test_released.py \
 	tests/batch/test_resuming.py tests/batch/test_seeds.py
 
-.PHONY: setup demo test test-slow test-scalar test-lowest bench figures docs
+.PHONY: setup demo test test-slow test-scalar test-lowest bench figures docs wheel
 
 setup: .venv/installed
 
@@ -47,6 +47,9 @@ test-lowest:
 
 bench: setup
 	$(BIN)/python -m benchmarks $(ONLY)
+
+wheel: setup
+	$(BIN)/python scripts/build_wheel.py dist
 
 docs: setup
 	$(BIN)/pip install --quiet --editable ".[docs]"

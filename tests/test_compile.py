@@ -8,7 +8,7 @@ import sys
 
 import psutil
 import pytest
-from support import ROOT, STARNET, TOML, cli, descendants, heed_ctrl_c, process, wait_until
+from support import ROOT, STARNET, cli, descendants, heed_ctrl_c, process, wait_until
 
 from starnet.cli import rehearsals
 from starnet.kernels.cpus import own_cpu, own_family
@@ -16,7 +16,12 @@ from starnet.mobility import Mobility
 from starnet.parts.part import Part
 from starnet.scenario import scenario_keys
 
-SMALL = f'optimizer.kind = "random"\n{TOML}'  # It has few kernels.
+# It has few kernels.
+SMALL = """
+drops = 2
+optimizer.kind = "random"
+users = [{ name = "t", mobility = { kind = "static", position_m = [-2, 53, 0] } }]
+"""
 
 
 @pytest.fixture

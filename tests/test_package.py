@@ -10,7 +10,7 @@ from graphlib import TopologicalSorter
 from importlib import import_module
 
 import pytest
-from support import ROOT, descendants, process
+from support import ROOT, TOML, contents, descendants, process
 
 import starnet
 import starnet.scenario
@@ -151,6 +151,20 @@ def test_a_read_only_install_works_and_compiles_once(tmp_path, source):
     env["XDG_CACHE_HOME"] = str(tmp_path / "walk.toml" / "nowhere")
     code = "import starnet.base.units as u, starnet.kernels.jit as j; print(u.__file__, j.kernel(u.power_ratio)(20.0))"
     assert process(sys.executable, "-c", code, cwd=tmp_path, env=env).stdout == f"{site}/starnet/base/units.py 100.0\n"
+
+
+@pytest.mark.slow
+def test_a_wheels_kernels_give_this_cpus_numbers_with_no_compiling(tmp_path):
+    scenario, site = tmp_path / "small.toml", tmp_path / "site"
+    scenario.write_text(f'optimizer.kind = "random"\n{TOML}')
+    process(sys.executable, ROOT / "scripts/build_wheel.py", tmp_path, scenario)
+    pip("install", *tmp_path.glob("*.whl"), "--target", site)
+    env = os.environ | {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"}
+    run = (site / "bin" / "starnet", "run", scenario, "-o", "wheel.h5")
+    said = process(*run, cwd=tmp_path, env=env).stdout
+    assert str(site / "starnet/kernels/prebuilt") in said and "data saved" not in said
+    own = starnet.simulate(starnet.load_scenario(scenario), tmp_path / "own.h5")
+    assert contents(tmp_path / "wheel.h5")["sinr"] == pytest.approx(contents(own)["sinr"], rel=1e-9)
 
 
 @pytest.mark.parametrize(("old", "new"), starnet.released.MOVED_MODULES.items())
