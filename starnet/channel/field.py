@@ -10,12 +10,9 @@ correlation is then the product of those of the two ends, and the fading stays R
 import numpy as np
 
 from starnet.base.types import Complexes, Reals
-from starnet.channel.sinusoid import cos_turns
-from starnet.kernels.jit import inline_kernel, kernel
-
-_TILE = 256
-_LANES = 32
-_Wave = tuple[float, float, float, float, float]
+from starnet.channel.sinusoid import cosines
+from starnet.kernels.jit import kernel
+from starnet.kernels.lanes import BLOCK, load, plus, store, times_real
 
 
 def scattering(rng: np.random.Generator, fields: int, waves: int, wavelength_m: float) -> Reals:
@@ -59,57 +56,33 @@ def _packed(wavenumber: Complexes, phase: Reals, weight: Complexes) -> Reals:
 
 @kernel
 def sample(fields: Reals, positions: Reals, far: tuple[Reals, Reals] | None) -> Complexes:
-    """The value (T, fields) of each field at `positions` (T, 3). The number of waves is a multiple of 4.
+    """The value (T, fields) of each field at `positions` (T, 3).
 
     `far` is the wave vectors of `far_end` beside the frequencies of `drift`, and how far that end has moved in x and y
     beside the time (T, 3). Without it, its code is not compiled.
     """
-    values = np.empty((len(positions), len(fields)), np.complex128)
-    x, y, re, im = np.zeros(_TILE), np.zeros(_TILE), np.empty(_TILE), np.empty(_TILE)
-    far_x, far_y, time = np.zeros(_TILE), np.zeros(_TILE), np.zeros(_TILE)
-    for first in range(0, len(positions), _TILE):
-        count = min(_TILE, len(positions) - first)
-        # Whole vector registers only: every position then takes the same instructions, whatever its place in a block.
-        padded = (count + _LANES - 1) // _LANES * _LANES
+    values, room = np.empty((len(positions), len(fields)), np.complex128), np.zeros(7 * BLOCK)
+    # A block of `lanes` holds one number for each of sixteen positions, so all take the same instructions.
+    for first in range(0, len(positions), BLOCK):
+        count = min(BLOCK, len(positions) - first)
         for t in range(count):
-            x[t], y[t] = positions[first + t, 0], positions[first + t, 1]
+            room[t], room[BLOCK + t] = positions[first + t, 0], positions[first + t, 1]
             if far is not None:
-                far_x[t], far_y[t], time[t] = far[1][first + t, 0], far[1][first + t, 1], far[1][first + t, 2]
+                for axis in range(3):
+                    room[(2 + axis) * BLOCK + t] = far[1][first + t, axis]
+        x, y, far_x, far_y, time = load(room, 0), load(room, 1), load(room, 2), load(room, 3), load(room, 4)
         for field in range(len(fields)):
-            for t in range(padded):
-                re[t] = im[t] = 0.0
-            if far is not None:
-                for w in range(fields.shape[1]):
-                    k_x, k_y, phase, weight_re, weight_im = _wave(fields, field, w)
-                    l_x, l_y, hz = far[0][field, w, 0], far[0][field, w, 1], far[0][field, w, 2]
-                    for t in range(padded):
-                        shifted = (
-                            k_x,
-                            k_y,
-                            l_x * far_x[t] + (l_y * far_y[t] + (hz * time[t] + phase)),
-                            weight_re,
-                            weight_im,
-                        )
-                        re[t], im[t] = _added((re[t], im[t]), shifted, x[t], y[t])
-            else:
-                for w in range(0, fields.shape[1], 4):  # Four at once share the loads and stores.
-                    a, b = _wave(fields, field, w), _wave(fields, field, w + 1)
-                    c, d = _wave(fields, field, w + 2), _wave(fields, field, w + 3)
-                    for t in range(padded):
-                        total = _added(_added((re[t], im[t]), a, x[t], y[t]), b, x[t], y[t])
-                        re[t], im[t] = _added(_added(total, c, x[t], y[t]), d, x[t], y[t])
+            waves, re, im = fields[field], plus(0.0, 0.0), plus(0.0, 0.0)
+            for w in range(len(waves)):
+                phase = times_real(1 + 1j, waves[w, 2])
+                if far is not None:
+                    phase = plus(times_real(time, far[0][field, w, 2]), phase)
+                    phase = plus(times_real(far_y, far[0][field, w, 1]), phase)
+                    phase = plus(times_real(far_x, far[0][field, w, 0]), phase)
+                level = cosines(plus(times_real(x, waves[w, 0]), plus(times_real(y, waves[w, 1]), phase)), 1.0)
+                re, im = plus(re, times_real(level, waves[w, 3])), plus(im, times_real(level, waves[w, 4]))
+            store(room, 5, re)
+            store(room, 6, im)
             for t in range(count):
-                values[first + t, field] = complex(re[t], im[t])
+                values[first + t, field] = complex(room[5 * BLOCK + t], room[6 * BLOCK + t])
     return values
-
-
-@inline_kernel
-def _wave(fields: Reals, field: int, w: int) -> _Wave:
-    return fields[field, w, 0], fields[field, w, 1], fields[field, w, 2], fields[field, w, 3], fields[field, w, 4]
-
-
-@inline_kernel
-def _added(total: tuple[float, float], wave: _Wave, x: float, y: float) -> tuple[float, float]:
-    k_x, k_y, phase, weight_re, weight_im = wave
-    level = cos_turns(k_x * x + (k_y * y + phase))
-    return total[0] + weight_re * level, total[1] + weight_im * level

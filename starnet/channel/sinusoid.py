@@ -20,22 +20,25 @@ def cos_turns(turns: float) -> float:
     return x * ((((((_C6 * u + _C5) * u + _C4) * u + _C3) * u + _C2) * u + _C1) * u + _C0)
 
 
+def _cosine(do: Any, turns: Any) -> Any:
+    """`cos_turns` in the instructions of `lanes`."""
+    x = do.fsub(_each(turns, 0.25), applied(do, "fabs", do.fsub(turns, applied(do, "rint", turns))))
+    u, polynomial = do.fmul(x, x), _each(turns, _C6)
+    for coefficient in (_C5, _C4, _C3, _C2, _C1, _C0):
+        polynomial = do.fadd(do.fmul(polynomial, u), _each(turns, coefficient))
+    return do.fmul(x, polynomial)
+
+
+def _each(like: Any, value: float) -> Any:
+    return like.type([value] * LANES)
+
+
 def _phasors(do: Any, turns: Any, _: Any, factor: Any, __: Any) -> tuple[Any, Any]:
-    """`cos_turns` in the instructions of `lanes`, for the cosine and for the sine."""
-
-    def constant(value: float) -> Any:
-        return turns.type([value] * LANES)
-
-    def cosine(angle: Any) -> Any:
-        x = do.fsub(constant(0.25), applied(do, "fabs", do.fsub(angle, applied(do, "rint", angle))))
-        u, polynomial = do.fmul(x, x), constant(_C6)
-        for coefficient in (_C5, _C4, _C3, _C2, _C1, _C0):
-            polynomial = do.fadd(do.fmul(polynomial, u), constant(coefficient))
-        return do.fmul(x, polynomial)
-
     product = do.fmul(turns, factor)
-    return cosine(product), cosine(do.fsub(product, constant(0.25)))
+    return _cosine(do, product), _cosine(do, do.fsub(product, _each(turns, 0.25)))
 
 
 phasors = lanewise(_phasors)
 """`exp(j2π Re(left) Re(right))` for blocks of `lanes`."""
+cosines = lanewise(lambda do, a, b, c, _: (do.fmul(_cosine(do, a), c), do.fmul(_cosine(do, b), c)))
+"""`Re(right) · cos(2π left)`, for a block that holds sixteen real numbers."""
