@@ -6,7 +6,7 @@ import secrets
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -15,6 +15,7 @@ import llvmlite  # type: ignore[import-untyped]
 import locket
 import numba
 import numpy as np
+from llvmlite.binding import parse_bitcode  # type: ignore[import-untyped]
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, InTreeCacheLocator, NullCache, _cache_log
 from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
@@ -100,6 +101,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
                 return None
             context.refresh()
             compiled = self._impl.rebuild(context, pickle.loads(payload))
+            _put_away_intermediate_code(compiled.library)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except Exception as error:
@@ -138,6 +140,12 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         # With Intel's vector library, SVML, the code calls functions that another installation may lack.
         compiler = numba.__version__, llvmlite.__version__, numba.config.USING_SVML
         return hashlib.sha256(self.source + repr((compiler, _uses(self._function, {self._function}))).encode()).digest()
+
+
+def _put_away_intermediate_code(library: Any) -> None:
+    """Only compiling a new caller needs it, and parsed it takes many times the room."""
+    bitcode = library._get_module_for_linking().as_bitcode()
+    library._shared_module, library._get_module_for_linking = None, cache(partial(parse_bitcode, bitcode))
 
 
 def _targets(own: tuple[str, ...]) -> list[tuple[str, ...]]:
