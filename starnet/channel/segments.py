@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from starnet.base.rotation import turned
-from starnet.base.types import Complexes, Reals
+from starnet.base.types import Array, Complexes, Reals
 from starnet.base.units import LIGHT_MPS
 from starnet.channel.sinusoid import cos_turns
 from starnet.channel.site import Places, Site
@@ -36,7 +36,7 @@ class Segment(NamedTuple):
         (x, y, z), (ground, distance) = self.span.T, self.distances()
         azimuth = np.where(ground > 0, (x + 1j * y) / np.maximum(ground, 1e-300), 1)
         zenith = np.where(distance > 0, (z + 1j * ground) / np.maximum(distance, 1e-300), 1j)
-        bearings = np.stack([azimuth, zenith, -azimuth, -zenith.conj()], axis=1).reshape(-1, 2, 2)
+        bearings = np.array([azimuth, zenith, -azimuth, -zenith.conj()]).T.copy().reshape(-1, 2, 2)
         if in_own_axes and self.turns.any():
             bearings[..., 0] *= np.exp(-1j * self.turns)
         return bearings
@@ -97,7 +97,7 @@ def segments_of(site: Site, places: Places) -> Segments:
     )
 
 
-def delayed(gains: Complexes, lengths: Reals, frequencies_hz: Reals, out: Complexes) -> None:
+def delayed(gains: Array, lengths: Reals, frequencies_hz: Reals, out: Complexes) -> None:
     """Write `gains · exp(−j2π f · lengths / c)` to `out` (T, S, P), from (T, ...) and S evenly spaced frequencies."""
     shape = len(out), out.shape[2]
     gains, lengths = (np.array(np.broadcast_to(x.reshape(len(x), -1), shape), order="C") for x in (gains + 0j, lengths))

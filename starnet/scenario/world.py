@@ -18,8 +18,8 @@ from starnet.scenario import Scenario
 from starnet.scenario.motion import UserPaths
 
 _BLOCK_VALUES, _MOST_VALUES = 2**17, 2**24
-# Channels are sampled in whole vector registers, so a shorter block wastes work.
-_SHORTEST_BLOCK, _LONGEST_BLOCK = 32, 8192
+# A block has a cost of its own, which would be most of the work in a shorter one.
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 64, 8192
 
 
 class World:

@@ -163,4 +163,5 @@ def _orthogonal(users: int, antennas: int) -> Complexes:
 
 
 def _phases(values: Complexes, at_zero: Complexes | float) -> Complexes:
-    return np.where(values == 0, at_zero, np.exp(1j * np.angle(values)))
+    sizes = abs(values)
+    return values / sizes if sizes.all() else np.where(sizes == 0, at_zero, np.exp(1j * np.angle(values)))

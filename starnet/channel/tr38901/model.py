@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -40,6 +41,17 @@ class CdlLink(Model):
     shadowing_distance_m: Positive | None = None
 
 
+class _Room(NamedTuple):
+    """Where one link's gains go. Users' links lie side by side as a run keeps them, which saves copying them."""
+
+    shared: Array  # (T, S, links · P)
+    columns: slice
+
+    @property
+    def own(self) -> Array:
+        return self.shared[:, :, self.columns]
+
+
 class _Link(NamedTuple):
     """One link of a site. Its gains are (T, S, pairs of points), as `Segment.lengths` counts those."""
 
@@ -74,12 +86,12 @@ class _Link(NamedTuple):
         power = 10 ** (-(loss_db + self.keys.loss_db) / 10)
         return power * segment.obliquity(self.site.normal) ** self.pattern_exponent if self.pattern_exponent else power
 
-    def fill(self, segment: Segment, rays: Rays, travelled: Complexes, shadow: Reals, out: Complexes) -> None:
+    def fill(self, segment: Segment, rays: Rays, travelled: Complexes, shadow: Reals, out: _Room) -> None:
         """`shadow` (T,) has unit variance."""
         site, (sight_power, powers, delays, centres, angles) = self.site, self.profile
         amplitude = np.sqrt(self.power(segment) * 10 ** (self.shadowing_db * shadow / 10))
         if not amplitude.any():
-            out[:] = 0
+            out.own[:] = 0
             return
         planar_power, excess_m = sight_power * (not self.is_spherical), delays * (self.keys.delay_spread_s * LIGHT_MPS)
         fill_channels(
@@ -88,26 +100,29 @@ class _Link(NamedTuple):
             tuple(grid_of(*segment.offsets)),
             (segment.bearings(), np.ascontiguousarray(travelled), segment.distances()[1], amplitude),
             (self.sign * site.wavelength_m, *per_metre(self.sign * site.subband_offsets_hz)),
-            out,
+            out.shared,
+            out.columns.start,
         )
         if self.is_spherical:
-            sight = np.empty_like(out)
-            delayed(amplitude * math.sqrt(sight_power), segment.lengths(True), self.sign * site.frequencies_hz, sight)
-            out += sight
+            out.own[:] += self._delayed(amplitude * math.sqrt(sight_power), segment.lengths(True))
 
-    def fill_mean(self, segment: Segment, out: Complexes) -> None:
-        """With shadowing at its mean power."""
+    def mean(self, segment: Segment, power: Reals) -> Complexes:
+        """For its `power`, with shadowing at its mean power."""
         sight_power, powers, _, centres, _ = self.profile
         lengths = (
             segment.lengths(self.is_spherical)
             if sight_power
             else segment.planar_lengths(segment.bearings() * centres[powers.argmax()].reshape(2, 2))
         )
-        power = self.power(segment) * (mean_shadow(self.shadowing_db) * (sight_power or _TRACE))
-        delayed(np.sqrt(power), lengths, self.sign * self.site.frequencies_hz, out)
+        return self._delayed(np.sqrt(power * (mean_shadow(self.shadowing_db) * (sight_power or _TRACE))), lengths)
 
-    def fill_variance(self, segment: Segment, out: Reals) -> None:
-        out[:] = self.power(segment)[:, None, None] * (mean_shadow(self.shadowing_db) * self.profile.powers.sum())
+    def variance(self, power: Reals) -> Reals:
+        return power[:, None, None] * (mean_shadow(self.shadowing_db) * self.profile.powers.sum())
+
+    def _delayed(self, amplitude: Reals, lengths: Reals) -> Complexes:
+        out = np.empty((len(lengths), len(self.site.frequencies_hz), lengths[0].size), complex)
+        delayed(amplitude, lengths, self.sign * self.site.frequencies_hz, out)
+        return out
 
 
 class Tr38901(Channel):
@@ -131,16 +146,16 @@ class Tr38901(Channel):
         def sample(times: Reals, positions: Reals) -> Channels:
             segments, travelled = segments_of(site, Places(positions, site.poses(times))), travel(times)
 
-            def fill(number: int, segment: Segment, out: Complexes) -> None:
+            def fill(number: int, segment: Segment, out: _Room) -> None:
                 if number == users and still_g:
-                    out[:] = still_g[0]
+                    out.own[:] = still_g[0]
                     return
                 link, (rays, shadow_at), (start, end) = links[number], drawn[number], segment.ends.swapaxes(0, 1).copy()
                 moved = start - (site.ap if number <= users else site.centre) if site.motion else None
                 shadow = shadow_at(Ends(end, end, moved))[:, 0].real if link.shadowing_db else np.zeros(len(end))
                 link.fill(segment, rays, travelled[number, : len(end)], shadow, out)
                 if number == users and not site.motion:
-                    still_g.append(out.copy())
+                    still_g.append(out.own.copy())
 
             d, g, v = _gathered(site, segments, fill, complex)
             return Channels(d, g if site.motion else g[0], v)
@@ -152,13 +167,13 @@ class Tr38901(Channel):
         links = [link._replace(name=("drops", *link.name)) for link in self._links(site)]
         draws = [(link.rays(streams), streams("shadowing", *link.name)) for link in links]
 
-        def fill(number: int, segment: Segment, out: Complexes) -> None:
+        def fill(number: int, segment: Segment, out: _Room) -> None:
             rays, shadows = draws[number]
-            for first in range(0, len(out), _DROPS_AT_ONCE):
+            for first in range(0, len(out.shared), _DROPS_AT_ONCE):
                 rows = slice(first, first + _DROPS_AT_ONCE)
-                some, count = Segment(segment.ends[rows], segment.turns[rows], segment.offsets), len(out[rows])
-                unmoved = np.zeros((count, 2, 3), complex)
-                links[number].fill(some, rays(count), unmoved, shadows.standard_normal(count), out[rows])
+                some, room = Segment(segment.ends[rows], segment.turns[rows], segment.offsets), out.shared[rows]
+                unmoved, shadow = np.zeros((len(room), 2, 3), complex), shadows.standard_normal(len(room))
+                links[number].fill(some, rays(len(room)), unmoved, shadow, _Room(room, out.columns))
 
         def sample(times: Reals, positions: Reals) -> Channels:
             return _gathered(site, segments_of(site, Places(positions, site.still(len(times)))), fill, complex)
@@ -167,12 +182,23 @@ class Tr38901(Channel):
 
     @later_hook
     def statistics(self, site: Site) -> MomentsAt:
-        links = self._links(site)
+        links, users = self._links(site), len(site.users)
+        still_g: list[tuple[Complexes, Reals]] = []
+
+        def of_link(number: int, segment: Segment, is_still: bool) -> tuple[Complexes, Reals]:
+            if is_still and still_g:
+                return still_g[0]
+            link, power = links[number], links[number].power(segment)
+            found = link.mean(segment, power), link.variance(power)
+            if is_still:
+                still_g.append((found[0][:1], found[1][:1]))
+            return found
 
         def moments(positions: Reals, poses: Poses | None) -> Moments:
             segments = segments_of(site, Places(positions, poses or site.still(len(positions))))
-            mean = _gathered(site, segments, lambda number, *given: links[number].fill_mean(*given), complex)
-            variance = _gathered(site, segments, lambda number, *given: links[number].fill_variance(*given), float)
+            found = [of_link(n, one, n == users and poses is None) for n, one in enumerate(chain(*segments))]
+            mean = _gathered(site, segments, lambda n, _, out: np.copyto(out.own, found[n][0]), complex)
+            variance = _gathered(site, segments, lambda n, _, out: np.copyto(out.own, found[n][1]), float)
             return Moments(mean, variance, None, poses is None)
 
         return moments
@@ -226,16 +252,16 @@ class Tr38901(Channel):
         ]
 
 
-def _gathered(site: Site, segments: Segments, fill: Callable[[int, Segment, Array], None], dtype: type) -> Channels:
+def _gathered(site: Site, segments: Segments, fill: Callable[[int, Segment, _Room], None], dtype: type) -> Channels:
     """The channels that `fill(number, segment, out)` writes for each link in turn."""
     subbands, numbers = len(site.subband_offsets_hz), iter(range(2 * len(site.users) + 1))
 
     def of_kind(some: Sequence[Segment]) -> Array:
-        near, far = some[0].offsets
-        gains: Array = np.empty((len(some), len(some[0].ends), subbands, len(near) * len(far)), dtype)
-        for segment, out in zip(some, gains, strict=True):
-            fill(next(numbers), segment, out)
-        return gains.transpose(1, 2, 0, 3)
+        rows, pairs = len(some[0].ends), math.prod(map(len, some[0].offsets))
+        gains: Array = np.empty((rows, subbands, len(some) * pairs), dtype)
+        for k, segment in enumerate(some):
+            fill(next(numbers), segment, _Room(gains, slice(k * pairs, (k + 1) * pairs)))
+        return gains.reshape(rows, subbands, len(some), pairs)
 
     d, g, v = map(of_kind, segments)
     return Channels(as_shown(d), as_shown(g.reshape(len(g), subbands, len(site.offsets), -1)), subbands_last(v))

@@ -100,8 +100,9 @@ def fill_channels(
     link: tuple[Complexes, Complexes, Reals, Reals],
     waves: _Waves,
     out: Complexes,
+    first: int,
 ) -> None:
-    """Write the sum of the clusters and a planar line of sight to `out` (T, S, P).
+    """Write the sum of the clusters and a planar line of sight to P columns of `out` (T, S, columns).
 
     Args:
         profile: the fields of a `Profile`, with its delays in metres.
@@ -110,6 +111,7 @@ def fill_channels(
         link: in each slot the bearings, what `Travel` gives, the distance and the amplitude.
         waves: negated for conjugate channels.
         out: the channels.
+        first: the first of those columns.
     """
     (sight_power, powers, excess, centres, angles), (pairing, turns), (coarse, fine, rows, places) = profile, rays, grid
     (bearings, travelled, distance, amplitude), wavelength, (slots, subbands, _) = link, waves[0], out.shape
@@ -134,7 +136,7 @@ def fill_channels(
         _fill_taps(aims, any_int(2), grid, amplitude[t] * math.sqrt(sight_power) / 2, waves, room, clusters, taps)
         for block in range(len(taps)):
             _sum_taps(taps[block], totals)
-            _put_block(totals, places[block], out[t])
+            _put_block(totals, places[block], first, out[t])
         heed_signals()
 
 
@@ -224,14 +226,14 @@ def _sum_taps(taps: Reals, totals: Reals) -> None:
 
 
 @inline_kernel
-def _put_block(totals: Reals, places: Indices, out: Complexes) -> None:
+def _put_block(totals: Reals, places: Indices, first: int, out: Complexes) -> None:
     is_in_a_row = places[-1] - places[0] == LANES - 1
     for s in range(len(out)):
         if is_in_a_row:
-            unpack(out[s], places[0], load(totals, s))
+            unpack(out[s], first + places[0], load(totals, s))
         for lane in range(0 if is_in_a_row else LANES):
             if places[lane] >= 0:
-                out[s, places[lane]] = complex(totals[s * BLOCK + lane], totals[s * BLOCK + lane + LANES])
+                out[s, first + places[lane]] = complex(totals[s * BLOCK + lane], totals[s * BLOCK + lane + LANES])
 
 
 @kernel

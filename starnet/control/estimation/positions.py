@@ -34,8 +34,9 @@ class Locator:
     def expected(self, time_s: float) -> Places:
         """On the straight line that fits the last reports by least squares."""
         times, places = zip(*self._history, strict=True)
-        offsets = np.array(times) - sum(times) / len(times)
-        weights = 1 / len(times) + offsets * ((time_s - times[0] + offsets[0]) / ((offsets**2).sum() or np.inf))
+        middle = sum(times) / len(times)
+        slope = (time_s - middle) / (sum((time - middle) ** 2 for time in times) or np.inf)
+        weights = np.array([1 / len(times) + (time - middle) * slope for time in times])
         users = np.einsum("r,r...", weights, [place.users for place in places])
         if places[0].poses is None:
             return Places(users, None)

@@ -25,25 +25,22 @@ class Prior:
         self.surface = surface
         self.channel = channel
         self.pilot_gain = pilot_gain
+        self._known_g: Fading | None = None
 
     def at(self, places: Places, g: Complexes | None = None) -> StackedStatistics:
         """With `g` (T, S, N, M) taken as known, if it is given and the model says that it is still."""
         mean, variance, root, is_g_still = self._moments(*places)
         (rows, users, _), elements, surface = places.users.shape, len(self.site.offsets), self.surface
         antennas, subbands = len(self.site.antennas), len(self.site.subband_offsets_hz)
-        shapes = (
-            (rows, users, antennas, subbands),
-            (-1, elements, antennas, subbands),
-            (rows, users, elements, subbands),
-        )
-        d, incoming, v = map(_fading, mean, variance, shapes)
-        if amplitudes := self.site.amplitudes:
-            d, incoming, v = (
-                Fading(hop.mean * factor, hop.variance * factor**2)
-                for hop, factor in zip((d, incoming, v), map(np.array, amplitudes), strict=True)
-            )
-        if g is not None and is_g_still:
-            incoming = Fading(g, np.zeros(g.shape))
+        amplitudes = self.site.amplitudes or (None, None, None)
+        d = _fading(mean[0], variance[0], (rows, users, antennas, subbands), amplitudes[0])
+        v = _fading(mean[2], variance[2], (rows, users, elements, subbands), amplitudes[2])
+        if g is None or not is_g_still:
+            incoming = _fading(mean[1], variance[1], (-1, elements, antennas, subbands), amplitudes[1])
+        elif self._known_g is not None and self._known_g.mean is g:
+            incoming = self._known_g
+        else:
+            incoming = self._known_g = Fading(g, np.zeros(g.shape))
         efficiency = surface.efficiency * self.pilot_gain if surface.is_present else 0.0
         return StackedStatistics(
             places.users, self.site.behind(*places), d, incoming, v, root, efficiency, surface.groups
@@ -63,6 +60,7 @@ def check_statistics(channel: Channel) -> None:
         )
 
 
-def _fading(mean: Array, variance: Array, shape: tuple[int, ...]) -> Fading:
-    """From a `shape` whose last axis is the subbands."""
-    return Fading._make(np.ascontiguousarray(np.moveaxis(values.reshape(shape), -1, 1)) for values in (mean, variance))
+def _fading(mean: Array, variance: Array, shape: tuple[int, ...], amplitude: Array | float | None) -> Fading:
+    """From a `shape` whose last axis is the subbands, and with the amplitude gain of any antennas."""
+    hop = Fading._make(np.ascontiguousarray(each.reshape(shape).transpose(0, 3, 1, 2)) for each in (mean, variance))
+    return hop if amplitude is None else Fading(hop.mean * amplitude, hop.variance * amplitude**2)
