@@ -61,25 +61,25 @@ class Solution:
 
 def solution_from(plan: Plan) -> Solution:
     """A plan of one row. The two share their arrays."""
-    found, sent, gains = plan.beams, plan.beams.sent, plan.gains
-    powers, proven, users = found.powers[0], float(plan.lower_bound[0]), sent.rates.shape[1]
-    beams, allocation = subbands_last(sent.vectors)[0], sent.allocation
+    transmission, reflection, gains, found, bounds, iterations, history = plan
+    (vectors, order, allocation, rates), powers, proven = found.sent, found.powers[0], float(bounds[0])
+    beams, users = vectors[0, 0] if vectors.shape[1] == 1 else subbands_last(vectors)[0], rates.shape[1]
     solution = Solution(
-        transmission=plan.transmission[0],
-        reflection=plan.reflection[0],
-        powers=powers[:users],
-        total_power=sum(powers.tolist()),
-        order=sent.order[0].diagonal().copy(),
-        iterations=int(plan.iterations[0]),
-        lower_bound=None if math.isnan(proven) else proven,
-        history=np.asarray(plan.history) if len(plan.history) else found.value,
-        beams=beams[:users],
-        rates=sent.rates[0],
-        floor_scale=found.floor_scale.item(),
+        transmission[0],
+        reflection[0],
+        powers,
+        sum(powers.tolist()),
+        order[0].diagonal().copy(),
+        int(iterations[0]),
+        None if math.isnan(proven) else proven,
+        np.asarray(history) if len(history) else found.value,
+        beams,
+        rates[0],
+        found.floor_scale.item(),
     )
     solution.gains = None if gains is None else gains[0]
     if allocation is not None and len(powers) > users:
-        solution.common_beam = beams[users]
+        solution.powers, solution.beams, solution.common_beam = powers[:users], beams[:users], beams[users]
         solution.common_rates = allocation["part"][0, :users] * allocation["rate"][0, users]
         solution.order[:] = 0
     elif allocation is not None:

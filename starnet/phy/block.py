@@ -114,7 +114,7 @@ class Block:
     def messages(self, rows: slice) -> Messages:
         users, (_, subbands, _, antennas) = self.sinr.shape[1], self.channels.shape
         power, sinr = self.power[rows, :users], self.sinr[rows]
-        heard = np.diagonal(self.heard[rows], axis1=2, axis2=3)
+        heard = np.diagonal(self.heard[rows], 0, 2, 3)
         if self.multiplex.common == WHOLE:
             is_listening = self.sent.order[rows].diagonal(axis1=1, axis2=2) > 0
             heard = self.heard[rows, :, :, users] * is_listening[:, None]

@@ -40,8 +40,8 @@ class Decoder:
         """Write the outcomes and, from a receiver that counts them, the bits and the bit errors."""
         results = self.cleared(block, rows)
         sending = block.sending[rows]
-        if sending.any():
-            sent = slice(None) if sending.all() else sending
+        if count := np.count_nonzero(sending):
+            sent = slice(None) if count == len(sending) else sending
             for users, reception in self._receptions(block, rows, sent):
                 for values, answer in zip(results, self._receiver.decode(reception, rng), strict=False):
                     values[sent, users] = np.asarray(answer)[:, users]
@@ -49,7 +49,7 @@ class Decoder:
 
     def cleared(self, block: Block, rows: slice) -> list[Array]:
         """The rows' outcomes and any counts of bits, set to those of a slot with no data."""
-        block.outcome[rows] = Outcome.NO_DATA_SENT
+        block.outcome[rows] = Outcome.NO_DATA_SENT.value
         if not self._receiver.counts_bits:
             return [block.outcome[rows]]
         if block.bit_counts is None:

@@ -20,6 +20,7 @@ from starnet.parts.part import Part
 from starnet.receivers.formats import AT_TARGET, DECODED, SHANNON, Formats
 
 _ONE_SUBBAND = "receiver: reads reception.{}, which cannot describe several subbands; use reception.subband_heard"
+_SIC_FAILED, _OWN_MESSAGE_FAILED = np.int8(Outcome.SIC_FAILED), np.int8(Outcome.OWN_MESSAGE_FAILED)
 
 
 class Service(NamedTuple):
@@ -248,9 +249,9 @@ def rates_of(service: Service, schemes: Sequence[Mcs] | None) -> Reals:
 
 def outcomes(sic_failed: Flags, own_failed: Flags) -> Codes:
     """The codes (T, K) for failures at each stage of SIC (T, K, K) and of users' own messages (T, K)."""
-    outcome = own_failed * np.int8(Outcome.OWN_MESSAGE_FAILED)
+    outcome = own_failed * _OWN_MESSAGE_FAILED
     for stage in range(sic_failed.shape[-1]):
-        outcome[sic_failed[..., stage]] = Outcome.SIC_FAILED
+        outcome[sic_failed[..., stage]] = _SIC_FAILED
     return outcome
 
 
