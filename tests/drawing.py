@@ -102,7 +102,7 @@ def _keys(dice):
         changes["radio.bandwidth_hz"] = 2 * SYMBOLS / SLOT_S
     if keys["channel"]["kind"] == "rician" and dice(0.1):
         changes["users.0.k_factor_db"] = 10
-    return changed(keys, changes)
+    return changed(keys, changes | dice.some(0.1, always_search=True))
 
 
 def _radio(dice):

@@ -273,6 +273,15 @@ def an_empty_subclass(scenario, dice):
     return {}, {key: renamed(type(parts[key]))(**parts[key].key_values())}
 
 
+def _continues(scenario):
+    return not scenario.drops and not scenario.formulation().is_tuned
+
+
+@ordering(equal, focus=_continues)
+def a_search_for_every_plan(scenario, dice):
+    return ({"always_search": False}, {"always_search": True}) if _continues(scenario) else None
+
+
 @cache
 def renamed(part):
     return type(f"Renamed{part.__name__}", (part,), {"__module__": __name__})

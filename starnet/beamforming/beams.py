@@ -156,9 +156,10 @@ def _powers_updated(c: Complexes, beams: Precoding, formulation: Formulation, ne
 def water_filled(c: Complexes, beams: Precoding, formulation: Formulation) -> Precoding:
     """With each stream's power spread exactly over the subbands of `c` (T, S, K, M), if no stream disturbs another."""
     vectors, multiplex, subbands = beams.vectors, formulation.multiplex, c.shape[1]
-    is_alone = not multiplex.common and (multiplex.is_orthogonal or np.count_nonzero(beams.powers) == 1)
     is_rate_all = not has_own_code(formulation.objective) and formulation.eavesdroppers is None
-    if subbands == 1 or formulation.has_even_powers or not (is_alone and is_rate_all):
+    if subbands == 1 or formulation.has_even_powers or not is_rate_all:
+        return beams
+    if multiplex.common or not (multiplex.is_orthogonal or np.count_nonzero(beams.powers) == 1):
         return beams
     directions = vectors / np.maximum(np.linalg.norm(vectors, axis=3, keepdims=True), 1e-300)
     floors = formulation.noises_in(beams.allocation)[:, None] / (abs((c * directions).sum(axis=3)) ** 2 + 1e-200)

@@ -11,6 +11,7 @@ from starnet.base.types import Complexes, Flags, Reals
 from starnet.beamforming.beams import Precoding, send
 from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general import general_beams
+from starnet.beamforming.general.tracking import Continuation
 from starnet.beamforming.interface import OptimalBeamformer
 from starnet.beamforming.one_antenna import fill_least_power, has_closed_rates, highest_rate_beams
 from starnet.beamforming.optimal import best_beams
@@ -26,24 +27,32 @@ class BeamPlan(NamedTuple):
     value: Reals  # (T,) the objective's utility or, under least power, the watts that the rates need
     unserved: Flags | None  # (T, K) who has a target that no power meets; None if nobody does
 
-    def rank(self, sets_rates: bool) -> tuple[float, ...]:
-        """Of a stack of one. More is better: first serving everyone, then the floors, then the objective."""
-        unserved = 0 if self.unserved is None else int(self.unserved.sum())
-        return -unserved, self.floor_scale[0], self.value[0] * (1 if sets_rates else -1)
+    def ranks(self, sets_rates: bool) -> list[tuple[int, float, float]]:
+        """Of each row. More is better: first serving everyone, then the floors, then the objective."""
+        served = [0] * len(self.value) if self.unserved is None else (-self.unserved.sum(axis=1)).tolist()
+        values = self.value if sets_rates else -self.value
+        return list(zip(served, self.floor_scale.tolist(), values.tolist(), strict=True))
 
 
-def precode(c: Complexes, formulation: Formulation, found: Precoding | None = None, as_given: bool = False) -> BeamPlan:
+def precode(
+    c: Complexes,
+    formulation: Formulation,
+    found: Precoding | None = None,
+    as_given: bool = False,
+    tracks: list[Continuation | None] | None = None,
+) -> BeamPlan:
     """The best beams for each of the channels `c` (T, S, K, M), or those that a search has `found` with its surface.
 
-    Row t depends on `c[t]` alone. With a budget the beams spend all of it, unless they are to be sent `as_given`.
+    Row t depends on `c[t]` alone, unless the general descent is given `tracks` to continue, as `general_beams` takes
+    them. With a budget the beams spend all of it, unless they are to be sent `as_given`.
     """
     objective, budget, antennas = formulation.objective, formulation.budget, c.shape[3]
     if formulation.searched is not formulation:
         own = np.ascontiguousarray(c[:, :, formulation.searched_users])
-        return _for_all_users(precode(own, formulation.searched, found, as_given), formulation)
+        return _for_all_users(precode(own, formulation.searched, found, as_given, tracks), formulation)
     if found is None and budget is None and antennas == 1 and formulation.is_tuned:
         return _least_power_with_one_antenna(c, formulation)
-    found = found or _best_beams(c, formulation)
+    found = found or _best_beams(c, formulation, tracks)
     is_split = formulation.power_shares is not None
     sent = send(c, _fixed_split(c, formulation) if is_split else found, formulation, None if as_given else budget)
     needed = found.powers if is_split else sent.given_powers
@@ -61,10 +70,11 @@ def precode(c: Complexes, formulation: Formulation, found: Precoding | None = No
     return BeamPlan(sent.precoding, sent.powers, sent.floor_scale, value, unserved)
 
 
-def best_of(formulation: Formulation, candidates: Sequence[tuple[Complexes, Precoding]]) -> int:
-    """Which of some stacks of one, each of channels and beams, serves a formulation best. The first wins a tie."""
-    ranks = [precode(c, formulation, beams).rank(formulation.objective.sets_rates) for c, beams in candidates]
-    return ranks.index(max(ranks))
+def _best_of(c: Complexes, formulation: Formulation, options: Sequence[Precoding]) -> Precoding:
+    """In each row, the option that serves a formulation best. The first wins a tie."""
+    stack, rows = concatenated(options), len(c)
+    ranks = precode(np.concatenate([c] * len(options)), formulation, stack).ranks(formulation.objective.sets_rates)
+    return stack.rows(np.array([max(range(t, len(ranks), rows), key=ranks.__getitem__) for t in range(rows)]))
 
 
 def special_beams(
@@ -124,22 +134,19 @@ def _least_power_with_one_antenna(c: Complexes, formulation: Formulation) -> Bea
     return found._replace(unserved=unserved)
 
 
-def _best_beams(c: Complexes, formulation: Formulation) -> Precoding:
+def _best_beams(c: Complexes, formulation: Formulation, tracks: list[Continuation | None] | None = None) -> Precoding:
     """Under least power, the budget and a fixed split are left aside."""
     antennas = c.shape[3]
     if not formulation.is_tuned:
         options = [
-            general_beams(c, formulation),
+            general_beams(c, formulation, tracks),
             *(
                 special_beams(c, case, formulation)
                 for case in formulation.special_cases
                 if formulation.objective.sets_rates or case.can_be_met(antennas)
             ),
         ]
-        if len(options) == 1:
-            return options[0]
-        rows = [[(c[t : t + 1], beams.rows(slice(t, t + 1))) for beams in options] for t in range(len(c))]
-        return concatenated([candidates[best_of(formulation, candidates)][1] for candidates in rows])
+        return options[0] if len(options) == 1 else _best_of(c, formulation, options)
     if antennas == 1 and not formulation.objective.sets_rates:
         return _least_power_with_one_antenna(c, formulation).sent
     if antennas == 1 and has_closed_rates(formulation):

@@ -16,7 +16,7 @@ from starnet.control.surface_errors import ErrorDraws
 from starnet.optimizers import Optimizer
 from starnet.optimizers.interface import planner_of
 from starnet.optimizers.plan import Plan
-from starnet.optimizers.problems import Problems, Start
+from starnet.optimizers.problems import Problems, Start, Tracks
 from starnet.optimizers.solving import solve_all
 from starnet.surface import Surface
 from starnet.surface.amplifier import AmplifierPaths
@@ -116,14 +116,16 @@ class Controller:
         _, target = self._timing(slot, self._gaps_with(slot))
         return self._measure(self._sounder.clone(), world.rows(slice(row, row + 1)), slot, target, self._count)[0]
 
-    def solve(self, request: Request, own: tuple[Complexes, Complexes] | None = None) -> Plan:
+    def solve(
+        self, request: Request, own: tuple[Complexes, Complexes] | None = None, tracks: Tracks | None = None
+    ) -> Plan:
         """The optimiser's plan, or the best beams for one's `own` T and R of each group, before insertion loss.
 
         A user whose target no power can meet just now gets none, and so is in outage.
         """
         problems, groups = request.problems, self._surface.groups
-        if own is None and problems.start is not self._start:
-            problems = problems._replace(start=self._start)
+        if own is None and (tracks or problems.start is not self._start):
+            problems = problems._replace(start=self._start, tracks=tracks)
         plan = solve_all(self._optimizer, problems, own)
         if groups.size == 1:
             return plan

@@ -42,9 +42,11 @@ def soft_minimum(values: Reals, sharpness: float) -> float:
     for value in values:
         least = min(least, value)
     for i in range(len(values)):
-        values[i] = 1.0 if values[i] == least else least / values[i]
-        total += values[i] ** sharpness
-    factor = total ** (-1 / sharpness)
+        ratio = 1.0 if values[i] == least else least / values[i]
+        # Powers are slow, and most terms are 1 or too small to count.
+        term = 1.0 if ratio == 1 else 0.0 if (1 - ratio) * sharpness > 40 or ratio == 0 else ratio**sharpness
+        values[i], total = ratio * term, total + term
+    factor = 1.0 if total == 1 else total ** (-1 / sharpness)
     for i in range(len(values)):
-        values[i] = values[i] ** (sharpness + 1) * factor / total
+        values[i] *= factor / total
     return least * factor

@@ -65,6 +65,11 @@ def inner_kernel(function: Function) -> Function:
     return _compile(function, _IN_ORDER, makes_arrays=False, has_wrapper=False)
 
 
+def inline_inner_kernel(function: Function) -> Function:
+    """An `inner_kernel` that is compiled into its callers. A call would copy the dozens of arrays in its tuples."""
+    return _compile(function, _IN_ORDER, inline=True, makes_arrays=False, has_wrapper=False)
+
+
 def inner_summing_kernel(function: Function) -> Function:
     """Like `inner_kernel`, with sums that may be reordered so that they vectorise."""
     return _compile(function, _REORDERED, makes_arrays=False, has_wrapper=False)

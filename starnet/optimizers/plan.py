@@ -61,14 +61,16 @@ class Infeasible(Unreachable):
 
 def plan_of(problems: Problems, surfaces: Surfaces) -> tuple[Plan, dict[int, Unreachable]]:
     """The plan for given surfaces. A user whom no power can serve gets none, and is named for each such row."""
-    direct, cascade, behind, formulation, hardware, _, _, statistics, _ = problems
+    direct, cascade, behind, formulation, hardware, _, _, statistics, _, tracks = problems
     t, r, bound, iterations, history, beams, are_own = surfaces
     if statistics is None or are_own:
         c = effective_channels(direct, cascade, behind, t, r)
     else:
         c, beams = statistics.effective(t, r), None
     as_given, failures = are_own and formulation.objective.sets_rates, {}
-    found = precode(c, formulation, beams, as_given)
+    found = precode(c, formulation, beams, as_given, tracks.beams if tracks else None)
+    if tracks:
+        del tracks.beams[:-1]
     if (unserved := found.unserved) is not None:
         is_always_met = formulation.is_met_on_any_channel(c.shape[3])
         for row in np.flatnonzero(unserved.any(axis=1)).tolist():

@@ -10,6 +10,7 @@ from starnet.base.units import watts
 from starnet.beamforming.beams import Precoding
 from starnet.beamforming.demand import Demand
 from starnet.beamforming.formulation import Formulation
+from starnet.beamforming.general.tracking import Continuation
 from starnet.surface import Hardware
 from starnet.surface.amplifier import AmplifierPaths, weakened
 from starnet.surface.cascade import effective_channels
@@ -17,6 +18,24 @@ from starnet.surface.statistics import StackedStatistics
 
 Start = tuple[Complexes, Complexes] | None
 """An earlier surface's T and R (N,), before insertion loss."""
+
+
+class Tracks:
+    """What the general descent keeps from one of a timeline's problems to the next."""
+
+    def __init__(self) -> None:
+        self.beams: list[Continuation | None] = []  # where they are planned apart from the surface
+        self._surface: dict[tuple[str, bool], Continuation] = {}
+        self._behind: list[bool] = []
+
+    def of_surface(self, behind: Flags) -> dict[tuple[str, bool], Continuation]:
+        """By access scheme and whether its shares are free, as special cases differ in those.
+
+        They are forgotten when a user changes sides.
+        """
+        if behind.tolist() != self._behind:
+            self._surface, self._behind = {}, behind.tolist()
+        return self._surface
 
 
 class Problems(NamedTuple):
@@ -31,6 +50,7 @@ class Problems(NamedTuple):
     start: Start = None
     statistics: StackedStatistics | None = None  # The channels then only represent these, for which beams are planned.
     amplifier_paths: AmplifierPaths | None = None  # of an active surface
+    tracks: Tracks | None = None  # On a timeline. The general descent continues from these, and updates them.
 
     def row(self, t: int) -> "Problems":
         """A stack of one."""
@@ -92,7 +112,7 @@ class Problems(NamedTuple):
         amplifier_paths = self.amplifier_paths and self.amplifier_paths._replace(
             noise_paths=self.amplifier_paths.noise_paths.compress(kept, 2)
         )
-        return Problems(direct, cascade, self.behind.compress(kept, 1), *given, amplifier_paths)
+        return Problems(direct, cascade, self.behind.compress(kept, 1), *given, amplifier_paths, self.tracks)
 
     def channels(self, transmission: Complexes, reflection: Complexes) -> Complexes:
         """The effective channels (T, S, K, M) under each row's surface (T, N)."""
@@ -152,7 +172,7 @@ def siso(solve: Callable[[SisoProblem, SolverSettings], SisoAnswer]) -> Callable
     """A solver for a stack of one, from one that sees only the users who have a target."""
 
     def solve_stack(problems: Problems, settings: SolverSettings) -> Surfaces:
-        direct, cascade, behind, formulation, hardware, seed, start, _, _ = problems
+        direct, cascade, behind, formulation, hardware, seed, start, *_ = problems
         problem = SisoProblem(
             direct[0, 0, :, 0], cascade[0, 0, :, :, 0], behind[0], formulation.demand, hardware, seed, start
         )

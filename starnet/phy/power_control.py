@@ -1,6 +1,7 @@
 """Power control: beams, and perhaps rates, that follow the channels while the surface is held."""
 
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from starnet.base.streams import Streams
 from starnet.base.types import Complexes, Indices
 from starnet.beamforming.beams import Precoding
 from starnet.beamforming.formulation import Formulation
+from starnet.beamforming.general.tracking import Continuation
 from starnet.beamforming.precoding import BeamPlan, precode
 from starnet.control.estimation.sounding import PilotNoise
 from starnet.phy.amplifiers import ActiveSurface
@@ -36,6 +38,12 @@ class PowerController:
         size = (min(self._delay, scenario.slots) + block_slots) // self._period + 3
         self._plans = Precoding.empty(size, self._formulation.multiplex, scenario.radio.subbands, scenario.ap.count)
         self._gain_scales = np.empty(size)
+        # The general descent continues from the measurement before. An active surface's plans are found by trials.
+        self._is_tracked = not (
+            self._formulation.is_tuned or scenario.drops or scenario.always_search or active_surface
+        )
+        self._tracks: list[Continuation | None] = [None] * size
+        self._holding: tuple[object, Formulation] | None = None
 
     def prepare(self, block: Block) -> None:
         """Draw the noise of a new block's pilots, since a slot may be computed more than once."""
@@ -62,6 +70,11 @@ class PowerController:
             places = slots[some] // self._period % len(self._gain_scales)
             if self._active_surface:
                 found, self._gain_scales[places] = self._active_surface.plan_within_budget(some, errors[some], plan)
+            elif self._is_tracked:
+                tracks = [self._tracks[places[0] - 1]]
+                found = plan(channels[some], tracks)
+                for place, track in zip_longest(places.tolist(), tracks[1:]):  # Held rates may have a tuned solver.
+                    self._tracks[place] = track
             else:
                 found = plan(channels[some])
             put(self._plans, places, found.sent)
@@ -82,12 +95,19 @@ class PowerController:
         formulation = table.formulations.get(row, self._formulation)
         if not self._holds_planned_rates:
             return formulation
+        # A track belongs to one formulation, so a configuration keeps its own from one block to the next.
         rates = table.planned.rates[row]
-        return formulation.least_power(shannon_sinr(rates / formulation.multiplex.shares[: len(rates)]))
+        key = table.number[row], rates.tobytes()
+        if self._holding is None or self._holding[0] != key:
+            targets = shannon_sinr(rates / formulation.multiplex.shares[: len(rates)])
+            self._holding = key, formulation.least_power(targets)
+        return self._holding[1]
 
 
-def _best_beams(formulation: Formulation, channels: Complexes) -> BeamPlan:
-    found = precode(channels, formulation)
+def _best_beams(
+    formulation: Formulation, channels: Complexes, tracks: list[Continuation | None] | None = None
+) -> BeamPlan:
+    found = precode(channels, formulation, tracks=tracks)
     if formulation.relaxed and (missed := found.floor_scale < 1).any():
         put(found, missed, precode(channels[missed], formulation.relaxed))
     return found

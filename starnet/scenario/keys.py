@@ -28,6 +28,7 @@ class ScenarioKeys(Model):
     slot_s: Annotated[float, Field(ge=1e-9, le=1e6)] = 0.001
     seed: Seed = 0
     ignore_warnings: tuple[Code, ...] = ()
+    always_search: Annotated[bool, Added] = False
     radio: Radio = Radio()
     ap: AccessPoint = AccessPoint()
     objective: Annotated[Objective, ByKind, Added] = LeastPower()

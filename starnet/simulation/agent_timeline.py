@@ -62,7 +62,7 @@ class AgentTimeline(Timeline):
     def solve(self, own: OwnSurface = None) -> Plan:
         """The optimiser's plan for the request that is due, or the plan for one's own surface."""
         assert self.due is not None
-        return self._controller.solve(self.due, own)
+        return self._controller.solve(self.due, own, self._tracks)
 
     def apply_plan(self, plan: Plan) -> GovernedSlots:
         """Decide the due request with this plan, run until the next is due, and return the slots that it governed."""

@@ -12,7 +12,7 @@ from starnet.channel.blockage import Spells
 from starnet.channel.snapshots import Snapshots
 from starnet.control import Observation, Policy
 from starnet.control.controller import Request
-from starnet.optimizers.problems import Problems
+from starnet.optimizers.problems import Problems, Tracks
 from starnet.parts.adapter import adapted
 from starnet.scenario import Scenario
 from starnet.scenario.overhead import switching_s
@@ -37,6 +37,8 @@ class Timeline(Run):
         self._policy = adapted(scenario.reconfiguration)
         self._observes = scenario.reconfiguration.observes
         self._switching_slots = slots_covering(switching_s(scenario), scenario.slot_s)
+        is_tuned = scenario.formulation().is_tuned and scenario.surface.built_in_model
+        self._tracks = None if is_tuned or scenario.always_search else Tracks()
         self._unlogged: list[Request] = []
         self.last_sounded = -1  # The slot of the latest pilots that sounded each element.
         self.downlink = Downlink(scenario, self.world, self._record_with_requests, self.block_slots)
@@ -127,7 +129,7 @@ class Timeline(Run):
 
     def _decide(self, request: Request, own: OwnSurface) -> None:
         self.last_sounded = self.last_sounded if request.is_effective else request.requested
-        self._controller.adopt(request, self._controller.solve(request, own))
+        self._controller.adopt(request, self._controller.solve(request, own, self._tracks))
 
     def _apply_after_delay(self, request: Request) -> ProcessGenerator:
         yield self.env.timeout(request.applied - request.requested)

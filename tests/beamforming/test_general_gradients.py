@@ -1,7 +1,5 @@
 """The general descent's chain rule, from the surface's variables to the cost, against central differences."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from plain import differences, gaussian
@@ -91,7 +89,7 @@ def test_the_slopes_in_the_surface_the_powers_and_the_directions(
     trial.multipliers[:] = 0.3
 
     def cost(x):
-        value, slope = smooth.smooth(x[:own], replace(trial, x=x[own:]), 8.0)
+        value, slope = smooth.smooth(x[:own], trial._replace(x=x[own:]), 8.0)
         return value, slope.copy()
 
     x = np.concatenate([start, trial.x])

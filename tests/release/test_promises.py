@@ -33,9 +33,10 @@ def stored(release, file, name):
         return {key.removeprefix(f"{name}/"): arrays[key] for key in arrays if key.startswith(f"{name}/")}
 
 
-def run_again(release, name, folder):
+def run_again(release, name, folder, changes=None):
     """The run as it was and as it is, once both are known to meet the same channels."""
-    before, now = stored(release, "runs.npz", name), record["observed"](released(release, name), folder / "run.h5")
+    scenario = released(release, name).updated(changes or {})
+    before, now = stored(release, "runs.npz", name), record["observed"](scenario, folder / "run.h5")
     np.testing.assert_allclose(now["position"], before["position"], rtol=0, atol=1e-9, err_msg=name)
     for key in "dgv":
         np.testing.assert_allclose(now[key], before[key], rtol=1e-9, err_msg=name)
@@ -70,8 +71,14 @@ def test_a_scenario_of_0_2_0_meets_the_same_channels_and_is_served_as_well(name,
 
 @pytest.mark.parametrize("name", RECORDED["0.3.0"]["identities"])
 def test_a_scenario_of_0_3_0_gives_the_same_sinrs_outcomes_and_packets(name, tmp_path):
-    """Each has one clear optimum. A change in the last bits of its input moves no result by more than 1e-6."""
-    before, now = run_again("0.3.0", name, tmp_path)
+    """Each has one clear optimum. A change in the last bits of its input moves no result by more than 1e-6.
+
+    That release searched afresh for every plan. A descent from the last plan stops elsewhere within its tolerance.
+    """
+    (tmp_path / "continued").mkdir()
+    before, continued = run_again("0.3.0", name, tmp_path / "continued")
+    np.testing.assert_allclose(continued["rate"].sum(axis=1), before["rate"].sum(axis=1), rtol=1e-3)
+    before, now = run_again("0.3.0", name, tmp_path, {"always_search": True})
     for key in before.keys() - {"position", *"dgv"}:
         np.testing.assert_allclose(now[key], before[key], rtol=1e-4, atol=1e-12, err_msg=key)
 

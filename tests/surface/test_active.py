@@ -1,7 +1,6 @@
 """Active surfaces."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import plain
@@ -96,7 +95,7 @@ def test_the_slopes_in_the_gains_the_angles_and_the_beams(objective, model):
     trial.multipliers[:] = 20.0
 
     def smooth(x):
-        return cost.smooth(x[: len(start)], replace(trial, x=x[len(start) :]), 8.0)
+        return cost.smooth(x[: len(start)], trial._replace(x=x[len(start) :]), 8.0)
 
     x = np.concatenate([start, trial.x])
     expected = differences(lambda x: smooth(x)[0], x)

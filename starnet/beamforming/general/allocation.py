@@ -11,12 +11,12 @@ from numba.extending import register_jitable
 from starnet.access.interface import DIVIDED
 from starnet.base.types import Reals
 from starnet.beamforming.general.state import Choices, Constants, Evaluation
-from starnet.kernels.jit import inner_kernel
+from starnet.kernels.jit import inline_inner_kernel
 
 _TINY = 1e-14  # A share of 0 would have no noise.
 
 
-@inner_kernel
+@inline_inner_kernel
 def allocate(x: Reals, link: Constants, choices: Choices, state: Evaluation, sharpness: float) -> tuple[float, float]:
     """Write the powers and the allocation. Returns the total power, and the slope of its logarithm in a common factor.
 
@@ -25,8 +25,10 @@ def allocate(x: Reals, link: Constants, choices: Choices, state: Evaluation, sha
     powers, (subbands, streams), wanted = state.powers, state.powers.shape, 1e-300
     for s in range(subbands):
         for stream in range(streams):
-            variable = x[stream if link.has_even_powers else s * streams + stream]
-            powers[s, stream] = math.exp(min(max(variable, -300.0), 300.0)) * choices.served[stream]
+            if s and link.has_even_powers:
+                powers[s, stream] = powers[0, stream]
+            else:
+                powers[s, stream] = math.exp(min(max(x[s * streams + stream], -300.0), 300.0)) * choices.served[stream]
             if link.common_odds and stream == streams - 1:
                 powers[s, stream] = link.common_odds * _private_power(powers[s])
             wanted += powers[s, stream] / subbands
@@ -46,7 +48,7 @@ def allocate(x: Reals, link: Constants, choices: Choices, state: Evaluation, sha
     return total, freedom
 
 
-@inner_kernel
+@inline_inner_kernel
 def chain_allocation(
     x: Reals, link: Constants, choices: Choices, state: Evaluation, total: float, by_total: float, slope: Reals
 ) -> None:
@@ -78,7 +80,7 @@ def is_divided(link: Constants) -> bool:
     return link.has_free_shares or link.common == DIVIDED
 
 
-@inner_kernel
+@inline_inner_kernel
 def _private_power(powers: Reals) -> float:
     total = 1e-300
     for stream in range(len(powers) - 1):
@@ -86,7 +88,7 @@ def _private_power(powers: Reals) -> float:
     return total
 
 
-@inner_kernel
+@inline_inner_kernel
 def _size(roots: Reals, choices: Choices) -> float:
     size = 1e-300
     for k in range(len(choices.listening)):

@@ -4,13 +4,13 @@ import math
 
 from starnet.beamforming.general.state import Amplifiers, Evaluation
 from starnet.kernels.arithmetic import scaled, squared
-from starnet.kernels.jit import inner_kernel
+from starnet.kernels.jit import inline_inner_kernel
 
 # The output is aimed this fraction below the budget, and may be half of it above that.
 MARGIN = 2e-3
 
 
-@inner_kernel
+@inline_inner_kernel
 def fill_output(amplifiers: Amplifiers, state: Evaluation) -> None:
     """Write the loads and the output, and in `by_beams` the output's gradient."""
     (subbands, streams, antennas), g, gains = state.beams.shape, amplifiers.g, amplifiers.power_gains
@@ -29,13 +29,13 @@ def fill_output(amplifiers: Amplifiers, state: Evaluation) -> None:
         amplifiers.output[0] += gains[n] * amplifiers.loads[n]
 
 
-@inner_kernel
+@inline_inner_kernel
 def slack(amplifiers: Amplifiers) -> float:
     """The logarithm of the output that is aimed at, over the present one."""
     return math.log(amplifiers.budget * (1 - MARGIN) / (amplifiers.output[0] + 1e-200))
 
 
-@inner_kernel
+@inline_inner_kernel
 def price(amplifiers: Amplifiers, state: Evaluation, multiplier: float, penalty: float, by_output: float) -> float:
     """The budget's term of the Lagrangian. Its slope and the utility's, `by_output`, are passed on to the beams."""
     pressure, (subbands, streams, antennas) = max(multiplier - penalty * slack(amplifiers), 0.0), state.beams.shape

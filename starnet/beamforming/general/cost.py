@@ -1,8 +1,8 @@
 """What the general descent minimises, for one formulation and one way in which variables move the channels."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from starnet.access.interface import WHOLE
 from starnet.base.types import Codes, Complexes, Flags, Reals
 from starnet.beamforming.beams import Precoding
 from starnet.beamforming.formulation import Formulation
-from starnet.beamforming.general import directions, kernels
+from starnet.beamforming.general import kernels, screening
 from starnet.beamforming.general.allocation import is_divided
 from starnet.beamforming.general.directions import AskedDirections, Pointing
-from starnet.beamforming.general.kernels import MARGIN, Controls
+from starnet.beamforming.general.kernels import FIRST_PENALTY, MARGIN, Controls
+from starnet.beamforming.general.screening import Endings, Guides, Start
 from starnet.beamforming.general.state import Amplifiers, Choices, Constants, Evaluation
 from starnet.beamforming.general.utility import AskedUtility, kernel_address
 from starnet.beamforming.interface import ASKED
@@ -24,7 +25,6 @@ from starnet.kernels.lbfgs import room_for, trial_rows
 from starnet.parts.part import has_own_code
 from starnet.surface.parameterisation import Parameterisation, no_surface
 
-FIRST_PENALTY = 10.0
 _MEMORY = 16
 _addresses: list[int] = []
 
@@ -45,6 +45,10 @@ class ChannelMap:
         """Write `c`, and return it."""
         return self.c
 
+    def rescaled(self, x: Reals) -> Reals:
+        """Variables for the same surface, of the size that a start has."""
+        return x
+
     def chain(self, slope: Reals) -> None:
         """After `channels`: write the slopes in `x` of a function whose gradient in conj(c) is `by_c`."""
 
@@ -54,8 +58,7 @@ def _no_phasors() -> Parameterisation:
     return no_surface(1, 1)
 
 
-@dataclass
-class Trial:
+class Trial(NamedTuple):
     """A point of the descent, with the choices that no gradient makes."""
 
     x: Reals  # those of `allocation.py`, and then those of the directions
@@ -65,10 +68,6 @@ class Trial:
     listening: Flags  # (K,)
     multipliers: Reals  # (K + 1, K)
     penalty: float = FIRST_PENALTY
-
-    def copy(self) -> Self:
-        """One that a descent may change."""
-        return replace(self, x=self.x.copy(), multipliers=self.multipliers.copy())
 
 
 class LocalOptimum(NamedTuple):
@@ -125,40 +124,51 @@ class Cost:
         if not _addresses:
             _addresses.append(address_of(kernels.evaluate, (self._context, at, slope)))
 
-    def fresh(
-        self, powers: Reals, order: Codes, served: Flags, listening: Flags, rng: np.random.Generator | None
-    ) -> Trial:
-        """Beams for about these `powers` (S, L) on the channels as they are now. With `rng` they are varied."""
-        pointing, (users, streams), link = self._pointing, order.shape, self.link
-        x = np.ones(self._allocated + pointing.variables)
-        x[: powers.size] = np.log(powers + 1e-130).ravel()
-        if link.has_free_shares and link.floors.any():
-            x[powers.size : self._allocated] = np.sqrt(link.floors / link.floors.mean() + 0.1)
-        trial = Trial(
-            x, (pointing.units, pointing.common_units), order, served, listening, np.zeros((users + 1, users))
-        )
-        # Nulls help only where a stream is not decoded, so varied starts under SIC begin nearer to matched beams.
-        is_near_matched = rng is not None and (self._formulation.multiplex.has_order or link.is_eavesdropper.any())
-        most_snr = 10 ** rng.uniform(-1, 3) if rng is not None and is_near_matched else 1e10
-        jitter = np.zeros(pointing.variables) if rng is None else 0.5 * rng.standard_normal(pointing.variables)
-        given = tuple(pointing), (order, served, listening, 0), served[:users] | link.is_eavesdropper, self.state.c
-        directions.start(
-            *given, np.ascontiguousarray(powers).reshape(-1, streams), most_snr, jitter, x[self._allocated :]
-        )
-        return replace(trial, units=(pointing.units.copy(), pointing.common_units.copy()))
+    @property
+    def pointed_variables(self) -> int:
+        """How many variables the directions have."""
+        return self._pointing.variables
 
-    def descend(
-        self, x: Reals, trial: Trial, rounds: range, tolerance: float, is_smooth: bool
-    ) -> tuple[float, LocalOptimum]:
-        """From the surface's variables `x` and a trial. Returns the last value of the cost too."""
+    def screen(
+        self, starts: Sequence[Start], guides: Guides, rounds: int, tolerance: float, is_smooth: bool
+    ) -> LocalOptimum:
+        """The best of the starts after so many rounds. The first wins a tie."""
+        count, own, pointing = len(starts), self.surface.count, self._pointing
+        stack = tuple(map(np.array, zip(*starts, strict=True)))
+        ends = Endings(
+            x=np.ones((count, own + self._allocated + pointing.variables)),
+            units=np.empty((count, *pointing.units.shape)),
+            common_units=np.empty((count, *pointing.common_units.shape)),
+            multipliers=np.zeros((count, *self._choices.multipliers.shape)),
+            penalty=np.empty(count),
+            merit=np.zeros(count),
+            iterations=np.zeros(count, np.int64),
+        )
+        work = self._room, self._history, np.empty(len(guides.targets), bool)
+        settings = rounds, tolerance, is_smooth
+        screening.screen(_addresses[0], self._context, work, stack, tuple(guides), tuple(ends), settings)
+        n, ended = int(ends.merit.argmin()), Start(*stack)
+        units = ends.units[n], ends.common_units[n]
+        choices = ended.order[n], ended.served[n], ended.listening[n]
+        trial = Trial(ends.x[n, own:], units, *choices, ends.multipliers[n], ends.penalty.item(n))
+        return LocalOptimum(ends.x[n, :own], trial, ends.merit.item(n), ends.iterations.item(n))
+
+    def without_negligible(self, trial: Trial, is_optional: Flags) -> Trial | None:
+        """After a descent: the trial without any optional streams that it has all but switched off, or None."""
+        served, listening = trial.served.copy(), trial.listening.copy()
+        if screening.leave_out_negligible(self._context, is_optional, served, listening):
+            return trial._replace(served=served, listening=listening)
+        return None
+
+    def descend(self, x: Reals, trial: Trial, rounds: range, tolerance: float, is_smooth: bool) -> LocalOptimum:
+        """From the surface's variables `x` and a trial."""
         both, span = self._load(x, trial), (rounds.start, rounds.stop)
-        value, merit, iterations = kernels.descend(
+        _, merit, iterations = kernels.descend(
             _addresses[0], self._context, both, self._room, self._history, span, tolerance, is_smooth
         )
-        reached = replace(
-            trial, x=both[len(x) :], multipliers=self._choices.multipliers.copy(), penalty=self._controls.penalty.item()
-        )
-        return value, LocalOptimum(both[: len(x)], reached, merit, iterations)
+        multipliers, penalty = self._choices.multipliers.copy(), self._controls.penalty.item()
+        reached = Trial(both[len(x) :], trial.units, trial.order, trial.served, trial.listening, multipliers, penalty)
+        return LocalOptimum(both[: len(x)], reached, merit, iterations)
 
     def exact(self, x: Reals, trial: Trial) -> float:
         """A point's merit."""
@@ -202,6 +212,7 @@ def _constants_of(formulation: Formulation) -> Constants:
         formulation.wanted,
         formulation.weights,
         float(formulation.band_noise),
+        float(formulation.noise),
         float(formulation.residual),
         float(formulation.budget or 0) * objective.sets_rates,
         float(formulation.cap) if objective.sets_rates else np.inf,

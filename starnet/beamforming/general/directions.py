@@ -5,7 +5,7 @@ variables do not move. A plug-in is asked. A common stream's direction is always
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from starnet.beamforming.general.precoder import squared_norm
 from starnet.beamforming.general.state import Choices, Evaluation
 from starnet.beamforming.interface import ASKED, FREE, NULLING, REGULARISED
 from starnet.kernels.arithmetic import unit
-from starnet.kernels.jit import entry_kernel, inner_kernel
+from starnet.kernels.jit import inline_inner_kernel, inner_kernel
 
 UNPOINTED = -1
 _STEP = 1e-7
@@ -54,15 +54,22 @@ class Pointing(NamedTuple):
         return self.precoder_x.size * (self.rule == FREE) + 2 * self.common_units.size * self.has_common
 
 
-@entry_kernel
+@inner_kernel
 def start(
-    fields: Any, choices: Any, is_nulled: Flags, c: Complexes, powers: Reals, most_snr: float, jitter: Reals, x: Reals
+    pointing: Pointing,
+    choices: Choices,
+    is_nulled: Flags,
+    c: Complexes,
+    powers: Reals,
+    most_snr: float,
+    jitter: Reals,
+    x: Reals,
 ) -> None:
     """Write the variables `x`, and the units, of beams that suit about these `powers` (S, L).
 
     Eavesdroppers are `is_nulled` too. `jitter`, as long as `x`, varies the coefficients.
     """
-    pointing, (order, served, listening, _), (subbands, users, antennas) = Pointing(*fields), choices, c.shape
+    (order, served, listening, _), (subbands, users, antennas) = choices, c.shape
     common_at = pointing.precoder_x.size * (pointing.rule == FREE)
     for s in range(subbands):
         total, weakest, least = 0.0, 0, math.inf
@@ -100,13 +107,13 @@ def start(
                     )
 
 
-@inner_kernel
+@inline_inner_kernel
 def _put(x: Reals, at: int, value: complex, jitter: Reals) -> None:
     value *= complex(1 + jitter[at], jitter[at + 1])
     x[at], x[at + 1] = value.real, value.imag
 
 
-@inner_kernel
+@inline_inner_kernel
 def point(
     pointing: Pointing, x: Reals, choices: Choices, is_eavesdropper: Flags, state: Evaluation, total: float
 ) -> None:
@@ -130,7 +137,7 @@ def point(
         )
 
 
-@inner_kernel
+@inline_inner_kernel
 def chain(pointing: Pointing, x: Reals, state: Evaluation, slope: Reals) -> float:
     """After `point`: add to `by_c`, and write the slopes in `x`. Returns that in the logarithm of the total power."""
     own, by_total = pointing.precoder_x.size * (pointing.rule == FREE), 0.0

@@ -11,7 +11,7 @@ from starnet.beamforming.general.allocation import allocate, chain_allocation, i
 from starnet.beamforming.general.directions import Pointing
 from starnet.beamforming.general.state import Amplifiers, Choices, Constants, Evaluation
 from starnet.beamforming.interface import ASKED
-from starnet.kernels.jit import call, entry_kernel, heed_signals, inner_kernel
+from starnet.kernels.jit import call, entry_kernel, heed_signals, inline_inner_kernel, inner_kernel
 from starnet.kernels.lbfgs import TRIAL, TRIAL_SLOPE, minimise
 from starnet.objectives.interface import Slopes
 from starnet.surface.parameterisation import Parameterisation, chain_to_phasors, set_surface
@@ -22,7 +22,7 @@ MARGIN = 1e-4
 UNMET = 1e6
 # Each round sharpens the minima, and updates the floors' multipliers.
 _SHARPNESS = (8.0, 60.0, 500.0, 4000.0)
-_MOST_PENALTY = 1e6
+FIRST_PENALTY, _MOST_PENALTY = 10.0, 1e6
 # The rows of `Controls.callbacks`.
 SURFACE, SURFACE_CHAIN, DIRECTIONS, DIRECTIONS_CHAIN, UTILITY = range(5)
 
@@ -86,11 +86,23 @@ def evaluate(given: Any) -> float:
 
 
 @inner_kernel
+def set_channels(context: Any, x: Reals, room: Reals) -> None:
+    """Those of the surface whose variables `x` begins with. A plug-in's map reads them from the trial's row."""
+    controls = Controls(*context[5])
+    for i in range(controls.surface_variables):
+        room[TRIAL, i] = x[i]
+    if controls.callbacks[SURFACE, 0]:
+        _call_back(controls.callbacks[SURFACE])
+    elif controls.surface_variables:
+        set_surface(Parameterisation(*context[0]), x)
+
+
+@inline_inner_kernel
 def _call_back(callback: Indices) -> float:
     return call(callback[0], (callback[1],))
 
 
-@inner_kernel
+@inline_inner_kernel
 def _utility(link: Constants, state: Evaluation, controls: Controls, power: float, output: float) -> float:
     """Its slopes and the `power` are written too. A line search that has gone much too far is worth nothing."""
     controls.by_watts[0], controls.by_watts[1], controls.power[0], total = 0.0, 0.0, power, 0.0

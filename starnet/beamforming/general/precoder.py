@@ -9,10 +9,10 @@ import math
 
 from starnet.base.types import Complexes, Flags, Reals
 from starnet.kernels.arithmetic import dot, scaled, squared
-from starnet.kernels.jit import inner_kernel
+from starnet.kernels.jit import inline_inner_kernel
 
 
-@inner_kernel
+@inline_inner_kernel
 def point(c: Complexes, x: Reals, units: Reals, in_band: Flags, directions: Complexes, work: Complexes) -> None:
     """Write the users' `directions` (S, K, M), and in `work` (S, 7, K, K) what `chain` needs, which has room there too.
 
@@ -37,7 +37,7 @@ def point(c: Complexes, x: Reals, units: Reals, in_band: Flags, directions: Comp
                     directions[s, stream, m] += mixed[j, stream] * c[s, j, m].conjugate()
 
 
-@inner_kernel
+@inline_inner_kernel
 def chain(
     c: Complexes,
     x: Reals,
@@ -74,7 +74,7 @@ def chain(
                     by_c[s, j, m] += by_gram.conjugate() * c[s, k, m]
 
 
-@inner_kernel
+@inline_inner_kernel
 def point_common(c: Complexes, x: Reals, units: Reals, directions: Complexes) -> None:
     """The last stream's direction is `Σ_k a_k conj(c_k)`, with `a` (S, K) as two numbers in `x` times its `units`."""
     subbands, users, antennas = c.shape
@@ -86,7 +86,7 @@ def point_common(c: Complexes, x: Reals, units: Reals, directions: Complexes) ->
                 directions[s, users, m] += scaled(complex(x[at], x[at + 1]), units[s, k]) * c[s, k, m].conjugate()
 
 
-@inner_kernel
+@inline_inner_kernel
 def chain_common(c: Complexes, x: Reals, units: Reals, by_directions: Complexes, by_c: Complexes, slope: Reals) -> None:
     """As `chain`, for `point_common`."""
     subbands, users, antennas = c.shape
@@ -99,7 +99,7 @@ def chain_common(c: Complexes, x: Reals, units: Reals, by_directions: Complexes,
             slope[at], slope[at + 1] = 2 * units[s, k] * by_coefficient.real, 2 * units[s, k] * by_coefficient.imag
 
 
-@inner_kernel
+@inline_inner_kernel
 def squared_norm(vector: Complexes, floor: float) -> float:
     """`floor + ‖vector‖²`, which can be divided by."""
     for m in range(len(vector)):
@@ -107,12 +107,12 @@ def squared_norm(vector: Complexes, floor: float) -> float:
     return floor
 
 
-@inner_kernel
+@inline_inner_kernel
 def _uplink_power(x: Reals, units: Reals) -> float:
     return units[0] * math.exp(min(x[0], 12.0))
 
 
-@inner_kernel
+@inline_inner_kernel
 def _multiply(a: Complexes, a_is_adjoint: bool, b: Complexes, b_is_adjoint: bool, product: Complexes) -> None:
     for i in range(len(a)):
         for j in range(len(a)):
@@ -124,7 +124,7 @@ def _multiply(a: Complexes, a_is_adjoint: bool, b: Complexes, b_is_adjoint: bool
             product[i, j] = total
 
 
-@inner_kernel
+@inline_inner_kernel
 def _invert(matrix: Complexes) -> None:
     """Gauss-Jordan elimination in place. No pivot of `I + Λ G` is below 1."""
     for i in range(len(matrix)):

@@ -9,12 +9,12 @@ from starnet.base.types import Reals
 from starnet.beamforming.general.precoder import squared_norm
 from starnet.beamforming.general.state import Choices, Constants, Evaluation
 from starnet.kernels.arithmetic import dot, scaled, soft_minimum
-from starnet.kernels.jit import inner_kernel
+from starnet.kernels.jit import inline_inner_kernel
 
 _BITS_IN_A_NAT = 1 / math.log(2)
 
 
-@inner_kernel
+@inline_inner_kernel
 def forward(link: Constants, choices: Choices, state: Evaluation, sharpness: float) -> None:
     """Write the beams, what is heard of them, each stage's nats, and the users' rates and leaks."""
     order, served, listening, _ = choices
@@ -50,7 +50,7 @@ def forward(link: Constants, choices: Choices, state: Evaluation, sharpness: flo
                     ) ** 2
 
 
-@inner_kernel
+@inline_inner_kernel
 def backward(link: Constants, choices: Choices, state: Evaluation, penalty: float, by_log_powers: Reals) -> float:
     """From the slopes in the rates, the leaks and the received powers, write the rest. Returns the floors' price."""
     price = _to_stages(link, choices, state, penalty)
@@ -95,7 +95,7 @@ def backward(link: Constants, choices: Choices, state: Evaluation, penalty: floa
     return price
 
 
-@inner_kernel
+@inline_inner_kernel
 def _to_stages(link: Constants, choices: Choices, state: Evaluation, penalty: float) -> float:
     """Turn `by_stages` from the minima's weights to the cost's slopes, and write `by_allocation`."""
     users, by_stages, price, by_common = len(state.rates), state.by_stages, 0.0, 0.0
@@ -131,34 +131,34 @@ def _to_stages(link: Constants, choices: Choices, state: Evaluation, penalty: fl
     return price
 
 
-@inner_kernel
+@inline_inner_kernel
 def has_floor(link: Constants, choices: Choices, state: Evaluation, k: int, user: int) -> bool:
     """Whether `user`'s floor must hold at user k: at itself, and at each who removes its stream."""
     is_decoder = k == user or (state.stages[k, user] < np.inf and not link.is_eavesdropper[k])
     return link.floors[user] > 0 and choices.listening[user] and is_decoder
 
 
-@inner_kernel
+@inline_inner_kernel
 def carried_nats(link: Constants, state: Evaluation, k: int, user: int) -> float:
     """Over the whole band, of `user`'s own stream as user k decodes it, with its part of a common one."""
     own = state.shares[user] * state.stages[k, user] if state.stages[k, user] < np.inf else 1e-200
     return own + state.parts[user] * state.nats[len(state.rates)] if link.common else own
 
 
-@inner_kernel
+@inline_inner_kernel
 def slack(link: Constants, nats: float, user: int) -> float:
     """How far a user lies above its floor. At any SNR that is about the logarithm of the ratio of their SINRs."""
     return link.stiffness[user] * math.log(nats / link.floors[user])
 
 
-@inner_kernel
+@inline_inner_kernel
 def _overheard(link: Constants, state: Evaluation, eve: int, user: int) -> float:
     stages, users = state.stages[eve], len(state.rates)
     own = state.shares[user] * stages[user] if stages[user] < np.inf else 0.0
     return own + state.parts[user] * stages[users] if link.common and stages[users] < np.inf else own
 
 
-@inner_kernel
+@inline_inner_kernel
 def _leftover(link: Constants, choices: Choices, k: int, other: int, stream: int) -> float:
     """The share of `other` that disturbs user k at `stream`. An eavesdropper meets what the stream's own user does."""
     if stream == len(choices.order):
@@ -167,7 +167,7 @@ def _leftover(link: Constants, choices: Choices, k: int, other: int, stream: int
     return leftover(choices.order[row], other, stream, link.residual) if link.in_band[row, other] else 0.0
 
 
-@inner_kernel
+@inline_inner_kernel
 def _disturbance(link: Constants, choices: Choices, state: Evaluation, s: int, k: int, stream: int) -> float:
     total = link.noise * state.shares[stream]
     for other in range(state.received.shape[2]):

@@ -17,6 +17,7 @@ class Constants(NamedTuple):
     asked: Reals
     weights: Reals
     noise: float  # watts in the whole band
+    stream_noise: float  # in one stream's usual share of it
     residual: float
     budget: float  # 0 where the power is free
     cap: float

@@ -42,6 +42,9 @@ class PhasorMap(ChannelMap):
         """Those of an allowed surface (2, N)."""
         return self._phasors.variables(surface)
 
+    def rescaled(self, x: Reals) -> Reals:
+        return self.variables(self.surface(x))
+
     def surface(self, x: Reals) -> Complexes:
         """(2, N) R and then T."""
         self.channels(x)

@@ -1,6 +1,5 @@
 """The general descent on one problem's surface and beams together."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from starnet.base.types import Complexes, Indices, Reals
 from starnet.beamforming.beams import Precoding
 from starnet.beamforming.general.cost import LocalOptimum
 from starnet.beamforming.general.descent import MANY_USERS, NO_VARIABLES, GeneralDescent
+from starnet.beamforming.general.tracking import followed
 from starnet.kernels.callbacks import calling_back
 from starnet.optimizers.baselines import co_phased
 from starnet.optimizers.descent.channel_maps import AngleMap, PhasorMap
@@ -36,12 +36,12 @@ class GeneralPoint(NamedTuple):
 
 
 class GeneralSearch:
-    """A `JointSearch` for any parts, on any number of subbands."""
+    """A `JointSearch` for any parts, on any number of subbands. `to_beat` is a utility that is already reached."""
 
     kicked_elements = 160
 
-    def __init__(self, problem: Problems, tolerance: float, max_iterations: int) -> None:
-        self._problem, self._hardware = problem, problem.hardware
+    def __init__(self, problem: Problems, tolerance: float, max_iterations: int, to_beat: float = -np.inf) -> None:
+        self._problem, self._hardware, self._to_beat = problem, problem.hardware, to_beat
         self._direct = problem.direct[0]
         self._cascade = problem.cascade[0]
         self._sides = problem.behind[0].astype(np.int64)
@@ -55,12 +55,23 @@ class GeneralSearch:
         self.has_users = bool(self._descent.servable.any())
 
     def from_scratch(self, count: int | None, warm: Complexes | None) -> GeneralPoint:
-        surfaces, seed = self._map(), self._problem.seed
-        users, least = len(self._sides), _WIDEBAND_STARTS * (len(self._direct) > 1)
-        starts = list(surfaces.random(seed, count or max(2 + 2 * min(users, MANY_USERS), least // users)))
-        starts += map(surfaces.variables, self.baselines())
-        starts = starts if warm is None else [surfaces.variables(warm), *starts]
-        found = self._descent.best(self._descent.cost_on(surfaces), starts, np.random.default_rng([seed, 3]))
+        problem, descent, surfaces = self._problem, self._descent, self._map()
+        cost = descent.cost_on(surfaces)
+
+        tracks = {} if problem.tracks is None else problem.tracks.of_surface(problem.behind[0])
+        case = problem.formulation.access.kind, problem.formulation.multiplex.has_free_shares
+        # Each search of a timeline has other random starts, and the best answer is kept, so later ones need fewer.
+        users, least = len(self._sides), _WIDEBAND_STARTS * (len(self._direct) > 1 and case not in tracks)
+
+        def search() -> LocalOptimum:
+            starts = list(surfaces.random(problem.seed, count or max(2 + 2 * min(users, MANY_USERS), least // users)))
+            starts += map(surfaces.variables, self.baselines())
+            starts = starts if warm is None else [surfaces.variables(warm), *starts]
+            return descent.best(cost, starts, np.random.default_rng([problem.seed, 3]))
+
+        to_beat = descent.merit_of(self._to_beat)
+        tracks[case] = followed(descent, cost, tracks.get(case), search, descent.strengths.tolist(), to_beat)
+        found = tracks[case].found
         return GeneralPoint(surfaces.surface(found.x), found)
 
     def baselines(self) -> list[Complexes]:
@@ -102,7 +113,7 @@ class GeneralSearch:
     def cost_of_channels(self, point: GeneralPoint) -> tuple[tuple[int, Any], Complexes, Complexes, Indices]:
         cost = self._descent.fixed(self._channels(point.surface))
         subbands, _, elements, antennas = self._cascade.shape
-        cost.smooth(NO_VARIABLES, replace(point.found.trial, penalty=_STEP_PENALTY), _STEP_SHARPNESS)
+        cost.smooth(NO_VARIABLES, point.found.trial._replace(penalty=_STEP_PENALTY), _STEP_SHARPNESS)
         channels = channels_for(self._direct.reshape(-1, antennas))
         layers = channels.reshape(-1, *self._direct.shape)
 

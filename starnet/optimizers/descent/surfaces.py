@@ -1,13 +1,14 @@
 """The descent for each kind of surface. A discrete one is rounded from the continuous answer, and then searched."""
 
 from collections.abc import Callable
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from starnet.base.types import Complexes
-from starnet.beamforming.precoding import best_of, special_beams
+from starnet.beamforming.precoding import precode, special_beams
 from starnet.optimizers.descent.general import GeneralSearch
 from starnet.optimizers.descent.search import JointSearch, P
 from starnet.optimizers.descent.tuned import TunedSearch
@@ -23,9 +24,9 @@ def tuned_descent(problem: Problems, settings: SolverSettings) -> Surfaces:
     return _descend(TunedSearch, problem, settings)
 
 
-def general_descent(problem: Problems, settings: SolverSettings) -> Surfaces:
-    """For a stack of one, with any parts."""
-    return _descend(GeneralSearch, problem, settings)
+def general_descent(problem: Problems, settings: SolverSettings, to_beat: float = -np.inf) -> Surfaces:
+    """For a stack of one, with any parts. On a timeline it searches less often if it cannot pass this utility."""
+    return _descend(partial(GeneralSearch, to_beat=to_beat), problem, settings)
 
 
 def _descend(
@@ -69,13 +70,20 @@ def never_below_special_cases(
     problem: Problems, settings: SolverSettings, solve: Callable[[Problems, SolverSettings], Surfaces]
 ) -> Surfaces:
     """RSMA is then never below SDMA or two-user NOMA, nor optimal shares below equal ones. `solve` serves those."""
-    formulation, found = problem.formulation, [general_descent(problem, settings)]
-    if found[0].beams is None:
-        return found[0]
-    for case in formulation.special_cases:
-        if formulation.objective.sets_rates or case.can_be_met(problem.direct.shape[3]):
-            t, r, _, iterations, _, beams, _ = solve(problem._replace(formulation=case), settings)
-            beams = special_beams(problem.channels(t, r), case, formulation, beams)
-            found.append(found[0]._replace(transmission=t, reflection=r, iterations=iterations, beams=beams))
-    candidates = [(problem.channels(one.transmission, one.reflection), one.beams) for one in found if one.beams]
-    return found[best_of(formulation, candidates)] if len(found) > 1 else found[0]
+    formulation, sets_rates = problem.formulation, problem.formulation.objective.sets_rates
+    cases = [case for case in formulation.special_cases if sets_rates or case.can_be_met(problem.direct.shape[3])]
+    if not cases:
+        return general_descent(problem, settings)
+    found, plans = [], []
+    for case in cases:
+        t, r, _, iterations, _, beams, _ = solve(problem._replace(formulation=case), settings)
+        c = problem.channels(t, r)
+        found.append(Surfaces(t, r, (np.nan,), iterations, (), special_beams(c, case, formulation, beams)))
+        plans.append(precode(c, formulation, found[-1].beams))
+    utilities = [plan.value.item() for plan in plans if sets_rates and plan.floor_scale.item() == 1]
+    general = general_descent(problem, settings, max(utilities, default=-np.inf))
+    if general.beams is None:
+        return general
+    plans.insert(0, precode(problem.channels(general.transmission, general.reflection), formulation, general.beams))
+    ranks = [plan.ranks(sets_rates)[0] for plan in plans]
+    return [general, *found][ranks.index(max(ranks))]

@@ -237,7 +237,7 @@ def objective_from(formulation: Formulation) -> PosedObjective:
 
 def problem_from(problems: Problems) -> Problem:
     """A stack of one, as a copy that a plug-in may change."""
-    direct, cascade, behind, formulation, hardware, seed, start, statistics, _ = problems
+    direct, cascade, behind, formulation, hardware, seed, start, statistics, *_ = problems
     channels = as_shown(direct)[0].copy(), as_shown(cascade)[0].copy(), behind[0].copy()
     demand, start, objective = copy.deepcopy((formulation.demand, start, objective_from(formulation)))
     problem = Problem(*channels, demand, hardware, seed, start and Coefficients(*start), objective)
