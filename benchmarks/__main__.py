@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME ...]` prints each figure beside its target, and exits with 1 if any falls short."""
+"""`python -m benchmarks [NAME ...]` prints each figure beside its limit, and exits with 1 if any passes it."""
 
 import sys
 import tempfile
@@ -24,5 +24,5 @@ for name in sys.argv[1:] or BENCHMARKS:
     with tempfile.TemporaryDirectory() as folder:
         for figure in BENCHMARKS[name](Path(folder)):
             print(f"  {figure}", flush=True)
-            short += not figure.meets_target
+            short += not figure.is_within_limits
 sys.exit(1 if short else 0)

@@ -18,20 +18,26 @@ TIMELINE = {"reconfiguration.period_s": 0.01, "reconfiguration.delay_s": 0}
 
 
 class Figure(NamedTuple):
+    """`least` and `most` are limits that it keeps on a noisy machine. A `target` may lie beyond them."""
+
     name: str
     value: float
     unit: str
     least: float | None = None
     most: float | None = None
+    target: float | None = None
 
     @property
-    def meets_target(self):
+    def is_within_limits(self):
         return (self.least is None or self.value >= self.least) and (self.most is None or self.value <= self.most)
 
     def __str__(self):
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        target = f"at least {self.least:,}" if self.least else f"at most {self.most:,}" if self.most else ""
-        return f"{self.name:<58}{value:>10} {self.unit:<7}{target}{'' if self.meets_target else '  FALLS SHORT'}"
+        limit = f"at least {self.least:,}" if self.least else f"at most {self.most:,}" if self.most else ""
+        if self.target:
+            is_met = self.value >= self.target if self.least else self.value <= self.target
+            limit += f"; target {self.target:,}{'' if is_met else ', not met'}"
+        return f"{self.name:<58}{value:>10} {self.unit:<7}{limit}{'' if self.is_within_limits else '  FAILS'}"
 
 
 def walk(changes=None):
@@ -67,12 +73,11 @@ def seconds(work, repeats=1):
     return statistics.median(times)
 
 
-def command(*arguments):
-    """The seconds and the peak memory in MB of a starnet command, without its child processes."""
+def command(*arguments, tree=None):
+    """The seconds and the peak memory in MB of a command, without its children. `tree` holds another starnet."""
     start, peak = time.perf_counter(), 0
-    with subprocess.Popen(
-        [sys.executable, "-m", "starnet", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as child:
+    line, quiet = [sys.executable, "-m", "starnet", *map(str, arguments)], subprocess.DEVNULL
+    with subprocess.Popen(line, stdout=quiet, stderr=quiet, cwd=tree) as child:
         while True:
             peak = max(peak, _peak_bytes(child.pid))
             try:

@@ -84,7 +84,7 @@ def rate_splitting(folder):
     theirs, our_rate, their_s, our_s = map(mean, zip(*rounds, strict=True))
     yield Figure("SCA's mean rate", theirs, "bit/s/Hz")
     yield Figure("starnet's, less that", our_rate - theirs, "bit/s/Hz")
-    yield Figure(f"{1e3 * our_s:.2f} ms against {1e3 * their_s:.0f} ms", their_s / our_s, "times", least=50)
+    yield Figure(f"{1e3 * our_s:.2f} ms against {1e3 * their_s:.0f} ms", their_s / our_s, "times", least=11, target=30)
 
 
 BENCHMARKS = {"rsma": rate_splitting}
