@@ -60,8 +60,9 @@ def test_it_serves_as_well_as_a_search_for_every_plan(case, tmp_path, searches):
     assert np.log2(1 + continued["sinr"]).mean() > 0.98 * np.log2(1 + searched["sinr"]).mean()
 
 
-def test_a_long_run_of_continued_answers_does_not_stall(tmp_path):
+def test_a_long_run_of_continued_answers_does_not_stall(tmp_path, monkeypatch):
     """For one user and one antenna, the best amplitude is the sum of those of all paths."""
+    monkeypatch.setattr(Schedule, "is_due", False)
     keys = {"radio.access": "multicast", "duration_s": 1, "reconfiguration": {"period_s": 0.002, "delay_s": 0}}
     scenario = walking(keys, users=[{"name": "t", "rate_bps_hz": 2, "mobility": linear([-2, 53, 0], [3, 0, 0])}])
     channels, run = starnet.sample_channels(scenario), contents(starnet.simulate(scenario, tmp_path / "run.h5"))
