@@ -1,5 +1,6 @@
 """L-BFGS on the beams and on whatever moves the channels, from several starts and from changes to the best."""
 
+import operator
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -102,12 +103,15 @@ class GeneralDescent:
         The variables are made anew, as they would drift to scales at which the descent stalls.
         """
         trial, powers = earlier.trial, self._powers_of(earlier.trial)
+        powers = np.maximum(powers, NEGLIGIBLE * (powers * trial.served).max())
+        if len(earlier.x) + len(trial.x) == powers.size:  # Nothing else varies, as in one antenna's power control.
+            return self.refined(cost, earlier.x, trial._replace(x=np.log(powers).ravel(), penalty=FIRST_PENALTY))
         start = Start(
             surface=cost.surface.rescaled(earlier.x),
             order=trial.order,
             served=trial.served,
             listening=trial.listening,
-            powers=np.maximum(powers, NEGLIGIBLE * (powers * trial.served).max()),
+            powers=powers,
             favour=self._no_favour,
             most_snr=_DEEPEST_SNR,
             jitter=np.zeros(cost.pointed_variables),
@@ -124,7 +128,7 @@ class GeneralDescent:
     def has_close_choices(self, trial: Trial) -> bool:
         """Whether a user has no stream, or beams let SIC take another order than that of the gains."""
         has_free_order = self.formulation.multiplex.has_order and self._shape[2] > 1
-        return has_free_order or bool((self.servable > trial.served[: len(self.servable)]).any())
+        return has_free_order or any(map(operator.gt, self.servable.tolist(), trial.served.tolist()))
 
     def merit_of(self, utility: float) -> float:
         """That of a point which meets the floors."""

@@ -89,12 +89,12 @@ def followed(
 ) -> Continuation:
     """The next answer: the last one continued or, if that is better, the result of a `search` that was due.
 
-    A floor that is lost calls for a search at once. One that does not get below the merit `to_beat` gains nothing.
+    A floor that is missed calls for a search at once. One that does not get below the merit `to_beat` gains nothing.
     """
     if track is None or not track.holds_for(descent.formulation, strengths):
         return Continuation(descent, strengths, search(), track.schedule._replace(age=0) if track else Schedule())
     continued, schedule = descent.continued(cost, track.found), track.schedule
-    if not (track.must_search(strengths) or continued.merit >= UNMET / 2 > track.found.merit):
+    if not (track.must_search(strengths) or continued.merit >= UNMET / 2):
         return Continuation(track.descent, track.strengths, continued, schedule.aged())
     found, known = search(), min(continued.merit, to_beat)
     gain = known - found.merit if found.merit < known else 0.0
