@@ -31,6 +31,7 @@ from starnet.kernels.lanes import (
 
 # The wavelength; and the turns in a metre at the first subband's offset from the carrier, and in each step from there.
 _Waves = tuple[float, float, float]
+_RAY_BLOCKS, _CENTRE = blocks_for(RAYS + 1), RAYS + RAYS // LANES * LANES
 
 
 class Grid(NamedTuple):
@@ -117,46 +118,64 @@ def fill_channels(
     (bearings, travelled, distance, amplitude), wavelength, (slots, subbands, _) = link, waves[0], out.shape
     clusters, blocks = len(powers), fine.shape[1] // BLOCK
     room = _room(any_int(RAYS + 2), coarse.shape[1] // BLOCK), _room(any_int(RAYS + 2), blocks)
-    aims = np.empty((RAYS + 1, 7))
+    paired, aims = _room(5 * clusters + 5, any_int(_RAY_BLOCKS)), _room(any_int(7), any_int(_RAY_BLOCKS))
     taps = _room(rows * blocks, (clusters // 2 + 1) * 4)
     totals = _room(any_int(1), subbands)[0]
     for t in range(slots):
-        for c in range(clusters):
-            own, phases = pairing[t % len(pairing), c], turns[t % len(turns), c]
-            for ray in range(RAYS):
-                leaving = angles[c, 0, np.uint8(own[0, ray])], angles[c, 1, np.uint8(own[1, ray])]
-                arriving = angles[c, 2, np.uint8(own[2, ray])], angles[c, 3, np.uint8(own[3, ray])]
-                moved = _along(leaving, travelled[t, 0]) + _along(arriving, travelled[t, 1])
-                _aim(leaving, arriving, bearings[t], moved + phases[ray] * abs(wavelength), aims[ray])
-            leaving, arriving = (centres[c, 0], centres[c, 1]), (centres[c, 2], centres[c, 3])
-            _aim(leaving, arriving, bearings[t], -distance[t] - excess[c], aims[RAYS])
-            _fill_taps(aims, any_int(RAYS), grid, amplitude[t] * math.sqrt(powers[c] / RAYS), waves, room, c, taps)
-        for ray in (0, 1, RAYS):  # Rays are summed in pairs, so the line of sight is two halves.
-            _aim((1 + 0j, 1 + 0j), (1 + 0j, 1 + 0j), bearings[t], -distance[t], aims[ray])
-        _fill_taps(aims, any_int(2), grid, amplitude[t] * math.sqrt(sight_power) / 2, waves, room, clusters, taps)
+        if t < len(pairing):
+            _pair_up(angles, centres, pairing[t], turns[t], abs(wavelength), paired)
+        for c in range(clusters + 1):
+            _aim(paired[5 * c : 5 * c + 5], bearings[t], travelled[t], aims)
+            if c < clusters:
+                count, level = any_int(RAYS), math.sqrt(powers[c] / RAYS)
+                aims[6, _CENTRE] = -distance[t] - excess[c]
+            else:  # Rays are summed in pairs, so the line of sight is two halves.
+                count, level = any_int(2), math.sqrt(sight_power) / 2
+                aims[6, 0] = aims[6, 1] = aims[6, _CENTRE] = -distance[t]
+            _fill_taps(aims, count, grid, amplitude[t] * level, waves, room, c, taps)
         for block in range(len(taps)):
             _sum_taps(taps[block], totals)
             _put_block(totals, places[block], first, out[t])
         heed_signals()
 
 
-@inline_kernel
-def _aim(
-    leaving: tuple[complex, complex], arriving: tuple[complex, complex], bearings: Complexes, ahead: float, aim: Reals
+@inner_kernel
+def _pair_up(
+    angles: Complexes, centres: Complexes, pairing: Codes, turns: Reals, wavelength: float, paired: Reals
 ) -> None:
-    """Write a ray's unit vector at each end, and then the metres by which it is `ahead` at their centres."""
-    azimuth, zenith = leaving[0] * bearings[0, 0], leaving[1] * bearings[0, 1]
-    aim[0], aim[1], aim[2] = zenith.imag * azimuth.real, zenith.imag * azimuth.imag, zenith.real
-    azimuth, zenith = arriving[0] * bearings[1, 0], arriving[1] * bearings[1, 1]
-    aim[3], aim[4], aim[5], aim[6] = zenith.imag * azimuth.real, zenith.imag * azimuth.imag, zenith.real, ahead
+    """Write five rows for each cluster, and then for the line of sight: the rays' four angles, and phases in metres.
+
+    A lane is a ray, and the cluster's centre follows them.
+    """
+    for c in range(len(centres) + 1):
+        for ray in range(RAYS + 1):
+            at, is_ray = ray + ray // LANES * LANES, c < len(centres) and ray < RAYS
+            for which in range(4):
+                angle = 1 + 0j if c == len(centres) else centres[c, which]
+                angle = angles[c, which, np.uint8(pairing[c, which, ray])] if is_ray else angle
+                paired[5 * c + which, at], paired[5 * c + which, at + LANES] = angle.real, angle.imag
+            paired[5 * c + 4, at] = turns[c, ray] * wavelength if is_ray else 0.0
 
 
 @inline_kernel
-def _along(ray: tuple[complex, complex], travelled: Complexes) -> float:
-    """The metres that an end has moved along a ray."""
-    azimuth, zenith = ray
-    level = zenith.imag * (azimuth * travelled[0]).real + zenith.real * (azimuth * travelled[1]).real
-    return level + (zenith * travelled[2]).real
+def _aim(paired: Reals, bearings: Complexes, travelled: Complexes, aims: Reals) -> None:
+    """Write each ray's unit vector at each end, and then the metres by which it is ahead at their centres.
+
+    Each is the real part of a row. The imaginary part of z is the real part of `−j z`.
+    """
+    for block in range(_RAY_BLOCKS):
+        ahead = load(paired[4], block)
+        for end in range(2):
+            azimuth, zenith = load(paired[2 * end], block), load(paired[2 * end + 1], block)
+            ahead = plus(ahead, times_real(times(azimuth, travelled[end, 0]), times(zenith, -1j)))
+            ahead = plus(ahead, times_real(times(azimuth, travelled[end, 1]), zenith))
+            ahead = plus(ahead, times(zenith, travelled[end, 2]))
+            zenith = times(zenith, bearings[end, 1])
+            level = times_real(times(azimuth, bearings[end, 0]), times(zenith, -1j))
+            store(aims[3 * end], block, level)
+            store(aims[3 * end + 1], block, times(level, -1j))
+            store(aims[3 * end + 2], block, zenith)
+        store(aims[6], block, ahead)
 
 
 @inner_kernel
@@ -167,9 +186,10 @@ def _project(aims: Reals, rays: int, points: Reals, with_centres: float, waves: 
         a, b, c = load(points[0], block), load(points[1], block), load(points[2], block)
         d, e, f = load(points[3], block), load(points[4], block), load(points[5], block)
         for ray in range(RAYS + 1):
-            near = plus(plus(times_real(a, aims[ray, 0]), with_centres * aims[ray, 6]), times_real(b, aims[ray, 1]))
-            far = plus(plus(times_real(d, aims[ray, 3]), times_real(e, aims[ray, 4])), times_real(f, aims[ray, 5]))
-            store(out[ray], block, plus(plus(near, times_real(c, aims[ray, 2])), far))
+            at = ray + ray // LANES * LANES
+            near = plus(plus(times_real(a, aims[0, at]), with_centres * aims[6, at]), times_real(b, aims[1, at]))
+            far = plus(plus(times_real(d, aims[3, at]), times_real(e, aims[4, at])), times_real(f, aims[5, at]))
+            store(out[ray], block, plus(plus(near, times_real(c, aims[2, at])), far))
         for ray in range(rays):
             store(out[ray], block, phasors(load(out[ray], block), per_metre))
         if step:
