@@ -10,6 +10,7 @@ from starnet.optimizers import Infeasible, Unreachable
 from starnet.optimizers.interface import planner_of
 from starnet.optimizers.problems import Problems
 from starnet.optimizers.solving import solve_one
+from starnet.parts.part import has_own_code
 from starnet.recording.datasets import layout_of
 from starnet.scenario import Scenario
 from starnet.scenario.world import World
@@ -60,6 +61,8 @@ def check_rates_can_be_met(scenario: Scenario, world: World) -> None:
     formulation, surface = scenario.formulation(), scenario.surface
     if formulation.objective.sets_rates or formulation.is_met_on_any_channel(scenario.ap.count):
         return
+    if has_own_code(scenario.optimizer) and scenario.estimation._uses_statistics:
+        return  # It may need statistics, and these trials have channels.
     for sample in _samples(scenario, world, _TRIED_SLOTS):
         cascade = surface.groups.summed(cascades(sample.g, sample.v, surface.efficiency))
         try:

@@ -216,3 +216,13 @@ def test_an_optimiser_plug_in_designs_from_the_statistics(run):
     keys = STATISTICAL | {"surface.model": "independent", "surface.elements": 32}
     own, aligned = (run(dropped(keys, optimizer=each))["ap_power"] for each in (CoPhaseTheMean(), {"kind": "aligned"}))
     np.testing.assert_allclose(own, aligned, rtol=1e-9)
+
+
+@pytest.mark.parametrize("changes", [{"radio.subbands": 4}, {"radio.access": "sdma", "ap.antennas": 2}], ids=str)
+def test_a_plug_in_is_never_called_without_its_statistics(changes, run):
+    class Needy(Optimizer):
+        def solve(self, problem):
+            turned = np.exp(-1j * np.angle(problem.statistics.cascade[0].reshape(8, -1)[:, 0]))
+            return Coefficients(turned * 0.5**0.5, 1j * turned * 0.5**0.5)
+
+    assert run(walking(STATISTICAL | changes | {"optimizer": Needy(), "duration_s": 0.02}))["ap_power"].all()
