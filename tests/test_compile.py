@@ -160,3 +160,13 @@ def test_the_gallery_needs_no_kernel_that_the_command_does_not_build(tmp_path):
     built = kernels(*STARNET, "compile")
     needed = kernels(sys.executable, "-c", GALLERY, ROOT / "scenarios")
     assert len(needed) > 40 and needed - built == set()
+
+
+@pytest.mark.slow
+def test_after_compiling_a_scenario_of_several_blocks_its_run_compiles_nothing(tmp_path):
+    options = {
+        "cwd": tmp_path,
+        "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DEBUG_CACHE": "1"},
+    }
+    assert "data saved to" in process(*STARNET, "compile", ROOT / "scenarios" / "walk.toml", **options).stdout
+    assert "data saved to" not in process(*STARNET, "run", ROOT / "scenarios" / "walk.toml", **options).stdout

@@ -136,7 +136,8 @@ def _run_point(path: Path, sweep: Sweep, changes: Changes, folder: Path) -> None
     with keys_of(path), at_point(changes):
         scenario = sweep.scenario_at(changes, sweep.seeds[0])
         try:
-            starnet.simulate(_shortened(scenario), folder / "short.h5")
+            short = _shortened(scenario)  # In several blocks, as passing from one to the next has kernels of its own.
+            starnet.simulate(short, folder / "short.h5", block_slots=short.slots // 2 + 1)
         except InputError:  # If the fault is not in the shortening, this raises it in the scenario's own terms.
             starnet.simulate(scenario, folder / "whole.h5")
 
