@@ -94,6 +94,10 @@ def equal(scenario, first, second):
     return [*gaps, *np.negative(gaps)]
 
 
+def equally_good(scenario, first, second):
+    return [*never_worse(scenario, first, second), *never_worse(scenario, second, first)]
+
+
 def equal_estimates(scenario, first, second):
     gap = _gap(first.nmse, second.nmse, 1e-6)
     return [gap, -gap]
@@ -277,7 +281,7 @@ def _continues(scenario):
     return not scenario.drops and not scenario.formulation().is_tuned
 
 
-@ordering(equal, focus=_continues)
+@ordering(equally_good, focus=_continues)
 def a_search_for_every_plan(scenario, dice):
     return ({"always_search": False}, {"always_search": True}) if _continues(scenario) else None
 

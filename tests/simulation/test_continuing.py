@@ -13,7 +13,7 @@ RATES = {"objective.kind": "max-min", "ap.power_dbm": 20, "reconfiguration.perio
 CONTROL = {"power_control": {"period_s": 0.002, "delay_s": 0.003}, "reconfiguration.period_s": 0.03}
 BAND = {"radio.subbands": 4, "radio.bandwidth_hz": 2e7, "radio.subband_powers": "equal"}
 CASES = {
-    "rsma": RATES | {"radio.access": "rsma", "ap.antennas": 2},
+    "rsma": RATES | {"radio.access": "rsma", "ap.antennas": 3, "objective.kind": "sum-rate", "users.*.rate_bps_hz": 0},
     "a fixed common share": RATES
     | {"radio.access": "rsma", "ap.antennas": 2, "radio.common_power_share": 0.9, "objective.kind": "sum-rate"},
     "subbands": RATES | BAND | CONTROL,
@@ -60,6 +60,29 @@ def test_it_serves_as_well_as_a_search_for_every_plan(case, tmp_path, searches):
     assert np.log2(1 + continued["sinr"]).mean() > 0.98 * np.log2(1 + searched["sinr"]).mean()
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"beamformer.kind": "regularised"},
+        {"beamformer.kind": "mrt", "ap.antennas": 4, "users.*.rate_bps_hz": 0},
+        {"radio.access": "oma", "radio.oma_shares": "optimal"},
+        {"radio.access": "rsma", "objective.kind": "max-min"},
+    ],
+    ids=str,
+)
+def test_where_users_compete_no_plan_is_far_below_a_search(changes, tmp_path):
+    """Continuing would keep the spare power with a user long after another could make more of it."""
+    places = [3, 56, 0], [-6, 58, 0], [-4, 45, 0]
+    users = [{"name": f"u{k}", "rate_bps_hz": 0.7, "mobility": linear(at, [1, 0, 0])} for k, at in enumerate(places)]
+    keys = {"radio": {"access": "sdma", "noise_dbm": -90}, "ap": {"antennas": 2, "power_dbm": 20}, "duration_s": 0.8}
+    scenario = walking(changes, users=users, objective={"kind": "sum-rate"}, surface={"elements": [4, 4]}, **keys)
+    usual, searched = (
+        contents(starnet.simulate(scenario.updated({"always_search": always}), tmp_path / f"{always}.h5"))
+        for always in (False, True)
+    )
+    assert (usual["reconfigurations/rate"].sum(axis=1) > 0.98 * searched["reconfigurations/rate"].sum(axis=1)).all()
+
+
 def test_a_long_run_of_continued_answers_does_not_stall(tmp_path, monkeypatch):
     """For one user and one antenna, the best amplitude is the sum of those of all paths."""
     monkeypatch.setattr(Schedule, "is_due", False)
@@ -72,7 +95,7 @@ def test_a_long_run_of_continued_answers_does_not_stall(tmp_path, monkeypatch):
 
 
 def test_an_episode_of_expert_actions_continues_as_the_run_does(tmp_path):
-    scenario = scenario_of("a fixed common share")
+    scenario = scenario_of("rsma")
     env, is_over = StarRisEnv(scenario), False
     env.reset(seed=scenario.seed, options={"output": tmp_path / "episode.h5"})
     while not is_over:
@@ -93,13 +116,13 @@ def test_a_user_who_changes_sides_calls_for_a_search(tmp_path, searches):
 
 
 @pytest.mark.parametrize("decay", [0, 1e-4, 1e-3, 1e-2])
-def test_answers_that_fall_behind_steadily_lose_a_tenth_of_a_per_cent_on_average(decay):
+def test_answers_that_fall_behind_steadily_lose_what_is_allowed_on_average(decay):
     schedule, losses, searched = Schedule(), [], 0
     for _ in range(2000):
         if schedule.is_due:
-            schedule, searched = schedule.after_search(decay * (schedule.age + 1)), searched + 1
+            schedule, searched = schedule.after_search(decay * (schedule.age + 1), 2), searched + 1
         else:
             schedule = schedule.aged()
         losses.append(decay * schedule.age)
-    assert np.mean(losses) <= 1.001e-3
-    assert searched <= 1.1 * 2000 / min(max(2e-3 / (decay or 1e-9), 1), 32)
+    assert np.mean(losses) <= 5.01e-4
+    assert searched <= 1.1 * 2000 / min(max(1e-3 / (decay or 1e-9), 1), 32)

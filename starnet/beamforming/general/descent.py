@@ -17,7 +17,7 @@ from starnet.beamforming.formulation import Formulation
 from starnet.beamforming.general.cost import ChannelMap, Cost, LocalOptimum, Trial
 from starnet.beamforming.general.kernels import FIRST_PENALTY, UNMET
 from starnet.beamforming.general.screening import NEGLIGIBLE, Guides, Start
-from starnet.beamforming.interface import NULLING
+from starnet.beamforming.interface import FREE, NULLING, REGULARISED
 from starnet.objectives import MaxMin
 
 # A start gets the first few rounds.
@@ -118,17 +118,31 @@ class GeneralDescent:
         )
         return self.refined(cost, start.surface, self._made(cost, start)._replace(multipliers=trial.multipliers))
 
-    def leaves_out_subbands(self, trial: Trial) -> bool:
-        """Whether a stream that is sent has all but no power in some subband."""
-        if self._shape[0] == 1 or self.formulation.has_even_powers:
+    def may_continue(self, trial: Trial) -> bool:
+        """Not if an answer favours some users or subbands. A gradient never finds that others have become better."""
+        formulation, served = self.formulation, trial.served
+        has_streams = formulation.multiplex.common != WHOLE
+        if self._has_rival_optima or (has_streams and any(map(operator.gt, self.servable.tolist(), served.tolist()))):
             return False
-        powers = self._powers_of(trial)[:, trial.served]
-        return bool((powers.min(axis=0) < NEGLIGIBLE * powers.max(axis=0)).any())
+        if formulation.objective.has_floors and trial.multipliers[:-1].any():  # A user is held at its floor.
+            return False
+        if self._shape[0] == 1 or formulation.has_even_powers:
+            return True
+        powers = self._powers_of(trial)[:, served]
+        return bool((powers.min(axis=0) > NEGLIGIBLE * powers.max(axis=0)).all())
 
-    def has_close_choices(self, trial: Trial) -> bool:
-        """Whether a user has no stream, or beams let SIC take another order than that of the gains."""
-        has_free_order = self.formulation.multiplex.has_order and self._shape[2] > 1
-        return has_free_order or any(map(operator.gt, self.servable.tolist(), trial.served.tolist()))
+    @cached_property
+    def _has_rival_optima(self) -> bool:
+        """Whether users must interfere, beams leave the order of SIC open, or a common stream could serve any user."""
+        formulation, users, antennas = self.formulation, int(self.servable.sum()), self._shape[2]
+        multiplex = formulation.multiplex
+        if multiplex.is_orthogonal or users == 1:
+            return False
+        if multiplex.has_order:
+            return antennas > 1
+        if multiplex.common == DIVIDED and (multiplex.common_power_share or formulation.targets.any()):
+            return True
+        return users > antennas or formulation.beamformer._rule not in (FREE, NULLING, REGULARISED)
 
     def merit_of(self, utility: float) -> float:
         """That of a point which meets the floors."""

@@ -16,13 +16,12 @@ from starnet.beamforming.general.descent import GeneralDescent, gains_of, no_bea
 from starnet.beamforming.general.kernels import UNMET
 
 # The mean fraction of the objective that continuing may lose.
-_ALLOWED_LOSS = 1e-3
+_ALLOWED_LOSS = 5e-4
 _LONGEST_INTERVAL = 31
 # The weight that earlier searches keep at each new one, and the most that one search's gain counts for.
-_MEMORY, _MOST_GAIN = 0.8, 0.1
-# Once a user's gain has changed by these factors since the last search, other users or another order may be better,
-# and the last answer is no guide.
-_NEW_CHOICES, _NEW_CHANNEL = 1.25, 8.0
+_MEMORY, _MOST_GAIN = 0.9, 0.1
+# Once a user's gain has changed by this factor since the last search, the last answer is no guide.
+_NEW_CHANNEL = 8.0
 
 
 class Schedule(NamedTuple):
@@ -40,10 +39,10 @@ class Schedule(NamedTuple):
     def aged(self) -> "Schedule":
         return Schedule(self.interval, self.age + 1, self.gains, self.steps)
 
-    def after_search(self, gain: float) -> "Schedule":
+    def after_search(self, gain: float, growth: int) -> "Schedule":
         gains, steps = _MEMORY * self.gains + min(gain, _MOST_GAIN), _MEMORY * self.steps + self.age + 1
         allowed = 2 * _ALLOWED_LOSS * steps / gains if gains else math.inf
-        return Schedule(int(min(allowed, 2 * self.interval + 1, _LONGEST_INTERVAL)), 0, gains, steps)
+        return Schedule(int(min(allowed, growth * self.interval + 1, _LONGEST_INTERVAL)), 0, gains, steps)
 
 
 class Continuation(NamedTuple):
@@ -59,20 +58,16 @@ class Continuation(NamedTuple):
 
         No gradient changes the order of SIC, so users must not have changed places.
         """
-        if formulation is not self.descent.formulation or not self._is_within(_NEW_CHANNEL, strengths):
+        if formulation is not self.descent.formulation or not self.descent.may_continue(self.found.trial):
             return False
-        return not formulation.multiplex.has_order or _ranked(strengths) == _ranked(self.strengths)
+        if formulation.multiplex.has_order and _ranked(strengths) != _ranked(self.strengths):
+            return False
+        return all(map(_are_near, strengths, self.strengths))
 
-    def must_search(self, strengths: list[float]) -> bool:
-        """Whether a search is due, or may well change a choice that no gradient does."""
-        descent, trial = self.descent, self.found.trial
-        if self.schedule.is_due or descent.leaves_out_subbands(trial):
-            return True
-        return descent.has_close_choices(trial) and not self._is_within(_NEW_CHOICES, strengths)
 
-    def _is_within(self, factor: float, strengths: list[float]) -> bool:
-        pairs = map(sorted, zip(strengths, self.strengths, strict=True))
-        return all(most <= LEAST_GAIN or (least > LEAST_GAIN and most < factor * least) for least, most in pairs)
+def _are_near(one: float, other: float) -> bool:
+    least, most = sorted((one, other))
+    return most <= LEAST_GAIN or (least > LEAST_GAIN and most < _NEW_CHANNEL * least)
 
 
 def _ranked(strengths: list[float]) -> list[int]:
@@ -92,14 +87,19 @@ def followed(
     A floor that is missed calls for a search at once. One that does not get below the merit `to_beat` gains nothing.
     """
     if track is None or not track.holds_for(descent.formulation, strengths):
-        return Continuation(descent, strengths, search(), track.schedule._replace(age=0) if track else Schedule())
+        is_proven = track and track.descent.may_continue(track.found.trial)
+        return Continuation(
+            descent, strengths, search(), track.schedule._replace(age=0) if track and is_proven else Schedule()
+        )
     continued, schedule = descent.continued(cost, track.found), track.schedule
-    if not (track.must_search(strengths) or continued.merit >= UNMET / 2):
+    if not (schedule.is_due or continued.merit >= UNMET / 2):
         return Continuation(track.descent, track.strengths, continued, schedule.aged())
     found, known = search(), min(continued.merit, to_beat)
     gain = known - found.merit if found.merit < known else 0.0
+    # A surface has many local optima, so trust in it grows slowly unless another search backs each plan.
+    growth = 1 if cost.surface.count and to_beat == math.inf else 2
     return Continuation(
-        descent, strengths, found if found.merit < continued.merit else continued, schedule.after_search(gain)
+        descent, strengths, found if found.merit < continued.merit else continued, schedule.after_search(gain, growth)
     )
 
 
@@ -125,7 +125,7 @@ def _next_track(
     c: Complexes, strengths: list[float], formulation: Formulation, track: Continuation | None
 ) -> Continuation | None:
     """None if nobody can be served."""
-    if track and track.holds_for(formulation, strengths) and not track.must_search(strengths):
+    if track and not track.schedule.is_due and track.holds_for(formulation, strengths):
         descent = track.descent
     elif not (descent := GeneralDescent(formulation, c.shape, gains_of(c), has_surface=False)).servable.any():
         return None

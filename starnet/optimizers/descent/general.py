@@ -60,8 +60,10 @@ class GeneralSearch:
 
         tracks = {} if problem.tracks is None else problem.tracks.of_surface(problem.behind[0])
         case = problem.formulation.access.kind, problem.formulation.multiplex.has_free_shares
-        # Each search of a timeline has other random starts, and the best answer is kept, so later ones need fewer.
-        users, least = len(self._sides), _WIDEBAND_STARTS * (len(self._direct) > 1 and case not in tracks)
+        track, strengths = tracks.get(case), descent.strengths.tolist()
+        # Each search has other random starts, so those that compete with a continued answer need fewer.
+        is_continued = track and track.holds_for(problem.formulation, strengths)
+        users, least = len(self._sides), _WIDEBAND_STARTS * (len(self._direct) > 1 and not is_continued)
 
         def search() -> LocalOptimum:
             starts = list(surfaces.random(problem.seed, count or max(2 + 2 * min(users, MANY_USERS), least // users)))
@@ -70,7 +72,7 @@ class GeneralSearch:
             return descent.best(cost, starts, np.random.default_rng([problem.seed, 3]))
 
         to_beat = descent.merit_of(self._to_beat)
-        tracks[case] = followed(descent, cost, tracks.get(case), search, descent.strengths.tolist(), to_beat)
+        tracks[case] = followed(descent, cost, track, search, strengths, to_beat)
         found = tracks[case].found
         return GeneralPoint(surfaces.surface(found.x), found)
 
